@@ -1,0 +1,35 @@
+"""Run migrations on the connection that `frictions` supplies.
+
+From the `alembic` command, as in `alembic check` and `alembic revision --autogenerate`, they run on a scratch
+store in memory. Users' warehouses change only through `frictions migrate`, which locks and backs them up.
+"""
+
+import sqlalchemy as sa
+from alembic import context
+from alembic.migration import MigrationContext
+from alembic.operations import Operations
+
+from warehouse.storage.migrate import COMPARISON
+from warehouse.storage.schema import METADATA, create_engine
+
+
+def run(connection: sa.Connection) -> None:
+    context.configure(connection=connection, target_metadata=METADATA, **COMPARISON)
+    with context.begin_transaction():
+        context.run_migrations()
+
+
+def bring_to_head(connection: sa.Connection) -> None:
+    scratch = MigrationContext.configure(connection)
+    with Operations.context(scratch):
+        for revision in reversed(list(context.script.walk_revisions())):
+            revision.module.upgrade()
+    scratch.stamp(context.script, "heads")
+
+
+if (supplied := context.config.attributes.get("connection")) is not None:
+    run(supplied)
+else:
+    with create_engine(":memory:").begin() as connection:
+        bring_to_head(connection)
+        run(connection)

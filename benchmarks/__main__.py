@@ -1,0 +1,13 @@
+import importlib
+import os
+import platform
+import sys
+
+NAMES = ("bankruptcy_cost",)
+
+print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+for name in sys.argv[1:] or NAMES:
+    if name not in NAMES:
+        sys.exit(f"Unknown benchmark {name}. Choose from: {', '.join(NAMES)}.")
+    print(f"\n{name}", flush=True)
+    importlib.import_module(f"benchmarks.{name}").main()

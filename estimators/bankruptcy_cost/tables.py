@@ -1,0 +1,90 @@
+"""The result tables of the bankruptcy-cost estimator."""
+
+from models.declarations import DATE, PERIOD, Column, Table
+
+PERCENTILES = (5, 10, 25, 50, 75, 90, 95)
+
+_FIRM = Column("firm_id", "text", "Firm")
+_CONTRACT = (
+    Column("volatility", "real", "Standard deviation σ of log productivity, per quarter"),
+    Column("threshold", "real", "Productivity below which the firm defaults; mean productivity is 1"),
+    Column("finance_premium", "real", "External finance premium, decimal per year"),
+    Column("model_spread", "real", "Credit spread that the contract implies, before effects, decimal per year"),
+    Column("recovery_rate", "real", "Expected payment in default for each unit lent"),
+)
+MEASURES = tuple(column.name for column in _CONTRACT)
+
+QUARTERS = Table(
+    name="bankruptcy_cost",
+    comment="Bankruptcy cost by quarter (Levin, Natalucci and Zakrajšek 2004, Tables 2 and 3)",
+    key=("period",),
+    columns=(
+        PERIOD,
+        DATE,
+        Column("n_obs", "integer", "Firms in the quarter's cross-section, after the trims"),
+        Column("mu", "real", "Bankruptcy cost: the share of a firm's assets lost in default, 0 to 1"),
+        Column("std_error", "real", "Standard error of mu, White's (HC0) by default; not valid at a bound"),
+        Column("ci_low", "real", "Lower end of the profile interval, 95% by default; valid at a bound"),
+        Column("ci_high", "real", "Upper end of the profile interval"),
+        Column("adj_r2", "real", "Adjusted R², against the variance of observed rate ratios; can be negative"),
+        Column("p_rating", "real", "p-value for excluding rating effects; null where there are none"),
+        Column("p_industry", "real", "p-value for excluding industry effects; null where there are none"),
+        Column("status", "text", "ok, at_bound, weakly_identified, too_few_observations or not_converged"),
+    ),
+    estimates={"mu": "std_error"},
+)
+FIRMS = Table(
+    name="bankruptcy_cost_firms",
+    comment="Each firm's debt contract at its quarter's estimated bankruptcy cost",
+    key=("period", "firm_id"),
+    columns=(
+        PERIOD,
+        DATE,
+        _FIRM,
+        Column("leverage", "real", "Long-term debt over market equity, a quarter earlier"),
+        Column("default_probability", "real", "Probability of default within this quarter"),
+        Column("spread", "real", "Observed credit spread, decimal per year"),
+        *_CONTRACT,
+        Column("residual", "real", "Observed less fitted gross quarterly rate ratio, after effects"),
+        Column("weight", "real", "The firm's share of the quarter's weight in the percentiles"),
+    ),
+    estimates={"finance_premium": None},
+)
+COUNTERFACTUALS = Table(
+    name="bankruptcy_cost_counterfactuals",
+    comment="Each firm's contract at a fixed bankruptcy cost; premium and recovery are null under rationing",
+    key=("period", "firm_id", "mu"),
+    columns=(PERIOD, DATE, _FIRM, Column("mu", "real", "The fixed bankruptcy cost"), *_CONTRACT),
+    estimates={"finance_premium": None},
+)
+DISTRIBUTION = Table(
+    name="bankruptcy_cost_percentiles",
+    comment="Weighted distribution of firms' contracts by quarter (the paper's Figures 8 to 10)",
+    key=("period", "scenario", "measure"),
+    columns=(
+        PERIOD,
+        DATE,
+        Column("scenario", "text", "estimated, or a counterfactual such as mu=0.12"),
+        Column("measure", "text", "A column of bankruptcy_cost_firms, in that column's units"),
+        Column("weighting", "text", "sales, or equal where no firm of the quarter has sales"),
+        Column("n_obs", "integer", "Firms with a value and a positive weight"),
+        Column("mean", "real", "Weighted mean"),
+        *(Column(f"p{p}", "real", f"Least value with {p}% of the weight at or below it") for p in PERCENTILES),
+    ),
+    estimates={"p50": None},
+)
+SAMPLE = Table(
+    name="bankruptcy_cost_sample",
+    comment="From a quarter's input rows to its cross-section; a row counts under the first step that drops it",
+    key=("period", "step"),
+    columns=(
+        PERIOD,
+        DATE,
+        Column("step", "integer", "Order of the step"),
+        Column("reason", "text", "Why the step drops a row"),
+        Column("dropped", "integer", "Rows dropped by the step"),
+        Column("remaining", "integer", "Rows left after the step"),
+    ),
+    estimates={"dropped": None},
+)
+TABLES = (QUARTERS, FIRMS, COUNTERFACTUALS, DISTRIBUTION, SAMPLE)

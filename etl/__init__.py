@@ -1,0 +1,1 @@
+"""Files in, checked polars frames out."""

@@ -1,0 +1,92 @@
+"""What the user says about a delivery of files, and the record of how it was read."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from etl.fields import UNIT_EXPONENTS
+from models.errors import InputError, unknown
+from models.progress import report_progress
+
+LINE = "_line"
+_SHOWN = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    map: Mapping[str, str] = field(default_factory=dict)
+    unit: Mapping[str, str] = field(default_factory=dict)
+    constant: Mapping[str, str] = field(default_factory=dict)
+    date_format: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    skip_bad: bool = False
+
+    def __post_init__(self) -> None:
+        for unit in self.unit.values():
+            if unit not in UNIT_EXPONENTS:
+                raise unknown("unit", unit, UNIT_EXPONENTS)
+        if self.decimal not in (None, "point", "comma"):
+            raise unknown("decimal mark", str(self.decimal), ("point", "comma"))
+        if both := set(self.map) & set(self.constant):
+            raise InputError(f"{min(both)} has both --map and --constant. Pass one of them.")
+        given = self.date_format
+        if given and "%" not in given and given not in ("dmy", "mdy", "excel", "sas"):
+            raise InputError(f'Unknown date format "{given}". Pass dmy, mdy, excel, sas or a pattern such as %d.%m.%Y.')
+
+
+@dataclass
+class FileReading:
+    """One file's part of a delivery. Readers report to it what they assume, drop and reject."""
+
+    name: str
+    options: ReadOptions = field(default_factory=ReadOptions)
+    place: str = "line"
+    rows: int = 0
+    # For each column: the file's heading for it, and how its values were read.
+    columns: dict[str, tuple[str, str]] = field(default_factory=dict)
+    dropped: Counter[str] = field(default_factory=Counter)
+    rejected: list[pl.DataFrame] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def on_progress(self, fraction: float) -> None:
+        report_progress(f"Reading {self.name}", fraction)
+
+    def refusal(self, text: str) -> InputError:
+        return InputError(f"{self.name}: {text}")
+
+    def keep(self, frame: pl.DataFrame, condition: pl.Expr | pl.Series, otherwise: str) -> pl.DataFrame:
+        """Filter rows, and count the others under a reason."""
+        kept = frame.filter(condition)
+        if kept.height < frame.height:
+            self.dropped[otherwise] += frame.height - kept.height
+        return kept
+
+    def reject(self, problems: pl.DataFrame) -> None:
+        """Refuse the file or, with --skip-bad, set rows aside. Takes line, column_name, value, reason, cells."""
+        if problems.is_empty():
+            return
+        if self.options.skip_bad:
+            self.rejected.append(problems)
+            return
+        lines = [self.describe(problem) for problem in problems.head(_SHOWN).iter_rows(named=True)]
+        if problems.height > _SHOWN:
+            lines.append(f"At least {problems.height - _SHOWN:,} more rows are bad.")
+        raise InputError("\n".join([*lines, "Correct the file, or pass --skip-bad to load the other rows."]))
+
+    def describe(self, problem: Mapping[str, object]) -> str:
+        where = f"{self.name}, {self.place} {problem['line']}"
+        if problem["column_name"] is None:
+            return f"{where}: {problem['reason']}"
+        value = str(problem["value"] or "")
+        shown = value if len(value) <= 60 else value[:60] + "..."
+        return f'{where}, column "{problem["column_name"]}": "{shown}" {problem["reason"]}'

@@ -1,0 +1,99 @@
+"""A file as a header and batches of cells, whatever its format, and the limits on its size."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from etl.delivery import LINE, FileReading
+
+MAX_LINE_BYTES = 1 << 20
+MAX_COLUMNS = 10_000
+MAX_UNPACKED_BYTES = 200 << 30
+MAX_WORKBOOK_BYTES = 2 << 30  # unpacked; a sheet is read whole
+MAX_PACKING_RATIO = 500  # real tables pack 5 to 50 times; checked beyond the first 64 MiB
+HEADER_ROWS = 200  # the header must be among this many first rows
+BATCH_ROWS = 250_000
+
+FAULT = "_fault"
+
+# How much a row looks like the header that a reader wants; 0 if not at all.
+HeaderScore = Callable[[Sequence[str]], float]
+
+
+@dataclass(frozen=True)
+class Source:
+    """`batches(positions)` yields those columns, each named by its position, with LINE and FAULT.
+
+    Cells are text, or floats and dates where the format stores those. FAULT says why a row is malformed.
+    """
+
+    header: Sequence[str]
+    batches: Callable[[Sequence[int]], Iterator[pl.DataFrame]]
+    delimiter: str | None = None
+    preamble: Sequence[Sequence[str]] = ()
+
+
+def plain_name(heading: str) -> str:
+    """A heading without case, padding or punctuation: " Firm ID " gives firm_id."""
+    return re.sub(r"[\W_]+", "_", heading.casefold()).strip("_")
+
+
+def naming(names: Iterable[str]) -> HeaderScore:
+    """Score a row by how many of these names it holds."""
+    wanted = {plain_name(name) for name in names}
+    return lambda cells: len(wanted & {plain_name(cell) for cell in cells if len(cell) < 200})
+
+
+def best_header(rows: Sequence[Sequence[str]], score: HeaderScore) -> tuple[float, int]:
+    """The score and position of the first best header; failing any, of the first row of the usual width."""
+    scores = [score(row) for row in rows]
+    if any(scores):
+        return max(scores), scores.index(max(scores))
+    widths = [len(row) for row in rows]
+    usual = sorted(widths)[len(widths) // 2]
+    return 0, next((i for i, row in enumerate(rows) if len(row) >= usual and any(row[1:])), 0)
+
+
+def check_width(columns: int, reading: FileReading) -> None:
+    if columns > MAX_COLUMNS:
+        raise reading.refusal(
+            f"it has {columns:,} columns, and the limit is {MAX_COLUMNS:,}. Save only the columns you need."
+        )
+
+
+def check_unpacked(unpacked: int, packed: int, reading: FileReading, limit: int = MAX_UNPACKED_BYTES) -> None:
+    if unpacked > limit:
+        raise reading.refusal(f"it unpacks to more than the limit of {limit >> 30} GiB. Split it into parts.")
+    if unpacked > max(64 << 20, packed * MAX_PACKING_RATIO):
+        raise reading.refusal(
+            f"it unpacks to more than the limit of {MAX_PACKING_RATIO} times its size, which no real table "
+            "does. If you trust it, unpack it and load the result."
+        )
+
+
+def cells_frame(
+    rows: Iterable[tuple[int, Sequence[str]]], header: Sequence[str], positions: Sequence[int]
+) -> pl.DataFrame:
+    """A batch from numbered rows of text. A row that is narrower or wider than the header has a fault."""
+    named = max((i + 1 for i, heading in enumerate(header) if heading.strip()), default=0)
+    records = []
+    for line, cells in rows:
+        fault = None
+        if (len(cells) < named and "".join(cells).strip()) or "".join(cells[len(header) :]).strip():
+            fault = (
+                f"the row has {len(cells)} cells and the header has {len(header)}. Complete the row, or "
+                "put quotes around a cell that holds the separator."
+            )
+        records.append((*(cells[i] or None if i < len(cells) else None for i in positions), line, fault))
+    schema = {**dict.fromkeys(map(str, positions), pl.String), LINE: pl.Int64, FAULT: pl.String}
+    return pl.DataFrame(records, schema=schema, orient="row")
+
+
+def numbered(frame: pl.DataFrame, first: int) -> pl.DataFrame:
+    """Add LINE and FAULT to consecutive, well-formed rows."""
+    return frame.with_columns(
+        pl.int_range(first, first + frame.height, dtype=pl.Int64).alias(LINE),
+        pl.lit(None, pl.String).alias(FAULT),
+    )

@@ -1,0 +1,192 @@
+"""The one reader: from a source's cells to checked rows of declared fields."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from difflib import get_close_matches
+from pathlib import Path
+
+import polars as pl
+
+from etl.delivery import LINE, FileReading, ReadOptions
+from etl.fields import Dataset, Field
+from etl.files import open_source
+from etl.files.source import FAULT, HeaderScore, Source, naming, plain_name
+from etl.values.cells import Parsed
+from etl.values.dates import DateReader
+from etl.values.labels import LabelReader
+from etl.values.numbers import DecimalMark, NumberReader
+from models.errors import InputError, suggestion, unknown
+
+_FOOTER_START = r"(?i)^(#|\*|©|(grand )?(total|sum|mean|average|count|source|note|copyright)s?\b)"
+
+
+def read_dataset(dataset: Dataset, path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
+    """Batches of a file that holds a dataset's own columns."""
+    return read_file(path, dataset.columns, dataset.key, reading)
+
+
+def read_file(
+    path: Path, fields: Sequence[Field], required: Collection[str], reading: FileReading
+) -> Iterator[pl.DataFrame]:
+    with open_source(path, header_of(fields, reading.options), reading) as source:
+        yield from read_fields(source, fields, required, reading)
+
+
+def header_of(fields: Sequence[Field], options: ReadOptions) -> HeaderScore:
+    return naming([*options.map.values(), *(name for f in fields for name in (f.name, *f.aliases))])
+
+
+def read_fields(
+    source: Source, fields: Sequence[Field], required: Collection[str], reading: FileReading
+) -> Iterator[pl.DataFrame]:
+    """Batches with LINE and each field that the file or a constant gives. `required` fields are never null."""
+    positions = locate(source.header, fields, required, reading)
+    headings = {name: source.header[position].strip() for name, position in positions.items()}
+    constants = _constants(fields, required, reading)
+    decimal = DecimalMark(source.delimiter, reading)
+    readers = {f.name: _reader(f, headings[f.name], decimal, reading) for f in fields if f.name in positions}
+    numbers = [name for name, reader in readers.items() if isinstance(reader, NumberReader)]
+    if above := sum(any(cell.strip() for cell in row) for row in source.preamble):
+        reading.dropped["above the header"] += above
+
+    # Text files bring their first column too, since that is where a footer is written.
+    wanted = sorted({*positions.values(), *([0] if source.delimiter else [])})
+    footer = pl.DataFrame()
+    for batch in source.batches(wanted):
+        reading.rows += batch.height
+        cells = {name: batch[str(position)] for name, position in positions.items()}
+        if batch[FAULT].count():  # a malformed row's cells are out of place, and must not settle units or formats
+            cells = {name: column.set(batch[FAULT].is_not_null(), None) for name, column in cells.items()}
+        decimal.settle({headings[name]: cells[name] for name in numbers})
+        parsed = {name: reader(cells[name]) for name, reader in readers.items()}
+        rows = pl.DataFrame({LINE: batch[LINE], **{name: found.values for name, found in parsed.items()}})
+        problems = _problems(batch, cells, parsed, headings, required, source.header)
+        if problems is not None:
+            rows = rows.filter(~pl.col(LINE).is_in(problems["line"].implode()))
+            problems = reading.keep(problems, ~pl.col("empty"), "empty row")
+            footer = pl.concat([footer, problems]) if footer.height else problems
+        if footer.height:
+            # Prose is a footer only if no data follow it, which a later batch may yet show.
+            last_data = pl.concat([rows[LINE], footer.filter(~pl.col("prose"))["line"], pl.Series([0])]).max()
+            reading.reject(footer.filter(pl.col("line") <= last_data).drop("empty", "prose"))
+            footer = footer.filter(pl.col("line") > last_data)
+        reading.columns.update({name: (headings[name], reader.how) for name, reader in readers.items()})
+        if rows.height:
+            yield rows.with_columns(constants)
+    if footer.height:
+        reading.dropped["footer"] += footer.height
+        reading.note(f"The text from {reading.place} {footer['line'][0]} on was taken as a footer.")
+
+
+def locate(
+    header: Sequence[str], fields: Sequence[Field], required: Collection[str], reading: FileReading
+) -> dict[str, int]:
+    """The position in the header of each field that the file has."""
+    options, names = reading.options, [field.name for field in fields]
+    for name in (*options.map, *options.unit, *options.constant):
+        if name not in names:
+            raise unknown("column", name, names)
+    plain = [plain_name(heading) for heading in header]
+    shown = [heading.strip() for heading in header if heading.strip()]
+    positions = {}
+    for field in fields:
+        if field.name in options.constant:
+            continue
+        mapped = options.map.get(field.name)
+        for wanted in (field.name, *field.aliases) if mapped is None else (mapped,):
+            found = [i for i, heading in enumerate(header) if mapped and heading.strip() == mapped.strip()]
+            found = found or [i for i, heading in enumerate(plain) if heading == plain_name(wanted)]
+            if mapped is None:  # a column that --map gives to one field is not also another's
+                found = [i for i in found if plain[i] not in map(plain_name, options.map.values())]
+            if len(found) > 1:
+                raise reading.refusal(
+                    f'columns {found[0] + 1} and {found[1] + 1} are both headed "{wanted}". Rename one of them.'
+                )
+            if found:
+                positions[field.name] = found[0]
+                break
+        if mapped is not None and field.name not in positions:
+            raise reading.refusal(f'it has no column "{mapped}" for --map. {suggestion(mapped, shown)}')
+
+    given = {*positions, *options.constant}
+    if lacking := [name for name in required if name not in given]:
+        raise reading.refusal(
+            f"it has no column for {lacking[0]}. Name one with --map {lacking[0]}=COLUMN. "
+            f"Its columns are: {', '.join(shown[:30])[:600]}{', ...' if len(shown) > 30 else ''}."
+        )
+    for name in options.unit:
+        if fields[names.index(name)].unit is None:
+            raise InputError(f"{name} is not a rate, and takes no --unit. Leave the option out.")
+        if name not in given:
+            raise reading.refusal(f"it has no column for {name}, which --unit names. Add --map {name}=COLUMN.")
+    unused = [h.strip() for i, h in enumerate(header) if h.strip() and i not in positions.values()]
+    if unused:
+        reading.note(f"Not read: {', '.join(unused[:12])}{', ...' if len(unused) > 12 else ''}.")
+    for name in (name for name in names if name not in given):
+        if near := get_close_matches(name, {plain_name(heading) for heading in unused}, n=1, cutoff=0.82):
+            reading.note(f"There is no {name}. If {near[0]} is meant, pass --map {name}={near[0]}.")
+    return positions
+
+
+def _reader(
+    field: Field, heading: str, decimal: DecimalMark, reading: FileReading
+) -> NumberReader | DateReader | LabelReader:
+    if field.type in ("real", "integer"):
+        return NumberReader(field, heading, decimal, reading)
+    return DateReader(field, heading, reading) if field.type == "date" else LabelReader(field, heading)
+
+
+def _constants(fields: Sequence[Field], required: Collection[str], reading: FileReading) -> list[pl.Expr]:
+    columns = []
+    for field in fields:
+        if (text := reading.options.constant.get(field.name)) is None:
+            continue
+        typed = FileReading(f"--constant {field.name}", ReadOptions(unit=reading.options.unit, decimal="point"))
+        value, reasons = _reader(field, field.name, DecimalMark(None, typed), typed)(pl.Series([text]))
+        if reasons is not None or (value[0] is None and field.name in required):
+            raise typed.refusal(f'"{text}" {"is empty. Give a value." if reasons is None else reasons[0]}')
+        reading.columns[field.name] = ("--constant", text)
+        columns.append(pl.lit(value[0], value.dtype).alias(field.name))
+    return columns
+
+
+def _problems(
+    batch: pl.DataFrame,
+    cells: Mapping[str, pl.Series],
+    parsed: Mapping[str, Parsed],
+    headings: Mapping[str, str],
+    required: Collection[str],
+    header: Sequence[str],
+) -> pl.DataFrame | None:
+    """Each bad row's first problem, and whether the row is empty or reads like prose."""
+
+    def problem(heading: str | None, value: pl.Expr, reason: pl.Expr) -> pl.Expr:
+        parts = pl.struct(column_name=pl.lit(heading, pl.String), value=value.cast(pl.String), reason=reason)
+        return pl.when(reason.is_not_null()).then(parts)
+
+    found = [problem(None, pl.lit(None), pl.col(FAULT))] if batch[FAULT].count() else []
+    for name, (values, reasons) in parsed.items():
+        if reasons is not None:
+            found.append(problem(headings[name], pl.lit(cells[name]), pl.lit(reasons)))
+        if name in required and values.has_nulls():
+            lacking = pl.when(pl.lit(values).is_null()).then(pl.lit(f"gives no {name}. Every row needs one."))
+            found.append(problem(headings[name], pl.lit(cells[name]), lacking))
+    if not found:
+        return None
+    read = [column for column in batch.columns if column not in (LINE, FAULT)]
+    texts = [pl.col(column).cast(pl.String).str.strip_chars().replace("", None) for column in read]
+    first, filled = pl.coalesce(texts), pl.sum_horizontal(text.is_not_null() for text in texts)
+    times = [p.values.is_not_null() for name, p in parsed.items() if p.values.dtype == pl.Date or name == "year"]
+    numeric = pl.any_horizontal(text.str.contains(r"^[-+.,/\d%]+$").fill_null(False) for text in texts)
+    wordy = first.str.contains(r"\p{L}.*[\s:]|\s\p{L}|^[-=_]{3}") & ~numeric
+    headed = [pl.col(column).alias(f"{int(column) + 1}:{header[int(column)].strip()}") for column in read]
+    return (
+        batch.with_columns(problem=pl.coalesce(found), dated=pl.any_horizontal(False, *times))
+        .filter(pl.col("problem").is_not_null())
+        .select(
+            pl.col(LINE).alias("line"),
+            pl.col("problem").struct.unnest(),
+            cells=pl.struct(headed).struct.json_encode(),
+            empty=(filled == 0) & pl.col(FAULT).is_null(),
+            prose=(~pl.col("dated") & (wordy | first.str.contains(_FOOTER_START))).fill_null(False),
+        )
+    )

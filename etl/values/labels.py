@@ -1,0 +1,69 @@
+"""Identifiers, ratings, flags and other text."""
+
+import re
+
+import polars as pl
+
+from etl.fields import Field
+from etl.files.source import plain_name
+from etl.values.cells import MISSING, BadValue, Lookup, Parsed, as_text
+from models.errors import suggestion
+from models.ratings import NOT_RATED, standard_rating
+
+_FLAGS = {
+    **dict.fromkeys(("1", "1.0", "TRUE", "T", "YES", "Y"), True),
+    **dict.fromkeys(("0", "0.0", "FALSE", "F", "NO", "N"), False),
+}
+
+
+class LabelReader:
+    def __init__(self, field: Field, heading: str) -> None:
+        self.field = field
+        self.gvkey = "gvkey" in (plain_name(heading), field.name)
+        self.how = "text, padded to six digits" if self.gvkey else "text"
+        if field.type == "boolean":
+            self.lookup, self.how = Lookup(_flag, pl.Boolean()), "true or false"
+        elif field.role == "rating":
+            self.lookup, self.how = Lookup(_rating, pl.String()), "ratings, put on the S&P scale"
+        else:
+            self.lookup = Lookup(self._identifier if field.role == "identifier" else self._label, pl.String())
+
+    def __call__(self, cells: pl.Series) -> Parsed:
+        return self.lookup(as_text(cells))
+
+    def _identifier(self, text: str) -> str | None:
+        """Keep the text: NA and NULL are tickers, and 12345E102 is a CUSIP."""
+        if re.fullmatch(r"\d([.,]\d+)?E\+\d+|\d[.,]\d+E\d+", text, re.I):
+            raise BadValue("is an identifier that a spreadsheet turned into a number. Export the column as text.")
+        if text in ("", ".") or re.fullmatch(r"#(N/A.*|[A-Z/0]+[!?])", text):
+            return None
+        if formula := re.fullmatch(r'="(.*)"', text):  # how exports guard leading zeros from spreadsheets
+            text = formula[1]
+        if whole := re.fullmatch(r"(\d+)\.0", text):  # an integer that passed through floats
+            text = whole[1]
+        return text.zfill(6) if self.gvkey and text.isdigit() else text
+
+    def _label(self, text: str) -> str | None:
+        if text.upper() in MISSING:
+            return None
+        if not self.field.choices:
+            return re.sub(r"^(\d+)\.0$", r"\1", text)
+        if text.lower() not in self.field.choices:
+            raise BadValue(f"is not a {self.field.name}. {suggestion(text, self.field.choices)}")
+        return text.lower()
+
+
+def _rating(text: str) -> str | None:
+    if text.upper() in MISSING or text.upper() in NOT_RATED:
+        return None
+    if rating := standard_rating(text):
+        return rating
+    raise BadValue("is not a rating. Write it as BBB-, Baa3 or BBB3, or as NR if there is none.")
+
+
+def _flag(text: str) -> bool | None:
+    if text.upper() in MISSING:
+        return None
+    if text.upper() not in _FLAGS:
+        raise BadValue("is neither true nor false. Write 1 or 0, Y or N, or true or false.")
+    return _FLAGS[text.upper()]

@@ -1,0 +1,38 @@
+"""Errors meant for users. Each names its cause and remedy, and carries the command's exit code."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class FrictionsError(Exception):
+    """A step failed."""
+
+    exit_code = 1
+
+
+class InputError(FrictionsError, ValueError):
+    """A file, setting or argument cannot be used as given."""
+
+    exit_code = 2
+
+
+class BusyError(FrictionsError):
+    """Another process held the warehouse for longer than the wait."""
+
+    exit_code = 3
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """Name the nearest of the known names, or else list them."""
+    names = {option.lower(): option for option in known}
+    if nearest := get_close_matches(name.lower(), names, n=1):
+        return f'Did you mean "{names[nearest[0]]}"?'
+    if not names:
+        return "There are none."
+    listed = list(names.values())
+    return f"Choose from: {', '.join(listed[:30])}{', ...' if len(listed) > 30 else ''}."
+
+
+def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among the known ones."""
+    return InputError(f'Unknown {what} "{name}". {suggestion(name, known)}')

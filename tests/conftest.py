@@ -1,0 +1,92 @@
+import shutil
+import sys
+from collections import namedtuple
+
+import polars as pl
+import pytest
+from hypothesis import settings
+
+from estimators.bankruptcy_cost.simulation import simulate
+from etl.delivery import LINE, FileReading, ReadOptions
+from etl.kinds import find_kind
+from warehouse import Warehouse
+from warehouse.commands import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+Done = namedtuple("Done", "code out err")
+
+
+@pytest.fixture(autouse=True)
+def _own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("FRICTIONS_WAREHOUSE", raising=False)
+
+
+@pytest.fixture(scope="session")
+def panel():
+    """A small simulated panel: 60 firms in 1997Q1 to 1998Q1."""
+    return simulate([0.1, 0.2, 0.3, 0.4], firms=60, noise=0.001).firm_quarters
+
+
+@pytest.fixture(scope="session")
+def templates(tmp_path_factory, panel):
+    folder = tmp_path_factory.mktemp("templates")
+    Warehouse(folder / "empty").init()
+    shutil.copytree(folder / "empty", folder / "estimated")
+    panel.write_csv(folder / "panel.csv")
+    warehouse = Warehouse(folder / "estimated")
+    warehouse.load("firm_quarters", folder / "panel.csv")
+    warehouse.estimate("bankruptcy-cost")
+    return folder
+
+
+@pytest.fixture
+def empty(templates, tmp_path):
+    """A new warehouse in the default folder."""
+    return Warehouse(shutil.copytree(templates / "empty", tmp_path / "frictions-db"))
+
+
+@pytest.fixture
+def estimated(templates, tmp_path):
+    """A warehouse in the default folder with `panel` as load 1, and runs 1 (benchmark) and 2 (no-rating)."""
+    return Warehouse(shutil.copytree(templates / "estimated", tmp_path / "frictions-db"))
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="data.csv"):
+        path = tmp_path / name
+        if isinstance(content, pl.DataFrame):
+            content = content.write_csv()
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write
+
+
+@pytest.fixture
+def read(write):
+    """Read a file, or content written to one, without a warehouse. `read.last` is the record of the reading."""
+
+    def read(content, kind="firm_quarters", **options):
+        path = content if hasattr(content, "exists") else write(content)
+        read.last = FileReading(path.name, ReadOptions(**options))
+        return pl.concat(find_kind(kind).read(path, read.last), how="diagonal").drop(LINE)
+
+    return read
+
+
+@pytest.fixture
+def frictions(monkeypatch, capsys):
+    """Run the command in this process."""
+
+    def frictions(*arguments):
+        monkeypatch.setattr(sys, "argv", ["frictions", *map(str, arguments)])
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return Done(stop.value.code, *capsys.readouterr())
+
+    return frictions

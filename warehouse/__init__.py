@@ -1,0 +1,19 @@
+"""The database and what drives it."""
+
+from typing import TYPE_CHECKING
+
+from models.errors import BusyError, FrictionsError, InputError
+
+if TYPE_CHECKING:
+    from warehouse.api import Warehouse
+
+__all__ = ["BusyError", "FrictionsError", "InputError", "Warehouse"]
+
+
+def __getattr__(name: str) -> object:
+    # Imported on first use, so that `frictions --help` loads no database or frame library.
+    if name == "Warehouse":
+        from warehouse.api import Warehouse
+
+        return Warehouse
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

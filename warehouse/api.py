@@ -1,0 +1,262 @@
+"""The commands as methods. Each imports what only it needs, so that a query starts quickly."""
+
+from __future__ import annotations
+
+import glob
+import logging
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from etl.kinds import find_kind
+from models.declarations import DEFAULT_SPEC, Estimator, Settings
+from models.errors import InputError
+from warehouse import freshness, provenance, solvers
+from warehouse.catalog import LOADS, find_estimator
+from warehouse.config import DEFAULT_WAIT, check_spec_name, first_config, read_config, read_document
+from warehouse.storage.folder import FORMAT, Folder
+from warehouse.storage.reader import Database, attach, open_results, user_query
+
+if TYPE_CHECKING:
+    from warehouse.storage.store import Store
+
+log = logging.getLogger("frictions")
+PathLike = str | os.PathLike[str]
+
+
+class Warehouse:
+    """A warehouse folder. Nothing is held open between calls.
+
+    `folder` defaults to FRICTIONS_WAREHOUSE, then ./frictions-db. `wait` is how many seconds to wait for
+    another writer. Messages go to the logger named "frictions".
+    """
+
+    def __init__(self, folder: PathLike | None = None, *, wait: float | None = None) -> None:
+        self._folder, self._wait = Folder(folder), wait
+
+    @property
+    def path(self) -> Path:
+        return self._folder.path
+
+    def init(self) -> pl.DataFrame:
+        """Create the warehouse. One that exists is left as it is."""
+        from warehouse.storage.migrate import create_store
+
+        created = create_store(self._folder, self._seconds())
+        with self._store():
+            if not self._folder.config.exists():
+                self._folder.config.write_text(first_config(), encoding="utf-8")
+        log.info(f"Created a warehouse in {self.path}." if created else f"{self.path} is already a warehouse.")
+        return pl.DataFrame({"folder": [str(self.path)], "created": [created]})
+
+    def migrate(self) -> pl.DataFrame:
+        """Bring the warehouse to this release's format, after a backup, and rebuild its views."""
+        from warehouse.storage.migrate import migrate
+
+        before, backup = migrate(self._folder, self._seconds())
+        with self._store():
+            log.info(
+                f"Migrated from format {before}; the old store is {backup}." if backup else "No migration was due."
+            )
+        row = {"format_before": before, "format": FORMAT, "backup": backup and str(backup)}
+        return pl.DataFrame([row], schema=dict.fromkeys(row, pl.String))
+
+    def check(self) -> pl.DataFrame:
+        """Verify integrity. Each row is a check that passed or a problem."""
+        from warehouse.integrity import check
+
+        read_config(self._folder.config)
+        with self._store():  # publishes what a crash left, so that it is not taken for damage
+            pass
+        with self._store() as store:
+            return check(store)
+
+    def load(
+        self,
+        kind: str,
+        *files: PathLike,
+        map: Mapping[str, str] | None = None,
+        unit: Mapping[str, str] | None = None,
+        constant: Mapping[str, object] | None = None,
+        replace: bool = False,
+        skip_bad: bool = False,
+        simulated: bool = False,
+        date_format: str | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+    ) -> pl.DataFrame:
+        """Load files as one delivery, and return its row of `loads`. load_id is null if nothing changed."""
+        from etl.delivery import FileReading, ReadOptions
+        from warehouse.loads import Part, load
+
+        found, paths = find_kind(kind), _existing_files(files)
+        options = ReadOptions(
+            map=dict(map or {}),
+            unit=dict(unit or {}),
+            constant={name: str(value) for name, value in (constant or {}).items()},
+            skip_bad=skip_bad,
+            date_format=date_format,
+            decimal=decimal,
+            encoding=encoding,
+        )
+        readings = [FileReading(str(path), options) for path in paths]
+        parts = [Part(r, found.read(path, r), path) for r, path in zip(readings, paths, strict=True)]
+        if not self._folder.store.exists():
+            self.init()
+        with self._store() as store:
+            try:
+                record = load(store, found, parts, replace=replace, simulated=simulated)
+            except InputError as error:
+                raise InputError(f"{str(error).rstrip()} Nothing was loaded.") from None
+        return pl.DataFrame([record], schema=LOADS.schema)
+
+    def estimate(
+        self,
+        name: str,
+        spec: str | None = None,
+        *,
+        settings: Mapping[str, Any] | None = None,
+        save_as: str | None = None,
+        force: bool = False,
+    ) -> pl.DataFrame:
+        """Run each specification of an estimator, or one, and return a row for each run.
+
+        `settings` changes settings for this call. With `save_as` the run is stored under that name, and the
+        specification's own current run stays. If one specification fails, the others run before it raises.
+        """
+        estimator, config = find_estimator(name), read_config(self._folder.config)
+        if save_as:
+            plan = {check_spec_name(save_as): config.settings(estimator, spec or DEFAULT_SPEC, settings)}
+        else:
+            specs = [spec] if spec else config.listed(estimator) or list(estimator.specifications)
+            plan = {each: config.settings(estimator, each, settings) for each in specs}
+        with self._store() as store:
+            runs = _run(store, estimator, plan, force)
+        if settings and not save_as:
+            log.warning(
+                f"The current results of {', '.join(plan)} now use settings that frictions.toml lacks. "
+                "Use --save-as NAME to keep a variation beside them."
+            )
+        return runs
+
+    def sql(self, query: str, parameters: Sequence[object] = (), *, store: bool = False) -> pl.DataFrame:
+        """Run one read-only query on the published results, or on the store. `parameters` fill its ? marks."""
+        if not store:
+            with self._results() as results:
+                return user_query(results, query, parameters)
+        self._folder.require()
+        with self._folder.lock(self._seconds()), attach(self._folder.store) as database:
+            return user_query(database, query, parameters)
+
+    def status(self) -> pl.DataFrame:
+        """What is loaded, and whether each specification is fresh, stale, failed or not run."""
+        with self._results(this_format=True) as results:
+            return freshness.status(results, read_config(self._folder.config))
+
+    def history(self, estimator: str | None = None, spec: str | None = None) -> pl.DataFrame:
+        """Every run, oldest first."""
+        with self._results(this_format=True) as results:
+            return provenance.history(results, estimator, spec)
+
+    def lineage(self, run: int) -> pl.DataFrame:
+        """The files and runs behind a run."""
+        with self._results(this_format=True) as results:
+            return provenance.lineage(results, run)
+
+    def diff(self, before: int, after: int, view: str | None = None) -> pl.DataFrame:
+        """The rows that moved between two runs, in the estimator's main view or another."""
+        with self._results(this_format=True) as results:
+            return provenance.diff(results, before, after, view)
+
+    def rollback(self, target: int | str | None = None, spec: str | None = None) -> pl.DataFrame:
+        """Make a run current; or move an estimator, by default the last one run, back by one run."""
+        from warehouse.runs import roll_back
+
+        with self._store() as store:
+            return pl.DataFrame(roll_back(store, target, spec))
+
+    def demo(self, seed: int = 0) -> pl.DataFrame:
+        """Load simulated firms, estimate everything, and return the bankruptcy costs beside the truth."""
+        from warehouse import demo
+
+        if not self._folder.store.exists():
+            self.init()
+        config = read_config(self._folder.config)
+        with self._store() as store:
+            truth = demo.load_simulated(store, seed)
+            for estimator in demo.ESTIMATORS:
+                _run(
+                    store,
+                    estimator,
+                    {s: config.settings(estimator, s) for s in estimator.specifications},
+                    False,
+                )
+            columns = "period, mu, std_error, ci_low, ci_high, n_obs, status, simulated"
+            estimates = store.frame(f"SELECT {columns} FROM bankruptcy_cost WHERE spec = ?", DEFAULT_SPEC)
+        return truth.join(estimates, on="period", how="left", maintain_order="left")
+
+    @staticmethod
+    def solve(model: str, parameters: Mapping[str, Any] | PathLike) -> dict[str, Any]:
+        """Solve one model from its parameters, or from a JSON or TOML file of them."""
+        if isinstance(parameters, Mapping):
+            return solvers.solve(model, parameters, model)
+        (path,) = _existing_files([parameters])
+        return solvers.solve(model, read_document(path), path.name)
+
+    def _seconds(self) -> float:
+        return read_config(self._folder.config).wait if self._wait is None else self._wait
+
+    def _store(self) -> AbstractContextManager[Store]:
+        from warehouse.storage.store import open_store
+
+        return open_store(self._folder, self._seconds())
+
+    def _results(self, this_format: bool = False) -> AbstractContextManager[Database]:
+        # A mistake in frictions.toml must not stop a query, so its wait is not read.
+        return open_results(self._folder, DEFAULT_WAIT if self._wait is None else self._wait, this_format)
+
+
+def _run(store: Store, estimator: Estimator, plan: Mapping[str, Settings], force: bool) -> pl.DataFrame:
+    from warehouse.runs import run_estimator
+
+    words = {"new": "stored as run", "unchanged": "unchanged, still run", "reused": "as before, back to run"}
+    rows, errors, said = [], [], set()
+    for spec, settings in plan.items():
+        done = run_estimator(store, estimator, spec, settings, force)
+        if done.error:
+            errors.append(done.error)
+            continue
+        run = freshness.find_run(store, done.run_id)
+        label = " (simulated data)" if run["simulated"] else ""
+        log.info(f"{estimator.name} ({spec}): {words[done.outcome]} {done.run_id}{label}.")
+        for note in (run["notes"] or "").splitlines():
+            if note not in said:
+                log.info(f"  {note}")
+                said.add(note)
+        rows.append((done.run_id, estimator.name, spec, done.outcome, run["simulated"], run["notes"]))
+    if errors:
+        for error in errors[:-1]:
+            log.error(error)
+        raise errors[-1]
+    types = (pl.Int64, pl.String, pl.String, pl.String, pl.Boolean, pl.String)
+    names = ("run_id", "estimator", "spec", "outcome", "simulated", "notes")
+    return pl.DataFrame(rows, schema=dict(zip(names, types, strict=True)), orient="row")
+
+
+def _existing_files(files: Sequence[PathLike]) -> list[Path]:
+    """The named files, once each. Patterns are expanded here, since Windows shells do not."""
+    if not files:
+        raise InputError("Name at least one file.")
+    paths: list[Path] = []
+    for path in (Path(file).expanduser() for file in files):
+        matches = [path] if path.exists() else sorted(map(Path, glob.glob(str(path))))  # noqa: PTH207
+        if not matches:
+            raise InputError(f"There is no file {path}. Check its name and folder.")
+        if other := next((match for match in matches if not match.is_file()), None):
+            raise InputError(f"{other} is not a file. Name a saved file, or a pattern such as data/*.csv.")
+        paths += matches
+    return list(dict.fromkeys(paths))

@@ -1,0 +1,147 @@
+"""Every table of a warehouse: the datasets, the estimators' results, and the records that tie them together."""
+
+from estimators import ESTIMATORS
+from etl.datasets import DATASETS
+from etl.fields import Dataset
+from models.declarations import Column, Estimator, Table
+from models.errors import unknown
+
+LOAD_ID = Column("load_id", "integer", "The load, numbered in order")
+RUN_ID = Column("run_id", "integer", "The run, numbered in order")
+ESTIMATOR = Column("estimator", "text", "Name of the estimator")
+SPEC = Column("spec", "text", "Name of the specification")
+SIMULATED = Column("simulated", "boolean", "True if it rests on simulated data")
+REVISION = (
+    Column("valid_from", "integer", "The load that stored this version of the row"),
+    Column("valid_to", "integer", "The load that revised or retired it; null while it is current"),
+)
+_FILE = Column("file", "text", "The file, as it was named")
+_ROWS = Column("n_rows", "integer", "Number of rows")
+_DIGEST = Column("digest", "text", "SHA-256 of the content")
+_NOTES = Column("notes", "text", "What a reader should know, a line for each point")
+
+LOADS = Table(
+    name="loads",
+    comment="Each load that changed a dataset",
+    key=("load_id",),
+    columns=(
+        LOAD_ID,
+        Column("kind", "text", "The dataset or source format that was named"),
+        Column("dataset", "text", "The dataset that it changed"),
+        SIMULATED,
+        Column("options", "text", "Options of the load, as JSON"),
+        Column("added", "integer", "Rows with a new key"),
+        Column("revised", "integer", "Rows whose values changed"),
+        Column("retired", "integer", "Rows that --replace retired"),
+        Column("unchanged", "integer", "Rows that were already stored as delivered"),
+        Column("rejected", "integer", "Bad rows that --skip-bad set aside"),
+        _NOTES,
+        Column("loaded_at", "timestamp", "When it was stored, UTC"),
+    ),
+)
+LOAD_FILES = Table(
+    name="load_files",
+    comment="The files of each load",
+    key=("load_id", "file"),
+    columns=(LOAD_ID, _FILE, _ROWS, Column("sha256", "text", "SHA-256 of the file")),
+)
+DROPPED_ROWS = Table(
+    name="dropped_rows",
+    comment="Rows of a file that were not bad but were left out, counted by reason",
+    key=("load_id", "file", "reason"),
+    columns=(LOAD_ID, _FILE, Column("reason", "text", "Why they were left out"), _ROWS),
+)
+REJECTED_ROWS = Table(
+    name="rejected_rows",
+    comment="Bad rows that --skip-bad set aside",
+    key=(),
+    columns=(
+        LOAD_ID,
+        _FILE,
+        Column("line", "integer", "Line of a text file, or row of another"),
+        Column("column_name", "text", "The file's heading for the bad cell; null if the whole row is bad"),
+        Column("value", "text", "The bad cell"),
+        Column("reason", "text", "What is wrong, and the remedy"),
+        Column("cells", "text", "The cells that were read from the row, as JSON"),
+    ),
+)
+RUNS = Table(
+    name="runs",
+    comment="Each run of an estimator. A run never changes",
+    key=("run_id",),
+    columns=(
+        RUN_ID,
+        ESTIMATOR,
+        SPEC,
+        Column("status", "text", "ok or failed. A failed run has no results and is never current"),
+        SIMULATED,
+        Column("fingerprint", "text", "SHA-256 of the input content, settings, seed and method version"),
+        Column("settings", "text", "All settings, as JSON"),
+        Column("seed", "integer", "Seed of the random draws; null if the method draws none"),
+        Column("method_version", "integer", "Version of the method"),
+        Column("package_versions", "text", "Versions of Python, this product and its libraries, as JSON"),
+        _NOTES,
+        Column("error", "text", "Why a failed run failed"),
+        Column("started_at", "timestamp", "UTC"),
+        Column("finished_at", "timestamp", "UTC"),
+    ),
+)
+RUN_INPUTS = Table(
+    name="run_inputs",
+    comment="What each run read",
+    key=("run_id", "input"),
+    columns=(
+        RUN_ID,
+        Column("input", "text", "The view that was read"),
+        Column("load_id", "integer", "Loaded rows were read as of this load"),
+        Column("source_run_id", "integer", "The run whose results were read"),
+        _ROWS,
+        _DIGEST,
+    ),
+)
+RUN_OUTPUTS = Table(
+    name="run_outputs",
+    comment="What each run stored, so that `check` can tell that it has not changed",
+    key=("run_id", "output"),
+    columns=(RUN_ID, Column("output", "text", "The result view"), _ROWS, _DIGEST),
+)
+PROMOTIONS = Table(
+    name="promotions",
+    comment="Each time a run was made, or confirmed as, the current one of its specification",
+    key=("promotion_id",),
+    columns=(
+        Column("promotion_id", "integer", "Numbered in order; a specification's latest is in force"),
+        ESTIMATOR,
+        SPEC,
+        RUN_ID,
+        Column("reason", "text", "estimated, reused (an equal fingerprint) or rollback"),
+        Column("input_versions", "text", "For each input, the load and run that it is known to match, as JSON"),
+        Column("promoted_at", "timestamp", "UTC"),
+    ),
+)
+
+RECORDS = (LOADS, LOAD_FILES, DROPPED_ROWS, REJECTED_ROWS, RUNS, RUN_INPUTS, RUN_OUTPUTS, PROMOTIONS)
+RESULTS = tuple(table for estimator in ESTIMATORS for table in estimator.tables)
+TABLES: tuple[Table, ...] = (*RECORDS, *DATASETS, *RESULTS)
+
+
+def stored_columns(table: Table) -> tuple[Column, ...]:
+    """A table's own columns, with those that version it."""
+    if isinstance(table, Dataset):
+        return (*table.columns, *REVISION)
+    return table.columns if table in RECORDS else (RUN_ID, *table.columns)
+
+
+def is_published(table: Table) -> bool:
+    return not isinstance(table, Dataset) or table.published
+
+
+def find_dataset(name: str) -> Dataset | None:
+    return next((dataset for dataset in DATASETS if dataset.name == name), None)
+
+
+def find_estimator(name: str) -> Estimator:
+    for estimator in ESTIMATORS:
+        if estimator.name == name.replace("_", "-"):
+            return estimator
+    raise unknown("estimator", name, (estimator.name for estimator in ESTIMATORS))

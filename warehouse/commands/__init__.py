@@ -1,0 +1,72 @@
+"""The `frictions` command. Data go to standard output, and messages to standard error."""
+
+import io
+import logging
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from models.errors import FrictionsError, InputError
+from warehouse.commands import estimating, inspecting, loading, upkeep
+from warehouse.commands.terminal import Messages, Place, progress_bars
+
+app = typer.Typer(
+    help="A DuckDB warehouse of versioned estimates of what credit frictions cost. Start with `frictions demo`.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for _group in (estimating, loading, inspecting, upkeep):
+    app.add_typer(_group.app)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(version("frictions"))
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    context: typer.Context,
+    warehouse: Annotated[
+        Path | None,
+        typer.Option("--warehouse", "-w", metavar="FOLDER", help="Default: FRICTIONS_WAREHOUSE, then ./frictions-db."),
+    ] = None,
+    wait: Annotated[
+        float | None, typer.Option(min=0, metavar="SECONDS", help="How long to wait for another writer.")
+    ] = None,
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    context.obj = Place(warehouse, wait)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # Redirected output on Windows would otherwise be in a code page that has no μ.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    log, handler = logging.getLogger("frictions"), Messages()
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        with progress_bars():
+            app(prog_name="frictions")
+    except FrictionsError as error:
+        if os.environ.get("FRICTIONS_DEBUG"):
+            raise
+        log.error(error)
+        sys.exit(error.exit_code)
+    except OSError as error:
+        log.error(f"{error}. Check the path, its permissions and the free disk space.")
+        mistaken = FileNotFoundError | PermissionError | IsADirectoryError | NotADirectoryError | FileExistsError
+        sys.exit((InputError if isinstance(error, mistaken) else FrictionsError).exit_code)
+    finally:
+        log.removeHandler(handler)

@@ -1,0 +1,81 @@
+"""frictions demo, estimate and solve."""
+
+import json
+import os
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from estimators import ESTIMATORS
+from warehouse.catalog import find_estimator
+from warehouse.commands.terminal import Format, FormatOption, SpecOption, assignments, log, show, warehouse_of
+from warehouse.config import describe_settings, parse_value
+from warehouse.solvers import SOLVERS
+
+app = typer.Typer()
+_SHOWN_ROWS = 30
+
+
+@app.command()
+def demo(context: typer.Context, seed: Annotated[int, typer.Option(help="Seed of the simulation.")] = 0) -> None:
+    """Build a warehouse of simulated firms, and estimate everything."""
+    estimates = warehouse_of(context).demo(seed)
+    log.info("\nSimulated data: the estimated bankruptcy cost mu beside its true value\n")
+    show(estimates)
+    covered = estimates["true_mu"].is_between(estimates["ci_low"], estimates["ci_high"]).sum()
+    place = ""
+    if folder := context.obj.folder:
+        place = f' -w "{folder}"' if os.name == "nt" else f" -w {shlex.quote(str(folder))}"
+    log.info(
+        f"\nThe interval covers the truth in {covered} of {estimates.height} quarters. The paper's trim of the "
+        "highest spreads pulls mu down a little.\nNext, see the external finance premium across firms:\n\n"
+        f'  frictions{place} sql "SELECT period, p25, p50, p75 FROM bankruptcy_cost_percentiles '
+        "WHERE spec = 'benchmark' AND scenario = 'estimated' AND measure = 'finance_premium'\""
+    )
+
+
+@app.command(epilog="\b\nEstimators:\n" + "\n".join(f"  {e.name:<20} {e.summary}" for e in ESTIMATORS))
+def estimate(
+    context: typer.Context,
+    name: Annotated[str, typer.Argument(metavar="NAME", help="An estimator, listed below.")],
+    spec: SpecOption = None,
+    changes: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting. Repeatable.")
+    ] = None,
+    save_as: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Store the run under this specification name.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Make a new run even if nothing changed.")] = False,
+    settings: Annotated[bool, typer.Option("--settings", help="List the settings, and run nothing.")] = False,
+    form: FormatOption = Format.table,
+) -> None:
+    """Run an estimator's specifications, and print the results."""
+    import polars as pl
+
+    estimator = find_estimator(name)
+    if settings:
+        show(pl.DataFrame(describe_settings(estimator)), form)
+        return
+    warehouse, view = warehouse_of(context), estimator.tables[0].name
+    values = {key: parse_value(text) for key, text in assignments("--set", changes).items()}
+    runs = warehouse.estimate(name, spec, settings=values, save_as=save_as, force=force)
+    results = warehouse.sql(f"FROM history.{view} WHERE run_id IN ({', '.join(map(str, runs['run_id']))})")
+    if form is Format.table:
+        shown = results.group_by("run_id", maintain_order=True).tail(_SHOWN_ROWS)
+        if shown.height < results.height:
+            log.info(f"The last {_SHOWN_ROWS} rows of each run follow. The view {view} has them all.")
+        results = shown.drop("run_id", "date", *() if runs["simulated"].any() else ["simulated"], strict=False)
+    show(results, form)
+
+
+@app.command()
+def solve(
+    model: Annotated[str, typer.Argument(metavar="MODEL", help=f"One of: {', '.join(SOLVERS)}.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Its parameters, as JSON or TOML.")],
+) -> None:
+    """Solve one model and print JSON. Needs no warehouse."""
+    from warehouse.api import Warehouse
+
+    print(json.dumps(Warehouse.solve(model, file), indent=1))

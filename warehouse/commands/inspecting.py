@@ -1,0 +1,73 @@
+"""frictions sql, status, history, lineage and diff."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from models.errors import InputError
+from warehouse.commands.terminal import Format, FormatOption, SpecOption, log, show, warehouse_of
+
+app = typer.Typer()
+RunArgument = Annotated[int, typer.Argument(help="A run_id from `frictions history`.")]
+
+
+@app.command()
+def sql(
+    context: typer.Context,
+    query: Annotated[str, typer.Argument(metavar="QUERY", help="SHOW TABLES lists the views.")],
+    form: Annotated[
+        Format | None, typer.Option("--format", help="Default: by the ending of --output, or table.")
+    ] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to a file.")] = None,
+    store: Annotated[bool, typer.Option("--store", help="Query the store, which also has the daily tables.")] = False,
+) -> None:
+    """Run a read-only query."""
+    warehouse = warehouse_of(context)
+    ending = output.suffix.lower().lstrip(".") if output else "table"
+    if output and output.resolve().parent == warehouse.path.resolve() and ending in ("duckdb", "wal", "toml"):
+        raise InputError(f"{output} would overwrite a file of the warehouse. Name another.")
+    if not form and ending not in Format.__members__:
+        raise InputError(f"The name {output} does not show its format. Add --format.")
+    show(warehouse.sql(query, store=store), form or Format(ending), output)
+
+
+@app.command()
+def status(context: typer.Context, form: FormatOption = Format.table) -> None:
+    """Show what is loaded, and which results are fresh or stale."""
+    show(warehouse_of(context).status(), form)
+
+
+@app.command()
+def history(
+    context: typer.Context,
+    estimator: Annotated[str | None, typer.Argument(help="One estimator, not all.")] = None,
+    spec: SpecOption = None,
+    form: FormatOption = Format.table,
+) -> None:
+    """List the runs."""
+    show(warehouse_of(context).history(estimator, spec), form)
+
+
+@app.command()
+def lineage(context: typer.Context, run: RunArgument, form: FormatOption = Format.table) -> None:
+    """Show the files and runs behind a run."""
+    show(warehouse_of(context).lineage(run), form)
+
+
+@app.command()
+def diff(
+    context: typer.Context,
+    before: RunArgument,
+    after: RunArgument,
+    view: Annotated[str | None, typer.Option(metavar="NAME", help="Another of the estimator's views.")] = None,
+    form: FormatOption = Format.table,
+) -> None:
+    """Show what moved between two runs, in standard errors."""
+    moved = warehouse_of(context).diff(before, after, view)
+    if moved.is_empty():
+        log.info("Nothing moved.")
+    if form is not Format.table:
+        show(moved, form)
+    elif moved.height:
+        show(moved)

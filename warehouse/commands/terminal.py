@@ -1,0 +1,106 @@
+"""What the commands share: options, output and progress bars."""
+
+from __future__ import annotations
+
+import logging
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from models.errors import InputError
+from models.progress import watching
+from reports.text import printable
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from warehouse.api import Warehouse
+
+log = logging.getLogger("frictions")
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+    parquet = "parquet"
+
+
+FormatOption = Annotated[Format, typer.Option("--format", help="Only a table rounds numbers.")]
+SpecOption = Annotated[str | None, typer.Option("--spec", metavar="NAME", help="One specification, not all.")]
+
+
+@dataclass(frozen=True)
+class Place:
+    folder: Path | None
+    wait: float | None
+
+
+def warehouse_of(context: typer.Context) -> Warehouse:
+    from warehouse.api import Warehouse
+
+    return Warehouse(context.obj.folder, wait=context.obj.wait)
+
+
+def show(frame: pl.DataFrame, form: Format = Format.table, output: Path | None = None) -> None:
+    from reports.frames import serialize
+
+    data = serialize(frame, form.value)
+    if output:
+        output.write_bytes(data)
+    elif form is Format.parquet and sys.stdout.isatty():
+        raise InputError("Parquet is binary. Name a file with --output, or redirect the output.")
+    else:
+        sys.stdout.buffer.write(data)
+        sys.stdout.buffer.flush()
+
+
+def assignments(option: str, given: list[str] | None) -> dict[str, str]:
+    """Repeated NAME=VALUE options as a mapping."""
+    pairs: dict[str, str] = {}
+    for text in given or ():
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals):
+            raise InputError(f'{option} takes NAME=VALUE, and "{text}" is not of that form.')
+        if pairs.setdefault(name, value) != value:
+            raise InputError(f"{option} gives {name} twice. Keep one.")
+    return pairs
+
+
+class Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "Error: " if record.levelno >= logging.ERROR else ""
+        print(prefix + "\n".join(map(printable, record.getMessage().split("\n"))), file=sys.stderr)
+
+
+@contextmanager
+def progress_bars() -> Iterator[None]:
+    """On a terminal, show a bar for the running task once it has taken half a second."""
+    with ExitStack() as shown:
+        current, since, update = "", 0.0, None
+
+        def watch(task: str, fraction: float) -> None:
+            nonlocal current, since, update
+            if task != current or fraction >= 1:
+                shown.close()
+                current, since, update = task, time.monotonic(), None
+            elif update:
+                update(fraction)
+            elif time.monotonic() - since > 0.5 and sys.stderr.isatty():
+                from rich.console import Console
+                from rich.markup import escape
+                from rich.progress import Progress
+
+                bar = shown.enter_context(Progress(console=Console(stderr=True), transient=True, redirect_stdout=False))
+                number = bar.add_task(escape(printable(task)), total=1, completed=fraction)  # type: ignore[arg-type]
+                update = lambda done: bar.update(number, completed=done)  # noqa: E731
+
+        with watching(watch):
+            yield

@@ -1,0 +1,112 @@
+"""frictions.toml: reading it, and writing the first one."""
+
+import json
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from estimators import ESTIMATORS
+from models.declarations import Estimator, Settings
+from models.errors import InputError, unknown
+from warehouse.catalog import find_estimator
+
+DEFAULT_WAIT = 60.0
+
+
+class Config(Settings):
+    wait: float = Field(DEFAULT_WAIT, ge=0)
+    specifications: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+    def listed(self, estimator: Estimator) -> list[str]:
+        return list(self.specifications.get(estimator.name, {}))
+
+    def known(self, estimator: Estimator) -> list[str]:
+        return list(dict.fromkeys([*self.listed(estimator), *estimator.specifications]))
+
+    def settings(self, estimator: Estimator, spec: str, changes: Mapping[str, Any] | None = None) -> Settings:
+        """The defaults, then the built-in specification of this name, then the file's, then the changes."""
+        if spec not in self.known(estimator):
+            raise unknown(f"specification of {estimator.name}", spec, self.known(estimator))
+        own = self.specifications.get(estimator.name, {}).get(spec, {})
+        values = {**estimator.specifications.get(spec, {}), **own, **(changes or {})}
+        where = "--set" if changes else f"frictions.toml, [specifications.{estimator.name}.{spec}]"
+        return estimator.settings.parse(values, where)
+
+
+def read_config(path: Path) -> Config:
+    """Read and check the whole file. Without one, the built-in specifications apply."""
+    config = Config.parse(read_document(path) if path.exists() else {}, path.name)
+    for name, specs in config.specifications.items():
+        if name not in (names := [estimator.name for estimator in ESTIMATORS]):
+            raise InputError(f"{path.name}: {unknown('estimator', name, names)}")
+        for spec, values in specs.items():
+            if not isinstance(values, dict):
+                raise InputError(
+                    f"{path.name}: {spec} belongs to no specification. Move it under a heading such as "
+                    f"[specifications.{name}.benchmark]."
+                )
+            config.settings(find_estimator(name), check_spec_name(spec))
+    return config
+
+
+def check_spec_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w.-]{0,63}", name):
+        raise InputError(f'"{name}" cannot name a specification. Use up to 64 letters, digits, "-", "_" and ".".')
+    return name
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    """A TOML file, or a JSON object."""
+    data = path.read_bytes()
+    try:
+        text = data.decode(json.detect_encoding(data))
+        is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
+        document = json.loads(text) if is_json else tomllib.loads(text)
+    except UnicodeError:
+        raise InputError(f"{path.name} is not UTF-8 text. Save it as UTF-8.") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path.name} cannot be read: {error}. Correct the syntax there.") from None
+    if not isinstance(document, dict):
+        raise InputError(f'{path.name} must hold one object of names and values, such as {{"mu": 0.12}}.')
+    return document
+
+
+def parse_value(text: str) -> Any:
+    """The value of a KEY=VALUE option: TOML's, a list without its brackets, or else plain text."""
+    for candidate in (text, f"[{text}]") if "," in text else (text,):
+        try:
+            return tomllib.loads(f"value = {candidate}")["value"]
+        except tomllib.TOMLDecodeError:
+            continue
+    return text
+
+
+def first_config() -> str:
+    lines = [
+        "# Seconds to wait while another command writes to this warehouse.",
+        f"wait = {DEFAULT_WAIT:g}",
+        "",
+        "# A specification is a named set of an estimator's settings. Add your own under any name.",
+        "# `frictions estimate NAME --settings` describes the settings and their defaults.",
+    ]
+    for estimator in ESTIMATORS:
+        for spec, values in estimator.specifications.items():
+            lines += ["", f"[specifications.{estimator.name}.{spec}]"]
+            lines += [f"{key} = {json.dumps(value)}" for key, value in values.items()]
+    return "\n".join(lines) + "\n"
+
+
+def describe_settings(estimator: Estimator) -> list[dict[str, str]]:
+    defaults = estimator.settings().model_dump(mode="json")
+    return [
+        {
+            "setting": name,
+            "default": json.dumps(defaults[name]),
+            "meaning": " ".join(str(field.description).split()),
+        }
+        for name, field in estimator.settings.model_fields.items()
+    ]

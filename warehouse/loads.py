@@ -1,0 +1,162 @@
+"""Store a delivery as a revision of a dataset: add new keys, revise changed rows, and keep what they replace."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from etl.delivery import FileReading
+from etl.fields import Dataset
+from etl.kinds import Kind
+from models.errors import InputError
+from warehouse.catalog import DROPPED_ROWS, LOAD_FILES, LOADS
+from warehouse.staging import Stage
+from warehouse.storage.folder import now
+from warehouse.storage.sql import identifier, identifiers
+from warehouse.storage.store import Store
+
+
+@dataclass(frozen=True)
+class Part:
+    """One file of a delivery, or a simulated frame, which has no path."""
+
+    reading: FileReading
+    batches: Iterable[pl.DataFrame]
+    path: Path | None = None
+
+
+def load(store: Store, kind: Kind, parts: Sequence[Part], *, replace: bool, simulated: bool) -> dict[str, Any]:
+    """Returns the load's record. If nothing would change, nothing is stored and its load_id is None."""
+    dataset = kind.dataset
+    switching = _switches_nature(store, dataset, replace, simulated)
+    stage = Stage(store, dataset)
+    for part in parts:
+        stage.add(part.reading, part.batches)
+    stage.settle_repeats()
+    if not replace:
+        _check_leading_zeros(stage)
+    counts = _compare(stage, replace, switching)
+    readings = stage.readings
+    record = {
+        "load_id": None,
+        "kind": kind.name,
+        "dataset": dataset.name,
+        "simulated": simulated,
+        "options": json.dumps({k: v for k, v in (asdict(readings[0].options) | {"replace": replace}).items() if v}),
+        **counts,
+        "rejected": sum(bad.height for reading in readings for bad in reading.rejected),
+        "notes": "\n".join(_notes(readings)) or None,
+        "loaded_at": now(),
+    }
+    if counts["added"] or counts["revised"] or counts["retired"]:
+        record["load_id"] = load_id = store.next_id(LOADS)
+        with store.transaction():
+            store.execute(
+                f"UPDATE stored.{dataset.name} SET valid_to = {load_id} WHERE rowid IN (FROM superseded);"
+                f"INSERT INTO stored.{dataset.name} BY NAME SELECT *, {load_id} AS valid_from FROM changes"
+            )
+            store.record(LOADS, [record])
+            for part in parts:
+                _record_file(store, load_id, part)
+    store.execute("DROP VIEW changes; DROP TABLE stage")
+    return record
+
+
+def _compare(stage: Stage, replace: bool, switching: bool) -> dict[str, int]:
+    """Create `changes`, the row versions to store, and `superseded`, the row ids of the versions that end."""
+    store, dataset, key = stage.store, stage.dataset, stage.key
+    current = f"(SELECT rowid AS _row, * FROM stored.{dataset.name} WHERE valid_to IS NULL)"
+    delivered = store.value("SELECT count(*) FROM stage")
+    if not delivered:
+        raise InputError("Every row repeats a key with different values. Check the key columns, and --map.")
+    if switching or not store.value(f"SELECT count(*) FROM {current}"):
+        store.execute(
+            f"CREATE OR REPLACE TEMP VIEW changes AS SELECT {key}, {identifiers(stage.values)} FROM stage;"
+            f"CREATE OR REPLACE TEMP TABLE superseded AS SELECT _row FROM {current}"
+        )
+        retired = store.value("SELECT count(*) FROM superseded")
+        return {"added": delivered, "revised": 0, "retired": retired, "unchanged": 0}
+
+    # A column that a row's file lacks keeps its stored value.
+    merged = {
+        name: f"if({stage.gives(name)}, stage.{identifier(name)}, old.{identifier(name)})"
+        if name in stage.given
+        else f"old.{identifier(name)}"
+        for name in dataset.names
+        if name not in dataset.key
+    }
+    differs = " OR ".join(f"{merged[name]} IS DISTINCT FROM old.{identifier(name)}" for name in stage.values)
+    store.execute(
+        f"""CREATE OR REPLACE TEMP TABLE revisions AS
+        SELECT {identifiers(dataset.key, "stage")}, old._row,
+            {", ".join(f"{value} AS {identifier(name)}" for name, value in merged.items())}
+        FROM stage LEFT JOIN {current} old USING ({key}) WHERE old._row IS NULL OR {differs};
+        CREATE OR REPLACE TEMP VIEW changes AS SELECT * EXCLUDE (_row) FROM revisions;
+        CREATE OR REPLACE TEMP TABLE superseded AS SELECT _row FROM revisions WHERE _row IS NOT NULL"""
+    )
+    changed, revised = (store.value(f"SELECT count(*) FROM {table}") for table in ("revisions", "superseded"))
+    if replace:
+        store.execute(f"INSERT INTO superseded SELECT _row FROM {current} ANTI JOIN stage USING ({key})")
+    retired = store.value("SELECT count(*) FROM superseded") - revised
+    return {
+        "added": changed - revised,
+        "revised": revised,
+        "retired": retired,
+        "unchanged": delivered - changed,
+    }
+
+
+def _switches_nature(store: Store, dataset: Dataset, replace: bool, simulated: bool) -> bool:
+    """Whether real rows replace simulated ones, or the reverse. A dataset never holds both."""
+    held = store.value("SELECT arg_max(simulated, load_id) FROM loads WHERE dataset = ?", dataset.name)
+    if held in (None, simulated):
+        return False
+    if not replace:
+        old, new = ("simulated", "real") if held else ("real", "simulated")
+        raise InputError(
+            f"{dataset.name} in {store.folder.path} holds {old} data, and {new} rows would mix with them. "
+            f"Name another folder with -w, or load with --replace to retire the {old} rows."
+        )
+    return True
+
+
+def _check_leading_zeros(stage: Stage) -> None:
+    """Refuse 1004 where 001004 is stored: a spreadsheet drops such zeros, and each firm would count twice."""
+    for name in (name for name in stage.dataset.key if stage.dataset.field(name).role == "identifier"):
+        pairs = stage.store.rows(
+            f"""WITH old AS (SELECT DISTINCT {name} AS id FROM stored.{stage.dataset.name} WHERE valid_to IS NULL),
+                new AS (SELECT DISTINCT {name} AS id FROM stage)
+            SELECT new.id AS new, old.id AS old FROM (FROM new EXCEPT FROM old) new
+            JOIN (FROM old EXCEPT FROM new) old ON ltrim(new.id, '0') = ltrim(old.id, '0') ORDER BY 1 LIMIT 1"""
+        )
+        if pairs:
+            raise InputError(
+                f'The delivery has {name} "{pairs[0]["new"]}" where "{pairs[0]["old"]}" is stored, and would count '
+                "it twice. Write both alike, or pass --replace to keep the delivery's rows alone."
+            )
+
+
+def _notes(readings: Sequence[FileReading]) -> list[str]:
+    notes = []
+    for reading in readings:
+        notes += [f"{reading.name}: {note}" for note in reading.notes]
+        notes += [f"{reading.name}: {count:,} left out ({reason})." for reason, count in reading.dropped.items()]
+        if reading.rejected:
+            notes.append(f"The first bad row: {reading.describe(reading.rejected[0].row(0, named=True))}")
+    return notes
+
+
+def _record_file(store: Store, load_id: int, part: Part) -> None:
+    reading, digest = part.reading, None
+    if part.path:
+        with part.path.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256").hexdigest()
+    where = {"load_id": load_id, "file": reading.name}
+    store.record(LOAD_FILES, [{**where, "n_rows": reading.rows, "sha256": digest}])
+    store.record(DROPPED_ROWS, [{**where, "reason": why, "n_rows": n} for why, n in reading.dropped.items()])
+    for bad in reading.rejected:
+        store.append("stored.rejected_rows", bad.with_columns(load_id=load_id, file=pl.lit(reading.name)))

@@ -1,0 +1,169 @@
+"""Run an estimator, store the run, and decide which run is current."""
+
+import json
+import platform
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import polars as pl
+
+from models.declarations import Estimator, Settings
+from models.errors import FrictionsError, InputError
+from warehouse.catalog import PROMOTIONS, RUN_INPUTS, RUN_OUTPUTS, RUNS, find_estimator
+from warehouse.fingerprints import content_digest, fingerprint, settings_json
+from warehouse.freshness import current_run, find_run, why_stale
+from warehouse.inputs import InputData, Version, read_inputs
+from warehouse.storage.folder import now
+from warehouse.storage.store import Store
+
+_PACKAGES = ("frictions", "duckdb", "polars", "numpy", "scipy", "numba", "statsmodels", "linearmodels")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    run_id: int
+    # new, unchanged, reused (an earlier run with this fingerprint is current again) or failed
+    outcome: str
+    error: FrictionsError | None = None
+
+
+def run_estimator(store: Store, estimator: Estimator, spec: str, settings: Settings, force: bool) -> Outcome:
+    current = current_run(store, estimator.name, spec)
+    if current and not force and not why_stale(store, estimator, settings, current):
+        return Outcome(current["run_id"], "unchanged")
+
+    started, inputs = now(), read_inputs(store, estimator, settings)
+    digests = {name: content_digest(data.frame) for name, data in inputs.items()}
+    simulated = any(data.simulated for data in inputs.values())
+    versions = {name: data.version for name, data in inputs.items()}
+    run = {
+        "run_id": store.next_id(RUNS),
+        "estimator": estimator.name,
+        "spec": spec,
+        "simulated": simulated,
+        "fingerprint": fingerprint(estimator.method_version, settings, digests, simulated),
+        "settings": settings_json(settings),
+        "seed": getattr(settings, "seed", None),
+        "method_version": estimator.method_version,
+        "package_versions": _package_versions(),
+        "started_at": started,
+    }
+    if not force and (equal := _equal_run(store, run)):
+        with store.transaction():
+            _promote(store, equal, "reused", versions)
+        return Outcome(equal["run_id"], "unchanged" if equal["is_current"] else "reused")
+    return _compute(store, estimator, settings, run, inputs, digests)
+
+
+def _compute(
+    store: Store,
+    estimator: Estimator,
+    settings: Settings,
+    run: dict[str, Any],
+    inputs: Mapping[str, InputData],
+    digests: Mapping[str, str],
+) -> Outcome:
+    run_id, failure = run["run_id"], None
+    try:
+        result = estimator.estimate(**{name: data.frame for name, data in inputs.items()}, settings=settings)
+        outputs = {table.name: table.conform(result[table.name]) for table in estimator.tables}
+        run |= {"status": "ok", "notes": "\n".join(result.notes) or None}
+    except (Exception, pl.exceptions.PanicException) as error:
+        # Whatever went wrong, the run is recorded and the last good one stays current.
+        reason = str(error) if isinstance(error, FrictionsError) else f"{type(error).__name__}: {error}"
+        kind = InputError if isinstance(error, InputError) else FrictionsError
+        failure = kind(f"Run {run_id} of {estimator.name} ({run['spec']}) failed. {reason}")
+        failure.__cause__, outputs = error, {}
+        run |= {"status": "failed", "error": reason}
+
+    read = [
+        {
+            "input": name,
+            "load_id": data.version[0],
+            "source_run_id": data.version[1],
+            "n_rows": data.frame.height,
+        }
+        for name, data in inputs.items()
+    ]
+    written = [{"output": name, "n_rows": f.height, "digest": content_digest(f)} for name, f in outputs.items()]
+    with store.transaction():
+        store.record(RUNS, [run | {"finished_at": now()}])
+        store.record(RUN_INPUTS, [{"run_id": run_id, "digest": digests[str(r["input"])], **r} for r in read])
+        store.record(RUN_OUTPUTS, [{"run_id": run_id, **row} for row in written])
+        for name, frame in outputs.items():
+            store.append(f"stored.{name}", frame.with_columns(run_id=run_id))
+        if not failure:
+            _promote(store, run, "estimated", {name: data.version for name, data in inputs.items()})
+    return Outcome(run_id, "failed" if failure else "new", failure)
+
+
+def roll_back(store: Store, target: int | str | None, spec: str | None) -> list[dict[str, Any]]:
+    """Make a given run current, or step an estimator's specifications back by one successful run."""
+    if isinstance(target, int):
+        chosen = [find_run(store, target, successful=True)]
+        if spec not in (None, chosen[0]["spec"]):
+            raise InputError(f"Run {target} belongs to {chosen[0]['spec']}, not {spec}. Leave out --spec.")
+    else:
+        latest = store.value("SELECT arg_max(estimator, promotion_id) FROM promotions")
+        if not latest:
+            raise InputError("Nothing has been estimated, so there is nothing to roll back.")
+        name = find_estimator(target).name if target else latest
+        chosen = store.rows(
+            """SELECT earlier.* FROM runs earlier JOIN runs latest USING (estimator, spec)
+            WHERE estimator = $1 AND spec = coalesce($2, spec) AND latest.is_current
+                AND earlier.status = 'ok' AND earlier.run_id < latest.run_id
+            QUALIFY earlier.run_id = max(earlier.run_id) OVER (PARTITION BY spec) ORDER BY earlier.run_id""",
+            name,
+            spec,
+        )
+        if not chosen:
+            raise InputError(
+                f"{name}{f' ({spec})' if spec else ''} has no successful run before its current one. "
+                "`frictions history` lists the runs, and `frictions rollback RUN` makes any of them current."
+            )
+    moves = []
+    with store.transaction():
+        for run in chosen:
+            former = current_run(store, run["estimator"], run["spec"])
+            assert former
+            read = store.rows("FROM run_inputs WHERE run_id = ?", run["run_id"])
+            if former["run_id"] != run["run_id"]:
+                _promote(store, run, "rollback", {r["input"]: [r["load_id"], r["source_run_id"]] for r in read})
+            names = {"estimator": run["estimator"], "spec": run["spec"]}
+            moves.append({**names, "former_run_id": former["run_id"], "run_id": run["run_id"]})
+    return moves
+
+
+def _equal_run(store: Store, run: Mapping[str, Any]) -> dict[str, Any] | None:
+    found = store.rows(
+        "FROM runs WHERE estimator = ? AND spec = ? AND fingerprint = ? AND status = 'ok' "
+        "ORDER BY is_current DESC, run_id DESC LIMIT 1",
+        run["estimator"],
+        run["spec"],
+        run["fingerprint"],
+    )
+    return found[0] if found else None
+
+
+def _promote(store: Store, run: Mapping[str, Any], reason: str, versions: Mapping[str, Version]) -> None:
+    promotion = {
+        "promotion_id": store.next_id(PROMOTIONS),
+        **{name: run[name] for name in ("estimator", "spec", "run_id")},
+        "reason": reason,
+        "input_versions": json.dumps(versions),
+        "promoted_at": now(),
+    }
+    store.record(PROMOTIONS, [promotion])
+
+
+@cache
+def _package_versions() -> str:
+    versions = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return json.dumps(versions)

@@ -1,0 +1,1 @@
+"""The files of a warehouse: their format, their lock, and their publication."""

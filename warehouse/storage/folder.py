@@ -1,0 +1,99 @@
+"""A warehouse's folder, and the lock that lets one process write to it at a time."""
+
+import os
+import socket
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+
+from models.errors import BusyError, InputError
+
+# The Alembic revision that this release reads and writes.
+FORMAT = "0001"
+
+
+class Folder:
+    def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
+        self.path = Path(path or os.environ.get("FRICTIONS_WAREHOUSE") or "frictions-db").expanduser().absolute()
+        if "?" in str(self.path).removeprefix("\\\\?"):
+            raise InputError(f"DuckDB cannot write under {self.path}, which has a question mark. Name another folder.")
+        self.config = self.path / "frictions.toml"
+        self.store = self.path / "store.duckdb"
+        self.results = self.path / "results.duckdb"
+        # Exists from just before a commit until that commit is published.
+        self.unpublished = self.path / "unpublished"
+        # Names the newest results file where Windows would not let it replace results.duckdb.
+        self.pointer = self.path / "results.current"
+
+    def require(self) -> None:
+        if not self.store.exists():
+            raise InputError(
+                f"There is no warehouse in {self.path}. Create one with `frictions init`, or name another "
+                "folder with -w."
+            )
+
+    def format_error(self, found: str | None) -> InputError:
+        if found is None:
+            return InputError(f"{self.store} is not a Frictions store. Name another folder with -w.")
+        remedy = "Upgrade Frictions." if found > FORMAT else "Run `frictions migrate`."
+        return InputError(f"{self.path} has format {found}, and this release works with {FORMAT}. {remedy}")
+
+    def newest_results(self) -> Path:
+        try:
+            return self.path / self.pointer.read_text(encoding="utf-8")
+        except FileNotFoundError:
+            return self.results
+
+    @contextmanager
+    def lock(self, wait: float) -> Iterator[None]:
+        from filelock import FileLock, Timeout
+
+        lock, holder = FileLock(self.path / "store.lock"), self.path / "store.holder"
+        try:
+            lock.acquire(timeout=wait)
+        except Timeout:
+            who = "another process"
+            with suppress(OSError):
+                who = holder.read_text(encoding="utf-8") or who
+            raise BusyError(
+                f"The warehouse is held by {who}, and stayed so for {wait:g} seconds. Try again, or wait "
+                "longer with --wait."
+            ) from None
+        try:
+            with suppress(OSError):  # a full disk must not stop reading or pruning
+                # Arguments stay out: they can hold what a user would not share.
+                program = Path(sys.argv[0]).name if sys.argv else "python"
+                who = f"{program}, process {os.getpid()} on {socket.gethostname()}"
+                holder.write_text(f"{who} since {now():%Y-%m-%d %H:%M:%S} UTC", encoding="utf-8")
+            yield
+        finally:
+            holder.unlink(missing_ok=True)
+            lock.release()
+
+
+def now() -> datetime:
+    """The time in UTC without a zone, as the store keeps it."""
+    return datetime.now(UTC).replace(tzinfo=None)
+
+
+def sync(path: Path) -> None:
+    """Flush a file, or a folder's list of names, to the disk."""
+    if path.is_dir() and os.name == "nt":
+        return
+    descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def remove_database(path: Path) -> None:
+    """Remove a DuckDB file with its log, which would otherwise be replayed into the next file of that name."""
+    log_of(path).unlink(missing_ok=True)
+    path.unlink(missing_ok=True)
+
+
+def log_of(database: Path) -> Path:
+    return database.with_name(database.name + ".wal")

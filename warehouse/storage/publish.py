@@ -1,0 +1,61 @@
+"""Publish the store: build a new results file, then rename it into place. Open readers keep the old one."""
+
+import logging
+import os
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from warehouse.catalog import TABLES, is_published
+from warehouse.storage.folder import Folder, log_of, remove_database, sync
+from warehouse.storage.reader import Database
+from warehouse.storage.sql import literal
+from warehouse.storage.views import create_views
+
+log = logging.getLogger("frictions")
+
+
+def publish(store: Database, folder: Folder) -> None:
+    draft = folder.path / "results.draft"
+    remove_database(draft)
+    try:
+        _build(store, draft)
+        sync(draft)
+        _install(draft, folder)
+    finally:
+        remove_database(draft)
+    sync(folder.path)
+    folder.unpublished.unlink(missing_ok=True)
+
+
+def _build(store: Database, draft: Path) -> None:
+    run = store.duckdb.execute
+    # The oldest 1.x storage format, so that older R and DBeaver clients open the file.
+    run(f"ATTACH {literal(draft)} AS draft (TYPE duckdb, STORAGE_VERSION 'v1.0.0'); USE draft; BEGIN")
+    run("CREATE SCHEMA stored; CREATE TABLE stored.format AS FROM store.main.alembic_version")
+    for table in filter(is_published, TABLES):
+        run(f"CREATE TABLE draft.stored.{table.name} AS FROM store.stored.{table.name}")
+    create_views(store, published_only=True)
+    # An explicit checkpoint reports a full disk, which DETACH alone would pass over.
+    run("COMMIT; CHECKPOINT draft; USE store; DETACH draft")
+
+
+def _install(draft: Path, folder: Folder) -> None:
+    if os.name != "nt":  # on Windows a read-only file cannot be replaced
+        draft.chmod(draft.stat().st_mode & 0o444)
+    # A log left by someone who wrote to the old file would be replayed into the new one.
+    with suppress(PermissionError):
+        log_of(folder.results).unlink(missing_ok=True)
+    try:
+        draft.replace(folder.results)
+        folder.pointer.unlink(missing_ok=True)
+    except PermissionError:  # Windows, while a reader has the file open
+        generation = draft.replace(folder.path / f"results-{time.time_ns()}.duckdb")
+        pointer = folder.pointer.with_suffix(".next")
+        pointer.write_text(generation.name, encoding="utf-8")
+        sync(pointer)
+        pointer.replace(folder.pointer)
+        log.warning(f"results.duckdb is open elsewhere and stays as it was. The new results are in {generation}.")
+    for old in set(folder.path.glob("results-[0-9]*[0-9].duckdb")) - {folder.newest_results()}:
+        with suppress(PermissionError):
+            old.unlink()

@@ -1,0 +1,18 @@
+"""Quoting for the statements that take no parameters, and the settings of every connection."""
+
+from collections.abc import Iterable
+
+# Extensions would be downloaded and run without the user's asking.
+CONNECTION_SETTINGS: dict[str, str | bool | int | float | list[str]] = {"autoinstall_known_extensions": False}
+
+
+def identifier(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def identifiers(names: Iterable[str], table: str = "") -> str:
+    return ", ".join(f"{table}.{identifier(name)}" if table else identifier(name) for name in names)
+
+
+def literal(text: object) -> str:
+    return "'" + str(text).replace("'", "''") + "'"

@@ -1,0 +1,101 @@
+"""The views that people query, built from the declarations."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from etl.fields import Dataset
+from models.declarations import Column, Table
+from warehouse.catalog import (
+    RECORDS,
+    REVISION,
+    RUN_ID,
+    RUNS,
+    SIMULATED,
+    SPEC,
+    TABLES,
+    is_published,
+)
+from warehouse.storage.reader import Database
+from warehouse.storage.sql import identifier, identifiers, literal
+
+_IS_CURRENT = Column("is_current", "boolean", "True for the current run of a specification")
+_READ = (
+    Column("loads_read", "integer", "List of the loads that made the data it read"),
+    Column("runs_read", "integer", "List of the runs whose results it read"),
+)
+_CURRENT_RUNS = "SELECT arg_max(run_id, promotion_id) FROM stored.promotions GROUP BY estimator, spec"
+_RUNS = f"""
+    SELECT {identifiers(RUNS.names, "r")}, r.run_id IN ({_CURRENT_RUNS}) AS is_current,
+        list_sort(ARRAY(
+            SELECT l.load_id FROM stored.run_inputs i
+            JOIN stored.loads l ON l.dataset = i.input AND l.load_id <= i.load_id WHERE i.run_id = r.run_id
+        )) AS loads_read,
+        list_sort(ARRAY(
+            SELECT DISTINCT source_run_id FROM stored.run_inputs i
+            WHERE i.run_id = r.run_id AND source_run_id IS NOT NULL
+        )) AS runs_read
+    FROM stored.runs r"""
+
+
+@dataclass(frozen=True)
+class View:
+    name: str
+    comment: str
+    columns: tuple[Column, ...]
+    query: str
+
+
+def views(published_only: bool = False) -> Iterator[View]:
+    for table in TABLES:
+        if published_only and not is_published(table):
+            continue
+        if table is RUNS:
+            yield View(table.name, table.comment, (*table.columns, _IS_CURRENT, *_READ), _RUNS)
+        elif table in RECORDS:
+            query = f"SELECT {identifiers(table.names)} FROM stored.{table.name}"
+            yield View(table.name, table.comment, table.columns, query)
+        elif isinstance(table, Dataset):
+            yield from _dataset_views(table)
+        else:
+            yield from _result_views(table)
+
+
+def create_views(database: Database, published_only: bool = False) -> None:
+    """Create or replace the views, with their comments, in the connection's current database."""
+    statements = ["CREATE SCHEMA IF NOT EXISTS history"]
+    for view in views(published_only):
+        statements.append(f"CREATE OR REPLACE VIEW {view.name} AS {view.query}")
+        statements.append(f"COMMENT ON VIEW {view.name} IS {literal(view.comment)}")
+        statements += [
+            f"COMMENT ON COLUMN {view.name}.{identifier(column.name)} IS {literal(column.comment)}"
+            for column in view.columns
+        ]
+    database.duckdb.execute(";\n".join(statements))
+
+
+def _dataset_views(dataset: Dataset) -> Iterator[View]:
+    own = f"SELECT {identifiers(dataset.names, 't')}"
+    source = f"FROM stored.{dataset.name} t JOIN stored.loads l ON l.load_id = t.valid_from"
+    yield View(
+        dataset.name,
+        dataset.comment,
+        (*dataset.columns, SIMULATED),
+        f"{own}, l.simulated {source} WHERE t.valid_to IS NULL",
+    )
+    yield View(
+        f"history.{dataset.name}",
+        f"{dataset.comment}: every loaded version of each row",
+        (*dataset.columns, SIMULATED, *REVISION),
+        f"{own}, l.simulated, t.valid_from, t.valid_to {source}",
+    )
+
+
+def _result_views(table: Table) -> Iterator[View]:
+    columns = (RUN_ID, SPEC, *table.columns, SIMULATED)
+    query = (
+        f"SELECT r.run_id, r.spec, {identifiers(table.names, 't')}, r.simulated "
+        f"FROM stored.{table.name} t JOIN stored.runs r ON r.run_id = t.run_id"
+    )
+    order = f"ORDER BY r.run_id, {identifiers(table.key, 't')}"
+    yield View(table.name, table.comment, columns, f"{query} WHERE r.run_id IN ({_CURRENT_RUNS}) {order}")
+    yield View(f"history.{table.name}", f"{table.comment}: every run", columns, f"{query} {order}")
