@@ -48,14 +48,14 @@ def distribution(firms: pl.DataFrame, counterfactuals: pl.DataFrame) -> pl.DataF
     # The allowance keeps weights that sum to exactly p% from missing it by rounding.
     shares = np.array(PERCENTILES) / 100 - 1e-12
     rows = []
-    for key, group in contracts.partition_by(labels, as_dict=True).items():
-        weights = group["weight"].to_numpy()
+    for group in contracts.partition_by("date", "scenario"):
+        key, weights = group.row(0)[: len(labels)], group["weight"].to_numpy()
         for measure in MEASURES:
             values = group[measure].to_numpy()
             kept = (weights > 0) & ~np.isnan(values)
             row = dict(zip(labels, key, strict=True), measure=measure, n_obs=int(kept.sum()))
             if kept.any():
-                order = np.flatnonzero(kept)[np.argsort(values[kept], kind="stable")]
+                order = np.flatnonzero(kept)[np.argsort(values[kept])]
                 reached = np.cumsum(weights[order])
                 percentiles = values[order[np.searchsorted(reached, shares * reached[-1])]]
                 row["mean"] = values[order] @ weights[order] / reached[-1]

@@ -25,15 +25,17 @@ def estimate_panel(firm_quarters: pl.DataFrame, settings: BankruptcyCostSettings
     sample = rows.filter(pl.col("reason").is_null())
     probability = quarterly_default_probability(sample["edf"].to_numpy(), settings.edf_conversion == "printed")
     sample = sample.with_columns(
+        # Categories as numbers. A missing value is one of them, so a column without values leaves the constant.
+        pl.col("rating", "industry").rank("dense").fill_null(0),
         default_probability=probability,
         z=ndtri(probability),
         ratio=quarterly_ratio(sample["spread"].to_numpy(), settings.risk_free_rate),
     )
-    sections = sample.partition_by("period", as_dict=True)
+    sections = {section["period"][0]: section for section in sample.partition_by("date")}
 
     quarters, mu, residuals = [], [], []
     for period, date in joined.select("period", "date").unique().sort("date").iter_rows():
-        section = sections.get((period,), sample.clear())
+        section = sections[period] if period in sections else sample.clear()
         fit = _fit(section, settings)
         p_values = {f"p_{effect}": fit.p_values.get(effect) for effect in ("rating", "industry")}
         quarters.append({"period": period, "date": date, "n_obs": section.height, **vars(fit), **p_values})
@@ -61,11 +63,7 @@ def _effects(settings: BankruptcyCostSettings) -> list[str]:
 
 
 def _fit(section: pl.DataFrame, settings: BankruptcyCostSettings) -> QuarterFit:
-    # A missing value is a category of its own, so a column with no values leaves just the constant.
-    effects = {
-        name: np.unique(section[name].rank("dense").fill_null(0).to_numpy(), return_inverse=True)[1]
-        for name in _effects(settings)
-    }
+    effects = {name: np.unique(section[name].to_numpy(), return_inverse=True)[1] for name in _effects(settings)}
     ratio, leverage, z = (section[name].to_numpy() for name in ("ratio", "leverage", "z"))
     return fit_quarter(ratio, leverage, z, effects, settings)
 
