@@ -7,12 +7,13 @@ import polars as pl
 
 from models.errors import InputError
 from models.ratings import NOT_RATED, letter_grade
+from models.series import period_end
 
 
 def checked_panel(
     frame: pl.DataFrame,
     name: str,
-    every: Literal["1q", "1mo"],
+    frequency: Literal["quarterly", "monthly"],
     *,
     required: Sequence[str],
     optional: Mapping[str, pl.DataType],
@@ -29,7 +30,7 @@ def checked_panel(
     types = {unit: pl.String(), **dict.fromkeys(required, pl.Float64()), **optional}
     try:
         panel = frame.select(
-            pl.col("date").dt.date().dt.truncate(every).dt.offset_by(every).dt.offset_by("-1d"),
+            period_end(pl.col("date").dt.date(), frequency),
             *((pl.col(c) if c in frame.columns else pl.lit(None)).cast(t).alias(c) for c, t in types.items()),
         ).with_columns(pl.col(pl.Float64).fill_nan(None))
     except pl.exceptions.InvalidOperationError as error:
@@ -53,7 +54,3 @@ def letter_grades(ratings: pl.Series) -> pl.Series:
         if grade is None and rating.strip().upper() not in NOT_RATED | {""}:
             raise InputError(f'"{rating}" is not a rating. Use a scale such as BBB- or Baa3, or null.')
     return ratings.replace_strict(grades, default=None, return_dtype=pl.String)
-
-
-def quarter_label(date: pl.Expr) -> pl.Expr:
-    return pl.format("{}Q{}", date.dt.year(), date.dt.quarter())

@@ -1,21 +1,40 @@
 """The datasets that can be loaded."""
 
-from etl.fields import Dataset, Field
+from dataclasses import replace
 
-FIRM = Field("firm_id", "text", "Firm identifier, as text", role="identifier")
-SPREAD = Field(
-    "spread",
-    "real",
-    "Credit spread, decimal per year",
-    unit="decimal",
-    low=-0.1,
-    high=10,
-    typical=(1e-4, 0.15),
-)
-EDF = Field("edf", "real", "One-year default probability, decimal", unit="decimal", low=0, high=1, typical=(1e-5, 0.2))
+from etl.fields import Dataset, Field, money, rate
+
+FREQUENCIES = ("daily", "weekly", "monthly", "quarterly", "annual")
+RATING_GROUPS = ("all", "investment grade", "speculative grade")
+MATURITIES = tuple(range(1, 31))
+
+FIRM = Field("firm_id", "text", "Firm identifier, as text", role="identifier", aliases=("gvkey",))
+DAY = Field("date", "date", "Day", period="day")
+MONTH = Field("date", "date", "Last day of the month", period="month")
+SPREAD = rate("spread", "Credit spread, decimal per year", low=-0.1, high=10, typical=(1e-4, 0.15))
+EDF = rate("edf", "One-year default probability, decimal", low=0, high=1, typical=(1e-5, 0.2))
+LEVERAGE = rate("leverage", "Long-term debt over market equity", low=0, typical=(0, 15))
 RATING = Field("rating", "text", "Credit rating on the S&P scale; null if not rated", role="rating")
 INDUSTRY = Field("industry", "text", "Industry, in any one classification")
-SALES = Field("sales", "real", "Sales in the quarter, in any one currency unit")
+SALES = money("sales", "Sales in the quarter", aliases=("revenue",))
+MARKET_EQUITY = money("market_equity", "Market value of all common shares", low=0)
+RETURN = rate("ret", "The day's total return, decimal", low=-1, typical=(0, 0.15), aliases=("return",))
+TICKER = Field("ticker", "text", "Ticker, which links bonds to firms as a last resort", role="identifier")
+PERMNO = Field("permno", "text", "CRSP security", role="identifier")
+PERMCO = Field("permco", "text", "CRSP company", role="identifier")
+
+
+def _volatility(name: str, comment: str) -> Field:
+    return rate(name, f"{comment}, decimal per year", low=0, typical=(0.01, 2))
+
+
+def _curve_rate(name: str, comment: str, high: float) -> Field:
+    return rate(name, comment, typical=(0, high), unit_group="curve")
+
+
+def _factor(name: str, comment: str, *aliases: str) -> Field:
+    return rate(name, f"{comment}, decimal per day", typical=(0, 0.04), unit_group="factors", aliases=aliases)
+
 
 FIRM_QUARTERS = Dataset(
     name="firm_quarters",
@@ -24,7 +43,7 @@ FIRM_QUARTERS = Dataset(
     columns=(
         FIRM,
         Field("date", "date", "Last day of the calendar quarter", period="quarter"),
-        Field("leverage", "real", "Long-term debt over market equity", unit="decimal", low=0, typical=(0, 15)),
+        LEVERAGE,
         SPREAD,
         EDF,
         RATING,
@@ -32,5 +51,205 @@ FIRM_QUARTERS = Dataset(
         SALES,
     ),
 )
+FIRM_MONTHS = Dataset(
+    name="firm_months",
+    comment="Leverage, equity volatility, default risk and credit spread by firm and month",
+    key=("firm_id", "date"),
+    columns=(
+        FIRM,
+        MONTH,
+        rate("market_leverage", "Debt over debt plus market equity", low=0, high=1, typical=(0, 1)),
+        rate("book_leverage", "Debt over book assets", low=0, typical=(0, 2)),
+        _volatility("equity_volatility", "Volatility of equity returns"),
+        _volatility("aggregate_volatility", "Volatility of the part of equity returns that four factors explain"),
+        _volatility("idiosyncratic_volatility", "Volatility of the rest of equity returns"),
+        Field("distance_to_default", "real", "Merton's one-year distance to default, in standard deviations"),
+        EDF,
+        SPREAD,
+        RATING,
+        INDUSTRY,
+    ),
+)
+BOND_MONTHS = Dataset(
+    name="bond_months",
+    comment="Corporate bonds by month",
+    key=("bond_id", "date"),
+    columns=(
+        Field("bond_id", "text", "Bond identifier, such as its CUSIP", role="identifier"),
+        MONTH,
+        FIRM,
+        replace(SPREAD, low=None, high=None),  # bonds near default or maturity have any spread
+        Field("price", "real", "Clean price per 100 of par", low=0),
+        rate("yield", "Yield to maturity, decimal per year, compounded twice a year", typical=(1e-3, 0.25)),
+        Field("duration", "real", "Duration in years; Macaulay's where derived"),
+        money("par", "Amount outstanding", low=0),
+        rate("coupon", "Coupon rate, decimal per year", low=0, high=1, typical=(1e-3, 0.2)),
+        Field("coupons_per_year", "integer", "1, 2, 4 or 12; any other value is taken as 2"),
+        Field("age", "real", "Years since issue"),
+        Field("years_to_maturity", "real", "Years left"),
+        Field("issue_date", "date", "Day from which interest accrues"),
+        Field("maturity_date", "date", "Day of the last payment"),
+        Field("callable", "boolean", "True if the issuer may call it"),
+        Field("convertible", "boolean", "True if it converts to shares; no spread is then derived"),
+        RATING,
+        replace(PERMNO, comment="CRSP security of the issuer, which links the bond to a firm"),
+        TICKER,
+    ),
+)
+SPREAD_DAYS = Dataset(
+    name="spread_days",
+    comment="Daily spreads of a firm's CDS or bond portfolio",
+    key=("firm_id", "date"),
+    columns=(FIRM, DAY, SPREAD, RATING),
+    published=False,
+)
+FUNDAMENTALS = Dataset(
+    name="fundamentals",
+    comment="Accounts by firm and fiscal quarter",
+    key=("firm_id", "date"),
+    columns=(
+        FIRM,
+        Field(
+            "date",
+            "date",
+            "End of the fiscal quarter, at the nearest month end",
+            period="quarter",
+            nearest_month_end=True,
+            aliases=("fiscal_quarter_end", "quarter_end", "datadate"),
+        ),
+        Field("report_date", "date", "Day on which the accounts became public"),
+        money("assets", "Total assets"),
+        money("liabilities", "Total liabilities"),
+        money("current_liabilities", "Liabilities due within a year"),
+        money("short_term_debt", "Debt due within a year"),
+        money("long_term_debt", "Debt due after a year"),
+        money("book_equity", "Book value of common equity", aliases=("shareholders_equity",)),
+        money("preferred_stock", "Book value of preferred stock"),
+        money("cash", "Cash and short-term investments", aliases=("cash_at_end_of_period",)),
+        money("ppe", "Net property, plant and equipment"),
+        SALES,
+        money("cost_of_goods", "Cost of goods sold in the quarter"),
+        money("research", "Research and development in the quarter"),
+        money("depreciation", "Depreciation and amortisation in the quarter"),
+        money("operating_earnings", "Operating income after depreciation in the quarter"),
+        money("earnings", "Net income before extraordinary items in the quarter"),
+        money("cash_flow", "Cash flow from operations in the quarter", aliases=("cash_from_operating_activities",)),
+        money("capex", "Capital expenditure in the quarter", aliases=("capital_expenditures",)),
+        money("acquisitions", "Cash paid for acquisitions in the quarter"),
+        MARKET_EQUITY,
+        rate("equity_return", "Total return on equity over the quarter, decimal", low=-1, typical=(0, 0.6)),
+        RATING,
+        replace(INDUSTRY, comment="Industry, in any one classification; it wins over naics and sic"),
+        Field("naics", "integer", "NAICS code, two to six digits", low=0, high=999_999),
+        Field("sic", "integer", "SIC code", low=0, high=9999),
+        Field("currency", "text", "Currency of the accounts, such as USD"),
+        Field("cusip", "text", "CUSIP of the firm's shares, which links bonds to it", role="identifier"),
+        TICKER,
+    ),
+)
+EQUITY_DAYS = Dataset(
+    name="equity_days",
+    comment="Daily returns and market equity by firm: loaded as such, or security_days joined by security_links",
+    key=("firm_id", "date"),
+    columns=(FIRM, DAY, RETURN, MARKET_EQUITY),
+    published=False,
+)
+SECURITY_DAYS = Dataset(
+    name="security_days",
+    comment="Daily returns and market value by CRSP security",
+    key=("permno", "date"),
+    columns=(PERMNO, DAY, PERMCO, RETURN, replace(MARKET_EQUITY, comment="Market value of this class of shares")),
+    published=False,
+)
+SECURITY_LINKS = Dataset(
+    name="security_links",
+    comment="Which firm a CRSP security belongs to, and when",
+    key=("permno", "firm_id", "link_start"),
+    columns=(
+        PERMNO,
+        FIRM,
+        Field("link_start", "date", "First day of the link"),
+        Field("link_end", "date", "Last day of the link; null while it is open"),
+        Field("is_primary", "boolean", "True for Compustat's primary link (P), which wins over CRSP's (C)"),
+        PERMCO,
+    ),
+)
+FACTORS = Dataset(
+    name="factors",
+    comment="The three Fama-French factors, momentum and the bill rate, by day",
+    key=("date",),
+    columns=(
+        DAY,
+        _factor("mkt_rf", "Market return less the bill rate", "mktrf"),
+        _factor("smb", "Small less big"),
+        _factor("hml", "High less low book-to-market"),
+        _factor("mom", "Winners less losers", "umd"),
+        _factor("rf", "Return on one-month Treasury bills"),
+    ),
+)
+YIELD_CURVE = Dataset(
+    name="yield_curve",
+    comment="The Treasury zero curve by day, as Svensson parameters or as yields",
+    key=("date",),
+    columns=(
+        DAY,
+        _curve_rate("beta0", "Svensson β0, decimal per year", 0.25),
+        *(_curve_rate(f"beta{i}", f"Svensson β{i}, decimal per year", 20) for i in (1, 2, 3)),
+        Field("tau1", "real", "Svensson τ1, years", low=0),
+        Field("tau2", "real", "Svensson τ2, years; null for a Nelson-Siegel curve", low=0, missing_codes=(-999.99,)),
+        *(_curve_rate(f"zero_{n}y", f"{n}-year zero yield, continuously compounded decimal", 0.2) for n in MATURITIES),
+    ),
+)
+MACRO = Dataset(
+    name="macro",
+    comment="Macroeconomic series, in their publishers' units",
+    key=("source", "series", "frequency", "date"),
+    columns=(
+        Field("source", "text", "fred, fred-md, fred-qd, fed-ebp, nipa, or your own; user by default"),
+        Field("series", "text", "The publisher's name for the series", role="identifier"),
+        Field("frequency", "text", f"{', '.join(FREQUENCIES)}; by default taken from the dates", choices=FREQUENCIES),
+        Field("date", "date", "The day, or the last day of the month, quarter or year"),
+        Field("value", "real", "In the publisher's units"),
+    ),
+    replaced_within=("source", "series", "frequency"),
+)
+DEFAULT_RATES = Dataset(
+    name="default_rates",
+    comment="Default and recovery rates by year and rating",
+    key=("year", "rating"),
+    columns=(
+        Field("year", "integer", "Calendar year", low=1800, high=2200),
+        replace(RATING, comment=f"A rating on the S&P scale, or {', '.join(RATING_GROUPS)}", choices=RATING_GROUPS),
+        rate("default_rate", "Share of issuers that defaulted in the year", low=0, high=1, typical=(1e-4, 0.15)),
+        rate("recovery_rate", "Mean value of defaulted debt over par", low=0, high=1.5, typical=(0.05, 1)),
+        rate("loss_rate", "One less the recovery rate", low=-0.5, high=1, typical=(0.05, 1)),
+    ),
+)
+INDUSTRY_RANGES = Dataset(
+    name="industry_ranges",
+    comment="French's industries as ranges of SIC codes",
+    key=("scheme", "sic_from", "sic_to"),
+    columns=(
+        Field("scheme", "integer", "Number of industries in the classification, such as 17"),
+        Field("sic_from", "integer", "First SIC code of the range"),
+        Field("sic_to", "integer", "Last SIC code of the range"),
+        Field("industry", "text", "French's short name"),
+    ),
+    replaced_within=("scheme",),
+)
 
-DATASETS = (FIRM_QUARTERS,)
+DATASETS = (
+    FIRM_QUARTERS,
+    FIRM_MONTHS,
+    BOND_MONTHS,
+    SPREAD_DAYS,
+    FUNDAMENTALS,
+    EQUITY_DAYS,
+    SECURITY_DAYS,
+    SECURITY_LINKS,
+    FACTORS,
+    YIELD_CURVE,
+    MACRO,
+    DEFAULT_RATES,
+    INDUSTRY_RANGES,
+)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import polars as pl
 
-from etl.fields import UNIT_EXPONENTS
+from etl.fields import UNIT_EXPONENTS, Field
 from models.errors import InputError, unknown
 from models.progress import report_progress
 
@@ -25,7 +25,13 @@ class ReadOptions:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    member: str | None = None
     skip_bad: bool = False
+
+    def unit_of(self, field: Field, fields: Sequence[Field]) -> str | None:
+        """The unit stated for a field, or for another of its group."""
+        group = [other.name for other in fields if field.unit_group and other.unit_group == field.unit_group]
+        return next((self.unit[name] for name in (field.name, *group) if name in self.unit), None)
 
     def __post_init__(self) -> None:
         for unit in self.unit.values():

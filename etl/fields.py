@@ -1,26 +1,34 @@
 """How a dataset and its columns are declared."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from models.declarations import Column, Table
 
 Period = Literal["day", "month", "quarter", "year"]
-UNIT_EXPONENTS = {"decimal": 0, "percent": -2, "bp": -4}
+# The power of ten that turns each unit into the stored one.
+RATE_UNITS = {"decimal": 0, "percent": -2, "bp": -4}
+MONEY_UNITS = {"millions": 0, "ones": -6, "thousands": -3, "billions": 3}
+UNIT_EXPONENTS = RATE_UNITS | MONEY_UNITS
 
 
 @dataclass(frozen=True, kw_only=True)
 class Field(Column):
     """A column, with what it takes to read it from a file."""
 
+    # Other headings for it, tried in order after its name or, with `prefer_aliases`, before it.
     aliases: tuple[str, ...] = ()
+    prefer_aliases: bool = False
     # Text: an identifier is kept as written, a rating goes on one scale, and choices limit the values.
     role: Literal["identifier", "rating", "label"] = "label"
     choices: tuple[str, ...] = ()
     # Dates: the frequency of the data. A date moves to the last day of its month, quarter or year.
     period: Period | None = None
-    # Numbers: the unit assumed without --unit. None means that the column is not a rate and takes no unit.
+    nearest_month_end: bool = False  # instead, for fiscal quarters of 13 weeks
+    # Numbers: the unit assumed without --unit. None means that the column takes no unit.
     unit: str | None = None
+    # A unit stated for one column of a group holds for the others, unless they have their own stated.
+    unit_group: str | None = None
     # A value outside these bounds is bad.
     low: float | None = None
     high: float | None = None
@@ -36,6 +44,17 @@ class Dataset(Table):
     columns: tuple[Field, ...]
     # Daily tables are too large to copy at each publication, and stay in the store alone.
     published: bool = True
+    # --replace retires only rows that share these columns with a delivered row.
+    replaced_within: tuple[str, ...] = ()
 
     def field(self, name: str) -> Field:
         return self.columns[self.names.index(name)]
+
+
+def rate(name: str, comment: str, **rules: Any) -> Field:
+    return Field(name, "real", comment, unit="decimal", **rules)
+
+
+def money(name: str, comment: str, **rules: Any) -> Field:
+    """Taken as it is without --unit: only ratios of amounts matter, so any one unit will do."""
+    return Field(name, "real", f"{comment}; money", unit="millions", unit_group="money", **rules)

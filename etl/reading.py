@@ -7,9 +7,9 @@ from pathlib import Path
 import polars as pl
 
 from etl.delivery import LINE, FileReading, ReadOptions
-from etl.fields import Dataset, Field
+from etl.fields import MONEY_UNITS, RATE_UNITS, Field
 from etl.files import open_source
-from etl.files.source import FAULT, HeaderScore, Source, naming, plain_name
+from etl.files.source import FAULT, HEADING, HeaderScore, Source, naming, plain_name
 from etl.values.cells import Parsed
 from etl.values.dates import DateReader
 from etl.values.labels import LabelReader
@@ -17,11 +17,6 @@ from etl.values.numbers import DecimalMark, NumberReader
 from models.errors import InputError, suggestion, unknown
 
 _FOOTER_START = r"(?i)^(#|\*|©|(grand )?(total|sum|mean|average|count|source|note|copyright)s?\b)"
-
-
-def read_dataset(dataset: Dataset, path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
-    """Batches of a file that holds a dataset's own columns."""
-    return read_file(path, dataset.columns, dataset.key, reading)
 
 
 def read_file(
@@ -43,16 +38,18 @@ def read_fields(
     headings = {name: source.header[position].strip() for name, position in positions.items()}
     constants = _constants(fields, required, reading)
     decimal = DecimalMark(source.delimiter, reading)
-    readers = {f.name: _reader(f, headings[f.name], decimal, reading) for f in fields if f.name in positions}
+    readers = {f.name: _reader(f, headings[f.name], fields, decimal) for f in fields if f.name in positions}
     numbers = [name for name, reader in readers.items() if isinstance(reader, NumberReader)]
     if above := sum(any(cell.strip() for cell in row) for row in source.preamble):
         reading.dropped["above the header"] += above
 
-    # Text files bring their first column too, since that is where a footer is written.
-    wanted = sorted({*positions.values(), *([0] if source.delimiter else [])})
+    # Text files and sheets bring their first column too, since that is where a footer is written.
+    wanted = sorted({*positions.values(), *([0] if source.delimiter or source.sheet else [])})
     footer = pl.DataFrame()
     for batch in source.batches(wanted):
-        reading.rows += batch.height
+        if batch.is_empty():
+            continue
+        reading.rows += batch[LINE].n_unique() if HEADING in batch.columns else batch.height
         cells = {name: batch[str(position)] for name, position in positions.items()}
         if batch[FAULT].count():  # a malformed row's cells are out of place, and must not settle units or formats
             cells = {name: column.set(batch[FAULT].is_not_null(), None) for name, column in cells.items()}
@@ -92,7 +89,8 @@ def locate(
         if field.name in options.constant:
             continue
         mapped = options.map.get(field.name)
-        for wanted in (field.name, *field.aliases) if mapped is None else (mapped,):
+        known = (*field.aliases, field.name) if field.prefer_aliases else (field.name, *field.aliases)
+        for wanted in known if mapped is None else (mapped,):
             found = [i for i, heading in enumerate(header) if mapped and heading.strip() == mapped.strip()]
             found = found or [i for i, heading in enumerate(plain) if heading == plain_name(wanted)]
             if mapped is None:  # a column that --map gives to one field is not also another's
@@ -113,9 +111,13 @@ def locate(
             f"it has no column for {lacking[0]}. Name one with --map {lacking[0]}=COLUMN. "
             f"Its columns are: {', '.join(shown[:30])[:600]}{', ...' if len(shown) > 30 else ''}."
         )
-    for name in options.unit:
-        if fields[names.index(name)].unit is None:
-            raise InputError(f"{name} is not a rate, and takes no --unit. Leave the option out.")
+    for name, unit in options.unit.items():
+        own = fields[names.index(name)].unit
+        units = RATE_UNITS if own in RATE_UNITS else MONEY_UNITS
+        if own is None:
+            raise InputError(f"{name} takes no --unit, and is stored as it is. Leave the option out.")
+        if unit not in units:
+            raise InputError(f"{name} cannot be in {unit}. Choose from: {', '.join(units)}.")
         if name not in given:
             raise reading.refusal(f"it has no column for {name}, which --unit names. Add --map {name}=COLUMN.")
     unused = [h.strip() for i, h in enumerate(header) if h.strip() and i not in positions.values()]
@@ -128,11 +130,11 @@ def locate(
 
 
 def _reader(
-    field: Field, heading: str, decimal: DecimalMark, reading: FileReading
+    field: Field, heading: str, fields: Sequence[Field], decimal: DecimalMark
 ) -> NumberReader | DateReader | LabelReader:
     if field.type in ("real", "integer"):
-        return NumberReader(field, heading, decimal, reading)
-    return DateReader(field, heading, reading) if field.type == "date" else LabelReader(field, heading)
+        return NumberReader(field, heading, decimal.reading.options.unit_of(field, fields), decimal)
+    return DateReader(field, heading, decimal.reading) if field.type == "date" else LabelReader(field, heading)
 
 
 def _constants(fields: Sequence[Field], required: Collection[str], reading: FileReading) -> list[pl.Expr]:
@@ -141,7 +143,7 @@ def _constants(fields: Sequence[Field], required: Collection[str], reading: File
         if (text := reading.options.constant.get(field.name)) is None:
             continue
         typed = FileReading(f"--constant {field.name}", ReadOptions(unit=reading.options.unit, decimal="point"))
-        value, reasons = _reader(field, field.name, DecimalMark(None, typed), typed)(pl.Series([text]))
+        value, reasons = _reader(field, field.name, fields, DecimalMark(None, typed))(pl.Series([text]))
         if reasons is not None or (value[0] is None and field.name in required):
             raise typed.refusal(f'"{text}" {"is empty. Give a value." if reasons is None else reasons[0]}')
         reading.columns[field.name] = ("--constant", text)
@@ -160,7 +162,8 @@ def _problems(
     """Each bad row's first problem, and whether the row is empty or reads like prose."""
 
     def problem(heading: str | None, value: pl.Expr, reason: pl.Expr) -> pl.Expr:
-        parts = pl.struct(column_name=pl.lit(heading, pl.String), value=value.cast(pl.String), reason=reason)
+        own = pl.col(HEADING) if HEADING in batch.columns and heading == header[-1] else pl.lit(heading, pl.String)
+        parts = pl.struct(column_name=own, value=value.cast(pl.String), reason=reason)
         return pl.when(reason.is_not_null()).then(parts)
 
     found = [problem(None, pl.lit(None), pl.col(FAULT))] if batch[FAULT].count() else []
@@ -172,7 +175,7 @@ def _problems(
             found.append(problem(headings[name], pl.lit(cells[name]), lacking))
     if not found:
         return None
-    read = [column for column in batch.columns if column not in (LINE, FAULT)]
+    read = [column for column in batch.columns if column not in (LINE, FAULT, HEADING)]
     texts = [pl.col(column).cast(pl.String).str.strip_chars().replace("", None) for column in read]
     first, filled = pl.coalesce(texts), pl.sum_horizontal(text.is_not_null() for text in texts)
     times = [p.values.is_not_null() for name, p in parsed.items() if p.values.dtype == pl.Date or name == "year"]

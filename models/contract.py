@@ -13,12 +13,11 @@ and the firm defaults below the threshold ω̄. With z = (ln ω̄ + σ²/2)/σ:
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtr, ndtri
 
+from models.arrays import Array
 from models.errors import InputError
-
-Array = NDArray[np.float64]
 
 RISK_FREE_RATE = 0.03
 

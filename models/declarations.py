@@ -6,7 +6,7 @@ Storage, views, column comments, help texts and the data dictionary all follow f
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 
 ColumnType = Literal["text", "real", "integer", "date", "boolean", "timestamp"]
 DEFAULT_SPEC = "benchmark"
+MACRO_SOURCES = ("fred", "fed-ebp", "nipa", "fred-qd", "fred-md")
+# A note that starts with this passes on to every run that reads the results.
+PROXY = "Proxy:"
 
 
 @dataclass(frozen=True)
@@ -87,19 +90,27 @@ class Settings(BaseModel):
 
 @dataclass(frozen=True)
 class Input:
-    """A dataset that an estimator reads. It reaches the estimator as the argument of the same name."""
+    """A dataset or result view that an estimator reads. It arrives as a frame of the key and these columns."""
 
     name: str
-    required: tuple[str, ...]
+    required: tuple[str, ...] = ()  # columns that must have some value
     optional: tuple[str, ...] = ()
+    _: KW_ONLY
+    needed: bool = True  # if not, the frame may be empty
+    argument: str | None = None  # the estimator's parameter, if it is not `name`
+    spec: str = DEFAULT_SPEC  # of a result view
+    series: tuple[str, ...] | None = None  # of macro: only these
+    loaded_only: bool = False  # without derived values
+    streamed: bool = False  # arrives as an iterator over frames of whole firms
 
 
 @dataclass(frozen=True)
 class Result:
-    """An estimator's tables by view name, and what a reader of them should know."""
+    """An estimator's tables by view name, what a reader should know, and the rows dropped by reason."""
 
     tables: Mapping[str, pl.DataFrame]
     notes: tuple[str, ...] = ()
+    dropped: Mapping[str, int] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> pl.DataFrame:
         return self.tables[name]
@@ -113,6 +124,8 @@ class Estimator:
     method_version: int
     settings: type[Settings]
     inputs: Callable[[Any], tuple[Input, ...]]
+    # Inputs that are not needed each, but of which at least one is.
+    needs_any: tuple[str, ...] = ()
     # The first table is the headline, which commands print and `diff` compares by default.
     tables: tuple[Table, ...]
     estimate: Callable[..., Result]

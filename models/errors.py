@@ -16,6 +16,10 @@ class InputError(FrictionsError, ValueError):
     exit_code = 2
 
 
+class MissingInput(InputError):
+    """An estimator cannot run until more is loaded. This is no failure, and makes no run."""
+
+
 class BusyError(FrictionsError):
     """Another process held the warehouse for longer than the wait."""
 

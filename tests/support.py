@@ -15,3 +15,16 @@ def real(name):
     if not folder:
         pytest.skip("FRICTIONS_REAL_DATA is not set to a folder of real data")
     return Path(folder) / name
+
+
+def load_cds_raw(warehouse):
+    """The real CDS panel's daily equity, daily quotes and balance sheets, with factors and the yield curve."""
+    firm = {"firm_id": "ticker"}
+    accounts = firm | {"date": "fiscal_quarter_end", "industry": "gics_sector"}
+    warehouse.load("equity_days", real("cds_panel/equity_days.csv.gz"), map=firm)
+    warehouse.load(
+        "spread_days", real("cds_panel/cds_days.csv.gz"), map=firm | {"spread": "cds_5y_bp"}, unit={"spread": "bp"}
+    )
+    warehouse.load("fundamentals", real("cds_panel/firm_quarters.csv"), map=accounts)
+    warehouse.load("gsw", real("gsw/gsw_ns_params.xlsx"))
+    warehouse.load("french", real("french/*.zip"))

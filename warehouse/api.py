@@ -5,18 +5,20 @@ from __future__ import annotations
 import glob
 import logging
 import os
+import tempfile
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from etl.kinds import find_kind
-from models.declarations import DEFAULT_SPEC, Estimator, Settings
+from etl.measures import STEPS
+from models.declarations import DEFAULT_SPEC
 from models.errors import InputError
-from warehouse import freshness, provenance, solvers
-from warehouse.catalog import LOADS, find_estimator
+from warehouse import provenance, solvers, status
+from warehouse.catalog import find_estimator
 from warehouse.config import DEFAULT_WAIT, check_spec_name, first_config, read_config, read_document
 from warehouse.storage.folder import FORMAT, Folder
 from warehouse.storage.reader import Database, attach, open_results, user_query
@@ -88,10 +90,16 @@ class Warehouse:
         date_format: str | None = None,
         decimal: str | None = None,
         encoding: str | None = None,
+        sheet: str | None = None,
+        member: str | None = None,
+        dry_run: bool = False,
     ) -> pl.DataFrame:
-        """Load files as one delivery, and return its row of `loads`. load_id is null if nothing changed."""
-        from etl.delivery import FileReading, ReadOptions
-        from warehouse.loads import Part, load
+        """Load files as one delivery, and return its row of `loads`. load_id is null if nothing changed.
+
+        With `dry_run` nothing is stored, and the rows say how each column would be read.
+        """
+        from etl.delivery import ReadOptions
+        from warehouse.loading.delivery import load_files
 
         found, paths = find_kind(kind), _existing_files(files)
         options = ReadOptions(
@@ -102,17 +110,27 @@ class Warehouse:
             date_format=date_format,
             decimal=decimal,
             encoding=encoding,
+            sheet=sheet,
+            member=member,
         )
-        readings = [FileReading(str(path), options) for path in paths]
-        parts = [Part(r, found.read(path, r), path) for r, path in zip(readings, paths, strict=True)]
-        if not self._folder.store.exists():
-            self.init()
+        with ExitStack() as stack:
+            target = self
+            if dry_run and not self._folder.store.exists():
+                from warehouse.storage.migrate import create_store
+
+                target = Warehouse(stack.enter_context(tempfile.TemporaryDirectory()))
+                create_store(target._folder, 0)
+            elif not self._folder.store.exists():
+                self.init()
+            store = stack.enter_context(target._store())
+            return load_files(store, found, paths, options, replace=replace, simulated=simulated, dry_run=dry_run)
+
+    def derive(self, *, force: bool = False) -> pl.DataFrame:
+        """Bring the derived measures up to date, and return a row for each step. `estimate` does so for its own."""
+        from warehouse.running import Runner
+
         with self._store() as store:
-            try:
-                record = load(store, found, parts, replace=replace, simulated=simulated)
-            except InputError as error:
-                raise InputError(f"{str(error).rstrip()} Nothing was loaded.") from None
-        return pl.DataFrame([record], schema=LOADS.schema)
+            return Runner(store, read_config(self._folder.config)).derive(STEPS, force)
 
     def estimate(
         self,
@@ -128,14 +146,18 @@ class Warehouse:
         `settings` changes settings for this call. With `save_as` the run is stored under that name, and the
         specification's own current run stays. If one specification fails, the others run before it raises.
         """
+        from warehouse.running import Runner
+
         estimator, config = find_estimator(name), read_config(self._folder.config)
+        if estimator in STEPS:
+            raise InputError(f"{name} derives measures. Run `frictions derive`; its settings are under [measures].")
         if save_as:
             plan = {check_spec_name(save_as): config.settings(estimator, spec or DEFAULT_SPEC, settings)}
         else:
             specs = [spec] if spec else config.listed(estimator) or list(estimator.specifications)
             plan = {each: config.settings(estimator, each, settings) for each in specs}
         with self._store() as store:
-            runs = _run(store, estimator, plan, force)
+            runs = Runner(store, config).estimate(estimator, plan, force)
         if settings and not save_as:
             log.warning(
                 f"The current results of {', '.join(plan)} now use settings that frictions.toml lacks. "
@@ -155,7 +177,7 @@ class Warehouse:
     def status(self) -> pl.DataFrame:
         """What is loaded, and whether each specification is fresh, stale, failed or not run."""
         with self._results(this_format=True) as results:
-            return freshness.status(results, read_config(self._folder.config))
+            return status.status(results, read_config(self._folder.config))
 
     def history(self, estimator: str | None = None, spec: str | None = None) -> pl.DataFrame:
         """Every run, oldest first."""
@@ -182,6 +204,7 @@ class Warehouse:
     def demo(self, seed: int = 0) -> pl.DataFrame:
         """Load simulated firms, estimate everything, and return the bankruptcy costs beside the truth."""
         from warehouse import demo
+        from warehouse.running import Runner
 
         if not self._folder.store.exists():
             self.init()
@@ -189,11 +212,8 @@ class Warehouse:
         with self._store() as store:
             truth = demo.load_simulated(store, seed)
             for estimator in demo.ESTIMATORS:
-                _run(
-                    store,
-                    estimator,
-                    {s: config.settings(estimator, s) for s in estimator.specifications},
-                    False,
+                Runner(store, config).estimate(
+                    estimator, {s: config.settings(estimator, s) for s in estimator.specifications}
                 )
             columns = "period, mu, std_error, ci_low, ci_high, n_obs, status, simulated"
             estimates = store.frame(f"SELECT {columns} FROM bankruptcy_cost WHERE spec = ?", DEFAULT_SPEC)
@@ -218,33 +238,6 @@ class Warehouse:
     def _results(self, this_format: bool = False) -> AbstractContextManager[Database]:
         # A mistake in frictions.toml must not stop a query, so its wait is not read.
         return open_results(self._folder, DEFAULT_WAIT if self._wait is None else self._wait, this_format)
-
-
-def _run(store: Store, estimator: Estimator, plan: Mapping[str, Settings], force: bool) -> pl.DataFrame:
-    from warehouse.runs import run_estimator
-
-    words = {"new": "stored as run", "unchanged": "unchanged, still run", "reused": "as before, back to run"}
-    rows, errors, said = [], [], set()
-    for spec, settings in plan.items():
-        done = run_estimator(store, estimator, spec, settings, force)
-        if done.error:
-            errors.append(done.error)
-            continue
-        run = freshness.find_run(store, done.run_id)
-        label = " (simulated data)" if run["simulated"] else ""
-        log.info(f"{estimator.name} ({spec}): {words[done.outcome]} {done.run_id}{label}.")
-        for note in (run["notes"] or "").splitlines():
-            if note not in said:
-                log.info(f"  {note}")
-                said.add(note)
-        rows.append((done.run_id, estimator.name, spec, done.outcome, run["simulated"], run["notes"]))
-    if errors:
-        for error in errors[:-1]:
-            log.error(error)
-        raise errors[-1]
-    types = (pl.Int64, pl.String, pl.String, pl.String, pl.Boolean, pl.String)
-    names = ("run_id", "estimator", "spec", "outcome", "simulated", "notes")
-    return pl.DataFrame(rows, schema=dict(zip(names, types, strict=True)), orient="row")
 
 
 def _existing_files(files: Sequence[PathLike]) -> list[Path]:

@@ -3,6 +3,7 @@
 from estimators import ESTIMATORS
 from etl.datasets import DATASETS
 from etl.fields import Dataset
+from etl.measures import STEPS
 from models.declarations import Column, Estimator, Table
 from models.errors import unknown
 
@@ -92,12 +93,24 @@ RUN_INPUTS = Table(
     key=("run_id", "input"),
     columns=(
         RUN_ID,
-        Column("input", "text", "The view that was read"),
+        Column("input", "text", "The table that was read, with its specification if that is not benchmark"),
         Column("load_id", "integer", "Loaded rows were read as of this load"),
         Column("source_run_id", "integer", "The run whose results were read"),
         _ROWS,
         _DIGEST,
     ),
+)
+RUN_LOADS = Table(
+    name="run_loads",
+    comment="The loads that made the rows that each run read",
+    key=("run_id", "load_id"),
+    columns=(RUN_ID, LOAD_ID),
+)
+RUN_DROPS = Table(
+    name="run_drops",
+    comment="Rows that a run's filters and joins left out, counted by reason",
+    key=("run_id", "reason"),
+    columns=(RUN_ID, Column("reason", "text", "What was left out, and why"), _ROWS),
 )
 RUN_OUTPUTS = Table(
     name="run_outputs",
@@ -115,13 +128,25 @@ PROMOTIONS = Table(
         SPEC,
         RUN_ID,
         Column("reason", "text", "estimated, reused (an equal fingerprint) or rollback"),
-        Column("input_versions", "text", "For each input, the load and run that it is known to match, as JSON"),
+        Column("input_versions", "text", "For each input, the load or run that it is known to match, as JSON"),
         Column("promoted_at", "timestamp", "UTC"),
     ),
 )
 
-RECORDS = (LOADS, LOAD_FILES, DROPPED_ROWS, REJECTED_ROWS, RUNS, RUN_INPUTS, RUN_OUTPUTS, PROMOTIONS)
-RESULTS = tuple(table for estimator in ESTIMATORS for table in estimator.tables)
+RECORDS = (
+    LOADS,
+    LOAD_FILES,
+    DROPPED_ROWS,
+    REJECTED_ROWS,
+    RUNS,
+    RUN_INPUTS,
+    RUN_LOADS,
+    RUN_DROPS,
+    RUN_OUTPUTS,
+    PROMOTIONS,
+)
+RUNNABLE = (*STEPS, *ESTIMATORS)
+RESULTS = tuple(table for estimator in RUNNABLE for table in estimator.tables)
 TABLES: tuple[Table, ...] = (*RECORDS, *DATASETS, *RESULTS)
 
 
@@ -136,12 +161,24 @@ def is_published(table: Table) -> bool:
     return not isinstance(table, Dataset) or table.published
 
 
-def find_dataset(name: str) -> Dataset | None:
-    return next((dataset for dataset in DATASETS if dataset.name == name), None)
+def find_table(name: str) -> Table:
+    for table in (*DATASETS, *RESULTS):
+        if table.name == name:
+            return table
+    raise unknown("view", name, (table.name for table in (*DATASETS, *RESULTS)))
+
+
+def derived_table(dataset: Dataset) -> Table | None:
+    return next((table for table in RESULTS if table.name == f"derived_{dataset.name}"), None)
+
+
+def maker_of(table: Table) -> Estimator:
+    return next(estimator for estimator in RUNNABLE if any(table is own for own in estimator.tables))
 
 
 def find_estimator(name: str) -> Estimator:
-    for estimator in ESTIMATORS:
+    """An estimator, or a step that derives measures."""
+    for estimator in RUNNABLE:
         if estimator.name == name.replace("_", "-"):
             return estimator
-    raise unknown("estimator", name, (estimator.name for estimator in ESTIMATORS))
+    raise unknown("estimator", name, (estimator.name for estimator in RUNNABLE))

@@ -10,7 +10,9 @@ from typing import Any
 from pydantic import Field
 
 from estimators import ESTIMATORS
-from models.declarations import Estimator, Settings
+from etl.measures import STEPS
+from etl.measures.settings import MeasureSettings
+from models.declarations import DEFAULT_SPEC, Estimator, Settings
 from models.errors import InputError, unknown
 from warehouse.catalog import find_estimator
 
@@ -19,6 +21,7 @@ DEFAULT_WAIT = 60.0
 
 class Config(Settings):
     wait: float = Field(DEFAULT_WAIT, ge=0)
+    measures: dict[str, Any] = Field(default_factory=dict)
     specifications: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
     def listed(self, estimator: Estimator) -> list[str]:
@@ -29,6 +32,9 @@ class Config(Settings):
 
     def settings(self, estimator: Estimator, spec: str, changes: Mapping[str, Any] | None = None) -> Settings:
         """The defaults, then the built-in specification of this name, then the file's, then the changes."""
+        if estimator in STEPS:
+            measures = MeasureSettings.parse(self.measures, "frictions.toml, [measures]")
+            return estimator.settings(**{name: getattr(measures, name) for name in estimator.settings.model_fields})
         if spec not in self.known(estimator):
             raise unknown(f"specification of {estimator.name}", spec, self.known(estimator))
         own = self.specifications.get(estimator.name, {}).get(spec, {})
@@ -40,6 +46,7 @@ class Config(Settings):
 def read_config(path: Path) -> Config:
     """Read and check the whole file. Without one, the built-in specifications apply."""
     config = Config.parse(read_document(path) if path.exists() else {}, path.name)
+    config.settings(STEPS[0], DEFAULT_SPEC)
     for name, specs in config.specifications.items():
         if name not in (names := [estimator.name for estimator in ESTIMATORS]):
             raise InputError(f"{path.name}: {unknown('estimator', name, names)}")
@@ -90,6 +97,10 @@ def first_config() -> str:
         "# Seconds to wait while another command writes to this warehouse.",
         f"wait = {DEFAULT_WAIT:g}",
         "",
+        "# How measures are derived from raw data. `frictions derive --settings` describes the choices.",
+        "[measures]",
+        'timing = "fiscal"',
+        "",
         "# A specification is a named set of an estimator's settings. Add your own under any name.",
         "# `frictions estimate NAME --settings` describes the settings and their defaults.",
     ]
@@ -100,13 +111,13 @@ def first_config() -> str:
     return "\n".join(lines) + "\n"
 
 
-def describe_settings(estimator: Estimator) -> list[dict[str, str]]:
-    defaults = estimator.settings().model_dump(mode="json")
+def describe_settings(settings: type[Settings]) -> list[dict[str, str]]:
+    defaults = settings().model_dump(mode="json")
     return [
         {
             "setting": name,
             "default": json.dumps(defaults[name]),
             "meaning": " ".join(str(field.description).split()),
         }
-        for name, field in estimator.settings.model_fields.items()
+        for name, field in settings.model_fields.items()
     ]

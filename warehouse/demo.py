@@ -7,7 +7,7 @@ from estimators.bankruptcy_cost.simulation import simulate
 from etl.delivery import LINE, FileReading
 from etl.kinds import find_kind
 from models.errors import InputError
-from warehouse.loads import Part, load
+from warehouse.loading.revisions import Part, load
 from warehouse.storage.store import Store
 
 ESTIMATORS = (bankruptcy_cost.ESTIMATOR,)

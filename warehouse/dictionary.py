@@ -7,8 +7,9 @@ from pathlib import Path
 from estimators import ESTIMATORS
 from etl.datasets import DATASETS
 from etl.fields import Field
-from models.declarations import Column, Table
-from warehouse.catalog import RECORDS, is_published
+from etl.measures.settings import MeasureSettings
+from models.declarations import Column, Settings, Table
+from warehouse.catalog import RECORDS, RUNNABLE, is_published
 from warehouse.config import describe_settings
 from warehouse.storage.views import views
 
@@ -40,10 +41,11 @@ def _dictionary() -> str:
         "# Data dictionary",
         "Key columns are in bold. The same texts are the SQL comments of the views and their columns.",
         "## Datasets",
-        "Each view also has `simulated`. `history.NAME` adds `valid_from` and `valid_to`.",
+        "Each view also has `simulated`. `history.NAME` has every loaded version, with `valid_from` and `valid_to`. "
+        "Where measures are derived, `derived` names the columns of a row that were not loaded.",
         *map(section, DATASETS),
     ]
-    for estimator in ESTIMATORS:
+    for estimator in RUNNABLE:
         parts += [f"## Results of {estimator.name}", "Each view also has `run_id`, `spec` and `simulated`."]
         parts += map(section, estimator.tables)
     return "\n\n".join([*parts, "## Records", *map(section, RECORDS)]) + "\n"
@@ -65,11 +67,16 @@ def _settings() -> str:
         "# Settings",
         "Set these in `frictions.toml`, or for one run with `--set KEY=VALUE`.",
     ]
+
+    def table(settings: type[Settings]) -> str:
+        rows = ((f"`{s['setting']}`", f"`{s['default']}`", s["meaning"]) for s in describe_settings(settings))
+        return _table(("Setting", "Default", "Meaning"), rows)
+
     for estimator in ESTIMATORS:
-        rows = ((f"`{s['setting']}`", f"`{s['default']}`", s["meaning"]) for s in describe_settings(estimator))
         specs = ", ".join(f"`{name}`" for name in estimator.specifications)
         parts += [f"## {estimator.name}", f"{estimator.summary}. Built-in specifications: {specs}."]
-        parts.append(_table(("Setting", "Default", "Meaning"), rows))
+        parts.append(table(estimator.settings))
+    parts += ["## Derived measures", "Set these under `[measures]` in `frictions.toml`.", table(MeasureSettings)]
     return "\n\n".join(parts) + "\n"
 
 

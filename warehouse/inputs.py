@@ -1,54 +1,182 @@
-"""Read what an estimator declares that it needs."""
+"""Read what an estimator declares that it needs, at known versions."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 
 import polars as pl
 
-from models.declarations import Estimator, Input, Settings
-from models.errors import InputError
-from warehouse.catalog import find_dataset
+from etl.fields import Dataset
+from models.declarations import PROXY, Estimator, Input, Settings, Table
+from models.errors import MissingInput
+from models.progress import report_progress
+from warehouse.catalog import find_table, maker_of
+from warehouse.fingerprints import content_digest
 from warehouse.storage.reader import Database
-from warehouse.storage.sql import identifiers
+from warehouse.storage.sql import identifiers, literal
+from warehouse.storage.vintages import Vintage, parts_of, source_name
 
-# The latest load and the run behind an input. While these stand, its content cannot have changed.
-Version = list[int | None]
-
-
-class MissingInput(InputError):
-    """An estimator cannot run until more is loaded."""
-
-
-@dataclass(frozen=True)
-class InputData:
-    frame: pl.DataFrame
-    version: Version
-    simulated: bool
+# For each stored table behind a run's inputs, its latest load or current run. While these stand, the inputs'
+# content cannot have changed.
+Versions = dict[str, int]
+_STREAM_ROWS = 2_000_000
 
 
-def input_versions(database: Database, estimator: Estimator, settings: Settings) -> dict[str, Version]:
-    return {needed.name: _version(database, needed) for needed in estimator.inputs(settings)}
+@dataclass
+class Inputs:
+    """An estimator's arguments, and what its run records about them."""
+
+    arguments: dict[str, pl.DataFrame | Iterator[pl.DataFrame]] = field(default_factory=dict)
+    digests: dict[str, str] = field(default_factory=dict)
+    sources: dict[str, dict[str, object]] = field(default_factory=dict)
+    loads: set[int] = field(default_factory=set)
+    notes: list[str] = field(default_factory=list)
+    simulated: bool = False
 
 
-def read_inputs(database: Database, estimator: Estimator, settings: Settings) -> dict[str, InputData]:
-    return {needed.name: _read(database, needed, estimator) for needed in estimator.inputs(settings)}
+def sources_of(needed: Input) -> dict[str, Table]:
+    table = find_table(needed.name)
+    if not isinstance(table, Dataset):
+        return {source_name(table, needed.spec): table}
+    return {part.name: part for part in ([table] if needed.loaded_only else parts_of(table))}
 
 
-def _version(database: Database, needed: Input) -> Version:
-    return [database.value("SELECT max(load_id) FROM loads WHERE dataset = ?", needed.name), None]
+def input_versions(database: Database, estimator: Estimator, settings: Settings) -> Versions:
+    latest = database.rows("SELECT dataset, max(load_id) AS version FROM stored.loads GROUP BY dataset")
+    current = database.rows(
+        "SELECT estimator, spec, arg_max(run_id, promotion_id) AS version FROM promotions GROUP BY ALL"
+    )
+    loads = {row["dataset"]: row["version"] for row in latest}
+    runs = {(row["estimator"], row["spec"]): row["version"] for row in current}
+    versions = {}
+    for needed in estimator.inputs(settings):
+        for name, table in sources_of(needed).items():
+            if not isinstance(table, Dataset):
+                versions[name] = runs.get((maker_of(table).name, needed.spec))
+            elif needed.series is not None and name in loads:  # loads of other series do not count
+                versions[name] = max(_loads_behind(database, needed, table, loads[name]), default=None)
+            else:
+                versions[name] = loads.get(name)
+    return {name: version for name, version in versions.items() if version}
 
 
-def _read(database: Database, needed: Input, estimator: Estimator) -> InputData:
-    dataset = find_dataset(needed.name)
-    assert dataset
-    columns = identifiers([*dataset.key, *needed.required, *needed.optional])
-    frame = database.frame(f"SELECT {columns}, simulated FROM {needed.name} ORDER BY {identifiers(dataset.key)}")
-    if frame.is_empty():
-        raise MissingInput(
-            f"{estimator.name} needs {needed.name}, which is empty. Run `frictions load {needed.name} FILE`."
+def lacking_input(estimator: Estimator, settings: Settings, versions: Mapping[str, int]) -> str | None:
+    """What must be loaded or estimated before this can run, if anything."""
+    inputs = estimator.inputs(settings)
+    present = {needed.name for needed in inputs if sources_of(needed).keys() & versions.keys()}
+    for needed in inputs:
+        if needed.needed and not sources_of(needed).keys() & versions.keys():
+            return _how_to_get(needed)
+    if estimator.needs_any and not present & set(estimator.needs_any):
+        return f"one of {', '.join(estimator.needs_any)}. Load or estimate one of them first."
+    return None
+
+
+def read_inputs(database: Database, estimator: Estimator, settings: Settings, versions: Versions) -> Inputs:
+    if lacking := lacking_input(estimator, settings, versions):
+        raise MissingInput(f"{estimator.name} needs {lacking}")
+    inputs = Inputs()
+    for needed in estimator.inputs(settings):
+        table, argument = find_table(needed.name), needed.argument or needed.name
+        sources = {name: part for name, part in sources_of(needed).items() if name in versions}
+        columns = list(dict.fromkeys([*table.key, *needed.required, *needed.optional]))
+        rows = _rows(needed, table, Vintage(versions))
+        count = None
+        if needed.streamed:
+            # Digesting a daily table would cost as much as using it, so its loads stand for its content.
+            digest = ",".join(f"{name}@{versions[name]}" for name in sources)
+            title = f"{estimator.name}: {needed.name}"
+            inputs.arguments[argument] = _stream(database, rows, columns, title) if sources else iter(())
+        else:
+            query = f"SELECT {identifiers(columns)} FROM {rows} ORDER BY {identifiers(table.key)}"
+            frame = database.frame(query) if sources else pl.DataFrame(schema=table.schema).select(columns)
+            _require(frame, needed, estimator)
+            inputs.arguments[argument], digest, count = frame, content_digest(frame), frame.height
+        inputs.digests[argument] = digest
+        for name, part in sources.items():
+            version = "load_id" if isinstance(part, Dataset) else "source_run_id"
+            record = {"input": name, "load_id": None, "source_run_id": None, "n_rows": count, "digest": digest}
+            inputs.sources[name] = record | {version: versions[name]}
+            _trace(database, inputs, needed, part, versions[name])
+        if isinstance(table, Dataset) and not needed.streamed and sources.keys() - {table.name}:
+            inputs.notes += _derived_note(database, rows, table, columns)
+    return inputs
+
+
+def _rows(needed: Input, table: Table, vintage: Vintage) -> str:
+    if not isinstance(table, Dataset):
+        return vintage.result(table, needed.spec)
+    rows = vintage.loaded(table) if needed.loaded_only else vintage.rows(table)
+    return f"(FROM {rows} WHERE {_selection(needed)})"
+
+
+def _selection(needed: Input) -> str:
+    if needed.series is None:
+        return "true"
+    names = ", ".join(literal(name.rpartition(":")[2].upper()) for name in needed.series)
+    return f"upper(series) IN ({names or 'NULL'})"
+
+
+def _loads_behind(database: Database, needed: Input, dataset: Table, version: int) -> list[int]:
+    if needed.series is None:
+        query = f"SELECT load_id FROM stored.loads WHERE dataset = {literal(dataset.name)}"
+    else:
+        query = (
+            f"SELECT DISTINCT unnest([valid_from, valid_to]) AS load_id FROM stored.macro WHERE {_selection(needed)}"
         )
+    return [row["load_id"] for row in database.rows(f"FROM ({query}) WHERE load_id <= {version}")]
+
+
+def _trace(database: Database, inputs: Inputs, needed: Input, table: Table, version: int) -> None:
+    """Record a source's loads, whether it is simulated, and the proxies that it rests on."""
+    if isinstance(table, Dataset):
+        inputs.loads.update(_loads_behind(database, needed, table, version))
+        inputs.simulated |= database.value(f"SELECT simulated FROM stored.loads WHERE load_id = {version}")
+        return
+    (run,) = database.rows(f"SELECT simulated, notes FROM stored.runs WHERE run_id = {version}")
+    inputs.simulated |= run["simulated"]
+    # A run says itself where it used the Treasury proxy, which covers months that it may not reach.
+    if table.name != "treasury_months":
+        inputs.notes += [note for note in (run["notes"] or "").splitlines() if note.startswith(PROXY)]
+
+
+def _derived_note(database: Database, rows: str, dataset: Dataset, columns: list[str]) -> list[str]:
+    counts = database.rows(f"SELECT name, count(*) AS n FROM {rows}, unnest(split(derived, ' ')) t(name) GROUP BY name")
+    used = sorted(
+        (columns.index(row["name"]), f"{row['name']} in {row['n']:,}") for row in counts if row["name"] in columns
+    )
+    return [f"Derived, not loaded, in {dataset.name}: {', '.join(text for _, text in used)} rows."] if used else []
+
+
+def _require(frame: pl.DataFrame, needed: Input, estimator: Estimator) -> None:
+    if not needed.needed:
+        return
+    if frame.is_empty():
+        raise MissingInput(f"{estimator.name} needs {_how_to_get(needed)}")
     if lacking := [name for name in needed.required if not frame[name].count()]:
         raise MissingInput(
-            f"{estimator.name} needs {' and '.join(lacking)} in {needed.name}, which has no such values. "
-            f"Load them, with --map {lacking[0]}=COLUMN if the file uses another name."
+            f"{estimator.name} needs {' and '.join(lacking)} in {needed.name}, which has no such values. Load them, "
+            f"with --map {lacking[0]}=COLUMN if the file uses another name, or load what they are derived from."
         )
-    return InputData(frame.drop("simulated"), _version(database, needed), frame["simulated"].any())
+
+
+def _how_to_get(needed: Input) -> str:
+    table = find_table(needed.name)
+    if needed.series:
+        return f"the macro series {', '.join(needed.series[:4])}. Load with `frictions load fred` or fred-md."
+    if isinstance(table, Dataset):
+        return f"{needed.name}, which is empty. Run `frictions load {needed.name} FILE`."
+    return f"{needed.name}, which is empty. Run `frictions estimate {maker_of(table).name} --spec {needed.spec}`."
+
+
+def _stream(database: Database, rows: str, columns: list[str], title: str) -> Iterator[pl.DataFrame]:
+    """Frames of whole firms, in order of firm and date. DuckDB sorts on disk if it must."""
+    run = database.duckdb.execute
+    run(f"CREATE OR REPLACE TEMP TABLE streamed AS SELECT {identifiers(columns)} FROM {rows} ORDER BY firm_id, date")
+    counts = database.frame("SELECT count(*) AS n FROM streamed GROUP BY firm_id ORDER BY firm_id")["n"].cum_sum()
+    done = 0
+    for stop in counts.filter((counts // _STREAM_ROWS).is_last_distinct()):
+        report_progress(title, done / counts[-1])
+        yield database.frame(f"FROM streamed WHERE rowid >= {done} AND rowid < {stop} ORDER BY rowid")
+        done = stop
+    report_progress(title, 1)
+    run("DROP TABLE streamed")

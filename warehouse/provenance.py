@@ -36,7 +36,8 @@ def lineage(database: Database, run_id: int) -> pl.DataFrame:
         FROM (
             SELECT i.run_id, i.input, i.n_rows, l.load_id, NULL::BIGINT AS source_run_id, f.file AS source,
                 l.loaded_at AS stored_at, l.simulated, f.sha256
-            FROM reads i JOIN loads l ON l.dataset = i.input AND l.load_id <= i.load_id
+            FROM reads i JOIN run_loads USING (run_id)
+            JOIN loads l ON l.dataset = i.input AND l.load_id = run_loads.load_id
             JOIN load_files f ON f.load_id = l.load_id
             UNION ALL
             SELECT i.run_id, i.input, i.n_rows, NULL, r.run_id, r.estimator || ' (' || r.spec || ')',

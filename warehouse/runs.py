@@ -11,12 +11,12 @@ from typing import Any
 
 import polars as pl
 
-from models.declarations import Estimator, Settings
-from models.errors import FrictionsError, InputError
-from warehouse.catalog import PROMOTIONS, RUN_INPUTS, RUN_OUTPUTS, RUNS, find_estimator
+from models.declarations import Estimator, Result, Settings
+from models.errors import FrictionsError, InputError, MissingInput
+from warehouse.catalog import PROMOTIONS, RUN_DROPS, RUN_INPUTS, RUN_LOADS, RUN_OUTPUTS, RUNS, find_estimator
 from warehouse.fingerprints import content_digest, fingerprint, settings_json
 from warehouse.freshness import current_run, find_run, why_stale
-from warehouse.inputs import InputData, Version, read_inputs
+from warehouse.inputs import Inputs, Versions, input_versions, read_inputs
 from warehouse.storage.folder import now
 from warehouse.storage.store import Store
 
@@ -32,20 +32,17 @@ class Outcome:
 
 
 def run_estimator(store: Store, estimator: Estimator, spec: str, settings: Settings, force: bool) -> Outcome:
-    current = current_run(store, estimator.name, spec)
-    if current and not force and not why_stale(store, estimator, settings, current):
+    current, versions = current_run(store, estimator.name, spec), input_versions(store, estimator, settings)
+    if current and not force and not why_stale(estimator, settings, versions, current):
         return Outcome(current["run_id"], "unchanged")
 
-    started, inputs = now(), read_inputs(store, estimator, settings)
-    digests = {name: content_digest(data.frame) for name, data in inputs.items()}
-    simulated = any(data.simulated for data in inputs.values())
-    versions = {name: data.version for name, data in inputs.items()}
-    run = {
+    started, inputs = now(), read_inputs(store, estimator, settings, versions)
+    run: dict[str, Any] = {
         "run_id": store.next_id(RUNS),
         "estimator": estimator.name,
         "spec": spec,
-        "simulated": simulated,
-        "fingerprint": fingerprint(estimator.method_version, settings, digests, simulated),
+        "simulated": inputs.simulated,
+        "fingerprint": fingerprint(estimator.method_version, settings, inputs.digests, inputs.simulated),
         "settings": settings_json(settings),
         "seed": getattr(settings, "seed", None),
         "method_version": estimator.method_version,
@@ -56,49 +53,41 @@ def run_estimator(store: Store, estimator: Estimator, spec: str, settings: Setti
         with store.transaction():
             _promote(store, equal, "reused", versions)
         return Outcome(equal["run_id"], "unchanged" if equal["is_current"] else "reused")
-    return _compute(store, estimator, settings, run, inputs, digests)
 
-
-def _compute(
-    store: Store,
-    estimator: Estimator,
-    settings: Settings,
-    run: dict[str, Any],
-    inputs: Mapping[str, InputData],
-    digests: Mapping[str, str],
-) -> Outcome:
-    run_id, failure = run["run_id"], None
     try:
-        result = estimator.estimate(**{name: data.frame for name, data in inputs.items()}, settings=settings)
-        outputs = {table.name: table.conform(result[table.name]) for table in estimator.tables}
-        run |= {"status": "ok", "notes": "\n".join(result.notes) or None}
+        result = compute(estimator, settings, inputs)
+    except MissingInput:
+        raise
     except (Exception, pl.exceptions.PanicException) as error:
         # Whatever went wrong, the run is recorded and the last good one stays current.
         reason = str(error) if isinstance(error, FrictionsError) else f"{type(error).__name__}: {error}"
         kind = InputError if isinstance(error, InputError) else FrictionsError
-        failure = kind(f"Run {run_id} of {estimator.name} ({run['spec']}) failed. {reason}")
-        failure.__cause__, outputs = error, {}
-        run |= {"status": "failed", "error": reason}
-
-    read = [
-        {
-            "input": name,
-            "load_id": data.version[0],
-            "source_run_id": data.version[1],
-            "n_rows": data.frame.height,
-        }
-        for name, data in inputs.items()
-    ]
-    written = [{"output": name, "n_rows": f.height, "digest": content_digest(f)} for name, f in outputs.items()]
+        failure = kind(f"Run {run['run_id']} of {estimator.name} ({spec}) failed. {reason}")
+        failure.__cause__ = error
+        with store.transaction():
+            _record(store, run | {"status": "failed", "error": reason}, inputs, Result({}))
+        return Outcome(run["run_id"], "failed", failure)
     with store.transaction():
-        store.record(RUNS, [run | {"finished_at": now()}])
-        store.record(RUN_INPUTS, [{"run_id": run_id, "digest": digests[str(r["input"])], **r} for r in read])
-        store.record(RUN_OUTPUTS, [{"run_id": run_id, **row} for row in written])
-        for name, frame in outputs.items():
-            store.append(f"stored.{name}", frame.with_columns(run_id=run_id))
-        if not failure:
-            _promote(store, run, "estimated", {name: data.version for name, data in inputs.items()})
-    return Outcome(run_id, "failed" if failure else "new", failure)
+        _record(store, run | {"status": "ok", "notes": "\n".join(result.notes) or None}, inputs, result)
+        _promote(store, run, "estimated", versions)
+    return Outcome(run["run_id"], "new")
+
+
+def compute(estimator: Estimator, settings: Settings, inputs: Inputs) -> Result:
+    result = estimator.estimate(**inputs.arguments, settings=settings)
+    tables = {table.name: table.conform(result[table.name]) for table in estimator.tables}
+    return Result(tables, tuple(dict.fromkeys([*result.notes, *inputs.notes])), result.dropped)
+
+
+def _record(store: Store, run: Mapping[str, Any], inputs: Inputs, result: Result) -> None:
+    own = {"run_id": run["run_id"]}
+    store.record(RUNS, [{**run, "finished_at": now()}])
+    store.record(RUN_INPUTS, [own | source for source in inputs.sources.values()])
+    store.record(RUN_LOADS, [own | {"load_id": load} for load in sorted(inputs.loads)])
+    store.record(RUN_DROPS, [own | {"reason": why, "n_rows": n} for why, n in result.dropped.items() if n])
+    for name, frame in result.tables.items():
+        store.record(RUN_OUTPUTS, [own | {"output": name, "n_rows": frame.height, "digest": content_digest(frame)}])
+        store.append(f"stored.{name}", frame.with_columns(**own))
 
 
 def roll_back(store: Store, target: int | str | None, spec: str | None) -> list[dict[str, Any]]:
@@ -132,7 +121,7 @@ def roll_back(store: Store, target: int | str | None, spec: str | None) -> list[
             assert former
             read = store.rows("FROM run_inputs WHERE run_id = ?", run["run_id"])
             if former["run_id"] != run["run_id"]:
-                _promote(store, run, "rollback", {r["input"]: [r["load_id"], r["source_run_id"]] for r in read})
+                _promote(store, run, "rollback", {r["input"]: r["load_id"] or r["source_run_id"] for r in read})
             names = {"estimator": run["estimator"], "spec": run["spec"]}
             moves.append({**names, "former_run_id": former["run_id"], "run_id": run["run_id"]})
     return moves
@@ -149,7 +138,7 @@ def _equal_run(store: Store, run: Mapping[str, Any]) -> dict[str, Any] | None:
     return found[0] if found else None
 
 
-def _promote(store: Store, run: Mapping[str, Any], reason: str, versions: Mapping[str, Version]) -> None:
+def _promote(store: Store, run: Mapping[str, Any], reason: str, versions: Versions) -> None:
     promotion = {
         "promotion_id": store.next_id(PROMOTIONS),
         **{name: run[name] for name in ("estimator", "spec", "run_id")},

@@ -10,7 +10,7 @@ from scipy.special import chdtrc, stdtrit
 
 from estimators.bankruptcy_cost.curve import TOLERANCE, rate_ratio_curves
 from estimators.bankruptcy_cost.settings import BankruptcyCostSettings, Covariance
-from models.contract import Array
+from models.arrays import Array
 
 Codes = NDArray[np.intp]
 

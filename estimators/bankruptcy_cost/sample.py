@@ -3,8 +3,10 @@
 import polars as pl
 
 from estimators.bankruptcy_cost.settings import BankruptcyCostSettings
-from estimators.panels import checked_panel, letter_grades, quarter_label
+from estimators.panels import checked_panel, letter_grades
 from models.errors import InputError
+from models.screens import first_reason
+from models.series import period_label
 
 NO_LAG = "no_previous_quarter"
 REASONS = (
@@ -26,7 +28,7 @@ def cross_sections(firm_quarters: pl.DataFrame, settings: BankruptcyCostSettings
     panel = checked_panel(
         firm_quarters,
         "firm_quarters",
-        "1q",
+        "quarterly",
         required=("leverage", "spread", "edf"),
         optional={"rating": pl.String(), "industry": pl.String(), "sales": pl.Float64()},
     )
@@ -41,7 +43,7 @@ def cross_sections(firm_quarters: pl.DataFrame, settings: BankruptcyCostSettings
         joined=True,
     )
     leverage, spread, edf = pl.col("leverage"), pl.col("spread"), pl.col("edf")
-    unusable = _first_reason(
+    unusable = first_reason(
         no_previous_quarter=pl.col("joined").is_null(),
         no_spread=spread.is_null(),
         no_positive_leverage=leverage.fill_null(0) <= 0,
@@ -54,7 +56,7 @@ def cross_sections(firm_quarters: pl.DataFrame, settings: BankruptcyCostSettings
     # One pass: all three cut-offs come from the same usable rows.
     low, high = settings.trim_share, 1 - settings.trim_share
     central = leverage.is_between(percentile(leverage, low), percentile(leverage, high))
-    trimmed = _first_reason(
+    trimmed = first_reason(
         leverage_trim=~central & settings.trim_leverage,
         spread_trim=(spread > percentile(spread, high)) & settings.trim_spread,
         edf_cap=edf >= settings.max_edf,
@@ -64,7 +66,7 @@ def cross_sections(firm_quarters: pl.DataFrame, settings: BankruptcyCostSettings
         .select("firm_id", "date", "spread", "industry", "sales")
         .join(previous.lazy(), on=["firm_id", "date"], how="left")
         .with_columns(reason=unusable)
-        .with_columns(reason=pl.coalesce("reason", trimmed), period=quarter_label(pl.col("date")))
+        .with_columns(reason=pl.coalesce("reason", trimmed), period=period_label(pl.col("date"), "quarterly"))
         .drop("joined")
         .sort("date", "firm_id")
         .collect()
@@ -83,7 +85,3 @@ def attrition(rows: pl.DataFrame) -> pl.DataFrame:
         .with_columns(pl.col("dropped").fill_null(0))
         .with_columns(remaining=pl.col("total") - pl.col("dropped").cum_sum().over("date"))
     )
-
-
-def _first_reason(**conditions: pl.Expr) -> pl.Expr:
-    return pl.coalesce(pl.when(condition).then(pl.lit(name)) for name, condition in conditions.items())

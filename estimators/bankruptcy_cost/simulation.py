@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtri
 
-from estimators.panels import quarter_label
 from models.contract import RISK_FREE_RATE, annual_spread, quarterly_default_probability, solve_contract
 from models.errors import InputError
+from models.series import period_label
 
 GRADES = ("AAA", "AA", "A", "BBB", "BB", "B", "CCC")
 GRADE_SHARES = (0.02, 0.06, 0.22, 0.32, 0.20, 0.14, 0.04)
@@ -73,4 +73,4 @@ def simulate(
         },
         nan_to_null=True,
     )
-    return SimulatedPanel(panel, dates[1:].select(period=quarter_label(pl.col("date")), true_mu=path))
+    return SimulatedPanel(panel, dates[1:].select(period=period_label(pl.col("date"), "quarterly"), true_mu=path))

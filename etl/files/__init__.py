@@ -1,34 +1,63 @@
 """Open a file as a `Source`. Its first bytes, not its name, say what format it is."""
 
-import gzip
-import zlib
+import re
+import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from etl.delivery import FileReading
-from etl.files.columnar import parquet_source
-from etl.files.decoding import line_blocks
+from etl.files.columnar import parquet_source, statistical_source
+from etl.files.decoding import BLOCK_BYTES, line_blocks
 from etl.files.delimited import delimited_source
-from etl.files.source import HeaderScore, Source, check_unpacked
+from etl.files.packing import open_content
+from etl.files.source import HeaderScore, Source
+from etl.files.workbook import sheet_sources
+
+_SIGNATURES = {
+    "parquet": rb"PAR1",
+    "workbook": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
+    "dta": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\x00",
+    "sas7bdat": rb"\x00{12}\xc2\xea\x81\x60",
+    "xport": rb"HEADER RECORD\*{7}LIB",
+}
 
 
 @contextmanager
 def open_source(path: Path, score: HeaderScore, reading: FileReading) -> Iterator[Source]:
-    with path.open("rb") as file:
-        start = file.peek(8)
-        if start.startswith(b"PAR1"):
-            yield parquet_source(path, reading)
+    """The file's one table. In a workbook that is the sheet whose header fits best."""
+    with open_sources(path, score, reading) as found:
+        sources = list(found)
+        if not sources:
+            raise reading.refusal("the workbook is empty. Export it again.")
+        best = max(score(source.header) for source in sources)
+        first, *others = (source for source in sources if score(source.header) == best)
+        if others and best:
+            names = ", ".join(str(source.sheet) for source in (first, *others[:10]))
+            raise reading.refusal(f"several sheets could be the table: {names}. Name one with --sheet.")
+        if len(sources) > 1:
+            reading.note(f'Of {len(sources)} sheets, "{first.sheet}" was read.')
+        yield first
+
+
+@contextmanager
+def open_sources(path: Path, score: HeaderScore, reading: FileReading) -> Iterator[Iterator[Source]]:
+    """Each table of the file. Only a workbook has several."""
+    with ExitStack() as stack:
+        content = stack.enter_context(open_content(path, reading))
+        kind = next((kind for kind, magic in _SIGNATURES.items() if re.match(magic, content.start)), None)
+        if kind is None:
+            yield iter([delimited_source(line_blocks(content.read, reading), score, reading)])
             return
-        stream = gzip.GzipFile(fileobj=file) if start.startswith(b"\x1f\x8b") else file
-
-        def read(size: int) -> bytes:
-            try:
-                chunk = stream.read(size)
-            except (EOFError, gzip.BadGzipFile, zlib.error):
-                raise reading.refusal("it is a truncated or damaged gzip file. Download it again.") from None
-            check_unpacked(stream.tell(), file.tell(), reading)
-            reading.on_progress(file.tell() / max(path.stat().st_size, 1))
-            return chunk
-
-        yield delimited_source(line_blocks(read, reading), score, reading)
+        reading.place = "row"
+        if content.packing:  # these formats are read out of order, so they need a file
+            path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "unpacked"
+            with path.open("wb") as file:
+                while chunk := content.read(BLOCK_BYTES):
+                    file.write(chunk)
+        if kind == "workbook":
+            yield sheet_sources(path, score, reading)
+        else:
+            yield iter(
+                [parquet_source(path, reading) if kind == "parquet" else statistical_source(path, kind, reading)]
+            )

@@ -1,7 +1,8 @@
-"""Formats that store typed columns."""
+"""Formats that store typed columns: Parquet, Stata and SAS."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 import pyarrow as pa
@@ -9,6 +10,9 @@ from pyarrow import parquet
 
 from etl.delivery import FileReading
 from etl.files.source import BATCH_ROWS, MAX_UNPACKED_BYTES, Source, check_unpacked, check_width, numbered
+
+# Stata counts these periods from 1960: how many a year holds, and how one is written.
+_STATA_PERIODS = {"%tq": (4, "{}Q{}"), "%tm": (12, "{}M{}")}
 
 
 def parquet_source(path: Path, reading: FileReading) -> Source:
@@ -21,7 +25,6 @@ def parquet_source(path: Path, reading: FileReading) -> Source:
     check_width(len(header), reading)
     unpacked = sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
     check_unpacked(unpacked, MAX_UNPACKED_BYTES, reading)
-    reading.place = "row"
 
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         done, names = 0, [header[position] for position in positions]
@@ -35,6 +38,58 @@ def parquet_source(path: Path, reading: FileReading) -> Source:
             raise reading.refusal(damaged) from None
 
     return Source(header, batches)
+
+
+def statistical_source(path: Path, kind: str, reading: FileReading) -> Source:
+    """`kind` is dta, sas7bdat or xport."""
+    import pyreadstat
+
+    def read(**options: Any) -> tuple[pl.DataFrame, Any]:
+        try:
+            frame, metadata = getattr(pyreadstat, f"read_{kind}")(
+                path, output_format="polars", encoding=reading.options.encoding, **options
+            )
+        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError, OverflowError) as error:
+            raise reading.refusal(
+                f"it cannot be read as a {'Stata' if kind == 'dta' else 'SAS'} file ({error}). Copy it again, or "
+                "name its text's encoding with --encoding."
+            ) from None
+        return frame, metadata
+
+    # A transport file states no length, but it is made of whole 80-byte records.
+    if kind == "xport" and path.stat().st_size % 80:
+        raise reading.refusal("it is a truncated SAS transport file. Copy it again.")
+    _, metadata = read(metadataonly=True)
+    header = list(metadata.column_names)
+    check_width(len(header), reading)
+
+    def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
+        # Each call skips over the rows before it, so these batches are larger than others.
+        done, size, names = 0, 4 * BATCH_ROWS, [header[position] for position in positions]
+        while (frame := read(usecols=names, row_offset=done, row_limit=size)[0]).height:
+            columns = [_as_displayed(frame[name], metadata) for name in names]
+            yield typed_batch(pl.DataFrame(columns), positions, done + 1, reading)
+            done += frame.height
+            reading.on_progress(done / (metadata.number_rows or done + 1))
+            if frame.height < size:
+                return
+
+    return Source(header, batches)
+
+
+def _as_displayed(column: pl.Series, metadata: Any) -> pl.Series:
+    """A column as its program shows it: labels for codes, and periods for their numbers."""
+    form = (metadata.original_variable_types.get(column.name) or "").replace("%-", "%")
+    if form[:3] in _STATA_PERIODS:
+        count, pattern = _STATA_PERIODS[form[:3]]
+        number = pl.lit(column).cast(pl.Int64)
+        return pl.select(pl.format(pattern, 1960 + number // count, number % count + 1).alias(column.name)).to_series()
+    if metadata.readstat_variable_types.get(column.name) == "float":
+        column = column.cast(pl.Float32)
+    if labels := metadata.variable_value_labels.get(column.name):
+        codes = {str(code).removesuffix(".0"): label for code, label in labels.items()}
+        return column.cast(pl.String).str.strip_suffix(".0").replace(codes)
+    return column
 
 
 def typed_batch(frame: pl.DataFrame, positions: Sequence[int], first: int, reading: FileReading) -> pl.DataFrame:

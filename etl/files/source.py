@@ -12,11 +12,13 @@ MAX_LINE_BYTES = 1 << 20
 MAX_COLUMNS = 10_000
 MAX_UNPACKED_BYTES = 200 << 30
 MAX_WORKBOOK_BYTES = 2 << 30  # unpacked; a sheet is read whole
+MAX_WORKBOOK_CELLS = 100_000_000
 MAX_PACKING_RATIO = 500  # real tables pack 5 to 50 times; checked beyond the first 64 MiB
 HEADER_ROWS = 200  # the header must be among this many first rows
 BATCH_ROWS = 250_000
 
 FAULT = "_fault"
+HEADING = "_heading"  # in a wide table made long, the heading that the last cell stood under
 
 # How much a row looks like the header that a reader wants; 0 if not at all.
 HeaderScore = Callable[[Sequence[str]], float]
@@ -33,6 +35,7 @@ class Source:
     batches: Callable[[Sequence[int]], Iterator[pl.DataFrame]]
     delimiter: str | None = None
     preamble: Sequence[Sequence[str]] = ()
+    sheet: str | None = None
 
 
 def plain_name(heading: str) -> str:

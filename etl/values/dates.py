@@ -61,6 +61,8 @@ class DateReader:
         order = {"dmy": "day first", "mdy": "month first", None: None}[self.order]
         serial = self.epoch and f"{'Excel' if self.epoch == 'excel' else 'SAS'} day numbers"
         moved = f"moved to the end of the {self.field.period}" if self.field.period not in (None, "day") else None
+        if self.field.nearest_month_end:
+            moved = "moved to the nearest month end"
         return ", ".join(filter(None, ("dates", self.pattern, order, serial, moved)))
 
     def __call__(self, cells: pl.Series) -> Parsed:
@@ -99,12 +101,19 @@ class DateReader:
         years = {match[4] for match in matches}
         if firsts and len(set(pairs)) > 1:
             period = self.field.period
-            if period in ("month", "quarter") or (period is None and len(years) > 1):
+            # At an unknown frequency: no daily series holds Januaries alone, or opens on New Year's Day.
+            by_month = len(years) > 1 or (firsts == ["mdy"] and (1, 1) in pairs)
+            if period in ("month", "quarter", "year") or (period is None and by_month):
                 return firsts[0]
+            if period == "day" and len(years) == 1 and self._are_weekdays(min(years), [max(pair) for pair in pairs]):
+                return "dmy" if firsts == ["mdy"] else "mdy"
         raise self.reading.refusal(
             f'"{differing[0]}" in column "{self.heading}" could be day first or month first, and the other '
             "dates do not settle it. Pass --date-format dmy or --date-format mdy."
         )
+
+    def _are_weekdays(self, year: str, days_of_january: list[int]) -> bool:
+        return all(day <= 31 and date(self._year(year) or 1, 1, day).weekday() < 5 for day in days_of_january)
 
     def _is_missing(self, text: str) -> bool:
         return text in MISSING or text in self.field.missing_words
@@ -121,6 +130,9 @@ class DateReader:
         period = self.field.period
         if period and _MONTHS_IN[precision] > _MONTHS_IN[period]:
             raise BadValue(f"names a {precision}, but these data are by {period}. Give the {period}.")
+        if self.field.nearest_month_end:
+            day = period_end(day, precision)
+            return period_end(day, "month") if day.day > 15 else day.replace(day=1) - timedelta(1)
         return period_end(day, period or precision)
 
     def _by_pattern(self, text: str) -> tuple[date, Period] | None:

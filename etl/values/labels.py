@@ -19,12 +19,13 @@ _FLAGS = {
 class LabelReader:
     def __init__(self, field: Field, heading: str) -> None:
         self.field = field
-        self.gvkey = "gvkey" in (plain_name(heading), field.name)
+        self.gvkey = plain_name(heading) == "gvkey"
+        self.numbered = self.gvkey or field.name in ("permno", "permco")
         self.how = "text, padded to six digits" if self.gvkey else "text"
         if field.type == "boolean":
             self.lookup, self.how = Lookup(_flag, pl.Boolean()), "true or false"
         elif field.role == "rating":
-            self.lookup, self.how = Lookup(_rating, pl.String()), "ratings, put on the S&P scale"
+            self.lookup, self.how = Lookup(self._rating, pl.String()), "ratings, put on the S&P scale"
         else:
             self.lookup = Lookup(self._identifier if field.role == "identifier" else self._label, pl.String())
 
@@ -41,6 +42,8 @@ class LabelReader:
             text = formula[1]
         if whole := re.fullmatch(r"(\d+)\.0", text):  # an integer that passed through floats
             text = whole[1]
+        if self.numbered and re.fullmatch(r"\d{1,3}[,.'\s]\d{3}", text):  # with a thousands separator
+            text = re.sub(r"\D", "", text)
         return text.zfill(6) if self.gvkey and text.isdigit() else text
 
     def _label(self, text: str) -> str | None:
@@ -52,13 +55,12 @@ class LabelReader:
             raise BadValue(f"is not a {self.field.name}. {suggestion(text, self.field.choices)}")
         return text.lower()
 
-
-def _rating(text: str) -> str | None:
-    if text.upper() in MISSING or text.upper() in NOT_RATED:
-        return None
-    if rating := standard_rating(text):
-        return rating
-    raise BadValue("is not a rating. Write it as BBB-, Baa3 or BBB3, or as NR if there is none.")
+    def _rating(self, text: str) -> str | None:
+        if text.upper() in MISSING or text.upper() in NOT_RATED:
+            return None
+        if rating := text.lower() if text.lower() in self.field.choices else standard_rating(text):
+            return rating
+        raise BadValue("is not a rating. Write it as BBB-, Baa3 or BBB3, or as NR if there is none.")
 
 
 def _flag(text: str) -> bool | None:

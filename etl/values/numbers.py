@@ -1,14 +1,16 @@
 """Numbers: decimal marks, thousands separators, units and bounds."""
 
+import math
 from collections.abc import Mapping
 
 import polars as pl
 
 from etl.delivery import FileReading
-from etl.fields import UNIT_EXPONENTS, Field
+from etl.fields import MONEY_UNITS, RATE_UNITS, UNIT_EXPONENTS, Field
 from etl.values.cells import MISSING, Parsed
 
 _UNIT_WORDS = {"decimal": "decimals", "percent": "percent", "bp": "basis points"}
+_MONEY_WORDS = {unit: f"{unit}, stored as millions" for unit in MONEY_UNITS}
 _SPACES = " '’\u00a0\u202f\u2009"
 
 
@@ -47,9 +49,9 @@ class DecimalMark:
 
 
 class NumberReader:
-    def __init__(self, field: Field, heading: str, decimal: DecimalMark, reading: FileReading) -> None:
-        self.field, self.heading, self.decimal, self.reading = field, heading, decimal, reading
-        self.stated = reading.options.unit.get(field.name)
+    def __init__(self, field: Field, heading: str, stated: str | None, decimal: DecimalMark) -> None:
+        self.field, self.heading, self.decimal, self.reading = field, heading, decimal, decimal.reading
+        self.stated = stated
         self.unit = self.stated or field.unit
         self.exponent = UNIT_EXPONENTS[self.unit or "decimal"]
         # Stating "decimal" is how a user vouches for unusual sizes.
@@ -58,6 +60,8 @@ class NumberReader:
     @property
     def how(self) -> str:
         mark = ", decimal comma" if self.decimal.mark == "," else ""
+        if self.unit in MONEY_UNITS:
+            return (_MONEY_WORDS[self.unit] if self.stated or self.exponent else "money, as it is") + mark
         return (_UNIT_WORDS[self.unit] if self.unit else "numbers") + mark
 
     def __call__(self, cells: pl.Series) -> Parsed:
@@ -68,7 +72,7 @@ class NumberReader:
 
         field, value = self.field, pl.col("value")
         remedy = "Correct it, or leave it empty"
-        if field.unit and not self.stated:
+        if field.unit in RATE_UNITS and not self.stated:
             remedy = f"Correct it, or give the column's unit with --unit {field.name}=percent or =bp"
         scaled = " once it is a decimal" if self.exponent else ""
         comma = " with a decimal comma" if self.decimal.mark == "," else ""
@@ -127,7 +131,7 @@ class NumberReader:
         power = pl.col("power").cast(pl.Int32).fill_null(0) + own.fill_null(self.exponent)
         whole, part = pl.col("whole").str.replace_all(group, ""), pl.col("part").fill_null("")
         number = pl.format("{}0{}.{}0e{}", "sign", whole, part, power).cast(pl.Float64, strict=False)
-        valid = (whole + part != "") & (own.is_null() | (self.unit is not None))
+        valid = (whole + part != "") & (own.is_null() | (self.unit in RATE_UNITS))
         missing = pl.col("text").str.to_uppercase().is_in([*MISSING, *self.field.missing_words])
         return (
             text.str.strip_chars()
@@ -150,9 +154,9 @@ class NumberReader:
         if median <= high and (median >= low or not self.exponent):
             return
         written = median / 10.0**self.exponent
-        fitting = [unit for unit, power in UNIT_EXPONENTS.items() if low <= written * 10.0**power <= high]
+        fitting = [unit for unit, power in RATE_UNITS.items() if low <= written * 10.0**power <= high]
         options = [f"--unit {name}={unit} if it is in {_UNIT_WORDS[unit]}" for unit in fitting]
-        if "decimal" not in fitting and not self.exponent:
+        if "decimal" not in fitting and not self.exponent and written <= (self.field.high or math.inf):
             options.append(f"--unit {name}=decimal if the values are right as they are")
         raise self.reading.refusal(
             f'column "{self.heading}" has a median of {written:.4g}, too {"large" if median > high else "small"} '

@@ -97,7 +97,7 @@ def test_each_unit_gives_the_very_same_float(read, text, unit):
         ("edf", "1.5", "decimal", "above 1"),
         ("leverage", "50", None, "--unit leverage=percent"),
         ("leverage", "-0.5", None, "below 0"),
-        ("sales", "5", "bp", "takes no --unit"),
+        ("sales", "5", "bp", "sales cannot be in bp"),
         ("spread", "5", "bps", 'Did you mean "bp"'),
     ],
 )

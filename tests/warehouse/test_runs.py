@@ -6,6 +6,7 @@ import pytest
 
 from estimators.bankruptcy_cost import ESTIMATOR
 from warehouse import FrictionsError, InputError
+from warehouse.catalog import RUNNABLE
 from warehouse.fingerprints import content_digest
 
 NAME = "bankruptcy-cost"
@@ -31,8 +32,9 @@ def revision(panel, write):
 @pytest.fixture
 def swap_estimator(monkeypatch):
     def swap(**changes):
-        for module in ("catalog", "freshness"):
-            monkeypatch.setattr(f"warehouse.{module}.ESTIMATORS", [dataclasses.replace(ESTIMATOR, **changes)])
+        swapped = [dataclasses.replace(e, **changes) if e is ESTIMATOR else e for e in RUNNABLE]
+        for module in ("catalog", "status"):
+            monkeypatch.setattr(f"warehouse.{module}.RUNNABLE", swapped)
 
     return swap
 

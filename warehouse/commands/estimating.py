@@ -10,8 +10,17 @@ import typer
 
 from estimators import ESTIMATORS
 from warehouse.catalog import find_estimator
-from warehouse.commands.terminal import Format, FormatOption, SpecOption, assignments, log, show, warehouse_of
-from warehouse.config import describe_settings, parse_value
+from warehouse.commands.terminal import (
+    Format,
+    FormatOption,
+    SpecOption,
+    assignments,
+    log,
+    show,
+    show_settings,
+    warehouse_of,
+)
+from warehouse.config import parse_value
 from warehouse.solvers import SOLVERS
 
 app = typer.Typer()
@@ -52,11 +61,9 @@ def estimate(
     form: FormatOption = Format.table,
 ) -> None:
     """Run an estimator's specifications, and print the results."""
-    import polars as pl
-
     estimator = find_estimator(name)
     if settings:
-        show(pl.DataFrame(describe_settings(estimator)), form)
+        show_settings(estimator.settings, form)
         return
     warehouse, view = warehouse_of(context), estimator.tables[0].name
     values = {key: parse_value(text) for key, text in assignments("--set", changes).items()}

@@ -1,4 +1,4 @@
-"""frictions load."""
+"""frictions load and derive."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from etl.kinds import KINDS
-from warehouse.commands.terminal import assignments, log, warehouse_of
+from etl.measures.settings import MeasureSettings
+from warehouse.commands.terminal import assignments, show, show_settings, warehouse_of
 
 app = typer.Typer()
 
@@ -21,7 +22,10 @@ def load(
     kind: Annotated[str, typer.Argument(metavar="KIND", help="A dataset or source format, listed below.")],
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Loaded together, or not at all.")],
     map_: Annotated[list[str] | None, _pairs("--map", "NAME=COLUMN", "The file's heading for a column.")] = None,
-    unit: Annotated[list[str] | None, _pairs("--unit", "NAME=UNIT", "bp, percent or decimal.")] = None,
+    unit: Annotated[
+        list[str] | None,
+        _pairs("--unit", "NAME=UNIT", "bp, percent or decimal; for money ones, thousands, millions or billions."),
+    ] = None,
     constant: Annotated[list[str] | None, _pairs("--constant", "NAME=VALUE", "A column that the file lacks.")] = None,
     replace: Annotated[bool, typer.Option("--replace", help="Also retire the rows that the files lack.")] = False,
     skip_bad: Annotated[
@@ -34,30 +38,39 @@ def load(
     ] = None,
     decimal: Annotated[str | None, typer.Option(metavar="point|comma", help="The decimal mark.")] = None,
     encoding: Annotated[str | None, typer.Option(metavar="NAME", help="If neither Unicode nor cp1252.")] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")] = None,
+    member: Annotated[str | None, typer.Option(metavar="NAME", help="The file in a zip archive.")] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show how it would be read, and store nothing.")] = False,
 ) -> None:
     """Load files into a dataset, adding and revising rows by key."""
-    record = (
-        warehouse_of(context)
-        .load(
-            kind,
-            *files,
-            map=assignments("--map", map_),
-            unit=assignments("--unit", unit),
-            constant=assignments("--constant", constant),
-            replace=replace,
-            skip_bad=skip_bad,
-            simulated=simulated,
-            date_format=date_format,
-            decimal=decimal,
-            encoding=encoding,
-        )
-        .row(0, named=True)
+    result = warehouse_of(context).load(
+        kind,
+        *files,
+        map=assignments("--map", map_),
+        unit=assignments("--unit", unit),
+        constant=assignments("--constant", constant),
+        replace=replace,
+        skip_bad=skip_bad,
+        simulated=simulated,
+        date_format=date_format,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        member=member,
+        dry_run=dry_run,
     )
-    if record["notes"]:
-        log.info(record["notes"])
-    counts = ("added", "revised", "retired", "unchanged", "rejected")
-    summary = ", ".join(f"{record[count]:,} {count}" for count in counts if record[count])
-    title = f"Load {record['load_id']} into" if record["load_id"] else "No change to"
-    log.info(f"{title} {record['dataset']}: {summary}.")
-    if record["rejected"] and record["load_id"]:
-        log.info(f"The bad rows are in rejected_rows, with load_id = {record['load_id']}.")
+    if dry_run:
+        show(result.drop("file") if result["file"].n_unique() == 1 else result)
+
+
+@app.command()
+def derive(
+    context: typer.Context,
+    force: Annotated[bool, typer.Option("--force", help="Run each step even if nothing changed.")] = False,
+    settings: Annotated[bool, typer.Option("--settings", help="List the settings, and run nothing.")] = False,
+) -> None:
+    """Derive leverage, volatility, default risk and spreads from raw data."""
+    if settings:
+        show_settings(MeasureSettings)
+    else:
+        warehouse_of(context).derive(force=force)

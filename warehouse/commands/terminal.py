@@ -14,9 +14,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from models.declarations import Settings
 from models.errors import InputError
 from models.progress import watching
 from reports.text import printable
+from warehouse.config import describe_settings
 
 if TYPE_CHECKING:
     import polars as pl
@@ -60,6 +62,12 @@ def show(frame: pl.DataFrame, form: Format = Format.table, output: Path | None =
     else:
         sys.stdout.buffer.write(data)
         sys.stdout.buffer.flush()
+
+
+def show_settings(settings: type[Settings], form: Format = Format.table) -> None:
+    import polars as pl
+
+    show(pl.DataFrame(describe_settings(settings)), form)
 
 
 def assignments(option: str, given: list[str] | None) -> dict[str, str]:

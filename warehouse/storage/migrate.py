@@ -14,7 +14,7 @@ from models.errors import InputError
 from warehouse.storage.folder import FORMAT, Folder, log_of, now, remove_database, sync
 from warehouse.storage.schema import METADATA
 from warehouse.storage.store import Store, connect
-from warehouse.storage.views import create_views, views
+from warehouse.storage.views import view_statements, views
 
 COMPARISON: dict[str, Any] = {
     "include_schemas": True,
@@ -79,7 +79,7 @@ def _upgrade(store: Store) -> None:
     with store.transaction():
         command.upgrade(alembic_config(store.connection), "head")
         # A changed column breaks a view silently, so each is rebuilt and tried before the commit.
-        create_views(store)
+        store.execute(view_statements())
         for view in views():
             store.value(f"FROM {view.name} LIMIT 1")
     store.execute("CHECKPOINT")

@@ -1,16 +1,19 @@
 """Publish the store: build a new results file, then rename it into place. Open readers keep the old one."""
 
+import hashlib
 import logging
 import os
+import shutil
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from warehouse.catalog import TABLES, is_published
-from warehouse.storage.folder import Folder, log_of, remove_database, sync
+from warehouse.storage.folder import FORMAT, Folder, log_of, remove_database, sync
 from warehouse.storage.reader import Database
 from warehouse.storage.sql import literal
-from warehouse.storage.views import create_views
+from warehouse.storage.views import view_statements
 
 log = logging.getLogger("frictions")
 
@@ -29,15 +32,38 @@ def publish(store: Database, folder: Folder) -> None:
 
 
 def _build(store: Database, draft: Path) -> None:
-    run = store.duckdb.execute
+    shutil.copyfile(_template(store, draft), draft)
+    with _attached(store, draft):
+        for table in filter(is_published, TABLES):
+            store.duckdb.execute(f"INSERT INTO draft.stored.{table.name} BY NAME FROM store.stored.{table.name}")
+
+
+def _template(store: Database, draft: Path) -> Path:
+    """Empty tables under their views. It is kept, since commenting every column is most of a small publication."""
+    views = view_statements(published_only=True)
+    template = draft.parent / "cache" / f"results-{hashlib.sha256((FORMAT + views).encode()).hexdigest()[:16]}"
+    if not template.exists():
+        run = store.duckdb.execute
+        with _attached(store, draft):
+            run("CREATE SCHEMA stored; CREATE TABLE stored.format AS FROM store.main.alembic_version")
+            for table in filter(is_published, TABLES):
+                run(f"CREATE TABLE draft.stored.{table.name} AS FROM store.stored.{table.name} LIMIT 0")
+            run(views)
+        sync(draft)
+        template.parent.mkdir(exist_ok=True)
+        for old in template.parent.glob("results-*"):
+            old.unlink()
+        draft.replace(template)
+    return template
+
+
+@contextmanager
+def _attached(store: Database, draft: Path) -> Iterator[None]:
     # The oldest 1.x storage format, so that older R and DBeaver clients open the file.
-    run(f"ATTACH {literal(draft)} AS draft (TYPE duckdb, STORAGE_VERSION 'v1.0.0'); USE draft; BEGIN")
-    run("CREATE SCHEMA stored; CREATE TABLE stored.format AS FROM store.main.alembic_version")
-    for table in filter(is_published, TABLES):
-        run(f"CREATE TABLE draft.stored.{table.name} AS FROM store.stored.{table.name}")
-    create_views(store, published_only=True)
+    store.duckdb.execute(f"ATTACH {literal(draft)} AS draft (TYPE duckdb, STORAGE_VERSION 'v1.0.0'); USE draft; BEGIN")
+    yield
     # An explicit checkpoint reports a full disk, which DETACH alone would pass over.
-    run("COMMIT; CHECKPOINT draft; USE store; DETACH draft")
+    store.duckdb.execute("COMMIT; CHECKPOINT draft; USE store; DETACH draft")
 
 
 def _install(draft: Path, folder: Folder) -> None:

@@ -1,5 +1,6 @@
 """The store: one writer at a time, and whatever it commits gets published."""
 
+import os
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -16,6 +17,10 @@ from warehouse.storage.folder import FORMAT, Folder, sync
 from warehouse.storage.publish import publish
 from warehouse.storage.reader import Database, opening_error
 from warehouse.storage.schema import METADATA, create_engine
+from warehouse.storage.sql import literal
+
+# Beyond this DuckDB works on disk, so a load's memory does not grow with its size.
+MEMORY_LIMIT = os.environ.get("FRICTIONS_MEMORY_LIMIT", "1500MB")
 
 
 class Store(Database):
@@ -28,6 +33,9 @@ class Store(Database):
     @contextmanager
     def transaction(self) -> Iterator[None]:
         """Commit all or nothing. DuckDB has no savepoints, so never catch a database error inside."""
+        if self.connection.in_transaction():
+            yield
+            return
         with self.connection.begin():
             yield
             self.folder.unpublished.touch()
@@ -85,7 +93,7 @@ def connect(folder: Folder, path: Path, wait: float) -> Iterator[Store]:
     try:
         with connection:
             store = Store(folder, connection)
-            store.execute("SET enable_progress_bar = false")
+            store.execute(f"SET enable_progress_bar = false; SET memory_limit = {literal(MEMORY_LIMIT)}")
             yield store
     except (duckdb.OperationalError, duckdb.FatalException, sa.exc.DBAPIError) as error:
         raise FrictionsError(

@@ -15,10 +15,11 @@ from warehouse.catalog import (
     TABLES,
     is_published,
 )
-from warehouse.storage.reader import Database
 from warehouse.storage.sql import identifier, identifiers, literal
+from warehouse.storage.vintages import Vintage, parts_of
 
 _IS_CURRENT = Column("is_current", "boolean", "True for the current run of a specification")
+_DERIVED = Column("derived", "text", "The columns of this row that were derived, not loaded; null if none")
 _READ = (
     Column("loads_read", "integer", "List of the loads that made the data it read"),
     Column("runs_read", "integer", "List of the runs whose results it read"),
@@ -26,10 +27,7 @@ _READ = (
 _CURRENT_RUNS = "SELECT arg_max(run_id, promotion_id) FROM stored.promotions GROUP BY estimator, spec"
 _RUNS = f"""
     SELECT {identifiers(RUNS.names, "r")}, r.run_id IN ({_CURRENT_RUNS}) AS is_current,
-        list_sort(ARRAY(
-            SELECT l.load_id FROM stored.run_inputs i
-            JOIN stored.loads l ON l.dataset = i.input AND l.load_id <= i.load_id WHERE i.run_id = r.run_id
-        )) AS loads_read,
+        list_sort(ARRAY(SELECT load_id FROM stored.run_loads l WHERE l.run_id = r.run_id)) AS loads_read,
         list_sort(ARRAY(
             SELECT DISTINCT source_run_id FROM stored.run_inputs i
             WHERE i.run_id = r.run_id AND source_run_id IS NOT NULL
@@ -60,7 +58,7 @@ def views(published_only: bool = False) -> Iterator[View]:
             yield from _result_views(table)
 
 
-def create_views(database: Database, published_only: bool = False) -> None:
+def view_statements(published_only: bool = False) -> str:
     """Create or replace the views, with their comments, in the connection's current database."""
     statements = ["CREATE SCHEMA IF NOT EXISTS history"]
     for view in views(published_only):
@@ -70,23 +68,18 @@ def create_views(database: Database, published_only: bool = False) -> None:
             f"COMMENT ON COLUMN {view.name}.{identifier(column.name)} IS {literal(column.comment)}"
             for column in view.columns
         ]
-    database.duckdb.execute(";\n".join(statements))
+    return ";\n".join(statements)
 
 
 def _dataset_views(dataset: Dataset) -> Iterator[View]:
-    own = f"SELECT {identifiers(dataset.names, 't')}"
-    source = f"FROM stored.{dataset.name} t JOIN stored.loads l ON l.load_id = t.valid_from"
-    yield View(
-        dataset.name,
-        dataset.comment,
-        (*dataset.columns, SIMULATED),
-        f"{own}, l.simulated {source} WHERE t.valid_to IS NULL",
-    )
+    marks = (SIMULATED, _DERIVED) if len(parts_of(dataset)) > 1 else (SIMULATED,)
+    yield View(dataset.name, dataset.comment, (*dataset.columns, *marks), f"FROM {Vintage().rows(dataset)}")
     yield View(
         f"history.{dataset.name}",
         f"{dataset.comment}: every loaded version of each row",
         (*dataset.columns, SIMULATED, *REVISION),
-        f"{own}, l.simulated, t.valid_from, t.valid_to {source}",
+        f"SELECT {identifiers(dataset.names, 't')}, l.simulated, t.valid_from, t.valid_to "
+        f"FROM stored.{dataset.name} t JOIN stored.loads l ON l.load_id = t.valid_from",
     )
 
 

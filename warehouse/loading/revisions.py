@@ -14,7 +14,7 @@ from etl.fields import Dataset
 from etl.kinds import Kind
 from models.errors import InputError
 from warehouse.catalog import DROPPED_ROWS, LOAD_FILES, LOADS
-from warehouse.staging import Stage
+from warehouse.loading.staging import Stage
 from warehouse.storage.folder import now
 from warehouse.storage.sql import identifier, identifiers
 from warehouse.storage.store import Store
@@ -29,7 +29,9 @@ class Part:
     path: Path | None = None
 
 
-def load(store: Store, kind: Kind, parts: Sequence[Part], *, replace: bool, simulated: bool) -> dict[str, Any]:
+def load(
+    store: Store, kind: Kind, parts: Sequence[Part], *, replace: bool, simulated: bool, dry_run: bool = False
+) -> dict[str, Any]:
     """Returns the load's record. If nothing would change, nothing is stored and its load_id is None."""
     dataset = kind.dataset
     switching = _switches_nature(store, dataset, replace, simulated)
@@ -39,7 +41,7 @@ def load(store: Store, kind: Kind, parts: Sequence[Part], *, replace: bool, simu
     stage.settle_repeats()
     if not replace:
         _check_leading_zeros(stage)
-    counts = _compare(stage, replace, switching)
+    counts = _compare(stage, replace or kind.whole_series, switching)
     readings = stage.readings
     record = {
         "load_id": None,
@@ -52,7 +54,7 @@ def load(store: Store, kind: Kind, parts: Sequence[Part], *, replace: bool, simu
         "notes": "\n".join(_notes(readings)) or None,
         "loaded_at": now(),
     }
-    if counts["added"] or counts["revised"] or counts["retired"]:
+    if not dry_run and (counts["added"] or counts["revised"] or counts["retired"]):
         record["load_id"] = load_id = store.next_id(LOADS)
         with store.transaction():
             store.execute(
@@ -99,8 +101,17 @@ def _compare(stage: Stage, replace: bool, switching: bool) -> dict[str, int]:
         CREATE OR REPLACE TEMP TABLE superseded AS SELECT _row FROM revisions WHERE _row IS NOT NULL"""
     )
     changed, revised = (store.value(f"SELECT count(*) FROM {table}") for table in ("revisions", "superseded"))
+    scope = current
+    if within := identifiers(dataset.replaced_within):
+        scope = f"(FROM {current} SEMI JOIN stage USING ({within}))"
+    lacking = f"SELECT _row FROM {scope} ANTI JOIN stage USING ({key})"
     if replace:
-        store.execute(f"INSERT INTO superseded SELECT _row FROM {current} ANTI JOIN stage USING ({key})")
+        store.execute(f"INSERT INTO superseded {lacking}")
+    elif within and revised and (left := store.value(f"SELECT count(*) FROM ({lacking})")):
+        stage.readings[0].note(
+            f"It revises series of which {left:,} stored rows are not in it. If it is another vintage, such as GDP "
+            "in another base year, load it with --replace so that the two do not mix."
+        )
     retired = store.value("SELECT count(*) FROM superseded") - revised
     return {
         "added": changed - revised,
@@ -144,7 +155,9 @@ def _notes(readings: Sequence[FileReading]) -> list[str]:
     notes = []
     for reading in readings:
         notes += [f"{reading.name}: {note}" for note in reading.notes]
-        notes += [f"{reading.name}: {count:,} left out ({reason})." for reason, count in reading.dropped.items()]
+        if reading.dropped:
+            counts = "; ".join(f"{reason}, {count:,}" for reason, count in reading.dropped.items())
+            notes.append(f"{reading.name}: Left out: {counts}.")
         if reading.rejected:
             notes.append(f"The first bad row: {reading.describe(reading.rejected[0].row(0, named=True))}")
     return notes

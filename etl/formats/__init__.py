@@ -1,0 +1,1 @@
+"""Publishers' layouts. Each reader yields batches in the columns of a dataset."""

@@ -1,0 +1,80 @@
+"""CRSP's stock files, legacy and CIZ, and its link table to Compustat."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+from string import ascii_uppercase
+
+import polars as pl
+
+from etl.datasets import DAY, FIRM, PERMCO, PERMNO, RETURN, SECURITY_LINKS
+from etl.delivery import FileReading
+from etl.fields import Field
+from etl.reading import read_file
+
+# CRSP marks a missing return with a letter or one of these numbers.
+_RETURN = replace(
+    RETURN, aliases=(), typical=None, missing_codes=(-44, -55, -66, -77, -88, -99), missing_words=tuple(ascii_uppercase)
+)
+_STOCK = [
+    replace(PERMNO, aliases=("lpermno",)),
+    replace(DAY, aliases=("dlycaldt", "mthcaldt", "caldt", "yyyymmdd")),
+    PERMCO,
+    _RETURN,
+    replace(_RETURN, name="dlyret"),
+    replace(_RETURN, name="dlret"),
+    Field("prc", "real", "Price; negative for a bid-ask midpoint", aliases=("dlyprc", "mthprc")),
+    Field("shrout", "real", "Shares, thousands", low=0),
+    Field("dlycap", "real", "Market value, thousands", aliases=("mthcap",), low=0),
+]
+_LINKS = [
+    FIRM,
+    replace(PERMNO, aliases=("lpermno",)),
+    replace(PERMCO, aliases=("lpermco",)),
+    replace(SECURITY_LINKS.field("link_start"), aliases=("linkdt",), missing_words=("B",)),
+    replace(SECURITY_LINKS.field("link_end"), aliases=("linkenddt",), missing_words=("E", "99999999", "9999-12-31")),
+    Field("linktype", "text", "Kind of link"),
+    Field("linkprim", "text", "Whose primary security"),
+]
+_MONTHS_THAT_SHOW_A_MONTHLY_FILE = 6
+
+
+def read_crsp(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
+    monthly = None
+    for rows in read_file(path, _STOCK, ("permno", "date"), reading):
+        has, columns = set(rows.columns), {}
+        if "dlyret" in has:  # CIZ returns already hold the delisting return
+            columns["ret"] = pl.col("dlyret")
+        elif {"ret", "dlret"} <= has:
+            both = ((1 + pl.col("ret")) * (1 + pl.col("dlret")) - 1).round(15)
+            columns["ret"] = pl.coalesce(both, "ret", "dlret")
+        thousands = [pl.col("dlycap")] if "dlycap" in has else []
+        thousands += [pl.col("prc").abs() * pl.col("shrout")] if {"prc", "shrout"} <= has else []
+        if thousands:
+            columns["market_equity"] = pl.coalesce(pl.when(value > 0).then(value / 1000) for value in thousands)
+        if not columns and "ret" not in has:
+            raise reading.refusal("it has neither returns nor market values. Export RET, PRC and SHROUT.")
+        rows = rows.with_columns(**columns)
+        if monthly is None:
+            days = rows["date"].unique()
+            monthly = len(days) == days.dt.month_end().n_unique() >= _MONTHS_THAT_SHOW_A_MONTHLY_FILE
+        if monthly:
+            reading.note("This is a monthly file. Its market values were loaded, but its returns are not daily ones.")
+        yield rows.drop("ret", strict=False) if monthly else rows
+
+
+def read_ccm(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
+    for rows in read_file(path, _LINKS, ["firm_id"], reading):
+        if lacking := [name for name in ("permno", "link_start", "link_end") if name not in rows.columns]:
+            raise reading.refusal(f"it has no column for {lacking[0]}. Export LPERMNO, LINKDT and LINKENDDT.")
+        for name, kept in (("linktype", ["LU", "LC"]), ("linkprim", ["P", "C"])):
+            if name in rows.columns:
+                rows = rows.with_columns(pl.col(name).str.to_uppercase())
+                rows = reading.keep(rows, pl.col(name).is_in(kept), f"{name} is not {' or '.join(kept)}")
+            else:
+                reading.note(f"There is no {name}, so links were not screened on it.")
+        yield reading.keep(rows, pl.col("permno").is_not_null(), "no permno").with_columns(
+            pl.col("link_start").fill_null(date(1900, 1, 1)),
+            is_primary=pl.col("linkprim") == "P" if "linkprim" in rows.columns else None,
+        )

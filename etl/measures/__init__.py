@@ -1,0 +1,104 @@
+"""Measures derived from the loaded data. Each step is declared, versioned and stored like an estimator."""
+
+from collections.abc import Callable
+from pkgutil import resolve_name
+from typing import Any
+
+from etl.datasets import BOND_MONTHS, FACTORS, FIRM_MONTHS, YIELD_CURVE
+from etl.measures import settings, tables
+from models.declarations import Estimator, Input, Result
+
+# FRED's constant-maturity yields by years to maturity, each under its monthly and its daily name.
+CONSTANT_MATURITIES = {
+    0.25: ("GS3M", "DGS3MO", "TB3MS"),
+    **{float(n): (f"GS{n}", f"DGS{n}") for n in (1, 2, 3, 5, 7, 10, 20, 30)},
+}
+
+_DEBT = ("report_date", "assets", "short_term_debt", "current_liabilities", "long_term_debt", "currency")
+_EQUITY = Input("equity_days", optional=("ret", "market_equity"), streamed=True)
+
+
+def _lazily(name: str) -> Callable[..., Result]:
+    def run(**arguments: Any) -> Result:
+        result: Result = resolve_name(f"{__name__}.{name}")(**arguments)
+        return result
+
+    return run
+
+
+def _if_any(name: str, *columns: str, **options: Any) -> Input:
+    return Input(name, optional=columns, needed=False, **options)
+
+
+_TREASURY = _if_any("treasury_months", "source", *tables.KNOTS, *tables.SVENSSON)
+
+# In the order in which they run.
+STEPS = (
+    Estimator(
+        name="treasury-curve",
+        summary="Zero yields, level, slope and curvature, from the yield curve or from Treasury series",
+        method_version=1,
+        settings=settings.CurveSettings,
+        inputs=lambda _: (
+            _if_any("yield_curve", *YIELD_CURVE.names),
+            _if_any("macro", "value", series=tuple(name for names in CONSTANT_MATURITIES.values() for name in names)),
+        ),
+        needs_any=("yield_curve", "macro"),
+        tables=(tables.TREASURY_MONTHS, tables.TREASURY_DAYS),
+        estimate=_lazily("treasury:treasury_curve"),
+    ),
+    Estimator(
+        name="equity-volatility",
+        summary="Month-end equity, and total, aggregate and idiosyncratic volatility",
+        method_version=1,
+        settings=settings.VolatilitySettings,
+        inputs=lambda _: (_EQUITY, _if_any("factors", *FACTORS.names)),
+        tables=(tables.EQUITY_MONTHS,),
+        estimate=_lazily("volatility:equity_volatility"),
+    ),
+    Estimator(
+        name="default-distance",
+        summary="Merton's distance to default",
+        method_version=1,
+        settings=settings.DistanceSettings,
+        inputs=lambda _: (_EQUITY, Input("fundamentals", optional=_DEBT), _TREASURY),
+        tables=(tables.DEFAULT_DISTANCES,),
+        estimate=_lazily("distance:default_distance"),
+    ),
+    Estimator(
+        name="bond-spreads",
+        summary="Each bond's firm, yield, duration and spread",
+        method_version=1,
+        settings=settings.BondSettings,
+        inputs=lambda _: (
+            Input("bond_months", optional=tuple(BOND_MONTHS.names), loaded_only=True),
+            _TREASURY,
+            _if_any("security_links", "link_end", "is_primary"),
+            _if_any("fundamentals", "cusip", "ticker"),
+        ),
+        tables=(tables.DERIVED_BOND_MONTHS,),
+        estimate=_lazily("bonds:bond_spreads"),
+    ),
+    Estimator(
+        name="firm-measures",
+        summary="Leverage, EDF, spread, rating and industry by firm, for months and quarters",
+        method_version=1,
+        settings=settings.FirmSettings,
+        inputs=lambda _: (
+            _if_any("fundamentals", *_DEBT, "market_equity", "sales", "rating", "industry", "naics", "sic"),
+            _if_any("equity_months", *tables.EQUITY_MONTHS.names),
+            _if_any("default_distances", "distance_to_default", "status"),
+            _if_any(
+                "bond_months", "spread", "price", "par", "duration", "years_to_maturity", "rating", loaded_only=True
+            ),
+            _if_any("derived_bond_months", *tables.DERIVED_BOND_MONTHS.names),
+            _if_any("spread_days", "spread", "rating", streamed=True),
+            _if_any("firm_months", *FIRM_MONTHS.names, loaded_only=True),
+            _if_any("firm_quarters", loaded_only=True),
+            _if_any("industry_ranges", "industry"),
+        ),
+        needs_any=("fundamentals", "equity_months", "bond_months", "spread_days", "firm_months"),
+        tables=(tables.DERIVED_FIRM_MONTHS, tables.DERIVED_FIRM_QUARTERS),
+        estimate=_lazily("firms:firm_measures"),
+    ),
+)

@@ -1,0 +1,95 @@
+"""A firm's monthly spread and rating, from its bonds or from daily quotes."""
+
+from collections.abc import Iterable
+
+import polars as pl
+
+from etl.measures.settings import FirmSettings, Summary
+from models.ratings import SCALE
+from models.screens import first_reason, tally
+
+_KEY = ["firm_id", "date"]
+_SCHEMA = {
+    "firm_id": pl.String,
+    "date": pl.Date,
+    "spread": pl.Float64,
+    "quarter_spread": pl.Float64,
+    "rating": pl.String,
+    "spread_source": pl.String,
+}
+
+
+def firm_spreads(
+    loaded: pl.DataFrame, derived: pl.DataFrame, spread_days: Iterable[pl.DataFrame], settings: FirmSettings
+) -> tuple[pl.DataFrame, dict[str, int]]:
+    """By firm and month: `spread`, `quarter_spread` (the form that quarters use) and `rating`; and what was dropped."""
+    bonds, dropped = _from_bonds(loaded, derived, settings)
+    quotes = pl.concat([pl.DataFrame(schema=_SCHEMA), *(_from_quotes(days, settings) for days in spread_days)])
+    first, second = (bonds, quotes) if settings.spread_source.startswith("bonds") else (quotes, bonds)
+    chosen = first.drop_nulls("spread")
+    if settings.spread_source.endswith("first"):
+        chosen = pl.concat([chosen, second.drop_nulls("spread").join(chosen, on="firm_id", how="anti")])
+    dropped["firm-months of the other spread source"] = (
+        first["spread"].count() + second["spread"].count() - chosen.height
+    )
+    ratings = pl.concat([first, second]).select(*_KEY, "rating").drop_nulls().unique(_KEY, keep="first")
+    return chosen.drop("rating").join(ratings, on=_KEY, how="full", coalesce=True), dropped
+
+
+def _from_bonds(
+    loaded: pl.DataFrame, derived: pl.DataFrame, settings: FirmSettings
+) -> tuple[pl.DataFrame, dict[str, int]]:
+    """Spreads are weighted by market value times duration, and ratings by market value."""
+    form = "synthetic_spread" if settings.quarter_bond_spread == "synthetic" else "tax_adjusted_spread"
+    bonds = loaded.join(derived, on=["bond_id", "date"], suffix="_derived").with_columns(
+        *(pl.coalesce(name, f"{name}_derived") for name in ("spread", "price", "duration", "years_to_maturity")),
+        quarter_spread=pl.coalesce("spread", form),
+    )
+    reason = first_reason(
+        **{
+            "bond-months without a firm": pl.col("firm_id").is_null(),
+            "bond-months near maturity": pl.col("years_to_maturity") < settings.min_bond_years,
+            "bond-months with nothing outstanding": pl.col("par") == 0,
+        }
+    )
+    bonds = bonds.with_columns(reason=reason)
+    dropped = tally(bonds["reason"])
+
+    def size(name: str) -> pl.Expr:
+        """A bond that lacks this factor of its weight takes the mean of the firm's other bonds."""
+        known = pl.when(pl.col(name) > 0).then(pl.col(name))
+        return pl.coalesce(known, known.mean().over(_KEY), 1.0)
+
+    def mean(value: pl.Expr, weight: str) -> pl.Expr:
+        return ((value * pl.col(weight)).sum() / pl.col(weight).filter(value.is_not_null()).sum()).fill_nan(None)
+
+    notch = mean(pl.col("rating").replace_strict({r: i for i, r in enumerate(SCALE)}, return_dtype=pl.Int64), "value")
+    portfolios = (
+        bonds.filter(pl.col("reason").is_null())
+        .with_columns(value=size("par") * size("price"), risk=size("par") * size("price") * size("duration"))
+        .group_by(_KEY)
+        .agg(mean(pl.col("spread"), "risk"), mean(pl.col("quarter_spread"), "risk"), notch)
+        # A tie goes to the lower rating.
+        .with_columns(
+            (pl.col("rating") + 0.5 + 1e-9)
+            .cast(pl.Int64)
+            .replace_strict(dict(enumerate(SCALE)), return_dtype=pl.String)
+        )
+    )
+    return portfolios.with_columns(spread_source=pl.lit("bonds")), dropped
+
+
+def _from_quotes(days: pl.DataFrame, settings: FirmSettings) -> pl.DataFrame:
+    def summary(how: Summary) -> pl.Expr:
+        quotes = pl.col("spread").drop_nulls()
+        return {"mean": quotes.mean(), "median": quotes.median(), "last": quotes.last()}[how]
+
+    return (
+        days.group_by("firm_id", pl.col("date").dt.month_end())
+        .agg(
+            spread=summary(settings.month_quotes),
+            quarter_spread=summary(settings.quarter_quotes),
+            rating=pl.col("rating").drop_nulls().last(),
+        )
+        .with_columns(spread_source=pl.lit("quotes"))
+    )

@@ -1,0 +1,116 @@
+"""The tables of the derived measures. One named derived_NAME fills the gaps of the dataset NAME."""
+
+from etl.datasets import BOND_MONTHS, FIRM_MONTHS, FIRM_QUARTERS, MATURITIES, YIELD_CURVE
+from models.declarations import DATE, Column, Table
+
+SVENSSON = ("beta0", "beta1", "beta2", "beta3", "tau1", "tau2")
+KNOTS = {"zero_3m": 0.25, **{f"zero_{n}y": float(n) for n in MATURITIES}}
+
+_FIRM = Column("firm_id", "text", "Firm")
+_FISCAL = Column("fiscal_date", "date", "End of the fiscal quarter whose accounts were used")
+_CURVE = (
+    Column("source", "text", "svensson, zero_yields, or the proxy constant_maturity"),
+    Column("level", "real", "Mean of the 1-, 5- and 10-year zero yields"),
+    Column("slope", "real", "10-year less 1-year zero yield"),
+    Column("curvature", "real", "Twice the 5-year zero yield, less the 1- and 10-year ones"),
+)
+_CURVE_POINTS = (
+    *(Column(name, "real", f"{years:g}-year zero yield, continuously compounded") for name, years in KNOTS.items()),
+    *(Column(name, "real", YIELD_CURVE.field(name).comment) for name in SVENSSON),
+)
+_FIRM_SOURCES = (
+    Column("naics3", "text", "Three-digit NAICS industry"),
+    Column("ff17", "text", "Fama-French 17 industry"),
+    Column("market_equity", "real", "Market value of equity; money"),
+    _FISCAL,
+    Column("spread_source", "text", "bonds, quotes or firm_months"),
+    Column("edf_source", "text", "firm_months, or the mapping that made this proxy"),
+)
+
+
+def _plain(table: Table, *names: str) -> tuple[Column, ...]:
+    return tuple(Column(c.name, c.type, c.comment) for c in table.columns if not names or c.name in names)
+
+
+TREASURY_MONTHS = Table(
+    name="treasury_months",
+    comment="The Treasury zero curve on the last day of each month that has one",
+    key=("date",),
+    columns=(
+        DATE,
+        Column("curve_date", "date", "Day of the curve; null for a proxy from monthly means"),
+        *_CURVE,
+        Column("ten_year_volatility", "real", "Volatility of the month's daily changes in the 10-year yield, per year"),
+        *_CURVE_POINTS,
+    ),
+    estimates={"level": None},
+)
+TREASURY_DAYS = Table(
+    name="treasury_days",
+    comment="The Treasury zero curve by day, from Svensson parameters where they are loaded",
+    key=("date",),
+    columns=(Column("date", "date", "Day"), *_CURVE, *_CURVE_POINTS),
+    estimates={"level": None},
+)
+EQUITY_MONTHS = Table(
+    name="equity_months",
+    comment="Market equity, returns and their volatility by firm and month (d'Avernas 2017, section 2.1)",
+    key=("firm_id", "date"),
+    columns=(
+        _FIRM,
+        DATE,
+        Column("market_equity", "real", "On the month's last day that has it; money"),
+        Column("n_days", "integer", "Daily returns in the month"),
+        Column("equity_return", "real", "Their compounded return, decimal"),
+        Column("month_volatility", "real", "Their root mean square, per year"),
+        *_plain(FIRM_MONTHS, "equity_volatility", "aggregate_volatility", "idiosyncratic_volatility"),
+        Column("status", "text", "ok, too_few_observations, or no_factors, which leaves total volatility only"),
+    ),
+    estimates={"equity_volatility": None},
+)
+DEFAULT_DISTANCES = Table(
+    name="default_distances",
+    comment="Merton's distance to default by firm and month",
+    key=("firm_id", "date"),
+    columns=(
+        _FIRM,
+        DATE,
+        Column("n_days", "integer", "Days of equity in the past year"),
+        _FISCAL,
+        Column("default_point", "real", "Short-term debt plus half of long-term debt; money"),
+        Column("asset_value", "real", "Market value of assets; money"),
+        Column("asset_volatility", "real", "Volatility of assets, decimal per year, at least 0.01"),
+        Column("asset_drift", "real", "Mean log return on assets, per year"),
+        *_plain(FIRM_MONTHS, "distance_to_default"),
+        Column("status", "text", "ok, too_few_observations, no_accounts, no_debt, no_risk_free_rate or not_converged"),
+    ),
+    estimates={"distance_to_default": None},
+)
+DERIVED_BOND_MONTHS = Table(
+    name="derived_bond_months",
+    comment="What prices, terms and the Treasury curve imply for each bond",
+    key=BOND_MONTHS.key,
+    columns=(
+        *_plain(BOND_MONTHS, *BOND_MONTHS.key, "firm_id", "spread", "price", "yield", "duration", "age"),
+        *_plain(BOND_MONTHS, "years_to_maturity"),
+        Column("synthetic_spread", "real", "Yield less that of the same payments priced on the Treasury zero curve"),
+        Column("tax_adjusted_spread", "real", "Yield less the par Treasury yield of equal maturity and state tax"),
+        Column("link", "text", "How the firm was found: loaded, permno, cusip, ticker or issuer"),
+        Column("status", "text", "ok, no_terms, matured, no_price, no_yield, convertible or no_curve"),
+    ),
+    estimates={"spread": None},
+)
+DERIVED_FIRM_MONTHS = Table(
+    name="derived_firm_months",
+    comment="Monthly firm measures from accounts, equity and spreads",
+    key=FIRM_MONTHS.key,
+    columns=(*_plain(FIRM_MONTHS), *_plain(FIRM_QUARTERS, "leverage"), *_FIRM_SOURCES),
+    estimates={"spread": None},
+)
+DERIVED_FIRM_QUARTERS = Table(
+    name="derived_firm_quarters",
+    comment="Quarterly firm measures from accounts, equity and spreads",
+    key=FIRM_QUARTERS.key,
+    columns=(*_plain(FIRM_QUARTERS), *_plain(FIRM_MONTHS, "market_leverage", "book_leverage"), *_FIRM_SOURCES),
+    estimates={"spread": None},
+)

@@ -1,0 +1,72 @@
+"""Periods, and the choice of one macroeconomic series among its sources and frequencies."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+EVERY = {"monthly": "1mo", "quarterly": "1q", "annual": "1y"}
+_FINEST_FIRST = ("daily", "weekly", "monthly", "quarterly", "annual")
+_MONTHS = {"monthly": 1, "quarterly": 3, "annual": 12}
+
+
+@dataclass(frozen=True)
+class Series:
+    values: pl.DataFrame  # date, value
+    name: str
+    origin: str  # for a run's notes, such as "GS10 (fred, monthly means)"
+
+
+def period_end(date: pl.Expr, frequency: str) -> pl.Expr:
+    if frequency not in EVERY:
+        return date
+    return date.dt.truncate(EVERY[frequency]).dt.offset_by(EVERY[frequency]).dt.offset_by("-1d")
+
+
+def period_label(date: pl.Expr, frequency: str) -> pl.Expr:
+    if frequency == "quarterly":
+        return pl.format("{}Q{}", date.dt.year(), date.dt.quarter())
+    return date.dt.strftime("%Y" if frequency == "annual" else "%Y-%m")
+
+
+def find_series(macro: pl.DataFrame, names: Sequence[str], frequency: str, sources: Sequence[str]) -> Series | None:
+    """The first of `names` that is loaded at this frequency or a finer one. Sources are never spliced.
+
+    A series at its own frequency wins, and then the nearest finer one, averaged over its complete periods.
+    Among equals the order of `sources` decides, and then the alphabet. A name may be written source:series.
+    """
+    usable = _FINEST_FIRST[: _FINEST_FIRST.index(frequency) + 1][::-1]
+    for name in names:
+        source, _, series = name.rpartition(":")
+        rows = macro.filter(pl.col("series").str.to_uppercase() == series.upper(), pl.col("frequency").is_in(usable))
+        rows = (rows.filter(source=source) if source else rows).drop_nulls("value")
+        if rows.is_empty():
+            continue
+        own, source, series = min(
+            rows.select("frequency", "source", "series").unique().iter_rows(),
+            key=lambda row: (usable.index(row[0]), [*sources, row[1]].index(row[1]), row[1:]),
+        )
+        values = rows.filter(frequency=own, source=source, series=series).select("date", "value").sort("date")
+        if own == frequency:
+            return Series(values, series, f"{series} ({source}, {own})")
+        return Series(period_means(values, own, frequency), series, f"{series} ({source}, means of {own} values)")
+    return None
+
+
+def period_means(values: pl.DataFrame, own: str, frequency: str) -> pl.DataFrame:
+    """Average a finer series over the periods that it covers. A part of a period is not that period's mean."""
+    day, end = pl.col("day"), pl.col("date")
+    if own in _MONTHS:
+        complete = pl.col("count") == _MONTHS[frequency] // _MONTHS[own]
+    else:
+        slack = pl.duration(days=6 if own == "weekly" else 4)  # a weekend beside a holiday
+        complete = (pl.col("first") - end.dt.truncate(EVERY[frequency]) <= slack) & (end - pl.col("last") <= slack)
+    return (
+        values.drop_nulls("value")
+        .select("value", day="date", date=period_end(pl.col("date"), frequency))
+        .sort("day")
+        .group_by("date", maintain_order=True)
+        .agg(pl.col("value").mean(), count=pl.len(), first=day.min(), last=day.max())
+        .filter(complete)
+        .select("date", "value")
+    )

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+from models.merton import distance_to_default
+
+DAYS = np.arange(253)
+
+
+def call(assets, debt, rate, sigma):
+    d = (np.log(assets / debt) + rate) / sigma + sigma / 2
+    return assets * stats.norm.cdf(d) - debt * np.exp(-rate) * stats.norm.cdf(d - sigma)
+
+
+def solve(equity, debt, rate=0.03, days=DAYS, **options):
+    equity = np.atleast_2d(equity)
+    first, each = np.arange(len(equity)) * equity.shape[1], np.ones(len(equity))
+    last = first + equity.shape[1] - 1
+    return distance_to_default(
+        equity.ravel(), np.tile(days, len(equity)), first, last, debt * each, rate * each, **options
+    )
+
+
+def simulated_assets(sigma, firms, seed=0):
+    shocks = np.random.default_rng(seed).normal((0.06 - sigma**2 / 2) / 252, sigma / 252**0.5, (firms, 253))
+    return 100 * np.exp(np.cumsum(shocks, axis=1))
+
+
+@pytest.mark.parametrize(("sigma", "debt"), [(0.1, 90), (0.25, 30), (0.25, 80), (0.6, 70)])
+def test_asset_volatility_is_recovered_without_material_bias(sigma, debt):
+    assets = simulated_assets(sigma, 1000)
+    found = solve(call(assets, debt, 0.03, sigma), debt)
+    assert found.asset_volatility.mean() == pytest.approx(sigma, rel=0.01)
+    assert np.median(found.asset_value / assets[:, -1]) == pytest.approx(1, abs=0.002)
+
+
+@pytest.mark.parametrize("debt", [1e-3, 60, 140])
+def test_the_result_is_the_fixed_point_that_scipy_confirms(debt):
+    equity = call(simulated_assets(0.3, 1)[0], debt, 0.03, 0.3)
+    found = solve(equity, debt)
+    sigma = found.asset_volatility[0]
+    assets = [optimize.brentq(lambda v, e=e: call(v, debt, 0.03, sigma) - e, e / 2, e + debt + 1) for e in equity]
+    returns = np.diff(np.log(assets))
+    assert returns.std(ddof=1) * 252**0.5 == pytest.approx(sigma, abs=1e-6)
+    assert found.distance[0] == pytest.approx((np.log(assets[-1] / debt) + 252 * returns.mean()) / sigma, abs=1e-5)
+    neutral = (np.log(assets[-1] / debt) + 0.03 - sigma**2 / 2) / sigma
+    assert solve(equity, debt, risk_free_drift=True).distance[0] == pytest.approx(neutral, abs=1e-5)
+
+
+def test_volatility_has_a_floor_and_a_gap_is_no_daily_return():
+    assert solve(np.full(253, 50.0), 50).asset_volatility[0] == 0.01
+    after = DAYS > 100
+    assert solve(np.where(after, 10.0, 50.0), 50, days=DAYS + 60 * after).asset_volatility[0] == 0.01

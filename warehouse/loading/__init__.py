@@ -1,0 +1,1 @@
+"""From checked batches to a stored revision of a dataset."""

@@ -1,0 +1,76 @@
+"""Load a delivery of files, or show how it would be read."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from etl.delivery import FileReading, ReadOptions
+from etl.kinds import Kind
+from models.errors import InputError
+from models.progress import report_progress
+from warehouse.catalog import LOADS
+from warehouse.loading.revisions import Part, load
+from warehouse.storage.store import Store
+
+log = logging.getLogger("frictions")
+_PREVIEW = ("file", "column", "heading", "read_as", "first_values")
+
+
+def load_files(
+    store: Store,
+    kind: Kind,
+    paths: Sequence[Path],
+    options: ReadOptions,
+    *,
+    replace: bool,
+    simulated: bool,
+    dry_run: bool,
+) -> pl.DataFrame:
+    groups: dict[Kind, list[Part]] = defaultdict(list)
+    previews: list[tuple[str, ...]] = []
+    try:
+        for path in paths:
+            reading = FileReading(str(path), options)
+            own = kind.for_file(path, reading)
+            groups[own].append(Part(reading, _watched(own, own.read(path, reading), reading, previews), path))
+        with store.transaction() if len(groups) > 1 and not dry_run else nullcontext():
+            records = [
+                load(store, own, parts, replace=replace, simulated=simulated, dry_run=dry_run)
+                for own, parts in groups.items()
+            ]
+    except InputError as error:
+        raise InputError(f"{str(error).rstrip()} Nothing was loaded.") from None
+    for record in records:
+        _announce(record, dry_run)
+    return pl.DataFrame(previews, schema=_PREVIEW, orient="row") if dry_run else pl.DataFrame(records, LOADS.schema)
+
+
+def _watched(
+    kind: Kind, batches: Iterable[pl.DataFrame], reading: FileReading, previews: list[tuple[str, ...]]
+) -> Iterator[pl.DataFrame]:
+    """Pass the batches on, and then describe how each column was read."""
+    first: dict[str, list[object]] = {}
+    for batch in batches:
+        for name in (name for name in kind.dataset.names if name in batch.columns and not first.get(name)):
+            first[name] = batch[name].drop_nulls().head(1000).unique(maintain_order=True).head(3).to_list()
+        yield batch
+    report_progress(f"Reading {reading.name}", 1)
+    for name in dict.fromkeys([*first, *reading.columns]):
+        heading, how = reading.columns.get(name, ("", f"set by the {kind.name} format"))
+        previews.append((reading.name, name, heading, how, ", ".join(map(str, first.get(name, ())))))
+
+
+def _announce(record: Mapping[str, Any], dry_run: bool) -> None:
+    if record["notes"]:
+        log.info(record["notes"])
+    counts = ("added", "revised", "retired", "unchanged", "rejected")
+    summary = ", ".join(f"{record[count]:,} {count}" for count in counts if record[count])
+    title = f"Load {record['load_id']} into" if record["load_id"] else "No change to"
+    log.info(f"{'Dry run, nothing stored. It would give' if dry_run else title} {record['dataset']}: {summary}.")
+    if record["rejected"] and record["load_id"]:
+        log.info(f"The bad rows are in rejected_rows, with load_id = {record['load_id']}.")

@@ -1,0 +1,82 @@
+"""Run specifications after the steps that they rest on, and say what happened."""
+
+import logging
+from collections.abc import Iterable, Mapping
+
+import polars as pl
+
+from models.declarations import DEFAULT_SPEC, Estimator, Settings
+from models.errors import FrictionsError
+from warehouse.config import Config
+from warehouse.deriving import steps_behind
+from warehouse.freshness import find_run
+from warehouse.inputs import input_versions, lacking_input
+from warehouse.runs import Outcome, run_estimator
+from warehouse.storage.store import Store
+
+log = logging.getLogger("frictions")
+_WORDS = {"new": "stored as run", "unchanged": "unchanged, still run", "reused": "as before, back to run"}
+_SCHEMA = {
+    "run_id": pl.Int64,
+    "estimator": pl.String,
+    "spec": pl.String,
+    "outcome": pl.String,
+    "simulated": pl.Boolean,
+    "notes": pl.String,
+}
+
+
+class Runner:
+    def __init__(self, store: Store, config: Config) -> None:
+        self.store, self.config = store, config
+        self.said: set[str] = set()
+
+    def derive(self, steps: Iterable[Estimator], force: bool = False, quiet: bool = False) -> pl.DataFrame:
+        """Run the steps that have inputs. A failure stops the rest, which would read stale measures."""
+        rows: list[tuple[object, ...]] = []
+        for step in steps:
+            settings = self.config.settings(step, DEFAULT_SPEC)
+            if lacking := lacking_input(step, settings, input_versions(self.store, step, settings)):
+                rows.append((None, step.name, DEFAULT_SPEC, "skipped", None, f"Needs {lacking}"))
+                if not quiet:
+                    log.info(f"{step.name}: skipped. It needs {lacking}")
+                continue
+            done = run_estimator(self.store, step, DEFAULT_SPEC, settings, force)
+            if done.error:
+                raise done.error
+            if not (quiet and done.outcome == "unchanged"):
+                rows.append(self._report(step.name, done))
+        return pl.DataFrame(rows, schema=_SCHEMA, orient="row")
+
+    def estimate(self, estimator: Estimator, plan: Mapping[str, Settings], force: bool = False) -> pl.DataFrame:
+        """Run each specification. If one fails, the others still run before its error is raised."""
+        rows, errors = [], []
+        for spec, settings in plan.items():
+            self.derive(steps_behind(estimator, settings, self.config), quiet=True)
+            done = run_estimator(self.store, estimator, spec, settings, force)
+            if done.error:
+                errors.append(done.error)
+            else:
+                rows.append(self._report(f"{estimator.name} ({spec})", done))
+        _raise_last(errors)
+        return pl.DataFrame(rows, schema=_SCHEMA, orient="row")
+
+    def _report(self, title: str, done: Outcome) -> tuple[object, ...]:
+        run = find_run(self.store, done.run_id)
+        log.info(f"{title}: {_WORDS[done.outcome]} {done.run_id}{' (simulated data)' if run['simulated'] else ''}.")
+        dropped = self.store.rows(f"FROM run_drops WHERE run_id = {done.run_id}") if done.outcome == "new" else []
+        for note in [
+            *(run["notes"] or "").splitlines(),
+            *(f"Left out: {d['n_rows']:,} {d['reason']}." for d in dropped),
+        ]:
+            if note not in self.said:
+                log.info(f"  {note}")
+                self.said.add(note)
+        return done.run_id, run["estimator"], run["spec"], done.outcome, run["simulated"], run["notes"]
+
+
+def _raise_last(errors: list[FrictionsError]) -> None:
+    for error in errors[:-1]:
+        log.error(error)
+    if errors:
+        raise errors[-1]

@@ -1,0 +1,105 @@
+"""SQL for a dataset's rows: as they stand now, for the views, or as of given loads and runs, for a run."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from etl.datasets import EQUITY_DAYS, SECURITY_DAYS, SECURITY_LINKS
+from etl.fields import Dataset
+from models.declarations import DEFAULT_SPEC, Table
+from warehouse.catalog import derived_table, maker_of
+from warehouse.storage.sql import identifier, identifiers, literal
+
+
+@dataclass(frozen=True)
+class Vintage:
+    """`versions` gives a load for each dataset and a run for each result table. None means the current ones."""
+
+    versions: Mapping[str, int] | None = None
+
+    def loaded(self, dataset: Dataset) -> str:
+        if self.versions is None:
+            valid = "t.valid_to IS NULL"
+        else:
+            load = self.versions.get(dataset.name, 0)
+            valid = f"t.valid_from <= {load} AND (t.valid_to IS NULL OR t.valid_to > {load})"
+        return (
+            f"(SELECT {identifiers(dataset.names, 't')}, l.simulated FROM stored.{dataset.name} t "
+            f"JOIN stored.loads l ON l.load_id = t.valid_from WHERE {valid})"
+        )
+
+    def result(self, table: Table, spec: str = DEFAULT_SPEC) -> str:
+        if self.versions is None:
+            run = (
+                "(SELECT arg_max(run_id, promotion_id) FROM stored.promotions "
+                f"WHERE estimator = {literal(maker_of(table).name)} AND spec = {literal(spec)})"
+            )
+        else:
+            run = str(self.versions.get(source_name(table, spec), 0))
+        return (
+            f"(SELECT {identifiers(table.names, 't')}, r.simulated FROM stored.{table.name} t "
+            f"JOIN stored.runs r USING (run_id) WHERE run_id = {run})"
+        )
+
+    def rows(self, dataset: Dataset) -> str:
+        """The loaded rows, with gaps filled from the derived ones. `derived` then names the columns so filled."""
+        if dataset is EQUITY_DAYS:
+            other = _firm_equity(self.loaded(SECURITY_DAYS), self.loaded(SECURITY_LINKS))
+            shared = dataset.names
+        elif table := derived_table(dataset):
+            other, shared = self.result(table), table.names
+        else:
+            return self.loaded(dataset)
+        columns, filled = [], []
+        for name, quoted in zip(dataset.names, map(identifier, dataset.names), strict=True):
+            columns.append(f"coalesce(a.{quoted}, b.{quoted}) AS {quoted}" if name in shared else f"a.{quoted}")
+            if name in shared and name not in dataset.key:
+                filled.append(f"if(a.{quoted} IS NULL AND b.{quoted} IS NOT NULL, {literal(name)}, NULL)")
+        return f"""(
+            SELECT {", ".join(columns)}, coalesce(a.simulated, false) OR coalesce(b.simulated, false) AS simulated,
+                nullif(concat_ws(' ', {", ".join(filled)}), '') AS derived
+            FROM {self.loaded(dataset)} a FULL JOIN {other} b USING ({identifiers(dataset.key)}))"""
+
+
+def parts_of(dataset: Dataset) -> list[Table]:
+    """The stored tables behind a dataset's view."""
+    if dataset is EQUITY_DAYS:
+        return [dataset, SECURITY_DAYS, SECURITY_LINKS]
+    return [dataset, table] if (table := derived_table(dataset)) else [dataset]
+
+
+def source_name(table: Table, spec: str = DEFAULT_SPEC) -> str:
+    return table.name if spec == DEFAULT_SPEC else f"{table.name}:{spec}"
+
+
+def _firm_equity(securities: str, links: str) -> str:
+    """Sum each company's share classes under the firm that its link names on that day.
+
+    Links may overlap, so they are first cut into spells that do not, each with one link: rows never multiply.
+    A company without a link keeps its CRSP number. The return is that of the linked class, or else the largest.
+    Equity is null on a day when any class lacks a value, since a part of the sum would look like a crash.
+    """
+    return f"""(
+        WITH securities AS NOT MATERIALIZED (FROM {securities}),
+        links AS (
+            SELECT coalesce('permco:' || s.permco, 'permno:' || permno) AS company, permno, firm_id, is_primary,
+                link_start, coalesce(link_end, DATE '9999-01-01') + 1 AS stop
+            FROM {links} JOIN (SELECT DISTINCT permno, permco FROM securities) s USING (permno)
+        ),
+        edges AS (
+            SELECT company, edge AS start, lead(edge) OVER (PARTITION BY company ORDER BY edge) AS stop
+            FROM (SELECT company, link_start AS edge FROM links UNION SELECT company, stop FROM links)
+        ),
+        spells AS (
+            SELECT e.company, e.start, e.stop, l.firm_id, l.permno
+            FROM edges e JOIN links l ON l.company = e.company AND l.link_start <= e.start AND e.start < l.stop
+            QUALIFY row_number() OVER (
+                PARTITION BY e.company, e.start ORDER BY is_primary DESC NULLS LAST, link_start DESC, firm_id, permno
+            ) = 1
+        )
+        SELECT coalesce(p.firm_id, s.company) AS firm_id, s.date,
+            arg_max_null(s.ret, if(s.permno = p.permno, 1e15, 0) + coalesce(s.market_equity, 0)) AS ret,
+            if(count(s.market_equity) = count(*), sum(s.market_equity), NULL) AS market_equity,
+            bool_or(s.simulated) AS simulated
+        FROM (SELECT *, coalesce('permco:' || permco, 'permno:' || permno) AS company FROM securities) s
+        LEFT JOIN spells p ON p.company = s.company AND s.date >= p.start AND s.date < p.stop
+        GROUP BY 1, 2)"""
