@@ -3,7 +3,15 @@
 Importing this package loads declarations only. Each estimator's numerical code loads when it runs.
 """
 
-from estimators import bankruptcy_cost
+from estimators import bankruptcy_cost, bond_premium, common_factor, forecasts, recession, volatility_index
 from models.declarations import Estimator
 
-ESTIMATORS: tuple[Estimator, ...] = (bankruptcy_cost.ESTIMATOR,)
+# Each comes after those whose results it reads.
+ESTIMATORS: tuple[Estimator, ...] = (
+    bankruptcy_cost.ESTIMATOR,
+    bond_premium.ESTIMATOR,
+    common_factor.ESTIMATOR,
+    volatility_index.ESTIMATOR,
+    recession.ESTIMATOR,
+    forecasts.ESTIMATOR,
+)

@@ -39,7 +39,7 @@ class Field(Column):
     missing_words: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Dataset(Table):
     columns: tuple[Field, ...]
     # Daily tables are too large to copy at each publication, and stay in the store alone.

@@ -5,11 +5,12 @@ Storage, views, column comments, help texts and the data dictionary all follow f
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, Self
+from types import UnionType
+from typing import TYPE_CHECKING, Any, Literal, Self, Union, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 
 from models.errors import InputError, suggestion
 
@@ -21,6 +22,8 @@ DEFAULT_SPEC = "benchmark"
 MACRO_SOURCES = ("fred", "fed-ebp", "nipa", "fred-qd", "fred-md")
 # A note that starts with this passes on to every run that reads the results.
 PROXY = "Proxy:"
+# This one passes on only to runs that read the named column.
+PROXY_FOR = "Proxy for {}:"
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class Column:
     comment: str
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Table:
     name: str
     comment: str
@@ -38,6 +41,9 @@ class Table:
     columns: tuple[Column, ...]
     # The columns that `diff` follows, each with the column of its standard error, if it has one.
     estimates: Mapping[str, str | None] = field(default_factory=dict)
+
+    # Series whose value for a period uses no later data.
+    real_time: tuple[str, ...] = ()
 
     @property
     def names(self) -> list[str]:
@@ -69,6 +75,21 @@ class Settings(BaseModel):
     """Frozen, checked settings. `parse` turns a mistake into an error that names the nearest key."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _as_written(cls, value: object, info: ValidationInfo) -> object:
+        """Take what a command line gives: one value or "a,b" for a list, 211 for "211", and "none" for no value."""
+        annotation = cls.model_fields[str(info.field_name)].annotation
+        kinds = get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
+        if value == "none" and type(None) in kinds:
+            return None
+        if get_origin(kinds[0]) is not tuple or value is None:
+            return value
+        if isinstance(value, str):
+            value = [item.strip() for item in value.split(",") if item.strip()]
+        items = value if isinstance(value, list | tuple) else [value]
+        return [str(item) if isinstance(item, int) and get_args(kinds[0])[0] is str else item for item in items]
 
     @classmethod
     def parse(cls, values: Mapping[str, Any], where: str) -> Self:
@@ -112,6 +133,13 @@ class Result:
     notes: tuple[str, ...] = ()
     dropped: Mapping[str, int] = field(default_factory=dict)
 
+    @classmethod
+    def of(
+        cls, frames: Mapping[Table, pl.DataFrame], notes: Iterable[str] = (), dropped: Mapping[str, int] | None = None
+    ) -> Self:
+        tables = {table.name: table.conform(frame) for table, frame in frames.items()}
+        return cls(tables, tuple(dict.fromkeys(notes)), {why: count for why, count in (dropped or {}).items() if count})
+
     def __getitem__(self, name: str) -> pl.DataFrame:
         return self.tables[name]
 
@@ -129,7 +157,14 @@ class Estimator:
     # The first table is the headline, which commands print and `diff` compares by default.
     tables: tuple[Table, ...]
     estimate: Callable[..., Result]
+    # Run by default, and listed in a new frictions.toml.
     specifications: Mapping[str, Mapping[str, Any]] = field(default_factory=lambda: {DEFAULT_SPEC: {}})
+    # Built in too, but run only when named.
+    variations: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+
+    @property
+    def built_in(self) -> dict[str, Mapping[str, Any]]:
+        return {**self.specifications, **self.variations}
 
 
 PERIOD = Column("period", "text", "Calendar period, such as 2008Q4 or 2008-10")

@@ -9,6 +9,7 @@ SCALE = (
     "C",
     "D",
 )
+INVESTMENT_GRADES = ("AAA", "AA", "A", "BBB")
 NOT_RATED = frozenset({"NR", "WR", "WD", "NM", "N.M.", "NOT RATED", "UNRATED", "SUSP"})
 
 _OTHER_GRADES = {

@@ -70,3 +70,13 @@ def period_means(values: pl.DataFrame, own: str, frequency: str) -> pl.DataFrame
         .filter(complete)
         .select("date", "value")
     )
+
+
+def on_calendar(values: pl.DataFrame, frequency: str, beyond: int = 0) -> pl.DataFrame:
+    """A row for every period from the first to the last and `beyond`, so that a shift by rows is a lag in time."""
+    if values.is_empty():
+        return values
+    every, starts = EVERY[frequency], values["date"].dt.truncate(EVERY[frequency]).sort()
+    last = starts.tail(1).dt.offset_by(every.replace("1", str(beyond)))[0]
+    dates = pl.select(date=period_end(pl.date_range(starts[0], last, every), frequency))
+    return dates.join(values, on="date", how="left", maintain_order="left")

@@ -203,21 +203,12 @@ class Warehouse:
 
     def demo(self, seed: int = 0) -> pl.DataFrame:
         """Load simulated firms, estimate everything, and return the bankruptcy costs beside the truth."""
-        from warehouse import demo
-        from warehouse.running import Runner
+        from warehouse.demo import run_demo
 
         if not self._folder.store.exists():
             self.init()
-        config = read_config(self._folder.config)
         with self._store() as store:
-            truth = demo.load_simulated(store, seed)
-            for estimator in demo.ESTIMATORS:
-                Runner(store, config).estimate(
-                    estimator, {s: config.settings(estimator, s) for s in estimator.specifications}
-                )
-            columns = "period, mu, std_error, ci_low, ci_high, n_obs, status, simulated"
-            estimates = store.frame(f"SELECT {columns} FROM bankruptcy_cost WHERE spec = ?", DEFAULT_SPEC)
-        return truth.join(estimates, on="period", how="left", maintain_order="left")
+            return run_demo(store, read_config(self._folder.config), seed)
 
     @staticmethod
     def solve(model: str, parameters: Mapping[str, Any] | PathLike) -> dict[str, Any]:

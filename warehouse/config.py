@@ -28,7 +28,7 @@ class Config(Settings):
         return list(self.specifications.get(estimator.name, {}))
 
     def known(self, estimator: Estimator) -> list[str]:
-        return list(dict.fromkeys([*self.listed(estimator), *estimator.specifications]))
+        return list(dict.fromkeys([*self.listed(estimator), *estimator.built_in]))
 
     def settings(self, estimator: Estimator, spec: str, changes: Mapping[str, Any] | None = None) -> Settings:
         """The defaults, then the built-in specification of this name, then the file's, then the changes."""
@@ -38,7 +38,7 @@ class Config(Settings):
         if spec not in self.known(estimator):
             raise unknown(f"specification of {estimator.name}", spec, self.known(estimator))
         own = self.specifications.get(estimator.name, {}).get(spec, {})
-        values = {**estimator.specifications.get(spec, {}), **own, **(changes or {})}
+        values = {**estimator.built_in.get(spec, {}), **own, **(changes or {})}
         where = "--set" if changes else f"frictions.toml, [specifications.{estimator.name}.{spec}]"
         return estimator.settings.parse(values, where)
 
@@ -102,12 +102,13 @@ def first_config() -> str:
         'timing = "fiscal"',
         "",
         "# A specification is a named set of an estimator's settings. Add your own under any name.",
+        "# These are built in, and start from their built-in settings; write changes under a heading.",
         "# `frictions estimate NAME --settings` describes the settings and their defaults.",
     ]
     for estimator in ESTIMATORS:
-        for spec, values in estimator.specifications.items():
-            lines += ["", f"[specifications.{estimator.name}.{spec}]"]
-            lines += [f"{key} = {json.dumps(value)}" for key, value in values.items()]
+        lines.append("")
+        lines += [f"[specifications.{estimator.name}.{spec}]" for spec in estimator.specifications]
+        lines += [f"# [specifications.{estimator.name}.{spec}]" for spec in estimator.variations]
     return "\n".join(lines) + "\n"
 
 

@@ -1,5 +1,6 @@
 """Write the manual's generated pages from the declarations: python -m warehouse.dictionary docs"""
 
+import json
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -73,8 +74,19 @@ def _settings() -> str:
         return _table(("Setting", "Default", "Meaning"), rows)
 
     for estimator in ESTIMATORS:
-        specs = ", ".join(f"`{name}`" for name in estimator.specifications)
-        parts += [f"## {estimator.name}", f"{estimator.summary}. Built-in specifications: {specs}."]
+        specs = (
+            (
+                f"`{name}`",
+                "yes" if name in estimator.specifications else "no",
+                ", ".join(f"`{k} = {json.dumps(v)}`" for k, v in values.items()),
+            )
+            for name, values in estimator.built_in.items()
+        )
+        parts += [
+            f"## {estimator.name}",
+            f"{estimator.summary}.",
+            _table(("Specification", "Run by default", "Changes"), specs),
+        ]
         parts.append(table(estimator.settings))
     parts += ["## Derived measures", "Set these under `[measures]` in `frictions.toml`.", table(MeasureSettings)]
     return "\n\n".join(parts) + "\n"

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from etl.fields import Dataset
-from models.declarations import PROXY, Estimator, Input, Settings, Table
+from models.declarations import PROXY, PROXY_FOR, Estimator, Input, Settings, Table
 from models.errors import MissingInput
 from models.progress import report_progress
 from warehouse.catalog import find_table, maker_of
@@ -136,7 +136,8 @@ def _trace(database: Database, inputs: Inputs, needed: Input, table: Table, vers
     inputs.simulated |= run["simulated"]
     # A run says itself where it used the Treasury proxy, which covers months that it may not reach.
     if table.name != "treasury_months":
-        inputs.notes += [note for note in (run["notes"] or "").splitlines() if note.startswith(PROXY)]
+        passed = (PROXY, *map(PROXY_FOR.format, (*needed.required, *needed.optional)))
+        inputs.notes += [note for note in (run["notes"] or "").splitlines() if note.startswith(passed)]
 
 
 def _derived_note(database: Database, rows: str, dataset: Dataset, columns: list[str]) -> list[str]:

@@ -1,15 +1,19 @@
 """Run specifications after the steps that they rest on, and say what happened."""
 
+import json
 import logging
 from collections.abc import Iterable, Mapping
 
 import polars as pl
 
+from etl.fields import Dataset
+from etl.measures import STEPS
 from models.declarations import DEFAULT_SPEC, Estimator, Settings
-from models.errors import FrictionsError
+from models.errors import FrictionsError, MissingInput
+from warehouse.catalog import find_table, maker_of
 from warehouse.config import Config
 from warehouse.deriving import steps_behind
-from warehouse.freshness import find_run
+from warehouse.freshness import current_run, find_run, why_stale
 from warehouse.inputs import input_versions, lacking_input
 from warehouse.runs import Outcome, run_estimator
 from warehouse.storage.store import Store
@@ -27,8 +31,8 @@ _SCHEMA = {
 
 
 class Runner:
-    def __init__(self, store: Store, config: Config) -> None:
-        self.store, self.config = store, config
+    def __init__(self, store: Store, config: Config, brief: bool = False) -> None:
+        self.store, self.config, self.brief = store, config, brief
         self.said: set[str] = set()
 
     def derive(self, steps: Iterable[Estimator], force: bool = False, quiet: bool = False) -> pl.DataFrame:
@@ -50,16 +54,38 @@ class Runner:
 
     def estimate(self, estimator: Estimator, plan: Mapping[str, Settings], force: bool = False) -> pl.DataFrame:
         """Run each specification. If one fails, the others still run before its error is raised."""
-        rows, errors = [], []
+        rows, errors, lacking = [], [], []
         for spec, settings in plan.items():
             self.derive(steps_behind(estimator, settings, self.config), quiet=True)
-            done = run_estimator(self.store, estimator, spec, settings, force)
+            self._warn_of_stale_results(estimator, settings)
+            try:
+                done = run_estimator(self.store, estimator, spec, settings, force)
+            except MissingInput as error:
+                lacking.append((spec, error))
+                continue
             if done.error:
                 errors.append(done.error)
             else:
                 rows.append(self._report(f"{estimator.name} ({spec})", done))
+        if lacking and not rows and not errors:
+            raise lacking[0][1]
+        for spec, reason in lacking:
+            log.warning(f"{estimator.name} ({spec}): skipped. {reason}")
         _raise_last(errors)
         return pl.DataFrame(rows, schema=_SCHEMA, orient="row")
+
+    def _warn_of_stale_results(self, estimator: Estimator, settings: Settings) -> None:
+        """Another estimator's results are read as they stand, since its run may be long or rolled back on purpose."""
+        for needed in estimator.inputs(settings):
+            table = find_table(needed.name)
+            if isinstance(table, Dataset) or (maker := maker_of(table)) in STEPS:
+                continue
+            if run := current_run(self.store, maker.name, needed.spec):
+                own = maker.settings.parse(json.loads(run["settings"]), f"Run {run['run_id']}")
+                if why_stale(maker, own, input_versions(self.store, maker, own), run):
+                    log.warning(
+                        f"{needed.name} is stale. Run `frictions estimate {maker.name}` to bring it up to date."
+                    )
 
     def _report(self, title: str, done: Outcome) -> tuple[object, ...]:
         run = find_run(self.store, done.run_id)
@@ -69,7 +95,7 @@ class Runner:
             *(run["notes"] or "").splitlines(),
             *(f"Left out: {d['n_rows']:,} {d['reason']}." for d in dropped),
         ]:
-            if note not in self.said:
+            if note not in self.said and not self.brief:
                 log.info(f"  {note}")
                 self.said.add(note)
         return done.run_id, run["estimator"], run["spec"], done.outcome, run["simulated"], run["notes"]

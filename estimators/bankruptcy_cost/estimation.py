@@ -51,10 +51,7 @@ def estimate_panel(firm_quarters: pl.DataFrame, settings: BankruptcyCostSettings
         distribution(firms, counterfactuals),
         attrition(rows),
     )
-    return Result(
-        {table.name: table.conform(frame) for table, frame in zip(tables.TABLES, frames, strict=True)},
-        _notes(rows, firms, counterfactuals, settings),
-    )
+    return Result.of(dict(zip(tables.TABLES, frames, strict=True)), _notes(rows, firms, counterfactuals, settings))
 
 
 def _effects(settings: BankruptcyCostSettings) -> list[str]:

@@ -10,9 +10,8 @@ from scipy.special import chdtrc, stdtrit
 
 from estimators.bankruptcy_cost.curve import TOLERANCE, rate_ratio_curves
 from estimators.bankruptcy_cost.settings import BankruptcyCostSettings, Covariance
-from models.arrays import Array
-
-Codes = NDArray[np.intp]
+from estimators.econometrics.effects import Effects
+from models.arrays import Array, Integers
 
 
 @dataclass(frozen=True)
@@ -28,13 +27,13 @@ class QuarterFit:
 
 
 def fit_quarter(
-    ratio: Array, leverage: Array, z: Array, effects: Mapping[str, Codes], settings: BankruptcyCostSettings
+    ratio: Array, leverage: Array, z: Array, effects: Mapping[str, Integers], settings: BankruptcyCostSettings
 ) -> QuarterFit:
     """Fit observed rate ratios. `effects` gives each firm's category, numbered from 0, under each effect."""
     n = len(ratio)
     if n <= settings.min_degrees_of_freedom:
         return QuarterFit("too_few_observations")
-    design = _Effects(n, list(effects.values()))
+    design = Effects(n, list(effects.values()))
     freedom = n - design.rank - 1
     if freedom < settings.min_degrees_of_freedom:
         return QuarterFit("too_few_observations")
@@ -60,7 +59,7 @@ def fit_quarter(
 
     p_values = {}
     for name in effects:
-        rest = _Effects(n, [codes for other, codes in effects.items() if other != name])
+        rest = Effects(n, [codes for other, codes in effects.items() if other != name])
         if rest.rank < design.rank and profile.ssr > n * TOLERANCE**2:
             statistic = n * np.log(_Profile(rest.remove(gaps)).ssr / profile.ssr)
             p_values[name] = float(chdtrc(design.rank - rest.rank, max(statistic, 0)))
@@ -87,34 +86,6 @@ def _error_variances(form: Covariance, residuals: Array, leverages: Array, freed
     room = np.where(leverages < 1 - 1e-9, 1 - leverages, np.inf)
     factors = {"HC0": 1, "HC1": len(squares) / freedom, "HC2": 1 / room, "HC3": 1 / room**2}
     return np.asarray(squares * factors[form])
-
-
-class _Effects:
-    """Projection off a constant and sets of dummies.
-
-    The largest set goes by its group means, so that cost stays linear in firms however many categories it has.
-    """
-
-    def __init__(self, n: int, effects: list[Codes]) -> None:
-        largest, *others = sorted(effects, key=lambda codes: -codes.max()) or [np.zeros(n, np.intp)]
-        self.codes, self.counts = largest, np.bincount(largest)
-        self.basis = np.empty((n, 0))
-        if others:
-            dummies = np.hstack([np.eye(codes.max() + 1)[codes] for codes in others])
-            vectors, values, _ = np.linalg.svd(self._demean(dummies), full_matrices=False)
-            self.basis = vectors[:, values > 1e-8]
-        self.rank = len(self.counts) + self.basis.shape[1]
-
-    def remove(self, columns: Array) -> Array:
-        within = self._demean(columns)
-        return within - self.basis @ (self.basis.T @ within)
-
-    def leverages(self) -> Array:
-        return np.asarray(1 / self.counts[self.codes] + (self.basis**2).sum(axis=1))
-
-    def _demean(self, columns: Array) -> Array:
-        sums = np.column_stack([np.bincount(self.codes, column) for column in columns.T])
-        return np.asarray(columns - (sums / self.counts[:, None])[self.codes])
 
 
 class _Profile:

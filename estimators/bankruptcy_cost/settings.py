@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from models.declarations import Settings
 
@@ -41,8 +41,3 @@ class BankruptcyCostSettings(Settings):
     """Values of μ at which to price each firm's contract again."""
     counterfactual_contract: Literal["held", "solved"] = "held"
     """Hold volatility and threshold at their estimates, as in the paper's Figure 9, or solve them again."""
-
-    @field_validator("counterfactual_mu", mode="before")
-    @classmethod
-    def _one_or_many(cls, value: object) -> object:
-        return (value,) if isinstance(value, int | float) else value

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtri
 
+from estimators.econometrics.simulation import persistent
 from models.contract import RISK_FREE_RATE, annual_spread, quarterly_default_probability, solve_contract
 from models.errors import InputError
 from models.series import period_label
@@ -39,17 +40,11 @@ def simulate(
     rng = np.random.default_rng(seed)
     shape = (len(path) + 1, firms)
 
-    def persistent() -> np.ndarray:
-        draws = rng.standard_normal(shape)
-        for t in range(1, shape[0]):
-            draws[t] = 0.9 * draws[t - 1] + np.sqrt(1 - 0.9**2) * draws[t]
-        return draws
-
-    indebted = persistent()
-    risk = 0.7 * indebted + np.sqrt(1 - 0.7**2) * persistent()
+    indebted = persistent(rng, shape, 0.9)
+    risk = 0.7 * indebted + np.sqrt(1 - 0.7**2) * persistent(rng, shape, 0.9)
     leverage = 0.5 * np.exp(indebted)
     edf = np.clip(0.005 * np.exp(1.5 * risk), 0.0002, 0.20)
-    grade = np.searchsorted(ndtri(np.cumsum(GRADE_SHARES[:-1])), 0.8 * risk + 0.6 * persistent())
+    grade = np.searchsorted(ndtri(np.cumsum(GRADE_SHARES[:-1])), 0.8 * risk + 0.6 * persistent(rng, shape, 0.9))
     industry = rng.integers(len(INDUSTRIES), size=firms)
 
     contract = solve_contract(leverage[:-1], quarterly_default_probability(edf[:-1]), path[:, None])
@@ -69,7 +64,7 @@ def simulate(
             "edf": edf.ravel(),
             "rating": np.take(GRADES, grade).ravel(),
             "industry": np.tile(np.take(INDUSTRIES, industry), shape[0]),
-            "sales": (700 * np.exp(1.2 * rng.standard_normal(firms) + 0.1 * persistent())).ravel(),
+            "sales": (700 * np.exp(1.2 * rng.standard_normal(firms) + 0.1 * persistent(rng, shape, 0.9))).ravel(),
         },
         nan_to_null=True,
     )

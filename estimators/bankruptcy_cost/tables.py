@@ -32,6 +32,7 @@ QUARTERS = Table(
         Column("status", "text", "ok, at_bound, weakly_identified, too_few_observations or not_converged"),
     ),
     estimates={"mu": "std_error"},
+    real_time=("mu", "std_error", "ci_low", "ci_high"),
 )
 FIRMS = Table(
     name="bankruptcy_cost_firms",

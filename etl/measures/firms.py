@@ -11,7 +11,7 @@ from etl.measures.portfolios import firm_spreads
 from etl.measures.settings import FirmSettings
 from etl.measures.tables import DERIVED_FIRM_MONTHS, DERIVED_FIRM_QUARTERS
 from models.arrays import Array
-from models.declarations import PROXY, Result
+from models.declarations import PROXY_FOR, Result
 from models.errors import InputError
 from models.series import period_end
 
@@ -58,7 +58,7 @@ def firm_measures(
     notes = list(accounts.notes)
     if mapped := monthly["edf"].count():
         notes.append(
-            f"{PROXY} {mapped:,} EDFs come from the distance to default by the {settings.edf_mapping} mapping."
+            f"{PROXY_FOR.format('edf')} {mapped:,} values come from distances by the {settings.edf_mapping} mapping."
         )
     if fundamentals.height:
         dropped["firm-months without fresh accounts"] = monthly["fiscal_date"].null_count()

@@ -112,7 +112,7 @@ def test_settings_from_the_file_and_the_command_line(estimated, frictions):
     assert current(estimated) == {"benchmark": 1, "no-rating": 2, "untrimmed": 3, "mine": 4}
     assert estimated.history()["fingerprint"][2] == estimated.history()["fingerprint"][3]
     assert "frictions.toml lacks" in frictions("estimate", NAME, "--spec", "benchmark", *options).err
-    assert estimated.status()["detail"][1] == "settings differ (trim_spread)"
+    assert estimated.status().filter(name=NAME)["detail"][0] == "settings differ (trim_spread)"
 
 
 @pytest.mark.parametrize(

@@ -6,10 +6,13 @@ from pathlib import Path
 
 import duckdb
 import pytest
+from alembic import command
 
 from tests.support import ROOT
 from warehouse import BusyError, InputError, Warehouse
 from warehouse.storage.folder import FORMAT, Folder
+from warehouse.storage.migrate import alembic_config
+from warehouse.storage.schema import create_engine
 from warehouse.storage.sql import CONNECTION_SETTINGS
 
 COUNT = "SELECT count(*) FROM runs"
@@ -158,9 +161,27 @@ def test_check_finds_damage(estimated, damage, failing):
 def test_a_newer_format_is_refused_untouched(estimated):
     with connect(estimated.path / "store.duckdb") as store:
         store.execute("UPDATE alembic_version SET version_num = '9999'")
-    for command in (estimated.check, estimated.migrate):
+    for method in (estimated.check, estimated.migrate):
         with pytest.raises(InputError, match="Upgrade Frictions"):
-            command()
+            method()
+
+
+def test_the_first_format_is_migrated_after_a_backup_and_keeps_its_rows(frictions):
+    folder = Folder()
+    folder.path.mkdir()
+    with create_engine(str(folder.store)).begin() as connection:
+        command.upgrade(alembic_config(connection), "0001")
+        connection.exec_driver_sql(
+            "INSERT INTO stored.loads (load_id, dataset, added, revised, retired) VALUES (1, 'macro', 1, 0, 0)"
+        )
+        connection.exec_driver_sql("INSERT INTO stored.macro (series, value, valid_from) VALUES ('kept', 7, 1)")
+    assert "Run `frictions migrate`" in frictions("status").err
+    before, after, backup = Warehouse().migrate().row(0)
+    assert (before, after) == ("0001", FORMAT)
+    assert Warehouse().sql("SELECT series, value FROM macro").rows() == [("kept", 7)]
+    assert Warehouse().check()["ok"].all()
+    with connect(backup, read_only=True) as old:
+        assert old.sql("FROM alembic_version").fetchall() == [("0001",)]
 
 
 def test_init_and_migrate_keep_what_is_there(estimated):

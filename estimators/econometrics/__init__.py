@@ -1,0 +1,1 @@
+"""Estimation methods that several estimators share."""

@@ -1,0 +1,80 @@
+"""Fixed effects, removed exactly. One pass of double demeaning is wrong on an unbalanced panel."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from models.arrays import Array, Integers
+
+
+def category_codes(column: pl.Series) -> Integers:
+    """Each row's category, numbered from 0. A missing value is a category."""
+    ranks = column.rank("dense").fill_null(0).to_numpy().astype(np.int64)
+    return ranks - ranks.min() if len(ranks) else ranks
+
+
+class Effects:
+    """The projection off a constant and sets of dummies.
+
+    The largest set goes by its group means. The others' normal equations, given it, are small enough to solve
+    directly, which also gives the exact rank. So cost is linear in rows, and nothing iterates.
+    """
+
+    def __init__(self, n: int, effects: Sequence[Integers]) -> None:
+        self.effects = list(effects) or [np.zeros(n, np.int64)]
+        self.largest = int(np.argmax([codes.max() for codes in self.effects]))
+        self.codes = self.effects[self.largest]
+        self.counts = np.bincount(self.codes)
+        rest = [codes for i, codes in enumerate(self.effects) if i != self.largest]
+        self.offsets = np.cumsum([0, *(codes.max() + 1 for codes in rest)])
+        self.rest = [codes + offset for codes, offset in zip(rest, self.offsets, strict=False)]
+        size = int(self.offsets[-1])
+        self.shares, self.inverse_root = np.zeros((len(self.counts), 0)), np.zeros((0, 0))
+        if rest:
+            gram = sum(_crosstab(a, b, size, size) for a in self.rest for b in self.rest)
+            crossed = sum(_crosstab(self.codes, codes, len(self.counts), size) for codes in self.rest)
+            self.shares = crossed / self.counts[:, None]
+            values, vectors = np.linalg.eigh(gram - self.shares.T @ crossed)
+            kept = values > 1e-10 * np.max(gram)
+            self.inverse_root = vectors[:, kept] / np.sqrt(values[kept])
+        self.rank = len(self.counts) + self.inverse_root.shape[1]
+
+    def remove(self, columns: Array) -> Array:
+        means, others = self._solve(columns)
+        return np.asarray(columns - means[self.codes] - sum(others[codes] for codes in self.rest))
+
+    def estimates(self, values: Array) -> list[Array]:
+        """For each set, each row's effect. Only their sum is identified: each is free up to a constant."""
+        means, others = self._solve(values[:, None])
+        found = [others[codes, 0] for codes in self.rest]
+        return [*found[: self.largest], means[self.codes, 0], *found[self.largest :]]
+
+    def leverages(self) -> Array:
+        """The diagonal of the projection onto the dummies."""
+        basis = sum(self.inverse_root[codes] for codes in self.rest) - (self.shares @ self.inverse_root)[self.codes]
+        return np.asarray(1 / self.counts[self.codes] + (basis**2).sum(axis=1))
+
+    def _solve(self, columns: Array) -> tuple[Array, Array]:
+        totals = _sums(self.codes, columns, len(self.counts))
+        moments = sum(_sums(codes, columns, len(self.inverse_root)) for codes in self.rest) - self.shares.T @ totals
+        others = self.inverse_root @ (self.inverse_root.T @ moments)
+        return totals / self.counts[:, None] - self.shares @ others, others
+
+
+def connected_part(first: Integers, second: Integers) -> Integers:
+    """The rows in the largest group that two effects link together. Effects in different groups do not compare."""
+    from scipy import sparse
+
+    size = first.max() + second.max() + 2
+    graph = sparse.coo_array((np.ones(len(first)), (first, second + first.max() + 1)), shape=(size, size))
+    groups = sparse.csgraph.connected_components(graph, directed=False)[1][first]
+    return np.flatnonzero(groups == np.bincount(groups).argmax())
+
+
+def _crosstab(rows: Integers, columns: Integers, height: int, width: int) -> Array:
+    return np.bincount(rows * width + columns, minlength=height * width).reshape(height, width).astype(np.float64)
+
+
+def _sums(codes: Integers, columns: Array, size: int) -> Array:
+    return np.column_stack([np.bincount(codes, column, size) for column in columns.T])

@@ -1,0 +1,46 @@
+"""Forecasts of economic activity from credit indicators: equation (4.9) of d'Avernas (2017)."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from estimators.forecasts.predictors import inputs
+from estimators.forecasts.settings import ForecastSettings
+from estimators.forecasts.tables import TABLES
+from models.declarations import Estimator, Result
+
+if TYPE_CHECKING:
+    import polars as pl
+
+__all__ = ["ESTIMATOR", "ForecastSettings", "estimate"]
+
+
+def estimate(macro: pl.DataFrame, settings: ForecastSettings | None = None, **results: pl.DataFrame) -> Result:
+    """`results` are the result views that predictors name, such as bankruptcy_cost=frame."""
+    from estimators.forecasts.estimation import estimate_forecasts
+
+    return estimate_forecasts(macro, results, settings or ForecastSettings())
+
+
+_MONTHLY = {"frequency": "monthly", "horizon": 12}
+ESTIMATOR = Estimator(
+    name="forecast",
+    summary="What credit indicators say about growth, in and out of sample (d'Avernas 2017, section 4.5)",
+    method_version=1,
+    settings=ForecastSettings,
+    inputs=inputs,
+    tables=TABLES,
+    estimate=estimate,
+    variations={
+        "davernas": {
+            "lags": 2,
+            "first_origin": "1973Q1",
+            "last_origin": "2014Q4",
+            "macro_sources": ("fred-qd", "fred"),
+        },
+        **{
+            name.replace("_", "-"): {"outcome": name, **_MONTHLY}
+            for name in ("payrolls", "unemployment", "industrial_production")
+        },
+    },
+)

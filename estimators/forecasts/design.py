@@ -1,0 +1,89 @@
+"""The outcome, its lags, the controls and the predictors on one calendar of origins."""
+
+from collections.abc import Mapping, Sequence
+
+import polars as pl
+
+from estimators.forecasts.predictors import CONTROLS, OUTCOMES, Predictor
+from estimators.forecasts.settings import ForecastSettings
+from models.errors import InputError, MissingInput
+from models.series import find_series, on_calendar, period_label, period_means
+
+
+class Design:
+    """`rows` has period, date, target, change (over one period), lag_1 and so on, the controls, and what `add` adds."""
+
+    def __init__(self, macro: pl.DataFrame, settings: ForecastSettings) -> None:
+        self.macro, self.settings = macro, settings
+        self.origins: list[str] = []
+        self.max_lags = settings.lags if settings.lags != "aic" else settings.max_lags
+        self.lag_names = [f"lag_{i + 1}" for i in range(settings.per_year if self.max_lags is None else self.max_lags)]
+
+        outcome = self._needed(OUTCOMES.get(settings.outcome, (settings.outcome,)), "the outcome", "Load it")
+        in_logs = settings.change == "log" or (
+            settings.change == "auto" and settings.outcome.lower() not in ("unemployment", "unrate")
+        )
+        if in_logs and (outcome["value"] <= 0).any():
+            raise InputError(f"{settings.outcome} is not always positive, and has no log. Set change=level.")
+        # One period past the last outcome is still an origin, since only the period before it must be known.
+        rows = on_calendar(outcome, settings.frequency, beyond=settings.horizon + 1)
+        level = settings.per_year * (100 * pl.col("value").log() if in_logs else pl.col("value"))
+        self.rows = rows.select(
+            "date",
+            *(level.diff().shift(i).alias(name) for i, name in enumerate(self.lag_names, 1)),
+            period=period_label(pl.col("date"), settings.frequency),
+            target=(level.shift(-settings.horizon) - level.shift(1)) / (settings.horizon + 1),
+            change=level.diff(),
+            constant=1.0,
+        )
+        for control in dict.fromkeys(settings.controls):
+            self._join(control, self._control(control))
+
+    def add(self, predictor: Predictor, results: Mapping[str, pl.DataFrame]) -> bool:
+        """Add a predictor as the column "x:NAME", if it exists at this frequency."""
+        if f"x:{predictor.name}" not in self.rows.columns:
+            values = self._result(predictor, results) if predictor.table else self._find([predictor.name])
+            if values is None or values.is_empty():
+                return False
+            self._join(f"x:{predictor.name}", values)
+        return True
+
+    def _control(self, name: str) -> pl.DataFrame:
+        first, *second = (
+            self._needed(names, f"the control {name}", "Load it, or take it out of controls")
+            for names in CONTROLS[name]
+        )
+        if name == "inflation":
+            inflation = 100 * pl.col("value").log().diff(self.settings.per_year)
+            return on_calendar(first, self.settings.frequency).with_columns(value=inflation)
+        if second:
+            return first.join(second[0], on="date").select("date", pl.col("value") - pl.col("value_right"))
+        return first
+
+    def _result(self, predictor: Predictor, results: Mapping[str, pl.DataFrame]) -> pl.DataFrame | None:
+        frame = results.get(predictor.argument)
+        if frame is None or frame.is_empty():
+            return None
+        values = frame.select("date", value=predictor.column).drop_nulls()
+        own = {4: "annual", 6: "quarterly", 7: "monthly"}[len(frame["period"][0])]
+        if own == self.settings.frequency:
+            return values
+        return period_means(values, own, self.settings.frequency) if own == "monthly" else None
+
+    def _find(self, names: Sequence[str]) -> pl.DataFrame | None:
+        series = find_series(self.macro, names, self.settings.frequency, self.settings.macro_sources)
+        if series is None or series.values.is_empty():
+            return None
+        self.origins.append(series.origin)
+        return series.values
+
+    def _needed(self, names: Sequence[str], role: str, remedy: str) -> pl.DataFrame:
+        if (values := self._find(names)) is None:
+            raise MissingInput(
+                f"forecast needs {' or '.join(names)}, {self.settings.frequency} or finer, for {role}. {remedy}; "
+                "`frictions load fred-md` gives all the usual series."
+            )
+        return values
+
+    def _join(self, name: str, values: pl.DataFrame) -> None:
+        self.rows = self.rows.join(values.rename({"value": name}), on="date", how="left", maintain_order="left")

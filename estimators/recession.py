@@ -1,0 +1,164 @@
+"""The probability of a recession within a year, by a probit on the excess bond premium."""
+
+from __future__ import annotations
+
+import warnings
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from pydantic import Field
+
+from estimators.columns import coefficient_table
+from models.declarations import (
+    DATE,
+    DEFAULT_SPEC,
+    MACRO_SOURCES,
+    PERIOD,
+    Column,
+    Estimator,
+    Input,
+    Result,
+    Settings,
+    Table,
+)
+from models.errors import MissingInput
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from estimators.econometrics.regression import Fit
+    from models.arrays import Array
+
+Month = Annotated[str, Field(pattern=r"^\d{4}-(0[1-9]|1[0-2])$")]
+# The peak and trough months of the National Bureau of Economic Research.
+NBER_RECESSIONS = (
+    *(("1948-11", "1949-10"), ("1953-07", "1954-05"), ("1957-08", "1958-04"), ("1960-04", "1961-02")),
+    *(("1969-12", "1970-11"), ("1973-11", "1975-03"), ("1980-01", "1980-07"), ("1981-07", "1982-11")),
+    *(("1990-07", "1991-03"), ("2001-03", "2001-11"), ("2007-12", "2009-06"), ("2020-02", "2020-04")),
+)
+_MIN_MONTHS = 24
+
+
+class RecessionSettings(Settings):
+    premium: Literal["auto", "warehouse", "fed"] = "auto"
+    """The warehouse's own premium, or the macro series ebp. auto takes the warehouse's if there is one."""
+    premium_spec: str = DEFAULT_SPEC
+    """The specification of excess-bond-premium to read."""
+    months_ahead: int = Field(12, ge=1, le=60)
+    """The outcome is any recession month within this many. As many last months are left out of the fit."""
+    recessions: tuple[tuple[Month, Month], ...] = NBER_RECESSIONS
+    """Peak and trough months, both counted as recession. Add to them when the NBER dates another."""
+
+
+PROBABILITY = Table(
+    name="recession_probability",
+    comment="The probability of a recession month within the next year",
+    key=("period",),
+    columns=(
+        PERIOD,
+        DATE,
+        Column("premium", "real", "The excess bond premium, in percentage points"),
+        Column("probability", "real", "Fitted on the whole sample, 0 to 1"),
+        Column("outcome", "boolean", "Whether a recession followed; null in the last months, which are not fitted"),
+        Column("source", "text", "Whose premium: warehouse or fed"),
+        Column("status", "text", "ok; too_few_observations, also if only one outcome occurs; or not_converged"),
+    ),
+    estimates={"probability": None},
+)
+COEFFICIENTS = coefficient_table("recession_coefficients", "The probit, per percentage point, with Newey-West errors")
+
+
+def estimate(
+    excess_bond_premium: pl.DataFrame | None = None,
+    macro: pl.DataFrame | None = None,
+    settings: RecessionSettings | None = None,
+) -> Result:
+    import numpy as np
+    import polars as pl
+    from scipy.special import ndtr
+
+    from models.series import on_calendar, period_label
+
+    settings = settings or RecessionSettings()
+    premium, source, origin = _premium(excess_bond_premium, macro, settings)
+    months, ahead = on_calendar(premium, "monthly"), settings.months_ahead
+    first, last = (period_label(pl.col("date").dt.offset_by(f"{n}mo"), "monthly") for n in (1, ahead))
+    follows = pl.any_horizontal(False, *((last >= peak) & (first <= trough) for peak, trough in settings.recessions))
+    months = months.with_columns(outcome=pl.when(pl.int_range(pl.len()) < pl.len() - ahead).then(follows))
+
+    x = np.column_stack([np.ones(months.height), months["premium"].to_numpy()])
+    fit = _probit(months["outcome"].cast(pl.Float64).to_numpy(), x, ahead)
+    months = months.with_columns(
+        period=period_label(pl.col("date"), "monthly"),
+        probability=ndtr(x @ fit.estimates) if fit.estimated else None,
+        source=pl.lit(source),
+        status=pl.lit(fit.status),
+    )
+    frames = {PROBABILITY: months.drop_nulls("premium"), COEFFICIENTS: fit.coefficients()}
+    return Result.of(frames, [f"The premium is {origin}.", *fit.notes("The probit")])
+
+
+def _premium(
+    own: pl.DataFrame | None, macro: pl.DataFrame | None, settings: RecessionSettings
+) -> tuple[pl.DataFrame, str, str]:
+    import polars as pl
+
+    from models.series import find_series
+
+    if settings.premium != "fed" and own is not None and own["ebp"].count():
+        origin = f"the warehouse's own ({settings.premium_spec}). Set premium=fed for the loaded series"
+        return own.select("date", premium=100 * pl.col("ebp")).drop_nulls(), "warehouse", origin
+    if (
+        settings.premium != "warehouse"
+        and macro is not None
+        and (fed := find_series(macro, ["ebp"], "monthly", MACRO_SOURCES))
+    ):
+        return fed.values.rename({"value": "premium"}), "fed", fed.origin
+    raise MissingInput(
+        "recession needs a premium. Run `frictions estimate excess-bond-premium` or `frictions load fed-ebp`."
+    )
+
+
+def _probit(outcome: Array, x: Array, lags: int) -> Fit:
+    import numpy as np
+    from statsmodels.discrete.discrete_model import Probit
+
+    from estimators.econometrics.regression import Fit
+    from estimators.econometrics.time_series import long_run_sum
+
+    used, terms = np.isfinite(outcome + x[:, 1]), ("constant", "premium")
+    calm, troubled = (x[used & (outcome == value), 1] for value in (0, 1))
+    if used.sum() < _MIN_MONTHS or not len(calm) or not len(troubled):
+        return Fit("too_few_observations", int(used.sum()), terms)
+    # If a threshold separates the outcomes, the likelihood has no maximum.
+    failed = Fit("not_converged", int(used.sum()), terms)
+    if calm.max() <= troubled.min() or troubled.max() <= calm.min():
+        return failed
+    model = Probit(outcome[used], x[used])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # reported as a status
+        found = model.fit(disp=False, maxiter=100, tol=1e-12)
+    if not found.mle_retvals["converged"]:
+        return failed
+    scores = np.zeros_like(x)
+    scores[used] = model.score_obs(found.params)
+    covariance = found.cov_params() @ long_run_sum(scores, lags) @ found.cov_params()
+    return Fit("ok", int(used.sum()), terms, (0, 1), found.params, covariance)
+
+
+def _inputs(settings: RecessionSettings) -> tuple[Input, ...]:
+    own = Input("excess_bond_premium", optional=("date", "ebp"), needed=False, spec=settings.premium_spec)
+    fed = Input("macro", optional=("value",), needed=False, series=("ebp",))
+    return {"auto": (own, fed), "warehouse": (own,), "fed": (fed,)}[settings.premium]
+
+
+ESTIMATOR = Estimator(
+    name="recession",
+    summary="The probability of a recession within a year, from the excess bond premium",
+    method_version=1,
+    settings=RecessionSettings,
+    inputs=_inputs,
+    needs_any=("excess_bond_premium", "macro"),
+    tables=(PROBABILITY, COEFFICIENTS),
+    estimate=estimate,
+    variations={"fed": {"premium": "fed"}},
+)

@@ -1,0 +1,89 @@
+"""A monthly panel of bonds' or firms' spreads, with their firms' measures, and a count of what was dropped."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from estimators.panels import checked_panel
+from estimators.spread_filters import SpreadFilters
+from models.errors import MissingInput
+from models.screens import first_reason, tally
+
+_BOND_TYPES = {
+    **dict.fromkeys(("duration", "par", "coupon", "age", "years_to_maturity"), pl.Float64()),
+    **dict.fromkeys(("firm_id", "rating"), pl.String()),
+    "callable": pl.Boolean(),
+}
+
+
+@dataclass
+class SpreadPanel:
+    rows: pl.DataFrame
+    of_bonds: bool
+    dropped: dict[str, int] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def screen(self, conditions: Mapping[str, pl.Expr]) -> None:
+        """Drop the rows for which a condition holds, each counted under the first."""
+        if conditions:
+            reasons = self.rows.select(first_reason(**conditions)).to_series()
+            self.dropped |= tally(reasons, f"{'bond' if self.of_bonds else 'firm'}-months with ")
+            self.rows = self.rows.filter(reasons.is_null())
+
+    def take_logs(self, names: Sequence[str]) -> list[str]:
+        self.screen({f"no positive {name}": pl.col(name).fill_null(0) <= 0 for name in names})
+        self.rows = self.rows.with_columns(pl.col(name).log().alias(f"log_{name}") for name in names)
+        return [f"log_{name}" for name in names]
+
+
+def spread_panel(
+    firm_months: pl.DataFrame, bond_months: pl.DataFrame | None, measures: Sequence[str], settings: SpreadFilters
+) -> SpreadPanel:
+    """Rows have firm_id, date, spread, rating, industry and `measures`; and for bonds, their characteristics."""
+    optional = {**dict.fromkeys(("spread", *measures), pl.Float64()), "rating": pl.String(), "industry": pl.String()}
+    firms = checked_panel(firm_months, "firm_months", "monthly", required=(), optional=optional)
+    bonds = None
+    if bond_months is not None and settings.spreads != "firms":
+        bonds = checked_panel(
+            bond_months, "bond_months", "monthly", required=("spread",), optional=_BOND_TYPES, unit="bond_id"
+        )
+    if bonds is not None and bonds["spread"].count():
+        joined = bonds.join(firms.drop("spread"), on=["firm_id", "date"], how="left", suffix="_firm")
+        panel = SpreadPanel(joined.with_columns(pl.coalesce("rating", "rating_firm")).sort("date", "bond_id"), True)
+    elif settings.spreads == "bonds" or not firms["spread"].count():
+        raise MissingInput(
+            "There are no spreads. Load them into bond_months, firm_months or spread_days, or load bond prices and a "
+            "yield curve."
+        )
+    else:
+        panel = SpreadPanel(firms.sort("date", "firm_id"), False, notes=["Spreads are firms', not bonds'."])
+
+    spread, years = pl.col("spread"), pl.col("years_to_maturity")
+    panel.screen(
+        {
+            "no spread": spread.is_null(),
+            "no firm": pl.col("firm_id").is_null(),
+            "a spread out of range": ~spread.is_between(settings.min_spread, settings.max_spread),
+            "an excluded industry": pl.col("industry").is_in(settings.exclude_industries),
+        }
+    )
+    if panel.of_bonds and panel.rows["years_to_maturity"].count():
+        panel.screen(
+            {"a maturity out of range": ~years.is_between(settings.min_years, settings.max_years).fill_null(False)}
+        )
+    elif panel.of_bonds:
+        panel.notes.append("Bonds have no years_to_maturity, so none was filtered on it.")
+    if panel.of_bonds:
+        panel.screen({"too small an issue": pl.col("par") < settings.min_par})
+        if unknown := panel.rows["callable"].null_count():
+            panel.notes.append(f"{unknown:,} bond-months have no call flag, and count as not callable.")
+        panel.rows = panel.rows.with_columns(pl.col("callable").fill_null(False).cast(pl.Float64))
+    return panel
+
+
+def keep_one_bond(panel: SpreadPanel, settings: SpreadFilters) -> None:
+    """Call this last, so that the bond that stays is a usable one."""
+    if panel.of_bonds and settings.one_bond_near_years is not None:
+        distance = (pl.col("years_to_maturity") - settings.one_bond_near_years).abs().fill_null(0)
+        panel.screen({"a sister bond nearer the chosen maturity": distance.rank("ordinal").over("firm_id", "date") > 1})

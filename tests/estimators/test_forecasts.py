@@ -1,0 +1,186 @@
+import json
+from datetime import date
+
+import numpy as np
+import polars as pl
+import pytest
+import statsmodels.api as sm
+
+from estimators import forecasts, recession
+from estimators.econometrics.simulation import persistent
+from estimators.forecasts import ForecastSettings
+from estimators.forecasts.out_of_sample import aic_lags, compare, expanding_forecasts
+from estimators.forecasts.simulation import simulate
+from models.errors import InputError, MissingInput
+from tests.support import REFERENCE, real
+
+MONTHS = pl.date_range(date(1970, 1, 1), date(2019, 12, 1), "1mo", eager=True).dt.month_end().alias("date")
+INDICATOR = pl.DataFrame(MONTHS).with_columns(value=persistent(np.random.default_rng(1), (600,), 0.9))
+MONTHLY = {"outcome": "industrial_production", "frequency": "monthly", "predictors": "X"}
+
+
+def as_macro(values, name):
+    return values.with_columns(series=pl.lit(name), frequency=pl.lit("monthly"), source=pl.lit("simulated"))
+
+
+MACRO = pl.concat([simulate(INDICATOR, effect=-2), as_macro(INDICATOR, "X")], how="diagonal")
+
+
+def run(macro=MACRO, results=None, **settings):
+    return forecasts.estimate(macro, ForecastSettings.parse(settings, "test"), **(results or {}))
+
+
+def test_the_reference_gdp_forecasts_and_the_feds_recession_probability(empty):
+    path = real("ebp/through_2025-03/ebp_csv.csv")
+    empty.load("fed-ebp", path)
+    empty.estimate("recession")
+    ours = empty.sql("FROM recession_probability")
+    np.testing.assert_allclose(ours["probability"], pl.read_csv(path)["est_prob"], atol=1e-5, rtol=0)
+    assert set(ours["source"]) == {"fed"}
+
+    empty.load("fred-md", real("fred_md_qd/*"))
+    empty.estimate("forecast", "davernas")
+    for model, expected in json.loads((REFERENCE / "macro.json").read_text())["gdp_forecast"].items():
+        fit = empty.sql("SELECT n_obs, adj_r2 FROM forecast_fits WHERE model = ?", [model]).row(0)
+        assert fit == pytest.approx((expected["n_obs"], expected["adj_r2"]), abs=1e-4)
+        terms = empty.sql("FROM forecast_coefficients WHERE model = ?", [model])
+        for column, key in (("std_coefficient", "std_coefficient"), ("t_statistic", "t_hansen_hodrick")):
+            found = dict(terms.select("term", column).iter_rows())
+            assert {term: found[term] for term in expected[key]} == pytest.approx(expected[key], abs=1e-4)
+    for spec in ("payrolls", "unemployment", "industrial-production"):
+        empty.estimate("forecast", spec, settings={"predictors": "ebp", "lags": 3, "last_origin": "2019-02"})
+    signs = empty.sql("SELECT sign(estimate) FROM forecast_coefficients WHERE term = 'ebp' ORDER BY run_id")
+    assert signs.to_series().to_list() == [-1, -1, 1, -1]
+
+
+@pytest.mark.parametrize("errors", ["hansen-hodrick", "newey-west", "hodrick"])
+def test_a_known_effect_is_recovered_and_helps_out_of_sample(errors):
+    result = run(**MONTHLY, horizon=5, lags=0, errors=errors)
+    # Growth at t + j follows the indicator of t + j − 1. The one at t is forecast backwards from it.
+    truth = -2 * (0.9 + sum(0.9**j for j in range(5))) / 6
+    estimate, error = result["forecast_coefficients"].filter(term="X").select("estimate", "std_error").row(0)
+    assert abs(estimate - truth) < 2.5 * error < 0.6
+    evaluation = result["forecast_evaluation"].row(0, named=True)
+    assert evaluation["rmse_ratio"] < 0.85
+    assert evaluation["p_value"] < 0.001
+    assert not evaluation["full_sample_predictor"]
+
+
+@pytest.mark.parametrize("lags", [2, "aic"])
+def test_data_after_an_origin_do_not_change_its_forecast(lags):
+    origin, noise = date(2000, 6, 30), np.random.default_rng(0).uniform(0.5, 2, MACRO.height)
+    # The outcome of the origin's own period is not yet known either.
+    later = (pl.col("date") > origin) | ((pl.col("date") == origin) & (pl.col("series") == "GDPC1"))
+    changed = MACRO.with_columns(value=pl.when(later).then(pl.col("value") * noise).otherwise("value"))
+    before, after = (
+        run(data, predictors="X", lags=lags)["forecast_out_of_sample"].drop("actual") for data in (MACRO, changed)
+    )
+    known = (before["date"] <= origin).sum()
+    assert known > 70
+    assert before.head(known).equals(after.head(known))
+    assert before["forecast"][known] != after["forecast"][known]
+
+
+def test_the_latest_forecast_and_its_interval():
+    result = run(**MONTHLY, horizon=2, lags=0, controls=[], errors="newey-west", confidence=0.95)
+    level = 1200 * np.log(MACRO.filter(series="INDPRO")["value"].to_numpy())
+    x = sm.add_constant(INDICATOR["value"].to_numpy())
+    peer = sm.OLS((level[3:] - level[:-3]) / 3, x[1:-2]).fit(cov_type="HAC", cov_kwds={"maxlags": 3})
+    expected = peer.get_prediction(x[-1:]).summary_frame().iloc[0][["mean", "obs_ci_lower", "obs_ci_upper"]]
+    latest = result["forecast"].filter(model="X")
+    assert latest.select("origin", "target").row(0) == ("2019-12", "2020-02")
+    assert latest.select("forecast", "ci_low", "ci_high").row(0) == pytest.approx(tuple(expected))
+
+
+def test_aic_agrees_with_statsmodels():
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        fixed, lags = sm.add_constant(rng.normal(size=80)), rng.normal(size=(80, 4))
+        y = lags @ [0.5, 0.25, 0.1, 0] + rng.normal(size=80)
+        assert aic_lags(y, fixed, lags) == np.argmin([sm.OLS(y, np.c_[fixed, lags[:, :p]]).fit().aic for p in range(5)])
+
+
+def test_clark_west_rejects_a_useless_predictor_about_as_often_as_it_should():
+    rng, rejected = np.random.default_rng(0), []
+    for y, x in rng.normal(size=(150, 2, 120)):
+        paths = expanding_forecasts(
+            y, np.ones((120, 1)), x[:, None], np.empty((120, 0)), choose_lags=False, horizon=0, min_window=40
+        )
+        rejected.append(compare(y, paths, 0)["p_value"] < 0.1)
+    assert 0.02 <= np.mean(rejected) <= 0.12  # Clark and West find it a little undersized
+
+
+def test_gaps_short_samples_and_absorbed_terms_are_named():
+    gappy = MACRO.filter((pl.col("series") != "INDPRO") | (pl.col("date") != date(1990, 6, 30)))
+    result = run(gappy, **MONTHLY, horizon=3, lags=1)
+    assert result["forecast_fits"]["n_gaps"].to_list() == [3, 3]  # as the end of a change, its start, and in a lag
+    assert "skips 3 origins" in " ".join(result.notes)
+    short = run(predictors="X", first_origin="2017Q1")
+    assert {*short["forecast"]["status"], *short["forecast_evaluation"]["status"]} == {"too_few_observations"}
+    assert run(predictors="FEDFUNDS")["forecast_coefficients"].filter(term="FEDFUNDS")["status"][0] == "absorbed"
+
+
+def test_a_predictor_can_be_a_result_and_hindsight_is_marked():
+    premium = INDICATOR.select(
+        "date", period=pl.col("date").dt.strftime("%Y-%m"), ebp=pl.col("value") / 100, gz_spread="value"
+    )
+    result = run(
+        results={"excess_bond_premium": premium}, predictors="X,excess_bond_premium.ebp,excess_bond_premium.gz_spread"
+    )
+    fits = result["forecast_fits"].filter(pl.col("model") != "baseline")
+    assert fits["adj_r2"].to_list() == pytest.approx([fits["adj_r2"][0]] * 3)
+    assert fits["full_sample_predictor"].to_list() == [False, True, False]
+
+
+def test_the_warehouses_bankruptcy_cost_is_a_predictor(estimated, write):
+    estimated.load("macro", write(MACRO), simulated=True)
+    runs = estimated.estimate("forecast", settings={"predictors": ["bankruptcy_cost.mu@no-rating"]})
+    assert estimated.sql("SELECT n_obs FROM forecast_fits WHERE model <> 'baseline'").item() == 4
+    assert estimated.history().filter(run_id=runs["run_id"][0])["runs_read"].to_list() == [[2]]
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"predictors": "nothing"}, "predictor nothing has no quarterly"),
+        ({"predictors": "bankruptcy_cost.muu"}, 'Did you mean "mu"'),
+        ({"outcome": "payrolls"}, "needs PAYEMS"),
+        ({"outcome": "X"}, "change=level"),
+        ({"frequency": "monthly"}, "GDP is quarterly"),
+        ({"first_origin": "1973-01"}, "is not quarterly"),
+    ],
+)
+def test_an_impossible_forecast_names_its_cause(settings, message):
+    with pytest.raises(InputError, match=message):
+        run(**settings)
+
+
+def test_recession_prefers_the_warehouses_premium_and_agrees_with_statsmodels():
+    own, fed = INDICATOR.select("date", ebp=pl.col("value") / 100), as_macro(INDICATOR.head(300), "ebp")
+    result = recession.estimate(own, fed)
+    months = result["recession_probability"]
+    assert set(months["source"]) == {"warehouse"}
+    # The 1990 recession ran from July to March, so the year before July is followed by one, and March is not.
+    followed = months.filter(pl.col("period").is_between(pl.lit("1985"), pl.lit("1995")), "outcome")["period"]
+    assert (followed[0], followed[-1]) == ("1989-07", "1991-02")
+    fitted = months.head(-12)
+    peer = sm.Probit(fitted["outcome"].cast(float).to_numpy(), sm.add_constant(fitted["premium"].to_numpy()))
+    peer = peer.fit(disp=False, cov_type="HAC", cov_kwds={"maxlags": 12})
+    np.testing.assert_allclose(
+        result["recession_coefficients"].select("estimate", "std_error"), np.c_[peer.params, peer.bse], rtol=1e-6
+    )
+    assert set(
+        recession.estimate(own, fed, recession.RecessionSettings(premium="fed"))["recession_probability"]["source"]
+    ) == {"fed"}
+
+
+def test_a_probit_that_cannot_be_fitted_says_so():
+    def status(premium):
+        return set(recession.estimate(premium)["recession_probability"].select("status", "probability").rows())
+
+    calm = INDICATOR.filter(pl.col("date").dt.year().is_between(1992, 1998)).rename({"value": "ebp"})
+    assert status(calm) == {("too_few_observations", None)}
+    rising = MONTHS.filter(MONTHS.dt.year().is_between(1995, 2001)).to_frame().with_columns(ebp=pl.int_range(84) / 1e4)
+    assert status(rising) == {("not_converged", None)}
+    with pytest.raises(MissingInput, match="needs a premium"):
+        recession.estimate()
