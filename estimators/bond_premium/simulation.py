@@ -64,7 +64,8 @@ def simulate(*, firms: int = 120, months: int = 240, callable_share: float = 0.5
 
     peaks = sum(size * np.exp(-(((np.arange(months) - at) / 9) ** 2)) for at, size in ((70, 0.4), (160, 0.6)))
     shock = peaks + 0.1 * persistent(rng, (months,), 0.8)
-    averages = np.column_stack([np.ones(months), distance.mean(axis=1), *yields, np.log(age).mean(axis=1)])
+    moving = (distance[:, owner], np.log(duration), np.log(age))
+    averages = np.column_stack([np.ones(months), *yields, *(x @ w for x in moving for w in (callable_, ~callable_))])
     shock = shock - averages @ np.linalg.lstsq(averages, shock)[0]
     expected = np.exp(fitted + NOISE**2 / 2).mean(axis=1)
     spread = np.exp(fitted + shock[:, None] + NOISE * rng.standard_normal(age.shape))

@@ -28,7 +28,7 @@ def market():
 @pytest.fixture(scope="module")
 def curve(market):
     loaded = pl.concat([pl.DataFrame(schema=YIELD_CURVE.schema), market.yield_curve], how="diagonal")
-    return treasury_curve(loaded, pl.DataFrame(schema=MACRO.schema), CurveSettings())["treasury_months"]
+    return treasury_curve(loaded, pl.DataFrame(schema=MACRO.schema), CurveSettings())["treasury_months"].sort("date")
 
 
 @pytest.fixture(scope="module")
