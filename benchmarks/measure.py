@@ -2,19 +2,17 @@
 
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
+import psutil
+
 T = TypeVar("T")
 FRICTIONS = str(Path(sys.executable).with_name("frictions"))
-
-# A child inherits its parent's peak memory, so a small process starts the command and reports on it.
-_LAUNCHER = """import resource, subprocess, sys, time
-start = time.perf_counter()
-subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
 
 
 class Usage(NamedTuple):
@@ -33,12 +31,18 @@ def timed(call: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
 
 
 def command(*arguments: object) -> Usage:
-    """The wall time and peak resident memory of a command."""
-    done = subprocess.run([sys.executable, "-c", _LAUNCHER, *map(str, arguments)], capture_output=True, text=True)
-    if done.returncode:
-        raise RuntimeError(done.stderr)
-    seconds, peak = map(float, done.stdout.split())
-    return Usage(seconds, peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024))
+    """The wall time of a command, and the peak of the resident memory of all its processes, sampled."""
+    start, peak = time.perf_counter(), 0
+    with tempfile.TemporaryFile("w+") as errors:
+        process = psutil.Popen(list(map(str, arguments)), stdout=subprocess.DEVNULL, stderr=errors)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(peak, sum(own.memory_info().rss for own in (process, *process.children())))
+            time.sleep(0.05)
+        if process.returncode:
+            errors.seek(0)
+            raise RuntimeError(errors.read())
+    return Usage(time.perf_counter() - start, peak / 1e9)
 
 
 def report(label: str, value: float, *, at_least: float | None = None, at_most: float | None = None) -> None:

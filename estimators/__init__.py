@@ -3,7 +3,17 @@
 Importing this package loads declarations only. Each estimator's numerical code loads when it runs.
 """
 
-from estimators import bankruptcy_cost, bond_premium, common_factor, forecasts, recession, volatility_index
+from estimators import (
+    bankruptcy_cost,
+    bond_premium,
+    common_factor,
+    default_costs,
+    earnings_regimes,
+    forecasts,
+    recession,
+    selection_bias,
+    volatility_index,
+)
 from models.declarations import Estimator
 
 # Each comes after those whose results it reads.
@@ -12,6 +22,9 @@ ESTIMATORS: tuple[Estimator, ...] = (
     bond_premium.ESTIMATOR,
     common_factor.ESTIMATOR,
     volatility_index.ESTIMATOR,
+    earnings_regimes.ESTIMATOR,
+    default_costs.ESTIMATOR,
+    selection_bias.ESTIMATOR,
     recession.ESTIMATOR,
     forecasts.ESTIMATOR,
 )

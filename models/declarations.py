@@ -162,6 +162,11 @@ class Estimator:
     # Built in too, but run only when named.
     variations: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
+    # A slow estimator is left out of a new frictions.toml, so that a refresh runs it only if the user lists it.
+    is_quick: bool = True
+    # Its results describe simulated economies, and are labelled so whatever it reads.
+    simulates: bool = False
+
     @property
     def built_in(self) -> dict[str, Mapping[str, Any]]:
         return {**self.specifications, **self.variations}

@@ -1,5 +1,6 @@
 """Periods, and the choice of one macroeconomic series among its sources and frequencies."""
 
+import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -21,6 +22,12 @@ def period_end(date: pl.Expr, frequency: str) -> pl.Expr:
     if frequency not in EVERY:
         return date
     return date.dt.truncate(EVERY[frequency]).dt.offset_by(EVERY[frequency]).dt.offset_by("-1d")
+
+
+def period_ends(first: datetime.date, count: int, frequency: str) -> pl.Series:
+    """The last days of `count` periods, from the one that holds `first`."""
+    offsets = pl.format(EVERY[frequency].replace("1", "{}"), pl.int_range(count))
+    return pl.select(date=period_end(pl.lit(first).dt.offset_by(offsets), frequency)).to_series()
 
 
 def period_label(date: pl.Expr, frequency: str) -> pl.Expr:

@@ -208,7 +208,7 @@ class Warehouse:
         if not self._folder.store.exists():
             self.init()
         with self._store() as store:
-            return run_demo(store, read_config(self._folder.config), seed)
+            return run_demo(store, seed)
 
     @staticmethod
     def solve(model: str, parameters: Mapping[str, Any] | PathLike) -> dict[str, Any]:

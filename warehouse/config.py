@@ -92,7 +92,8 @@ def parse_value(text: str) -> Any:
     return text
 
 
-def first_config() -> str:
+def first_config(changes: Mapping[str, Mapping[str, Mapping[str, Any]]] | None = None) -> str:
+    """`changes` gives settings by estimator and specification, and lists those specifications."""
     lines = [
         "# Seconds to wait while another command writes to this warehouse.",
         f"wait = {DEFAULT_WAIT:g}",
@@ -107,8 +108,11 @@ def first_config() -> str:
     ]
     for estimator in ESTIMATORS:
         lines.append("")
-        lines += [f"[specifications.{estimator.name}.{spec}]" for spec in estimator.specifications]
-        lines += [f"# [specifications.{estimator.name}.{spec}]" for spec in estimator.variations]
+        listed: dict[str, Mapping[str, Any]] = {spec: {} for spec in estimator.specifications if estimator.is_quick}
+        listed.update((changes or {}).get(estimator.name, {}))
+        for spec in estimator.built_in:
+            lines.append(f"{'' if spec in listed else '# '}[specifications.{estimator.name}.{spec}]")
+            lines += [f"{key} = {json.dumps(value)}" for key, value in listed.get(spec, {}).items()]
     return "\n".join(lines) + "\n"
 
 

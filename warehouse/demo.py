@@ -1,25 +1,33 @@
 """Fill a warehouse with simulated firms whose true values are known, and estimate everything."""
 
 import logging
+from typing import Any
 
 import polars as pl
 
 from estimators import ESTIMATORS
 from estimators.bankruptcy_cost import simulation as quarters
 from estimators.bond_premium import simulation as bonds
+from estimators.default_costs import simulation as lives
 from estimators.forecasts import simulation as economy
 from etl.delivery import LINE, FileReading
 from etl.kinds import find_kind
 from models.errors import InputError
-from warehouse.config import Config
+from warehouse.config import first_config, read_config
 from warehouse.loading.revisions import Part, load
 from warehouse.running import Runner
 from warehouse.storage.store import Store
 
 log = logging.getLogger("frictions")
+# The slow estimators, at a small size.
+_SMALL: dict[str, dict[str, dict[str, Any]]] = {
+    "earnings-regimes": {"benchmark": {"last_period": "none"}},
+    "default-costs": {"benchmark": {"surface_nodes": 256, "simulations": 200}},
+    "selection-bias": {"benchmark": {"economies": 200, "firms": 1000}},
+}
 
 
-def run_demo(store: Store, config: Config, seed: int) -> pl.DataFrame:
+def run_demo(store: Store, seed: int) -> pl.DataFrame:
     """Returns the bankruptcy costs beside the truth, and logs how near the other estimates come to theirs."""
     if store.value("SELECT count(*) FROM loads WHERE NOT simulated"):
         raise InputError(
@@ -29,22 +37,35 @@ def run_demo(store: Store, config: Config, seed: int) -> pl.DataFrame:
     if seed < 0:
         raise InputError(f"The seed is {seed}. Give a whole number from 0 up.")
     panel, market = quarters.simulate(seed=seed), bonds.simulate(seed=seed)
+    firms = lives.simulate(firms=60, seed=seed)
+    growth = economy.simulate(market.truth.select("date", value="shock"), effect=-10, seed=seed)
     datasets = {
         "firm_quarters": panel.firm_quarters,
         "bond_months": market.bond_months,
-        "firm_months": market.firm_months,
+        "firm_months": pl.concat([market.firm_months, firms.firm_months], how="diagonal"),
+        "fundamentals": firms.fundamentals,
         "yield_curve": market.yield_curve,
-        "macro": economy.simulate(market.truth.select("date", value="shock"), effect=-10, seed=seed),
+        "macro": pl.concat([growth, lives.simulate_earnings(seed=seed)], how="diagonal"),
     }
     for kind, frame in datasets.items():
         reading = FileReading(f"simulated {kind}, seed {seed}", rows=frame.height)
         load(store, find_kind(kind), [Part(reading, [frame.with_row_index(LINE, 1)])], replace=True, simulated=True)
+    if not store.folder.config.exists() or store.folder.config.read_text(encoding="utf-8") == first_config():
+        store.folder.config.write_text(first_config(_SMALL), encoding="utf-8")
+    config = read_config(store.folder.config)
     runner = Runner(store, config, brief=True)
     for estimator in ESTIMATORS:
-        runner.estimate(estimator, {spec: config.settings(estimator, spec) for spec in estimator.specifications})
+        small = _SMALL.get(estimator.name, {})
+        specs = small or estimator.specifications
+        runner.estimate(estimator, {spec: config.settings(estimator, spec, small.get(spec)) for spec in specs})
 
     premium = _results(store, "excess_bond_premium").join(market.truth, on="period")
-    log.info(f"\nSimulated bonds: the premium's correlation with the true one is {_correlation(premium, 'ebp'):.3f}.")
+    costs = _results(store, "default_costs").join(firms.truth, on="firm_id")
+    log.info(
+        "\nSimulated data: correlations of estimates with their true values\n"
+        f"  excess bond premium   {_correlation(premium, 'ebp'):.2f}\n"
+        f"  firms' default costs  {_correlation(costs, 'alpha'):.2f}"
+    )
     columns = ("period", "true_mu", "mu", "std_error", "ci_low", "ci_high", "n_obs", "status", "simulated")
     return panel.truth.join(_results(store, "bankruptcy_cost"), on="period", maintain_order="left").select(columns)
 

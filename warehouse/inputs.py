@@ -74,7 +74,7 @@ def lacking_input(estimator: Estimator, settings: Settings, versions: Mapping[st
 def read_inputs(database: Database, estimator: Estimator, settings: Settings, versions: Versions) -> Inputs:
     if lacking := lacking_input(estimator, settings, versions):
         raise MissingInput(f"{estimator.name} needs {lacking}")
-    inputs = Inputs()
+    inputs = Inputs(simulated=estimator.simulates)
     for needed in estimator.inputs(settings):
         table, argument = find_table(needed.name), needed.argument or needed.name
         sources = {name: part for name, part in sources_of(needed).items() if name in versions}

@@ -117,4 +117,6 @@ def moved_rows(table: Table, before: pl.DataFrame, after: pl.DataFrame) -> pl.Da
             columns=pl.when(pl.col("change") == "moved").then(pl.concat_str(names, separator=" ", ignore_nulls=True)),
         )
 
+    if not table.estimates:
+        return changed.select(*table.key, "change").sort(table.key)
     return pl.concat(estimate(*pair) for pair in table.estimates.items()).sort(table.key, maintain_order=True)

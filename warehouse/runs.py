@@ -13,10 +13,12 @@ import polars as pl
 
 from models.declarations import Estimator, Result, Settings
 from models.errors import FrictionsError, InputError, MissingInput
+from models.work import Workers, working
 from warehouse.catalog import PROMOTIONS, RUN_DROPS, RUN_INPUTS, RUN_LOADS, RUN_OUTPUTS, RUNS, find_estimator
 from warehouse.fingerprints import content_digest, fingerprint, settings_json
 from warehouse.freshness import current_run, find_run, why_stale
 from warehouse.inputs import Inputs, Versions, input_versions, read_inputs
+from warehouse.memory import UnitMemory
 from warehouse.storage.folder import now
 from warehouse.storage.store import Store
 
@@ -31,7 +33,9 @@ class Outcome:
     error: FrictionsError | None = None
 
 
-def run_estimator(store: Store, estimator: Estimator, spec: str, settings: Settings, force: bool) -> Outcome:
+def run_estimator(
+    store: Store, estimator: Estimator, spec: str, settings: Settings, force: bool, workers: Workers | None = None
+) -> Outcome:
     current, versions = current_run(store, estimator.name, spec), input_versions(store, estimator, settings)
     if current and not force and not why_stale(estimator, settings, versions, current):
         return Outcome(current["run_id"], "unchanged")
@@ -55,7 +59,9 @@ def run_estimator(store: Store, estimator: Estimator, spec: str, settings: Setti
         return Outcome(equal["run_id"], "unchanged" if equal["is_current"] else "reused")
 
     try:
-        result = compute(estimator, settings, inputs)
+        salt = f"{estimator.name} {estimator.method_version} {_package_versions()}"
+        with working(workers, UnitMemory(store.folder.path, salt, recalls=not force)):
+            result = compute(estimator, settings, inputs)
     except MissingInput:
         raise
     except (Exception, pl.exceptions.PanicException) as error:

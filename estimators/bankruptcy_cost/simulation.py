@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from estimators.econometrics.simulation import persistent
 from models.contract import RISK_FREE_RATE, annual_spread, quarterly_default_probability, solve_contract
 from models.errors import InputError
-from models.series import period_label
+from models.series import period_ends, period_label
 
 GRADES = ("AAA", "AA", "A", "BBB", "BB", "B", "CCC")
 GRADE_SHARES = (0.02, 0.06, 0.22, 0.32, 0.20, 0.14, 0.04)
@@ -53,8 +53,7 @@ def simulate(
     # Effects and errors add to the quarterly rate ratio, as in equation (12).
     spread = annual_spread(contract.rate_ratio + extra / 4, RISK_FREE_RATE)
 
-    first = pl.lit(date(1997, 3, 1))
-    dates = pl.select(date=first.dt.offset_by(pl.format("{}q", pl.int_range(shape[0]))).dt.month_end())
+    dates = period_ends(date(1997, 1, 1), shape[0], "quarterly").to_frame()
     panel = pl.DataFrame(
         {
             "firm_id": np.tile([f"SIM{firm:05}" for firm in range(firms)], shape[0]),

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from estimators.econometrics.simulation import persistent
-from models.series import period_label
+from models.series import period_ends, period_label
 from models.yield_curve import svensson_yield
 
 GRADES = ("AA", "A", "BBB", "BB", "B")
@@ -39,12 +39,13 @@ def simulate(*, firms: int = 120, months: int = 240, callable_share: float = 0.5
     The pooled regression takes the shock to be uncorrelated with its regressors, so it is made so in sample.
     """
     rng = np.random.default_rng(seed)
-    ends = pl.select(pl.lit(date(1995, 1, 1)).dt.offset_by(pl.format("{}mo", pl.int_range(months))).dt.month_end())
-    dates = ends.to_series().alias("date")
+    dates = period_ends(date(1995, 1, 1), months, "monthly")
     curve = _curve(rng, dates[-1])
-    parameters = curve.group_by(pl.col("date").dt.month_end(), maintain_order=True).last().drop("date").to_numpy().T
-    yields = svensson_yield(np.array([[1], [5], [10]]), parameters)
-    level = yields.mean(axis=0)
+    daily = svensson_yield(np.array([[1], [5], [10]]), curve.drop("date").to_numpy().T)
+    by_month = pl.DataFrame(daily.T, ["short", "medium", "long"], orient="row").with_columns(move=pl.col("long").diff())
+    groups = by_month.group_by(curve["date"].dt.month_end(), maintain_order=True)
+    *yields, wobble = groups.agg(pl.exclude("move").last(), pl.col("move").std()).drop("date").to_numpy().T
+    level = np.mean(yields, axis=0)
 
     stress = persistent(rng, (months, 1), 0.95)
     risk = rng.standard_normal(firms) + 0.5 * persistent(rng, (months, firms), 0.95) + 0.4 * stress
@@ -65,7 +66,9 @@ def simulate(*, firms: int = 120, months: int = 240, callable_share: float = 0.5
     peaks = sum(size * np.exp(-(((np.arange(months) - at) / 9) ** 2)) for at, size in ((70, 0.4), (160, 0.6)))
     shock = peaks + 0.1 * persistent(rng, (months,), 0.8)
     moving = (distance[:, owner], np.log(duration), np.log(age))
-    averages = np.column_stack([np.ones(months), *yields, *(x @ w for x in moving for w in (callable_, ~callable_))])
+    averages = np.column_stack(
+        [np.ones(months), *yields, wobble, *(x @ w for x in moving for w in (callable_, ~callable_))]
+    )
     shock = shock - averages @ np.linalg.lstsq(averages, shock)[0]
     expected = np.exp(fitted + NOISE**2 / 2).mean(axis=1)
     spread = np.exp(fitted + shock[:, None] + NOISE * rng.standard_normal(age.shape))

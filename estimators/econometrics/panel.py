@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from linearmodels.shared.covariance import cov_cluster
 
 from estimators.econometrics.effects import Effects, category_codes
 from estimators.econometrics.regression import Fit, adjusted_r2, independent_columns, least_squares
@@ -67,6 +66,8 @@ def _covariance(scores: Array, bread: Array, groups: Sequence[Integers], paramet
     n = len(scores)
     if not groups:
         return bread @ (scores.T @ scores) @ bread * n / (n - parameters), "ok", n - parameters
+    from linearmodels.shared.covariance import cov_cluster
+
     fewest = min(int(group.max()) + 1 for group in groups)
     if fewest < 2:
         return np.full_like(bread, np.nan), "too_few_clusters", np.inf

@@ -53,6 +53,7 @@ def firm_measures(
     quarterly = _with_leverage(_quarters(months, settings), accounts, max_age=2)
     # Without accounts or loaded quarters a firm can have no leverage, and its rows would only be noise.
     known = pl.concat([fundamentals.select("firm_id"), firm_quarters.select("firm_id")])
+    quarterly = quarterly.filter(pl.any_horizontal(pl.col("leverage", "spread", "edf").is_not_null()))
     kept = quarterly.join(known, on="firm_id", how="semi")
 
     notes = list(accounts.notes)

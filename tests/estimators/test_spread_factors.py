@@ -56,8 +56,16 @@ def test_a_known_premium_and_the_call_terms_are_recovered(market, curve):
     assert abs((both["ebp"] - both["true_ebp"]).mean()) < 0.02 * both["true_ebp"].std()
     terms = result["excess_bond_premium_coefficients"]
     assert terms.height == 5 + 1 + 5 + 4
-    for term, estimate, error in terms.select("term", "estimate", "std_error").iter_rows():
-        assert abs(estimate - COEFFICIENTS.get(term, 0)) < 3 * error, term
+    rows = market.bond_months.join(market.firm_months.drop("rating"), on=["firm_id", "date"]).join(curve, on="date")
+    own = rows.select("distance_to_default", pl.col("duration", "par", "coupon", "age").log().name.prefix("log_"))
+    rates = rows.select(bond_premium.CURVE_TERMS)
+    option = (pl.all() * rows["callable"]).name.prefix("callable_x_")
+    dummies = rows.select("rating", "industry").to_dummies(drop_first=True)
+    design = own.hstack(own.hstack(rates).select(option)).hstack(dummies).with_columns(rows["callable"], one=1)
+    peer = sm.OLS(rows["spread"].log().to_numpy(), design.cast(float).to_pandas()).fit()
+    for term, estimate in terms.select("term", "estimate").iter_rows():
+        assert estimate == pytest.approx(peer.params[term], rel=1e-7)
+        assert abs(estimate - COEFFICIENTS.get(term, 0)) < 3 * peer.bse[term], term
     expected = NOISE**2 + market.truth["shock"].var()
     assert result["excess_bond_premium_fit"]["residual_variance"][0] == pytest.approx(expected, rel=0.05)
 

@@ -21,7 +21,7 @@ from warehouse.commands.terminal import (
     warehouse_of,
 )
 from warehouse.config import parse_value
-from warehouse.solvers import SOLVERS
+from warehouse.solvers import MODELS
 
 app = typer.Typer()
 _SHOWN_ROWS = 30
@@ -79,7 +79,7 @@ def estimate(
 
 @app.command()
 def solve(
-    model: Annotated[str, typer.Argument(metavar="MODEL", help=f"One of: {', '.join(SOLVERS)}.")],
+    model: Annotated[str, typer.Argument(metavar="MODEL", help=f"One of: {', '.join(MODELS)}.")],
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Its parameters, as JSON or TOML.")],
 ) -> None:
     """Solve one model and print JSON. Needs no warehouse."""

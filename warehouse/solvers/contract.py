@@ -1,12 +1,14 @@
-"""`frictions solve`: one model's parameters in, its solution out, with no warehouse."""
+"""`solve contract`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from models import contract
 from models.declarations import Settings
-from models.errors import FrictionsError, InputError, unknown
+from models.errors import FrictionsError, InputError
 
 Values = float | list[float]
 MAX_CONTRACTS = 1_000_000
@@ -26,12 +28,8 @@ class ContractParameters(Settings):
         return self
 
 
-def solve_contract(parameters: Mapping[str, Any], where: str) -> dict[str, Any]:
+def solve(parameters: Mapping[str, Any], where: str) -> dict[str, Any]:
     """One contract; or, given lists, one for each combination, with leverage running fastest."""
-    import numpy as np
-
-    from models import contract
-
     given = ContractParameters.parse(parameters, where)
     axes = given.model_dump(exclude={"risk_free_rate"}, exclude_none=True)
     if not 0 < (count := np.prod([float(np.size(values)) for values in axes.values()])) <= MAX_CONTRACTS:
@@ -48,12 +46,3 @@ def solve_contract(parameters: Mapping[str, Any], where: str) -> dict[str, Any]:
         raise FrictionsError(f"The contract cannot be solved in floating point at {at}. Use less extreme values.")
     listed = any(isinstance(values, list) for values in axes.values())
     return {name: values.tolist() if listed else values.item() for name, values in columns.items()}
-
-
-SOLVERS: dict[str, Callable[[Mapping[str, Any], str], dict[str, Any]]] = {"contract": solve_contract}
-
-
-def solve(model: str, parameters: Mapping[str, Any], where: str) -> dict[str, Any]:
-    if model not in SOLVERS:
-        raise unknown("model", model, SOLVERS)
-    return SOLVERS[model](parameters, where)

@@ -1,0 +1,80 @@
+"""The firm fits against a SciPy search that solves and simulates at each trial; and their accuracy on known firms."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from scipy.optimize import minimize
+
+from benchmarks.measure import FRICTIONS, command, report, timed
+from estimators.default_costs import DefaultCostSettings
+from estimators.default_costs.model_moments import Simulator
+from estimators.default_costs.sample import SERIES, FirmMoments, firm_moments, firm_panel
+from estimators.default_costs.settings import MomentLimits, SearchBox
+from estimators.default_costs.simulation import simulate
+from estimators.default_costs.surface import Box
+from estimators.glover_economy import Economy
+from estimators.glover_firms import PARAMETERS
+from warehouse import Warehouse
+
+FIRMS, QUARTERS, TIMED = 2505, 120, 4
+
+
+def main() -> None:
+    firms, settings = simulate(firms=FIRMS, quarters=QUARTERS), DefaultCostSettings()
+    with tempfile.TemporaryDirectory() as scratch:
+        warehouse = Warehouse(Path(scratch) / "w")
+        for name in ("fundamentals", "firm_months"):
+            getattr(firms, name).write_parquet(path := Path(scratch) / f"{name}.parquet")
+            warehouse.load(name, path, simulated=True)
+        ours = command(FRICTIONS, "-w", warehouse.path, "estimate", "default-costs")
+        costs = warehouse.sql("FROM default_costs").join(firms.truth, on="firm_id", maintain_order="left")
+
+    rows = firm_panel(firms.fundamentals, firms.firm_months, None, None, Economy(), settings).rows
+    data = [
+        firm_moments(own.select(SERIES).to_numpy(), QUARTERS, settings) for own in rows.partition_by("firm_id")[:TIMED]
+    ]
+    seconds, objectives = timed(lambda: [plain_fit(firm, settings) for firm in data])
+    report("plain SciPy search, seconds per firm", seconds / TIMED)
+    report(
+        "our objective less the plain search's, at the median",
+        np.median(costs["j_statistic"][:TIMED] - pl.Series(objectives)),
+    )
+    report(f"whole command for {FIRMS:,} firms from a cold cache, seconds", ours.seconds, at_most=600)
+    report("times as fast", seconds / TIMED * FIRMS / ours.seconds, at_least=300)
+    report("peak GB, all processes together", ours.gigabytes, at_most=2)
+
+    known = costs.head(500).drop_nulls("alpha")
+    print(f"  On the first 500 firms, of which {known.height} have an estimate:")
+    for name in PARAMETERS:
+        error = (known[name] - known[f"true_{name}"]).to_numpy()
+        covered = [(np.abs(error) < 1.96 * known[f"{name}{kind}_se"].to_numpy()).mean() for kind in ("", "_paper")]
+        rank = known.select(pl.corr(name, f"true_{name}", method="spearman")).item()
+        print(
+            f"    {name:<11} bias {error.mean():+.4f}  RMSE {np.sqrt((error**2).mean()):.4f}  "
+            f"rank correlation {rank:.2f}  coverage {covered[0]:.0%}, and {covered[1]:.0%} by the paper's errors"
+        )
+
+
+def plain_fit(firm: FirmMoments, settings: DefaultCostSettings) -> float:
+    """Nelder and Mead's search from the middle of the box, on our own solver and simulator. Returns its J."""
+    simulator, box = (
+        Simulator(Economy(), MomentLimits(), settings.simulations, settings.seed),
+        Box(Economy(), SearchBox()),
+    )
+    weights = np.linalg.inv(firm.covariance)
+
+    def objective(x: np.ndarray) -> float:
+        parameters = box.parameters(x[None])
+        gap = (
+            simulator.moments(parameters, simulator.solve(parameters), [[firm.quarters]])[0][0].mean(axis=0)
+            - firm.moments
+        )
+        return float(np.nan_to_num(gap @ weights @ gap, nan=1e12))
+
+    simplex = np.vstack([np.zeros(4), 0.5 * np.eye(4)])
+    found = minimize(
+        objective, simplex[0], method="Nelder-Mead", bounds=[(-1, 1)] * 4, options={"initial_simplex": simplex}
+    )
+    return float(found.fun) / (1 + 1 / settings.simulations)

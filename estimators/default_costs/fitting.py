@@ -1,0 +1,102 @@
+"""Fit firms: a global search on the shared surface, and then corrections by direct simulation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimators.default_costs.model_moments import Simulator
+from estimators.default_costs.sample import FirmMoments
+from estimators.default_costs.surface import Box, Surface, restore, transform
+from estimators.econometrics.moments import estimate_covariance, minimise_in_box, sensitivity, whitener
+from models.arrays import Array, Integers
+from models.work import Outputs
+
+_STARTS = 3
+_CORRECTIONS = 2
+
+
+@dataclass(frozen=True)
+class Problem:
+    simulator: Simulator
+    box: Box
+    surface: Surface
+    simulated_weights: bool
+    used: Integers  # the moments that have weight
+
+
+def fit_firms(problem: Problem, firms: Sequence[FirmMoments]) -> list[Outputs]:
+    """Outputs are NaN for a firm at whose best fit the model has no interior optimum."""
+    search, simulator, count = _Search(problem.surface, firms, problem.used), problem.simulator, len(firms)
+    sampling = np.array([firm.covariance for firm in firms])
+    x, policy = search.anywhere(), None
+    for remaining in range(_CORRECTIONS, -1, -1):
+        parameters = problem.box.parameters(x)
+        structure = simulator.solve(parameters, policy)
+        lives = np.array(simulator.moments(parameters, structure, [[firm.quarters] for firm in firms]))[:, 0]
+        model, policy = lives.mean(axis=1), structure.policy
+        gaps = np.nan_to_num(lives - model[:, None])
+        across_lives = gaps.swapaxes(1, 2) @ gaps / (simulator.paths - 1)
+        if remaining:
+            search.correct(x, model)
+            if problem.simulated_weights:
+                search.weigh(sampling + across_lives)
+            x, _ = minimise_in_box(search.residuals, x)
+
+    fitted, jacobian = search.moments(x, np.arange(count))
+    moves = problem.box.derivatives(x) @ sensitivity(jacobian, search.whitening)
+    # Newey and West's few lags miss the persistence of leverage, which the spread across simulated lives has. The
+    # data's own covariance has the noise that the model lacks. Each parameter gets the greater variance.
+    own, simulated = (
+        np.einsum("kii->ki", estimate_covariance(moves, c, simulator.paths)) for c in (sampling, across_lives)
+    )
+    distance = ((search.whitening @ (search.data - model)[:, :, None]) ** 2).sum(axis=(1, 2))
+    outputs = {
+        "parameters": np.where(structure.solved[:, None], parameters, np.nan),
+        "errors": np.sqrt(np.maximum(own, simulated)),
+        "paper_errors": np.sqrt(own),
+        "at_bound": np.abs(x) == 1,
+        "j_statistic": distance / (1 + 1 / simulator.paths),
+        "model": model,
+        "gaps": (search.data - model) / np.sqrt(np.einsum("kii->ki", sampling + across_lives)),
+        "surface": restore(problem.surface.evaluate(x, search.coefficients)[0])[0],
+        "fitted": fitted,
+    }
+    return [{name: np.asarray(values[firm]) for name, values in outputs.items()} for firm in range(count)]
+
+
+class _Search:
+    def __init__(self, surface: Surface, firms: Sequence[FirmMoments], used: Integers) -> None:
+        self.surface, self.quarters = surface, [firm.quarters for firm in firms]
+        self.coefficients = np.array([surface.at_length(surface.coefficients, n) for n in self.quarters])
+        self.data = np.array([firm.moments for firm in firms])
+        self.used, self.offset = used, np.zeros_like(self.data)
+        self.weigh(np.array([firm.covariance for firm in firms]))
+
+    def weigh(self, covariance: Array) -> None:
+        self.whitening = whitener(covariance[:, self.used[:, None], self.used]) @ np.eye(self.data.shape[1])[self.used]
+
+    def moments(self, x: Array, firm: Integers) -> tuple[Array, Array]:
+        transformed, jacobian = self.surface.evaluate(x, self.coefficients[firm])
+        moments, slopes = restore(transformed + self.offset[firm])
+        return moments, slopes[:, :, None] * jacobian
+
+    def residuals(self, x: Array, firm: Integers) -> tuple[Array, Array]:
+        moments, jacobian = self.moments(x, firm)
+        return (self.whitening[firm] @ (moments - self.data[firm])[:, :, None])[:, :, 0], self.whitening[
+            firm
+        ] @ jacobian
+
+    def anywhere(self) -> Array:
+        """The best of searches from the surface's nodes that fit each firm best."""
+        starts = []
+        for quarters, data, whitening in zip(self.quarters, self.data, self.whitening, strict=True):
+            gaps = (restore(self.surface.at_length(self.surface.values, quarters))[0] - data) @ whitening.T
+            starts.append(self.surface.nodes[np.argsort((gaps**2).sum(axis=1))[:_STARTS]])
+        x, squares = minimise_in_box(lambda x, trial: self.residuals(x, trial // _STARTS), np.concatenate(starts))
+        return np.asarray(x[_STARTS * np.arange(len(starts)) + squares.reshape(-1, _STARTS).argmin(axis=1)])
+
+    def correct(self, x: Array, simulated: Array) -> None:
+        """Shift each firm's surface to pass through its direct simulation at x."""
+        offset = transform(simulated) - self.surface.evaluate(x, self.coefficients)[0]
+        self.offset = np.where(np.isfinite(offset), offset, self.offset)

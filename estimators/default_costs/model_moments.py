@@ -1,0 +1,89 @@
+"""The seven moments in the model, by solving it and simulating lives of the data's length."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numba
+import numpy as np
+
+from estimators.default_costs.settings import MomentLimits
+from estimators.glover_economy import Economy
+from estimators.glover_firms import firms_of, generator_of, physical_growth
+from models.arrays import Array, Integers
+from models.capital_structure import CapitalStructure, solve_capital_structure
+from models.capital_structure.paths import policies_of, trace
+from models.markov import simulate_states
+from models.work import unit_generator
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """Every parameter point meets the same draws, so that moments move smoothly with the parameters."""
+
+    economy: Economy
+    limits: MomentLimits
+    paths: int
+    seed: int
+
+    def solve(self, parameters: Array, start: Array | None = None) -> CapitalStructure:
+        return solve_capital_structure(firms_of(self.economy, parameters), start=start)
+
+    def moments(self, parameters: Array, structure: CapitalStructure, lengths: Sequence[Sequence[int]]) -> list[Array]:
+        """For each firm: its sample lengths × path × moment. NaN for a firm without a solution."""
+        found = [np.full((len(own), self.paths, 7), np.nan) for own in lengths]
+        if not len(solved := np.flatnonzero(structure.solved)):
+            return found
+        policies, volatility = policies_of(structure.take(solved)), structure.firms.volatility
+        drift = physical_growth(self.economy, parameters) - volatility**2 / 2
+        caps = (self.limits.max_return, self.limits.max_price_earnings, self.limits.max_earnings_growth)
+        for row, firm in enumerate(solved.tolist()):
+            quarters = max(lengths[firm])
+            states, shocks = (
+                draws[:, :quarters] for draws in _draws(self.economy, self.paths, self.seed, -(-quarters // 160) * 160)
+            )
+            growth = drift[firm][states] + volatility[firm][states] * shocks
+            lives = trace(policies, row, np.ascontiguousarray(states), growth, 1.0)
+            found[firm] = _path_moments(lives, np.array(lengths[firm], np.int64), *map(float, caps))
+        return found
+
+
+@lru_cache(maxsize=4)
+def _draws(economy: Economy, paths: int, seed: int, quarters: int) -> tuple[Integers, Array]:
+    """Antithetic shocks. Draws run date by date, so a longer sample extends a shorter one."""
+    states = simulate_states(generator_of(economy), unit_generator(seed, "states"), paths, quarters - 1)
+    half = unit_generator(seed, "shocks").standard_normal((quarters, -(-paths // 2))).T
+    return states, np.vstack([half, -half])[:paths].copy()
+
+
+@numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+def _path_moments(lives: Array, lengths: Integers, max_return: float, max_multiple: float, max_growth: float) -> Array:
+    """The moments of each path's first quarters, defined and capped as in sample.py. `lengths` rise."""
+    growth, par, equity, unlevered, excess = lives[0], lives[1], lives[2], lives[3], lives[4]
+    out = np.empty((len(lengths), len(growth), 7))
+    for path in range(len(growth)):
+        book = returns = multiples = changes = change_squares = market = market_squares = 0.0
+        # The last three quarters' earnings and the last year's, in units of this quarter's.
+        one = two = three = year = 0.0
+        k = 0
+        for t in range(lengths[-1]):
+            shrink = 1 / growth[path, t]
+            before, one, two, three = year * shrink, shrink * (t > 0), one * shrink, two * shrink
+            year = 1 + one + two + three
+            book += par[path, t] / (par[path, t] + unlevered[path, t])
+            leverage = par[path, t] / (par[path, t] + equity[path, t])
+            market, market_squares = market + leverage, market_squares + leverage**2
+            if t >= 1:
+                returns += min(excess[path, t], max_return)
+            if t >= 3:
+                multiples += min(equity[path, t] / year, max_multiple)
+            if t >= 4:
+                change = min(year / before - 1, max_growth)
+                changes, change_squares = changes + change, change_squares + change**2
+            if t + 1 == lengths[k]:
+                n, own = t + 1, out[k, path]
+                own[0], own[1], own[2], own[3] = book / n, returns / (n - 1), multiples / (n - 3), changes / (n - 4)
+                own[4] = max((change_squares - changes**2 / (n - 4)) / (n - 5), 0.0) ** 0.5
+                own[5], own[6] = market / n, max((market_squares - market**2 / n) / (n - 1), 0.0) ** 0.5
+                k += 1
+    return out

@@ -1,0 +1,131 @@
+"""Each firm's quarterly series, its seven moments and their covariance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from estimators.default_costs import ACCOUNTS
+from estimators.default_costs.settings import DefaultCostSettings, MomentLimits
+from estimators.econometrics.moments import newey_west_covariance, regularised
+from estimators.glover_economy import Economy
+from estimators.glover_firms import generator_of
+from estimators.panels import checked_panel
+from models.arrays import Array
+from models.declarations import PROXY
+from models.errors import MissingInput
+from models.markov import stationary_distribution
+from models.series import find_series, period_end
+
+SERIES = ("book_leverage", "excess_return", "price_earnings", "earnings_growth", "market_leverage")
+# No moment is taken to be known better than this, however smooth its series.
+_LEAST_ERRORS = np.array([1e-3, 1e-3, 1e-2, 1e-4, 1e-4, 1e-3, 1e-4])
+_KEY = ["firm_id", "date"]
+
+
+@dataclass(frozen=True)
+class FirmPanel:
+    rows: pl.DataFrame  # every calendar quarter from each firm's first to its last
+    notes: list[str]
+    dropped: dict[str, int]
+
+
+@dataclass(frozen=True)
+class FirmMoments:
+    quarters: int
+    moments: Array
+    covariance: Array
+
+
+def firm_panel(
+    fundamentals: pl.DataFrame,
+    firm_months: pl.DataFrame,
+    equity_months: pl.DataFrame | None,
+    macro: pl.DataFrame | None,
+    economy: Economy,
+    settings: DefaultCostSettings,
+) -> FirmPanel:
+    numbers, labels = dict.fromkeys(ACCOUNTS, pl.Float64()), {"rating": pl.String(), "industry": pl.String()}
+    accounts = checked_panel(fundamentals, "fundamentals", "monthly", required=(), optional=numbers)
+    months = checked_panel(firm_months, "firm_months", "monthly", required=SERIES[::4], optional=labels)
+    rows, notes = accounts.join(months, on=_KEY, how="left").sort(_KEY), list[str]()
+    rows = _with_daily_equity(rows, equity_months) if equity_months is not None else rows
+    rows = _with_earnings(rows, settings, notes)
+    rows = _with_bill_rate(rows, macro, economy, settings, notes)
+
+    # A firm that changes its fiscal year can end two quarters in one calendar quarter.
+    quarters = rows.with_columns(period_end(pl.col("date"), "quarterly")).unique(_KEY, keep="last")
+    starts = pl.col("date").dt.truncate("1q")
+    calendar = quarters.group_by("firm_id").agg(date=pl.date_range(starts.min(), starts.max(), "1q")).explode("date")
+    full = calendar.with_columns(period_end(pl.col("date"), "quarterly")).join(quarters, on=_KEY, how="left").sort(_KEY)
+    return FirmPanel(
+        with_ratios(full, settings),
+        notes,
+        {"fiscal quarters that share a calendar quarter": rows.height - quarters.height},
+    )
+
+
+def with_ratios(rows: pl.DataFrame, limits: MomentLimits) -> pl.DataFrame:
+    """Earnings are summed over four quarters. A ratio is missing where a sum in it is not positive."""
+    total = pl.sum_horizontal((pl.col("profit").shift(lag) for lag in range(4)), ignore_nulls=False).over("firm_id")
+    year = pl.col("year_profit")
+    return rows.with_columns(year_profit=pl.when(total > 0).then(total)).with_columns(
+        excess_return=(pl.col("equity_return") - pl.col("bill_rate")).clip(upper_bound=limits.max_return),
+        price_earnings=(pl.col("market_equity") / year).clip(upper_bound=limits.max_price_earnings),
+        earnings_growth=(year / year.shift().over("firm_id") - 1).clip(upper_bound=limits.max_earnings_growth),
+    )
+
+
+def firm_moments(series: Array, quarters: int, settings: DefaultCostSettings) -> FirmMoments:
+    """`series` is quarter × SERIES, with NaN where a value is missing. Each moment uses the quarters that it has."""
+    means, counts = np.nanmean(series, axis=0), np.isfinite(series).sum(axis=0)
+    gaps, spreads = series - means, np.nanstd(series, axis=0, ddof=1)
+    # A standard deviation moves with the squared gap, over twice itself.
+    squares = (gaps**2 - np.nanmean(gaps**2, axis=0)) / np.maximum(2 * spreads, 1e-12)
+    order = [0, 1, 2, 3, 8, 4, 9]
+    influence = np.nan_to_num(np.hstack([gaps, squares]) * len(series) / np.tile(counts, 2))[:, order]
+    shrinkage = settings.shrinkage or len(order) / (quarters + len(order))
+    covariance = regularised(newey_west_covariance(influence, settings.bandwidth), shrinkage, _LEAST_ERRORS)
+    return FirmMoments(quarters, np.concatenate([means, spreads])[order], covariance)
+
+
+def _with_daily_equity(rows: pl.DataFrame, equity_months: pl.DataFrame) -> pl.DataFrame:
+    """Daily data win, as they do in the leverage that this must agree with."""
+    gross, day = 1 + pl.col("equity_return"), pl.col("date")
+    consecutive = day.shift(2).dt.offset_by("2mo").dt.month_end() == day
+    quarterly = pl.when(consecutive).then(gross * gross.shift() * gross.shift(2) - 1).over("firm_id")
+    daily = equity_months.sort(_KEY).select(*_KEY, daily_equity="market_equity", daily_return=quarterly)
+    return rows.join(daily, on=_KEY, how="left", maintain_order="left").with_columns(
+        market_equity=pl.coalesce("daily_equity", "market_equity"),
+        equity_return=pl.coalesce("daily_return", "equity_return"),
+    )
+
+
+def _with_earnings(rows: pl.DataFrame, settings: DefaultCostSettings, notes: list[str]) -> pl.DataFrame:
+    own, proxy = pl.col("operating_earnings"), settings.earnings_proxy
+    stand_in = pl.when(own.count().over("firm_id") == 0).then(pl.lit(None, pl.Float64) if proxy == "none" else proxy)
+    rows = rows.with_columns(stand_in=stand_in).with_columns(profit=own.fill_null(pl.col("stand_in")))
+    if not rows["profit"].count():
+        raise MissingInput(
+            "default-costs needs operating_earnings in fundamentals. Load them, or set earnings_proxy to cash_flow or "
+            "earnings, whichever is loaded."
+        )
+    if firms := rows.drop_nulls("stand_in")["firm_id"].n_unique():
+        notes.append(f"{PROXY} for {firms:,} firms, {proxy} stands in for operating earnings.")
+    return rows
+
+
+def _with_bill_rate(
+    rows: pl.DataFrame, macro: pl.DataFrame | None, economy: Economy, settings: DefaultCostSettings, notes: list[str]
+) -> pl.DataFrame:
+    """The yield of three-month bills when the quarter begins is their return over it."""
+    bills = None if macro is None else find_series(macro, ["TB3MS"], "monthly", settings.macro_sources)
+    rows = rows.with_columns(bill_rate=pl.lit(None, pl.Float64))
+    if bills:
+        rates = bills.values.select(pl.col("date").dt.offset_by("3mo").dt.month_end(), bill_rate=pl.col("value") / 400)
+        rows = rows.drop("bill_rate").join(rates, on="date", how="left", maintain_order="left")
+        notes.append(f"Excess returns are over {bills.origin}.")
+    if assumed := rows.drop_nulls("equity_return")["bill_rate"].null_count():
+        notes.append(f"{PROXY} in {assumed:,} firm-quarters, the model's mean risk-free rate stands in for TB3MS.")
+    mean = stationary_distribution(generator_of(economy)) @ economy.risk_free
+    return rows.with_columns(pl.col("bill_rate").fill_null(float(mean)))

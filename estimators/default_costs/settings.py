@@ -1,0 +1,77 @@
+"""The choices in estimating firms' default costs."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from estimators.default_costs.tables import MOMENTS
+from estimators.glover_economy import EconomySettings
+from models.declarations import MACRO_SOURCES, Settings
+from models.errors import suggestion
+
+
+class MomentLimits(Settings):
+    """Ratios explode as earnings or equity near zero. Each is capped alike in the data and in the model."""
+
+    max_return: float = Field(2, gt=0)
+    """The cap on a quarter's excess return."""
+    max_price_earnings: float = Field(200, gt=0)
+    """The cap on market equity over a year's earnings."""
+    max_earnings_growth: float = Field(1, gt=0)
+    """The cap on a quarter's growth in a year's earnings."""
+
+
+class SearchBox(Settings):
+    """α is searched from 0 to 1."""
+
+    beta_range: tuple[float, float] = (0, 3)
+    """The range of β."""
+    volatility_range: tuple[float, float] = (0.02, 0.5)
+    """The range of a firm's own volatility, per quarter."""
+    payout_range: tuple[float, float] = (0.001, 0.05)
+    """How far, per quarter, a firm's own growth lies below the growth that would make its value infinite."""
+
+    @model_validator(mode="after")
+    def _rising(self) -> Self:
+        ranges = (self.beta_range, self.volatility_range, self.payout_range)
+        if any(low >= high for low, high in ranges) or min(self.volatility_range[0], self.payout_range[0]) <= 0:
+            raise ValueError("Each range must rise, and those of volatility and payout must start above 0")
+        return self
+
+
+class DefaultCostSettings(MomentLimits, SearchBox, EconomySettings):
+    min_quarters: int = Field(20, ge=12)
+    """The fewest quarters with leverage, market equity and earnings."""
+    earnings_proxy: Literal["cash_flow", "earnings", "none"] = "cash_flow"
+    """What stands in for a firm that never has operating_earnings. none forbids a proxy."""
+    exclude_industries: tuple[str, ...] = (
+        "221",
+        *map(str, range(521, 526)),
+        "Utils",
+        "Finan",
+        "Utilities",
+        "Financials",
+    )
+    """Industries to leave out: by default utilities and finance."""
+    ignore_moments: tuple[str, ...] = Field((), max_length=3)
+    """Moments that get no weight, such as book_leverage."""
+    weights: Literal["newey-west", "simulated"] = "newey-west"
+    """Weight by the inverse of the data's Newey-West covariance, or add the model's own covariance to it."""
+    bandwidth: int = Field(2, ge=1)
+    """k in the Newey-West weights 1 − |lag|/k."""
+    shrinkage: float | None = Field(None, gt=0, le=1)
+    """How far the moments' correlations shrink towards zero; by default 7/(quarters + 7)."""
+    simulations: int = Field(1000, ge=50, le=100_000)
+    """S: simulated lives behind each firm's model moments."""
+    surface_nodes: int = Field(2048, ge=256, le=65_536)
+    """Parameter points behind the shared surface of model moments."""
+    weak_error: float = Field(0.25, gt=0)
+    """A firm whose alpha_se is above this is weakly_identified."""
+    macro_sources: tuple[str, ...] = MACRO_SOURCES
+    """The order in which sources of the bill rate are preferred."""
+
+    @model_validator(mode="after")
+    def _known_moments(self) -> Self:
+        for name in (name for name in self.ignore_moments if name not in MOMENTS):
+            raise ValueError(f'"{name}" is not a moment. {suggestion(name, MOMENTS).rstrip(".")}')
+        return self

@@ -1,0 +1,70 @@
+"""Firms simulated directly from the model, with known parameters."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from estimators.glover_economy import Economy
+from estimators.glover_firms import PARAMETERS, firms_of, generator_of, growth_ceiling, physical_growth
+from models.capital_structure import solve_capital_structure
+from models.capital_structure.paths import policies_of, trace
+from models.markov import simulate_states
+from models.series import period_ends
+from models.work import unit_generator
+
+
+@dataclass(frozen=True)
+class SimulatedFirms:
+    fundamentals: pl.DataFrame
+    firm_months: pl.DataFrame
+    truth: pl.DataFrame  # firm_id, true_alpha, true_growth, true_beta, true_volatility
+
+
+def simulate(*, firms: int = 500, quarters: int = 120, seed: int = 0, economy: Economy | None = None) -> SimulatedFirms:
+    """Draw α from 0.05 to 0.95, β from 0.5 to 2, σ from 0.07 to 0.2, and growth 0.004 to 0.015 below its ceiling.
+
+    Each firm has its own aggregate history, so that errors across firms are independent.
+    """
+    economy, rng = economy or Economy(), unit_generator(seed, "simulated firms")
+    alpha, payout, beta, own = rng.uniform((0.05, 0.004, 0.5, 0.07), (0.95, 0.015, 2, 0.2), (firms, 4)).T
+    parameters = np.column_stack([alpha, growth_ceiling(economy, beta) - payout, beta, own])
+    structure = solve_capital_structure(firms_of(economy, parameters))
+    structure, parameters = structure.take(np.flatnonzero(structure.solved)), parameters[structure.solved]
+    policies, volatility = policies_of(structure), structure.firms.volatility
+    drift = physical_growth(economy, parameters) - volatility**2 / 2
+
+    names, frames = [f"SIMG{firm:05}" for firm in range(len(parameters))], []
+    dates = period_ends(date(1985, 1, 1), quarters, "quarterly")
+    histories = simulate_states(generator_of(economy), rng, len(names), quarters - 1)[:, None]
+    for firm, (name, states) in enumerate(zip(names, histories, strict=True)):
+        shocks = drift[firm][states] + volatility[firm][states] * rng.standard_normal(states.shape)
+        growth, par, equity, unlevered, excess, _ = trace(policies, firm, states, shocks, 1.0)[:, 0]
+        level = np.cumprod(growth)
+        columns = {
+            "operating_earnings": level,
+            "market_equity": equity * level,
+            "equity_return": excess + np.take(economy.risk_free, np.roll(states[0], 1)),
+            "assets": (par + unlevered) * level,
+            "book_leverage": par / (par + unlevered),
+            "market_leverage": par / (par + equity),
+        }
+        frames.append(pl.DataFrame({"firm_id": name, "date": dates, **columns}, nan_to_null=True))
+    panel, leverage = pl.concat(frames), ("book_leverage", "market_leverage")
+    truth = pl.DataFrame(parameters, [f"true_{name}" for name in PARAMETERS], orient="row")
+    return SimulatedFirms(
+        panel.drop(leverage), panel.select("firm_id", "date", *leverage), truth.with_columns(firm_id=pl.Series(names))
+    )
+
+
+def simulate_earnings(*, quarters: int = 240, seed: int = 0, economy: Economy | None = None) -> pl.DataFrame:
+    """Aggregate earnings from 1955, as the macro series W322RC."""
+    economy, rng = economy or Economy(), unit_generator(seed, "simulated earnings")
+    states = simulate_states(generator_of(economy), rng, 1, quarters - 1)[0]
+    growth, volatility = np.take(economy.aggregate_growth, states), np.take(economy.aggregate_volatility, states)
+    level = 100 * np.exp(np.cumsum(growth - volatility**2 / 2 + volatility * rng.standard_normal(quarters)))
+    dates = period_ends(date(1955, 1, 1), quarters, "quarterly")
+    return pl.DataFrame(
+        {"source": "simulated", "series": "W322RC", "frequency": "quarterly", "date": dates, "value": level}
+    )

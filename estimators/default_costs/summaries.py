@@ -1,0 +1,105 @@
+"""Tables IV to IX: the estimates' distributions, their correlations, and their relation to characteristics."""
+
+import polars as pl
+
+from estimators.default_costs import tables
+from estimators.econometrics.panel import panel_regression
+from estimators.glover_firms import PARAMETERS
+from estimators.panels import letter_grades
+from models.declarations import Table
+from models.ratings import SCALE
+
+_GRADES = [rating for rating in SCALE if rating.isalpha()]
+_MEASURES = (*PARAMETERS, "mean_growth", *(f"{name}{kind}_se" for kind in ("", "_paper") for name in PARAMETERS))
+_BASIC = ("ppe_to_assets", "investment_rate", "earnings_to_assets", "market_to_book", "costs_to_sales", "log_assets")
+_MODELS = (_BASIC, ("book_leverage", *_BASIC), ("book_leverage", "cash_to_assets", "research_to_sales", *_BASIC))
+
+
+def describe(
+    firms: pl.DataFrame, moments: pl.DataFrame, quarters: pl.DataFrame
+) -> tuple[dict[Table, pl.DataFrame], list[str]]:
+    firms = firms.join(_characteristics(quarters), on="firm_id", maintain_order="left")
+    coefficients, fits, notes = _regressions(firms)
+    frames = {tables.SUMMARY: _distributions(firms), tables.CORRELATIONS: _correlations(firms, moments)}
+    return frames | {tables.COEFFICIENTS: coefficients, tables.FITS: fits}, notes
+
+
+def _characteristics(quarters: pl.DataFrame) -> pl.DataFrame:
+    def ratio(top: pl.Expr, bottom: pl.Expr) -> pl.Expr:
+        return pl.when(bottom > 0).then(top / bottom).mean()
+
+    assets, sales = pl.col("assets"), pl.col("sales")
+    grade = letter_grades(quarters["rating"]).replace_strict(_GRADES, range(len(_GRADES)), default=None)
+    return (
+        quarters.with_columns(grade=grade)
+        .group_by("firm_id")
+        .agg(
+            pl.col("book_leverage").mean(),
+            pl.col("industry").drop_nulls().last(),
+            rating=pl.col("grade").quantile(0.5, "higher").cast(pl.Int64),
+            cash_to_assets=ratio(pl.col("cash"), assets),
+            research_to_sales=ratio(pl.col("research"), sales),
+            ppe_to_assets=ratio(pl.col("ppe"), assets),
+            investment_rate=ratio(pl.col("capex"), pl.col("ppe").shift()),
+            earnings_to_assets=ratio(pl.col("profit"), assets),
+            market_to_book=ratio(pl.col("market_equity") + pl.col("liabilities"), assets),
+            costs_to_sales=ratio(pl.col("cost_of_goods"), sales),
+            log_assets=assets.filter(assets > 0).log().mean(),
+        )
+        .with_columns(pl.col("rating").replace_strict(dict(enumerate(_GRADES)), default=None, return_dtype=pl.String))
+    )
+
+
+def _distributions(firms: pl.DataFrame) -> pl.DataFrame:
+    long = firms.with_columns(all=pl.lit("all")).unpivot(
+        _MEASURES, index=["all", "industry", "rating", "reason"], variable_name="measure"
+    )
+    value, measure = pl.col("value"), pl.col("measure")
+    bounded = pl.when(measure.is_in(PARAMETERS)).then(pl.col("reason").fill_null("").str.contains(measure))
+    return pl.concat(
+        long.drop_nulls(grouping)
+        .group_by(pl.col(grouping).alias("class"), "measure")
+        .agg(
+            n_firms=pl.len(),
+            mean=value.mean(),
+            sd=value.std(),
+            p25=value.quantile(0.25, "linear"),
+            median=value.median(),
+            p75=value.quantile(0.75, "linear"),
+            share_at_bound=bounded.mean(),
+        )
+        .with_columns(grouping=pl.lit(grouping))
+        for grouping in ("all", "industry", "rating")
+    )
+
+
+def _correlations(firms: pl.DataFrame, moments: pl.DataFrame) -> pl.DataFrame:
+    if firms.height < 3:
+        return pl.DataFrame(schema=tables.CORRELATIONS.schema)
+    own = (*PARAMETERS, "mean_growth")
+    both = firms.select("firm_id", *own).join(moments.pivot("moment", index="firm_id", values="data"), on="firm_id")
+    pairs = [
+        (name, other, "pearson" if other in own else "spearman") for name in own for other in (*own, *tables.MOMENTS)
+    ]
+    found = both.select(
+        pl.corr(a, b, method="pearson" if method == "pearson" else "spearman").alias(f"{a}:{b}")
+        for a, b, method in pairs
+    )
+    return pl.DataFrame(
+        [(*pair, r) for pair, r in zip(pairs, found.row(0), strict=True)], tables.CORRELATIONS.schema, orient="row"
+    )
+
+
+def _regressions(firms: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame, list[str]]:
+    lacking = [name for name in _MODELS[-1] if not firms[name].count()]
+    notes = [f"Table IX leaves out {', '.join(lacking)}, which the accounts lack."] if lacking and firms.height else []
+    has_industry = firms["industry"].n_unique() > 1
+    coefficients, fits = [], []
+    for number, names in enumerate(_MODELS * (1 + has_industry), 1):
+        terms, by_industry = [name for name in names if name not in lacking], number > len(_MODELS)
+        rows = firms.drop_nulls([*terms, *["industry"] * by_industry])
+        rows = rows.with_columns((pl.col(name) / (rows[name].std() or 1)) for name in terms)
+        fit = panel_regression(rows, "alpha", terms, ["industry"] * by_industry).fit
+        coefficients.append(fit.coefficients().with_columns(model=pl.lit(f"({number})")))
+        fits.append((f"({number})", fit.n_obs, fit.adj_r2, by_industry))
+    return pl.concat(coefficients), pl.DataFrame(fits, tables.FITS.schema, orient="row"), notes

@@ -1,0 +1,176 @@
+"""Two regimes in aggregate earnings, by maximum likelihood (Glover 2012, appendix F)."""
+
+from __future__ import annotations
+
+import warnings
+from itertools import product
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import Field
+
+from models.declarations import DATE, MACRO_SOURCES, PERIOD, Column, Estimator, Input, Result, Settings, Table
+from models.errors import InputError, MissingInput
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from models.arrays import Array
+
+Quarter = Annotated[str, Field(pattern=r"^\d{4}Q[1-4]$")]
+_MIN_QUARTERS = 40
+_MIN_VARIANCE = 0.01  # of a regime, against the sample's; the likelihood is unbounded as it goes to zero
+
+
+class EarningsRegimeSettings(Settings):
+    series: str = "W322RC"
+    """The macro series: by default net operating surplus of corporate business, NIPA table 1.14."""
+    first_period: Quarter | None = None
+    """The first quarter of growth."""
+    last_period: Quarter | None = "2010Q2"
+    """The last quarter; by default the paper's."""
+    negative_low_growth: bool = False
+    """The paper's restriction that expected growth in the low state is not positive."""
+    macro_sources: tuple[str, ...] = MACRO_SOURCES
+    """The order in which sources of the series are preferred."""
+
+
+STATES = Table(
+    name="earnings_regimes",
+    comment="The two regimes of aggregate earnings; rates are per quarter (Glover 2012, Table I)",
+    key=("state",),
+    columns=(
+        Column("state", "text", "high, the calmer regime, or low; under the restriction, low is the shrinking one"),
+        Column("growth", "real", "Expected growth: the mean log change plus half its variance"),
+        Column("growth_se", "real", "Its standard error; null at a bound"),
+        Column("volatility", "real", "Standard deviation of the log change"),
+        Column("volatility_se", "real", "Its standard error; null at a bound"),
+        Column("stay_probability", "real", "Of being in the same state a quarter later"),
+        Column("exit_rate", "real", "The generator's rate out of the state: −ln(stay_probability)"),
+        Column("exact_exit_rate", "real", "The same from the matrix logarithm, which allows two switches in a quarter"),
+        Column("n_obs", "integer", "Quarters of growth"),
+        Column("log_likelihood", "real", "Of the fit"),
+        Column("status", "text", "ok, at_bound or not_converged"),
+    ),
+    estimates={"growth": "growth_se", "volatility": "volatility_se"},
+)
+PROBABILITIES = Table(
+    name="earnings_regime_probabilities",
+    comment="Earnings growth, and the chance of the low state",
+    key=("period",),
+    columns=(
+        PERIOD,
+        DATE,
+        Column("log_growth", "real", "The quarter's log change in earnings"),
+        Column("filtered", "real", "The chance of the low state, given growth up to the quarter"),
+        Column("smoothed", "real", "The same given the whole sample"),
+    ),
+    estimates={"smoothed": None},
+)
+
+
+def estimate(macro: pl.DataFrame, settings: EarningsRegimeSettings | None = None) -> Result:
+    import numpy as np
+    import polars as pl
+    from statsmodels.tools.numdiff import approx_hess
+    from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
+
+    settings = settings or EarningsRegimeSettings()
+    quarters, origin = _growth(macro, settings)
+    scale = float(np.std(quarters["log_growth"].to_numpy()))
+    model = MarkovRegression(quarters["log_growth"].to_numpy() / scale, 2, switching_variance=True)
+
+    def native(theta: Array) -> Array:
+        """From both stay probabilities, both growth rates and both volatilities, in units of `scale`."""
+        return np.array([theta[0], 1 - theta[1], *(theta[2:4] - scale * theta[4:] ** 2 / 2), *theta[4:] ** 2])
+
+    theta, status = _maximise(
+        lambda theta: model.loglike(native(theta)), model.endog.mean(), settings.negative_low_growth
+    )
+    errors = np.full(6, np.nan)
+    if status == "ok":
+        variances = np.diag(np.linalg.pinv(-approx_hess(theta, lambda theta: model.loglike(native(theta)))))
+        errors = np.sqrt(np.where(variances > 0, variances, np.nan))
+    stay, persistence = theta[:2], theta[0] + theta[1] - 1
+    states = pl.DataFrame(
+        {"state": ["high", "low"], "stay_probability": stay, "exit_rate": -np.log(stay)}
+    ).with_columns(
+        growth=scale * theta[2:4],
+        growth_se=scale * errors[2:4],
+        volatility=scale * theta[4:],
+        volatility_se=scale * errors[4:],
+        exact_exit_rate=(1 - stay) * -np.log(persistence) / (1 - persistence) if persistence > 0 else None,
+        n_obs=quarters.height,
+        log_likelihood=model.loglike(native(theta)) - quarters.height * np.log(scale),
+        status=pl.lit(status),
+    )
+    smoothed = model.smooth(native(theta), cov_type="none")
+    quarters = quarters.with_columns(
+        filtered=smoothed.filtered_marginal_probabilities[:, 1], smoothed=smoothed.smoothed_marginal_probabilities[:, 1]
+    )
+    return Result.of({STATES: states, PROBABILITIES: quarters}, [f"Series read: {origin}."])
+
+
+def _growth(macro: pl.DataFrame, settings: EarningsRegimeSettings) -> tuple[pl.DataFrame, str]:
+    import polars as pl
+
+    from models.series import find_series, on_calendar, period_label
+
+    if not (series := find_series(macro, [settings.series], "quarterly", settings.macro_sources)):
+        raise MissingInput(
+            f"earnings-regimes needs quarterly {settings.series}. Run `frictions load nipa` on section 1."
+        )
+    quarters = (
+        on_calendar(series.values, "quarterly")
+        .with_columns(period=period_label(pl.col("date"), "quarterly"), log_growth=pl.col("value").log().diff())
+        .slice(1)
+        .filter(pl.col("period").is_between(pl.lit(settings.first_period or "0"), pl.lit(settings.last_period or "A")))
+    )
+    if (bad := quarters.filter(~pl.col("log_growth").is_finite().fill_null(False))).height:
+        raise InputError(
+            f"{series.name} has a gap or a value that is not positive at {bad['period'][0]}. Choose a sample "
+            "without it, by first_period and last_period."
+        )
+    if quarters.height < _MIN_QUARTERS or quarters["log_growth"].n_unique() < 10:
+        raise InputError(
+            f"{series.name} gives {quarters.height} quarters of growth, and two regimes need {_MIN_QUARTERS} that "
+            "vary. Widen first_period and last_period; last_period=none takes all."
+        )
+    return quarters, series.origin
+
+
+def _maximise(log_likelihood: Any, mean: float, restricted: bool) -> tuple[Array, str]:
+    """The likelihood has several peaks, so the search starts from a fixed spread of points."""
+    import numpy as np
+    from scipy.optimize import Bounds, minimize
+
+    lower = np.array([0.01, 0.01, -10, -10, *[_MIN_VARIANCE**0.5] * 2])
+    upper = np.array([0.999, 0.999, 10, 0 if restricted else 10, 10, 10])
+    starts = product(((0.95, 0.9), (0.8, 0.6)), ((0, 0), (0.3, -1), (-0.3, 1)), ((0.6, 1.4), (0.9, 0.9)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # from trial points far from any peak
+        searches = [
+            minimize(  # type: ignore[call-overload]
+                lambda theta: -float(log_likelihood(theta)),
+                np.array([*stay, *(mean + np.array(gaps)), *volatility], dtype=np.float64).clip(lower, upper),
+                bounds=Bounds(lower, upper),
+                method="L-BFGS-B",
+                options={"ftol": 1e-13},
+            )
+            for stay, gaps, volatility in starts
+        ]
+    best = min(searches, key=lambda search: search.fun)
+    agreed = any(search.success and search.fun < best.fun + 1e-6 for search in searches)
+    status = "not_converged" if not agreed else "at_bound" if np.any((best.x == lower) | (best.x == upper)) else "ok"
+    return best.x if restricted or best.x[4] <= best.x[5] else best.x[[1, 0, 3, 2, 5, 4]], status
+
+
+ESTIMATOR = Estimator(
+    name="earnings-regimes",
+    summary="Two regimes in aggregate earnings growth (Glover 2012)",
+    method_version=1,
+    settings=EarningsRegimeSettings,
+    inputs=lambda settings: (Input("macro", ("value",), series=(settings.series,)),),
+    tables=(STATES, PROBABILITIES),
+    estimate=estimate,
+    variations={"restricted": {"negative_low_growth": True}, "latest": {"last_period": None}},
+)

@@ -1,0 +1,95 @@
+"""Default probabilities and spreads over a finite horizon, through any restructurings on the way.
+
+Their Laplace transforms in time are perpetual claims with a complex discount rate, so the same closed form gives
+them. The inversion is Abate and Whitt's (2006) Euler method, good to about eight digits.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import comb
+
+from models.arrays import Array
+from models.capital_structure.valuation import CapitalStructure
+from models.piecewise import Claims, Dynamics, Numbers, solve_claims
+
+_TERMS = 14
+
+
+@dataclass(frozen=True)
+class CreditRisk:
+    """Arrays are firm × issue state at issue or, at given points, firm × issue state × point × current state."""
+
+    default_probability: Array
+    restructurings: Array  # their expected number
+    spread: Array  # a par bond's coupon over the riskless one's, before tax, per period
+
+
+def credit_risk(
+    structure: CapitalStructure,
+    horizon: float,
+    growth: Array | None = None,
+    generator: Array | None = None,
+    log_cash_flow: Array | None = None,
+) -> CreditRisk:
+    """`growth` and `generator` are the physical ones; without them, probabilities are risk-neutral.
+
+    The spread is that of a small bond of this maturity, which in default recovers what the firm's own debt does.
+    """
+    firms, n = structure.firms, structure.firms.states
+    points = np.zeros((len(firms), n, 1)) if log_cash_flow is None else log_cash_flow
+    nodes, weights = _euler_nodes(horizon)
+
+    def invert(transform: Numbers) -> Array:
+        return np.asarray(np.tensordot(weights, transform.real, 1))
+
+    counts = Claims.zeros(len(firms) * n, n, 2)
+    counts.below[:, :, 0, 0] = counts.above[:, :, 0, 1] = 1
+    growth = np.broadcast_to(firms.growth if growth is None else growth, firms.growth.shape)
+    switching = np.broadcast_to(-(firms.generator if generator is None else generator), firms.generator.shape)
+    over_time = nodes.reshape(-1, 1, 1, 1, 1, 1)
+    expected = invert(_transform(structure, growth, switching, nodes, counts, points) / over_time)
+
+    bond = Claims.zeros(len(firms) * n, n, 2)
+    par = (structure.debt / structure.coupon).reshape(-1, 1)
+    bond.flow[:, :, 0, 0], bond.below[:, :, 1, 1] = 1, np.repeat(firms.recovery * firms.unlevered_value, n, 0) / par
+    discount = firms.dynamics.discount
+    priced = _transform(structure, firms.growth, discount, nodes, bond, points)
+    principal, (annuity, recovered) = invert(priced[..., 0]), np.moveaxis(invert(priced / over_time), -1, 0)
+    riskless = np.linalg.solve(discount + nodes[:, None, None, None] * np.eye(n), np.ones(n))
+    benchmark = (1 - invert(riskless)) / invert(riskless / nodes[:, None, None])
+    with np.errstate(all="ignore"):  # in default there is no coupon to speak of
+        spread = np.where(annuity > 1e-9, (1 - principal - recovered) / annuity, np.nan) - benchmark[:, None, None]
+
+    parts = (expected[..., 0].clip(0, 1), expected[..., 1].clip(0), spread)
+    return CreditRisk(*(part[:, range(n), 0, range(n)] if log_cash_flow is None else part for part in parts))
+
+
+def _transform(
+    structure: CapitalStructure, growth: Array, discount: Array, nodes: Numbers, claims: Claims, points: Array
+) -> Numbers:
+    """Node × firm × issue state × point × current state × claim. On restructuring a claim starts afresh."""
+    (firms, n), count, variance = growth.shape, claims.flow.shape[-1], structure.firms.volatility**2
+    shifted = (discount + nodes[:, None, None, None] * np.eye(n)).reshape(-1, n, n)
+    dynamics = Dynamics(np.tile(growth - variance / 2, (len(nodes), 1)), np.tile(variance, (len(nodes), 1)), shifted)
+    # Further claims pay 1 on restructuring in each state.
+    extended = Claims.zeros(len(nodes) * firms * n, n, count + n)
+    for name, own in vars(claims).items():
+        getattr(extended, name)[..., :count] = np.tile(own, (len(nodes), 1, 1, 1))
+    extended.above[:, :, 0, count:] = np.eye(n)
+
+    policy = np.tile(structure.policy.reshape(firms * n, -1), (len(nodes), 1))
+    upper = None if structure.is_static else policy[:, n:-1]
+    values = solve_claims(dynamics, np.arange(len(policy)) // n, policy[:, :n], upper, extended)
+    x = policy[:, -1:] + np.pad(np.tile(points.reshape(firms * n, -1), (len(nodes), 1)), ((0, 0), (1, 0)))
+    found = values.at(x)[0].reshape(len(nodes), firms, n, -1, n, count + n)
+    at_issue = found[:, :, :, 0][:, :, range(n), range(n)]
+    afresh = np.linalg.solve(np.eye(n) - at_issue[..., count:], at_issue[..., :count])
+    return np.asarray(found[:, :, :, 1:, :, :count] + found[:, :, :, 1:, :, count:] @ afresh[:, :, None, None])
+
+
+def _euler_nodes(horizon: float) -> tuple[Numbers, Array]:
+    k = np.arange(2 * _TERMS + 1)
+    tail = np.cumsum(comb(_TERMS, np.arange(_TERMS)))[::-1] / 2**_TERMS
+    weights = (-1.0) ** k * np.concatenate([[0.5], np.ones(_TERMS), tail]) * 10 ** (_TERMS / 3)
+    return (_TERMS * np.log(10) / 3 + 1j * np.pi * k) / horizon, weights / horizon
