@@ -3,7 +3,15 @@ import os
 import platform
 import sys
 
-NAMES = ("bankruptcy_cost", "distance_to_default", "loading", "panel_regression", "default_costs", "selection_bias")
+NAMES = (
+    "bankruptcy_cost",
+    "distance_to_default",
+    "loading",
+    "panel_regression",
+    "default_costs",
+    "selection_bias",
+    "refresh",
+)
 
 print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
 for name in sys.argv[1:] or NAMES:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -52,6 +52,7 @@ class FileReading:
 
     name: str
     options: ReadOptions = field(default_factory=ReadOptions)
+    redact: Callable[[str], str] = str
     place: str = "line"
     rows: int = 0
     # For each column: the file's heading for it, and how its values were read.
@@ -61,7 +62,7 @@ class FileReading:
     notes: list[str] = field(default_factory=list)
 
     def note(self, text: str) -> None:
-        if text not in self.notes:
+        if (text := self.redact(text)) not in self.notes:
             self.notes.append(text)
 
     def on_progress(self, fraction: float) -> None:
@@ -82,7 +83,8 @@ class FileReading:
         if problems.is_empty():
             return
         if self.options.skip_bad:
-            self.rejected.append(problems)
+            texts = (pl.Series(c, [v and self.redact(v) for v in problems[c]], pl.String) for c in ("value", "cells"))
+            self.rejected.append(problems.with_columns(texts))
             return
         lines = [self.describe(problem) for problem in problems.head(_SHOWN).iter_rows(named=True)]
         if problems.height > _SHOWN:
@@ -93,6 +95,6 @@ class FileReading:
         where = f"{self.name}, {self.place} {problem['line']}"
         if problem["column_name"] is None:
             return f"{where}: {problem['reason']}"
-        value = str(problem["value"] or "")
+        value = self.redact(str(problem["value"] or ""))
         shown = value if len(value) <= 60 else value[:60] + "..."
         return f'{where}, column "{problem["column_name"]}": "{shown}" {problem["reason"]}'

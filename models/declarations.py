@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from types import UnionType
-from typing import TYPE_CHECKING, Any, Literal, Self, Union, get_args, get_origin
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, Union, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 
@@ -76,6 +76,9 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 
+    # Keys whose values a message must not repeat.
+    unprintable: ClassVar[tuple[str, ...]] = ()
+
     @field_validator("*", mode="before")
     @classmethod
     def _as_written(cls, value: object, info: ValidationInfo) -> object:
@@ -86,7 +89,7 @@ class Settings(BaseModel):
             return None
         if get_origin(kinds[0]) is not tuple or value is None:
             return value
-        if isinstance(value, str):
+        if isinstance(value, str) and info.field_name != "files":
             value = [item.strip() for item in value.split(",") if item.strip()]
         items = value if isinstance(value, list | tuple) else [value]
         return [str(item) if isinstance(item, int) and get_args(kinds[0])[0] is str else item for item in items]
@@ -105,8 +108,9 @@ class Settings(BaseModel):
             raise InputError(f'{where}: unknown key "{key}". {suggestion(key, cls.model_fields)}')
         if problem["type"] == "missing":
             raise InputError(f'{where}: the key "{key}" is missing. Add it.')
-        subject = f"{key} = {values[key]!r} cannot be used. " if key in values else ""
-        raise InputError(f"{where}: {subject}{reason}.")
+        shown = key if key in cls.unprintable else f"{key} = {values.get(key)!r}"
+        subject = f"{shown} cannot be used. " if key in values else ""
+        raise InputError(f"{where}: {subject}{reason}{'' if reason.endswith(('.', '?')) else '.'}")
 
 
 @dataclass(frozen=True)
@@ -157,6 +161,9 @@ class Estimator:
     # The first table is the headline, which commands print and `diff` compares by default.
     tables: tuple[Table, ...]
     estimate: Callable[..., Result]
+    # Takes an earlier run's result and arguments, and then today's arguments, all under the same settings. Gives what
+    # `estimate` would, by recomputing only what the differences touch.
+    update: Callable[..., Result] | None = None
     # Run by default, and listed in a new frictions.toml.
     specifications: Mapping[str, Mapping[str, Any]] = field(default_factory=lambda: {DEFAULT_SPEC: {}})
     # Built in too, but run only when named.

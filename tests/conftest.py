@@ -1,3 +1,4 @@
+import dataclasses
 import shutil
 import sys
 from collections import namedtuple
@@ -10,6 +11,7 @@ from estimators.bankruptcy_cost.simulation import simulate
 from etl.delivery import LINE, FileReading, ReadOptions
 from etl.kinds import find_kind
 from warehouse import Warehouse
+from warehouse.catalog import RUNNABLE
 from warehouse.commands import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -22,6 +24,7 @@ Done = namedtuple("Done", "code out err")
 def _own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("FRICTIONS_WAREHOUSE", raising=False)
+    monkeypatch.setenv("no_proxy", "*")  # the tests' servers are on loopback
 
 
 @pytest.fixture(scope="session")
@@ -90,3 +93,21 @@ def frictions(monkeypatch, capsys):
         return Done(stop.value.code, *capsys.readouterr())
 
     return frictions
+
+
+@pytest.fixture
+def configure(tmp_path):
+    """Write the default folder's frictions.toml."""
+    return (tmp_path / "frictions-db" / "frictions.toml").write_text
+
+
+@pytest.fixture
+def swap_estimator(monkeypatch):
+    """Change a declaration for one test."""
+
+    def swap(name, **changes):
+        swapped = [dataclasses.replace(e, **changes) if e.name == name else e for e in RUNNABLE]
+        for module in ("catalog", "status", "refresh.steps"):
+            monkeypatch.setattr(f"warehouse.{module}.RUNNABLE", swapped)
+
+    return swap

@@ -1,6 +1,8 @@
 """Paths and small builders that several test modules use."""
 
 import os
+import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -28,3 +30,15 @@ def load_cds_raw(warehouse):
     warehouse.load("fundamentals", real("cds_panel/firm_quarters.csv"), map=accounts)
     warehouse.load("gsw", real("gsw/gsw_ns_params.xlsx"))
     warehouse.load("french", real("french/*.zip"))
+
+
+def command_line(*arguments):
+    """The command, for a process of its own."""
+    return [sys.executable, "-P", "-m", "warehouse", *map(str, arguments)]
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.05)

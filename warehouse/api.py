@@ -5,9 +5,11 @@ from __future__ import annotations
 import glob
 import logging
 import os
+import sys
 import tempfile
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager, ExitStack, suppress
+from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,14 +18,17 @@ import polars as pl
 from etl.kinds import find_kind
 from etl.measures import STEPS
 from models.declarations import DEFAULT_SPEC
-from models.errors import InputError
+from models.errors import InputError, unknown
 from warehouse import provenance, solvers, status
 from warehouse.catalog import find_estimator
+from warehouse.cluster import open_workers
 from warehouse.config import DEFAULT_WAIT, check_spec_name, first_config, read_config, read_document
+from warehouse.refresh.journal import Journal
 from warehouse.storage.folder import FORMAT, Folder
 from warehouse.storage.reader import Database, attach, open_results, user_query
 
 if TYPE_CHECKING:
+    from warehouse.refresh.steps import Refresh
     from warehouse.storage.store import Store
 
 log = logging.getLogger("frictions")
@@ -123,7 +128,15 @@ class Warehouse:
             elif not self._folder.store.exists():
                 self.init()
             store = stack.enter_context(target._store())
-            return load_files(store, found, paths, options, replace=replace, simulated=simulated, dry_run=dry_run)
+            return load_files(
+                store,
+                found,
+                {path: str(path) for path in paths},
+                options,
+                replace=replace,
+                simulated=simulated,
+                dry_run=dry_run,
+            )
 
     def derive(self, *, force: bool = False) -> pl.DataFrame:
         """Bring the derived measures up to date, and return a row for each step. `estimate` does so for its own."""
@@ -139,14 +152,18 @@ class Warehouse:
         *,
         settings: Mapping[str, Any] | None = None,
         save_as: str | None = None,
+        as_of: int | str | date | None = None,
         force: bool = False,
+        cluster: str | None = None,
+        cores: int | None = None,
     ) -> pl.DataFrame:
         """Run each specification of an estimator, or one, and return a row for each run.
 
         `settings` changes settings for this call. With `save_as` the run is stored under that name, and the
         specification's own current run stays. If one specification fails, the others run before it raises.
+        A run `as_of` a load or a date is stored in the history, and does not become current.
         """
-        from warehouse.running import Runner
+        from warehouse.running import Runner, moment
 
         estimator, config = find_estimator(name), read_config(self._folder.config)
         if estimator in STEPS:
@@ -156,14 +173,77 @@ class Warehouse:
         else:
             specs = [spec] if spec else config.listed(estimator) or list(estimator.specifications)
             plan = {each: config.settings(estimator, each, settings) for each in specs}
-        with self._store() as store:
-            runs = Runner(store, config).estimate(estimator, plan, force)
-        if settings and not save_as:
+        with self._store() as store, open_workers(cluster, cores) as workers:
+            past = None if as_of is None else moment(store, as_of)
+            runs = Runner(store, config, workers=workers, as_of=past).estimate(estimator, plan, force)
+        if past:
+            log.info(f"As of load {past.load_id}. Current results are as they were; find these in the history views.")
+        elif settings and not save_as:
             log.warning(
                 f"The current results of {', '.join(plan)} now use settings that frictions.toml lacks. "
                 "Use --save-as NAME to keep a variation beside them."
             )
         return runs
+
+    def refresh(self, *, dry_run: bool = False, cluster: str | None = None, cores: int | None = None) -> Refresh:
+        """Pull the sources and run what is stale. A failure does not raise: see `ok`, `steps` and `moved`."""
+        from warehouse.refresh import steps
+
+        if dry_run:
+            with self._results(this_format=True) as results:
+                return steps.plan(results, read_config(self._folder.config), Journal(self._folder))
+        self._folder.require()
+        with self._folder.lock(self._seconds()):
+            return steps.recorded_refresh(self._folder, self._seconds(), cluster, cores)
+
+    def schedule(
+        self,
+        cron: str | None = None,
+        timezone: str | None = None,
+        *,
+        print_as: str | None = None,
+        cluster: str | None = None,
+    ) -> str | None:
+        """Refresh on a timetable until stopped; or, with `print_as` systemd or crontab, return one for that program."""
+        from warehouse.refresh.cron import Cron
+
+        self._folder.require()
+        default = read_config(self._folder.config).checked_schedule()
+        timetable = Cron.parse(cron or default.cron, timezone or default.timezone)
+        # -P keeps the working folder off the import path, where a folder named "warehouse" would shadow this package.
+        command = [
+            sys.executable,
+            "-P",
+            "-m",
+            "warehouse",
+            "-w",
+            str(self.path),
+            "refresh",
+            *["--cluster", cluster or ""] * bool(cluster),
+        ]
+        if print_as:
+            if print_as not in (forms := {"systemd": timetable.systemd, "crontab": timetable.crontab}):
+                raise unknown("timetable", print_as, forms)
+            return forms[print_as](command)
+        from warehouse.refresh.schedule import run_schedule
+
+        started = Journal(self._folder).last.get("started_at")
+        run_schedule(timetable.trigger(), command, datetime.fromisoformat(started) if started else None)
+        return None
+
+    def reproduce(self, run: int, *, cluster: str | None = None, cores: int | None = None) -> pl.DataFrame:
+        """Compute a run again from its recorded inputs, and say for each of its views whether the rows agree."""
+        from warehouse.retention import reproduce
+
+        with self._store() as store, open_workers(cluster, cores) as workers:
+            return reproduce(store, run, workers)
+
+    def prune(self, *, keep: int = 5, older_than_days: float = 0, dry_run: bool = False) -> pl.DataFrame:
+        """Drop, and list, runs beyond each specification's latest `keep`. What is current or read stays."""
+        from warehouse.retention import prune
+
+        with self._store() as store:
+            return prune(store, keep, older_than_days, dry_run)
 
     def sql(self, query: str, parameters: Sequence[object] = (), *, store: bool = False) -> pl.DataFrame:
         """Run one read-only query on the published results, or on the store. `parameters` fill its ? marks."""
@@ -177,7 +257,7 @@ class Warehouse:
     def status(self) -> pl.DataFrame:
         """What is loaded, and whether each specification is fresh, stale, failed or not run."""
         with self._results(this_format=True) as results:
-            return status.status(results, read_config(self._folder.config))
+            return status.status(results, read_config(self._folder.config), Journal(self._folder))
 
     def history(self, estimator: str | None = None, spec: str | None = None) -> pl.DataFrame:
         """Every run, oldest first."""
@@ -196,7 +276,7 @@ class Warehouse:
 
     def rollback(self, target: int | str | None = None, spec: str | None = None) -> pl.DataFrame:
         """Make a run current; or move an estimator, by default the last one run, back by one run."""
-        from warehouse.runs import roll_back
+        from warehouse.rollback import roll_back
 
         with self._store() as store:
             return pl.DataFrame(roll_back(store, target, spec))
@@ -219,7 +299,11 @@ class Warehouse:
         return solvers.solve(model, read_document(path), path.name)
 
     def _seconds(self) -> float:
-        return read_config(self._folder.config).wait if self._wait is None else self._wait
+        if self._wait is None:
+            # The command that needs frictions.toml reports any mistake in it.
+            with suppress(InputError):
+                return read_config(self._folder.config).wait
+        return DEFAULT_WAIT if self._wait is None else self._wait
 
     def _store(self) -> AbstractContextManager[Store]:
         from warehouse.storage.store import open_store

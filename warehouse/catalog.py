@@ -79,6 +79,7 @@ RUNS = Table(
         Column("fingerprint", "text", "SHA-256 of the input content, settings, seed and method version"),
         Column("settings", "text", "All settings, as JSON"),
         Column("seed", "integer", "Seed of the random draws; null if the method draws none"),
+        Column("as_of_load", "integer", "For `estimate --as-of`, the last load that it could see"),
         Column("method_version", "integer", "Version of the method"),
         Column("package_versions", "text", "Versions of Python, this product and its libraries, as JSON"),
         _NOTES,
@@ -129,22 +130,13 @@ PROMOTIONS = Table(
         RUN_ID,
         Column("reason", "text", "estimated, reused (an equal fingerprint) or rollback"),
         Column("input_versions", "text", "For each input, the load or run that it is known to match, as JSON"),
+        Column("held_in", "text", "For a rollback, a digest of the inputs and settings under which a refresh keeps it"),
         Column("promoted_at", "timestamp", "UTC"),
     ),
 )
 
-RECORDS = (
-    LOADS,
-    LOAD_FILES,
-    DROPPED_ROWS,
-    REJECTED_ROWS,
-    RUNS,
-    RUN_INPUTS,
-    RUN_LOADS,
-    RUN_DROPS,
-    RUN_OUTPUTS,
-    PROMOTIONS,
-)
+RUN_RECORDS = (RUNS, RUN_INPUTS, RUN_LOADS, RUN_DROPS, RUN_OUTPUTS, PROMOTIONS)
+RECORDS = (LOADS, LOAD_FILES, DROPPED_ROWS, REJECTED_ROWS, *RUN_RECORDS)
 RUNNABLE = (*STEPS, *ESTIMATORS)
 RESULTS = tuple(table for estimator in RUNNABLE for table in estimator.tables)
 TABLES: tuple[Table, ...] = (*RECORDS, *DATASETS, *RESULTS)

@@ -5,13 +5,14 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from pydantic import Field
 
 from estimators import ESTIMATORS
 from etl.measures import STEPS
 from etl.measures.settings import MeasureSettings
+from etl.sources import Source
 from models.declarations import DEFAULT_SPEC, Estimator, Settings
 from models.errors import InputError, unknown
 from warehouse.catalog import find_estimator
@@ -19,10 +20,25 @@ from warehouse.catalog import find_estimator
 DEFAULT_WAIT = 60.0
 
 
+class Schedule(Settings):
+    cron: str = "30 5 * * *"
+    timezone: str = "UTC"
+
+
 class Config(Settings):
+    unprintable: ClassVar = ("sources",)
+
     wait: float = Field(DEFAULT_WAIT, ge=0)
+    sources: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    schedule: dict[str, Any] = Field(default_factory=dict)
     measures: dict[str, Any] = Field(default_factory=dict)
     specifications: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+    def checked_sources(self) -> dict[str, Source]:
+        return {name: Source.parse(own, f"frictions.toml, [sources.{name}]") for name, own in self.sources.items()}
+
+    def checked_schedule(self) -> Schedule:
+        return Schedule.parse(self.schedule, "frictions.toml, [schedule]")
 
     def listed(self, estimator: Estimator) -> list[str]:
         return list(self.specifications.get(estimator.name, {}))
@@ -46,6 +62,8 @@ class Config(Settings):
 def read_config(path: Path) -> Config:
     """Read and check the whole file. Without one, the built-in specifications apply."""
     config = Config.parse(read_document(path) if path.exists() else {}, path.name)
+    config.checked_sources()
+    config.checked_schedule()
     config.settings(STEPS[0], DEFAULT_SPEC)
     for name, specs in config.specifications.items():
         if name not in (names := [estimator.name for estimator in ESTIMATORS]):
@@ -98,6 +116,20 @@ def first_config(changes: Mapping[str, Mapping[str, Mapping[str, Any]]] | None =
         "# Seconds to wait while another command writes to this warehouse.",
         f"wait = {DEFAULT_WAIT:g}",
         "",
+        "# `frictions refresh` pulls the sources, and then runs the stale specifications that are listed below.",
+        "# [sources.premium]",
+        '# preset = "fed-ebp"',
+        "# max_age_days = 45",
+        "#",
+        "# [sources.panel]",
+        '# kind = "firm_quarters"',
+        '# files = "../data/panel-*.csv"',
+        '# unit = { spread = "bp" }',
+        "",
+        "# The timetable of `frictions schedule`.",
+        "[schedule]",
+        *(f'{key} = "{value}"' for key, value in Schedule()),
+        "",
         "# How measures are derived from raw data. `frictions derive --settings` describes the choices.",
         "[measures]",
         'timing = "fiscal"',
@@ -117,7 +149,7 @@ def first_config(changes: Mapping[str, Mapping[str, Mapping[str, Any]]] | None =
 
 
 def describe_settings(settings: type[Settings]) -> list[dict[str, str]]:
-    defaults = settings().model_dump(mode="json")
+    defaults = settings.model_construct().model_dump(mode="json")
     return [
         {
             "setting": name,

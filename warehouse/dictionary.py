@@ -9,6 +9,7 @@ from estimators import ESTIMATORS
 from etl.datasets import DATASETS
 from etl.fields import Field
 from etl.measures.settings import MeasureSettings
+from etl.sources import Source
 from models.declarations import Column, Settings, Table
 from warehouse.catalog import RECORDS, RUNNABLE, is_published
 from warehouse.config import describe_settings
@@ -88,6 +89,7 @@ def _settings() -> str:
             _table(("Specification", "Run by default", "Changes"), specs),
         ]
         parts.append(table(estimator.settings))
+    parts += ["## Sources", "Set these under `[sources.NAME]` in `frictions.toml`.", table(Source)]
     parts += ["## Derived measures", "Set these under `[measures]` in `frictions.toml`.", table(MeasureSettings)]
     return "\n\n".join(parts) + "\n"
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from models.declarations import Estimator, Settings
 from models.errors import InputError
+from models.work import digest
 from warehouse.fingerprints import settings_json
 from warehouse.inputs import Versions
 from warehouse.storage.reader import Database
@@ -22,7 +23,7 @@ def find_run(database: Database, run_id: int, successful: bool = False) -> dict[
 
 def current_run(database: Database, estimator: str, spec: str) -> dict[str, Any] | None:
     found = database.rows(
-        "SELECT r.*, p.input_versions, p.reason, p.promoted_at FROM stored.promotions p JOIN stored.runs r "
+        "SELECT r.*, p.input_versions, p.reason, p.held_in, p.promoted_at FROM stored.promotions p JOIN stored.runs r "
         "USING (run_id) WHERE p.estimator = ? AND p.spec = ? ORDER BY promotion_id DESC LIMIT 1",
         estimator,
         spec,
@@ -44,3 +45,16 @@ def why_stale(estimator: Estimator, settings: Settings, versions: Versions, run:
 def changed_settings(before: str, after: str) -> list[str]:
     old, new = json.loads(before), json.loads(after)
     return [key for key in {**old, **new} if old.get(key) != new.get(key)]
+
+
+def state_of(estimator: Estimator, settings: Settings, versions: Versions) -> str:
+    return digest([estimator.method_version, settings_json(settings), versions])
+
+
+def recorded_state(run: Mapping[str, Any]) -> str:
+    return digest([run["method_version"], run["settings"], json.loads(run["input_versions"])])
+
+
+def is_held(estimator: Estimator, settings: Settings, versions: Versions, run: Mapping[str, Any]) -> bool:
+    """Whether running it now would only undo a rollback."""
+    return bool(run["held_in"] == state_of(estimator, settings, versions))

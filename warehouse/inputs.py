@@ -40,13 +40,29 @@ def sources_of(needed: Input) -> dict[str, Table]:
     return {part.name: part for part in ([table] if needed.loaded_only else parts_of(table))}
 
 
-def input_versions(database: Database, estimator: Estimator, settings: Settings) -> Versions:
-    latest = database.rows("SELECT dataset, max(load_id) AS version FROM stored.loads GROUP BY dataset")
+@dataclass(frozen=True)
+class AsOf:
+    """A moment in the warehouse's past: its last load, and the runs, by estimator and specification, that fit it."""
+
+    load_id: int
+    runs: dict[tuple[str, str], int] = field(default_factory=dict)
+
+
+def versions_read(database: Database, run_id: int) -> Versions:
+    read = database.rows(
+        f"SELECT input, coalesce(load_id, source_run_id) AS version FROM run_inputs WHERE run_id = {run_id}"
+    )
+    return {row["input"]: row["version"] for row in read}
+
+
+def input_versions(database: Database, estimator: Estimator, settings: Settings, as_of: AsOf | None = None) -> Versions:
+    limit = f"WHERE load_id <= {as_of.load_id}" if as_of else ""
+    latest = database.rows(f"SELECT dataset, max(load_id) AS version FROM stored.loads {limit} GROUP BY dataset")
     current = database.rows(
         "SELECT estimator, spec, arg_max(run_id, promotion_id) AS version FROM promotions GROUP BY ALL"
     )
     loads = {row["dataset"]: row["version"] for row in latest}
-    runs = {(row["estimator"], row["spec"]): row["version"] for row in current}
+    runs = as_of.runs if as_of else {(row["estimator"], row["spec"]): row["version"] for row in current}
     versions = {}
     for needed in estimator.inputs(settings):
         for name, table in sources_of(needed).items():

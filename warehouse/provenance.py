@@ -17,8 +17,8 @@ log = logging.getLogger("frictions")
 
 def history(database: Database, estimator: str | None, spec: str | None) -> pl.DataFrame:
     return database.frame(
-        """SELECT run_id, estimator, spec, status, is_current, simulated, loads_read, runs_read, finished_at,
-            left(fingerprint, 12) AS fingerprint, error
+        """SELECT run_id, estimator, spec, status, is_current, simulated, as_of_load, loads_read, runs_read,
+            finished_at, left(fingerprint, 12) AS fingerprint, error
         FROM runs WHERE estimator = coalesce(?, estimator) AND spec = coalesce(?, spec) ORDER BY run_id""",
         estimator and find_estimator(estimator).name,
         spec,
@@ -71,11 +71,21 @@ def diff(database: Database, before: int, after: int, view: str | None) -> pl.Da
         after,
     ):
         log.info(f"The content of {row['input']} differs.")
-    query = f"SELECT {identifiers(table.names)} FROM stored.{table.name} WHERE run_id = ?"
-    return moved_rows(table, database.frame(query, before), database.frame(query, after))
+    return moved_between(database, table, before, after)
 
 
-def moved_rows(table: Table, before: pl.DataFrame, after: pl.DataFrame) -> pl.DataFrame:
+def stored_rows(database: Database, table: Table, run_id: int) -> pl.DataFrame:
+    return database.frame(
+        f"SELECT {identifiers(table.names)} FROM stored.{table.name} WHERE run_id = {run_id} "
+        f"ORDER BY {identifiers(table.key)}"
+    )
+
+
+def moved_between(database: Database, table: Table, before: int, after: int) -> pl.DataFrame:
+    return moved_rows(table, stored_rows(database, table, before), stored_rows(database, table, after))
+
+
+def moved_rows(table: Table, before: pl.DataFrame, after: pl.DataFrame, tolerance: float = 1e-9) -> pl.DataFrame:
     """The rows that differ beyond rounding, with each estimate's move in the earlier run's standard errors."""
     both = before.with_columns(in_before=True).join(
         after.with_columns(in_after=True),
@@ -90,7 +100,7 @@ def moved_rows(table: Table, before: pl.DataFrame, after: pl.DataFrame) -> pl.Da
         old, new = pl.col(name), pl.col(f"{name}:new")
         if table.schema[name] != pl.Float64:
             return old.ne_missing(new)
-        return (~old.is_close(new, rel_tol=1e-9, abs_tol=1e-12)).fill_null(old.ne_missing(new))
+        return (~old.is_close(new, rel_tol=tolerance, abs_tol=tolerance / 1000)).fill_null(old.ne_missing(new))
 
     names = [pl.when(differs(name)).then(pl.lit(name)) for name in table.names if name not in table.key]
     change = (

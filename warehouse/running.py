@@ -3,18 +3,21 @@
 import json
 import logging
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from datetime import UTC, date, datetime, time
 
 import polars as pl
 
 from etl.fields import Dataset
 from etl.measures import STEPS
 from models.declarations import DEFAULT_SPEC, Estimator, Settings
-from models.errors import FrictionsError, MissingInput
+from models.errors import FrictionsError, InputError, MissingInput
+from models.work import Workers
 from warehouse.catalog import find_table, maker_of
 from warehouse.config import Config
 from warehouse.deriving import steps_behind
 from warehouse.freshness import current_run, find_run, why_stale
-from warehouse.inputs import input_versions, lacking_input
+from warehouse.inputs import AsOf, input_versions, lacking_input
 from warehouse.runs import Outcome, run_estimator
 from warehouse.storage.store import Store
 
@@ -31,8 +34,16 @@ _SCHEMA = {
 
 
 class Runner:
-    def __init__(self, store: Store, config: Config, brief: bool = False) -> None:
-        self.store, self.config, self.brief = store, config, brief
+    def __init__(
+        self,
+        store: Store,
+        config: Config,
+        *,
+        workers: Workers | None = None,
+        as_of: AsOf | None = None,
+        brief: bool = False,
+    ) -> None:
+        self.store, self.config, self.workers, self.as_of, self.brief = store, config, workers, as_of, brief
         self.said: set[str] = set()
 
     def derive(self, steps: Iterable[Estimator], force: bool = False, quiet: bool = False) -> pl.DataFrame:
@@ -40,12 +51,12 @@ class Runner:
         rows: list[tuple[object, ...]] = []
         for step in steps:
             settings = self.config.settings(step, DEFAULT_SPEC)
-            if lacking := lacking_input(step, settings, input_versions(self.store, step, settings)):
+            if lacking := lacking_input(step, settings, input_versions(self.store, step, settings, self.as_of)):
                 rows.append((None, step.name, DEFAULT_SPEC, "skipped", None, f"Needs {lacking}"))
                 if not quiet:
                     log.info(f"{step.name}: skipped. It needs {lacking}")
                 continue
-            done = run_estimator(self.store, step, DEFAULT_SPEC, settings, force)
+            done = self._run(step, DEFAULT_SPEC, settings, force)
             if done.error:
                 raise done.error
             if not (quiet and done.outcome == "unchanged"):
@@ -56,10 +67,9 @@ class Runner:
         """Run each specification. If one fails, the others still run before its error is raised."""
         rows, errors, lacking = [], [], []
         for spec, settings in plan.items():
-            self.derive(steps_behind(estimator, settings, self.config), quiet=True)
-            self._warn_of_stale_results(estimator, settings)
+            self._prepare(estimator, settings)
             try:
-                done = run_estimator(self.store, estimator, spec, settings, force)
+                done = self._run(estimator, spec, settings, force)
             except MissingInput as error:
                 lacking.append((spec, error))
                 continue
@@ -74,18 +84,30 @@ class Runner:
         _raise_last(errors)
         return pl.DataFrame(rows, schema=_SCHEMA, orient="row")
 
-    def _warn_of_stale_results(self, estimator: Estimator, settings: Settings) -> None:
-        """Another estimator's results are read as they stand, since its run may be long or rolled back on purpose."""
+    def _run(self, estimator: Estimator, spec: str, settings: Settings, force: bool = False) -> Outcome:
+        done = run_estimator(self.store, estimator, spec, settings, force=force, workers=self.workers, as_of=self.as_of)
+        if self.as_of and not done.error:
+            self.as_of.runs[estimator.name, spec] = done.run_id
+        return done
+
+    def _prepare(self, estimator: Estimator, settings: Settings) -> None:
+        """Run the measures that it reads. Another estimator's results are read as they stand, since its run may be long
+        or rolled back on purpose; but as of the past they too are computed as of then."""
+        self.derive(steps_behind(estimator, settings, self.config), quiet=True)
         for needed in estimator.inputs(settings):
             table = find_table(needed.name)
             if isinstance(table, Dataset) or (maker := maker_of(table)) in STEPS:
                 continue
-            if run := current_run(self.store, maker.name, needed.spec):
-                own = maker.settings.parse(json.loads(run["settings"]), f"Run {run['run_id']}")
-                if why_stale(maker, own, input_versions(self.store, maker, own), run):
-                    log.warning(
-                        f"{needed.name} is stale. Run `frictions estimate {maker.name}` to bring it up to date."
-                    )
+            if not (run := current_run(self.store, maker.name, needed.spec)):
+                continue
+            own = maker.settings.parse(json.loads(run["settings"]), f"Run {run['run_id']}")
+            if self.as_of:
+                self._prepare(maker, own)
+                with suppress(MissingInput):
+                    if error := self._run(maker, needed.spec, own).error:
+                        raise error
+            elif why_stale(maker, own, input_versions(self.store, maker, own), run):
+                log.warning(f"{needed.name} is stale. Run `frictions estimate {maker.name}` to bring it up to date.")
 
     def _report(self, title: str, done: Outcome) -> tuple[object, ...]:
         run = find_run(self.store, done.run_id)
@@ -99,6 +121,29 @@ class Runner:
                 log.info(f"  {note}")
                 self.said.add(note)
         return done.run_id, run["estimator"], run["spec"], done.outcome, run["simulated"], run["notes"]
+
+
+def moment(store: Store, when: int | str | date) -> AsOf:
+    """A load by its number, or the last one up to a time or to the end of a day, in UTC."""
+    if isinstance(when, int) or str(when).isdecimal():
+        found = store.value("SELECT load_id FROM loads WHERE load_id = ?", int(str(when)))
+    else:
+        try:
+            text = str(when)
+            end = (
+                datetime.fromisoformat(text) if len(text) > 10 else datetime.combine(date.fromisoformat(text), time.max)
+            )
+        except ValueError:
+            raise InputError(f'--as-of takes a load_id or a date such as 2025-03-31, and not "{when}".') from None
+        found = store.value(
+            "SELECT max(load_id) FROM loads WHERE loaded_at <= ?",
+            end.astimezone(UTC).replace(tzinfo=None) if end.tzinfo else end,
+        )
+    if not found:
+        raise InputError(
+            f"There is no load as of {when}. A date means when data were loaded; the view `loads` lists them."
+        )
+    return AsOf(found)
 
 
 def _raise_last(errors: list[FrictionsError]) -> None:

@@ -14,14 +14,16 @@ import polars as pl
 from models.declarations import Estimator, Result, Settings
 from models.errors import FrictionsError, InputError, MissingInput
 from models.work import Workers, working
-from warehouse.catalog import PROMOTIONS, RUN_DROPS, RUN_INPUTS, RUN_LOADS, RUN_OUTPUTS, RUNS, find_estimator
+from warehouse.catalog import PROMOTIONS, RUN_DROPS, RUN_INPUTS, RUN_LOADS, RUN_OUTPUTS, RUNS
 from warehouse.fingerprints import content_digest, fingerprint, settings_json
-from warehouse.freshness import current_run, find_run, why_stale
-from warehouse.inputs import Inputs, Versions, input_versions, read_inputs
+from warehouse.freshness import current_run, why_stale
+from warehouse.inputs import AsOf, Inputs, Versions, input_versions, read_inputs, versions_read
 from warehouse.memory import UnitMemory
+from warehouse.provenance import stored_rows
 from warehouse.storage.folder import now
 from warehouse.storage.store import Store
 
+Earlier = tuple[Result, Mapping[str, Any]]
 _PACKAGES = ("frictions", "duckdb", "polars", "numpy", "scipy", "numba", "statsmodels", "linearmodels")
 
 
@@ -34,9 +36,17 @@ class Outcome:
 
 
 def run_estimator(
-    store: Store, estimator: Estimator, spec: str, settings: Settings, force: bool, workers: Workers | None = None
+    store: Store,
+    estimator: Estimator,
+    spec: str,
+    settings: Settings,
+    *,
+    force: bool = False,
+    workers: Workers | None = None,
+    as_of: AsOf | None = None,
 ) -> Outcome:
-    current, versions = current_run(store, estimator.name, spec), input_versions(store, estimator, settings)
+    """A run as of the past is stored, but does not become current."""
+    current, versions = current_run(store, estimator.name, spec), input_versions(store, estimator, settings, as_of)
     if current and not force and not why_stale(estimator, settings, versions, current):
         return Outcome(current["run_id"], "unchanged")
 
@@ -51,17 +61,21 @@ def run_estimator(
         "seed": getattr(settings, "seed", None),
         "method_version": estimator.method_version,
         "package_versions": _package_versions(),
+        "as_of_load": as_of and as_of.load_id,
         "started_at": started,
     }
     if not force and (equal := _equal_run(store, run)):
+        if as_of:
+            return Outcome(equal["run_id"], "unchanged")
         with store.transaction():
-            _promote(store, equal, "reused", versions)
+            promote(store, equal, "reused", versions)
         return Outcome(equal["run_id"], "unchanged" if equal["is_current"] else "reused")
 
     try:
         salt = f"{estimator.name} {estimator.method_version} {_package_versions()}"
         with working(workers, UnitMemory(store.folder.path, salt, recalls=not force)):
-            result = compute(estimator, settings, inputs)
+            earlier = None if force else _earlier(store, estimator, settings, current, run)
+            result = compute(estimator, settings, inputs, earlier)
     except MissingInput:
         raise
     except (Exception, pl.exceptions.PanicException) as error:
@@ -75,12 +89,27 @@ def run_estimator(
         return Outcome(run["run_id"], "failed", failure)
     with store.transaction():
         _record(store, run | {"status": "ok", "notes": "\n".join(result.notes) or None}, inputs, result)
-        _promote(store, run, "estimated", versions)
+        if not as_of:
+            promote(store, run, "estimated", versions)
     return Outcome(run["run_id"], "new")
 
 
-def compute(estimator: Estimator, settings: Settings, inputs: Inputs) -> Result:
-    result = estimator.estimate(**inputs.arguments, settings=settings)
+def _earlier(
+    store: Store, estimator: Estimator, settings: Settings, current: Mapping[str, Any] | None, run: Mapping[str, Any]
+) -> Earlier | None:
+    """The current run's result and arguments, if the estimator can update them and nothing but the data differs."""
+    alike = ("settings", "method_version", "package_versions")
+    if not estimator.update or not current or any(current[name] != run[name] for name in alike):
+        return None
+    result = Result({table.name: stored_rows(store, table, current["run_id"]) for table in estimator.tables})
+    return result, read_inputs(store, estimator, settings, versions_read(store, current["run_id"])).arguments
+
+
+def compute(estimator: Estimator, settings: Settings, inputs: Inputs, earlier: Earlier | None = None) -> Result:
+    if estimator.update and earlier:
+        result = estimator.update(*earlier, **inputs.arguments, settings=settings)
+    else:
+        result = estimator.estimate(**inputs.arguments, settings=settings)
     tables = {table.name: table.conform(result[table.name]) for table in estimator.tables}
     return Result(tables, tuple(dict.fromkeys([*result.notes, *inputs.notes])), result.dropped)
 
@@ -96,43 +125,6 @@ def _record(store: Store, run: Mapping[str, Any], inputs: Inputs, result: Result
         store.append(f"stored.{name}", frame.with_columns(**own))
 
 
-def roll_back(store: Store, target: int | str | None, spec: str | None) -> list[dict[str, Any]]:
-    """Make a given run current, or step an estimator's specifications back by one successful run."""
-    if isinstance(target, int):
-        chosen = [find_run(store, target, successful=True)]
-        if spec not in (None, chosen[0]["spec"]):
-            raise InputError(f"Run {target} belongs to {chosen[0]['spec']}, not {spec}. Leave out --spec.")
-    else:
-        latest = store.value("SELECT arg_max(estimator, promotion_id) FROM promotions")
-        if not latest:
-            raise InputError("Nothing has been estimated, so there is nothing to roll back.")
-        name = find_estimator(target).name if target else latest
-        chosen = store.rows(
-            """SELECT earlier.* FROM runs earlier JOIN runs latest USING (estimator, spec)
-            WHERE estimator = $1 AND spec = coalesce($2, spec) AND latest.is_current
-                AND earlier.status = 'ok' AND earlier.run_id < latest.run_id
-            QUALIFY earlier.run_id = max(earlier.run_id) OVER (PARTITION BY spec) ORDER BY earlier.run_id""",
-            name,
-            spec,
-        )
-        if not chosen:
-            raise InputError(
-                f"{name}{f' ({spec})' if spec else ''} has no successful run before its current one. "
-                "`frictions history` lists the runs, and `frictions rollback RUN` makes any of them current."
-            )
-    moves = []
-    with store.transaction():
-        for run in chosen:
-            former = current_run(store, run["estimator"], run["spec"])
-            assert former
-            read = store.rows("FROM run_inputs WHERE run_id = ?", run["run_id"])
-            if former["run_id"] != run["run_id"]:
-                _promote(store, run, "rollback", {r["input"]: r["load_id"] or r["source_run_id"] for r in read})
-            names = {"estimator": run["estimator"], "spec": run["spec"]}
-            moves.append({**names, "former_run_id": former["run_id"], "run_id": run["run_id"]})
-    return moves
-
-
 def _equal_run(store: Store, run: Mapping[str, Any]) -> dict[str, Any] | None:
     found = store.rows(
         "FROM runs WHERE estimator = ? AND spec = ? AND fingerprint = ? AND status = 'ok' "
@@ -144,12 +136,13 @@ def _equal_run(store: Store, run: Mapping[str, Any]) -> dict[str, Any] | None:
     return found[0] if found else None
 
 
-def _promote(store: Store, run: Mapping[str, Any], reason: str, versions: Versions) -> None:
+def promote(store: Store, run: Mapping[str, Any], reason: str, versions: Versions, held_in: str | None = None) -> None:
     promotion = {
         "promotion_id": store.next_id(PROMOTIONS),
         **{name: run[name] for name in ("estimator", "spec", "run_id")},
         "reason": reason,
         "input_versions": json.dumps(versions),
+        "held_in": held_in,
         "promoted_at": now(),
     }
     store.record(PROMOTIONS, [promotion])

@@ -13,6 +13,7 @@ from warehouse.config import Config
 from warehouse.deriving import steps_behind
 from warehouse.freshness import current_run, why_stale
 from warehouse.inputs import input_versions, lacking_input
+from warehouse.refresh.journal import Journal
 from warehouse.storage.reader import Database
 
 _SCHEMA = {
@@ -24,13 +25,15 @@ _SCHEMA = {
 }
 
 
-def status(database: Database, config: Config) -> pl.DataFrame:
+def status(database: Database, config: Config, journal: Journal) -> pl.DataFrame:
     datasets = database.rows(
         """SELECT dataset AS name, 'loaded' AS state, max(load_id) AS load_id, sum(added - retired) AS n_rows,
             max(loaded_at) AS updated_at, arg_max(simulated, load_id) AS simulated
         FROM loads GROUP BY dataset ORDER BY dataset"""
     )
-    return pl.DataFrame([*datasets, *_specifications(database, config)], schema=_SCHEMA)
+    sources = [journal.source_state(name, source) for name, source in config.checked_sources().items()]
+    refreshes = [journal.refresh_state()] if journal.last else []
+    return pl.DataFrame([*refreshes, *sources, *datasets, *_specifications(database, config)], schema=_SCHEMA)
 
 
 def _specifications(database: Database, config: Config) -> Iterator[dict[str, Any]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from estimators.bankruptcy_cost.settings import BankruptcyCostSettings
@@ -21,6 +22,14 @@ def estimate(firm_quarters: pl.DataFrame, settings: BankruptcyCostSettings | Non
     return estimate_panel(firm_quarters, settings or BankruptcyCostSettings())
 
 
+def _update(
+    earlier: Result, before: Mapping[str, pl.DataFrame], firm_quarters: pl.DataFrame, settings: BankruptcyCostSettings
+) -> Result:
+    from estimators.bankruptcy_cost.estimation import update_panel
+
+    return update_panel(earlier, before["firm_quarters"], firm_quarters, settings)
+
+
 ESTIMATOR = Estimator(
     name="bankruptcy-cost",
     summary="The share of a firm's assets lost in default, by quarter (Levin, Natalucci and Zakrajšek 2004)",
@@ -29,5 +38,6 @@ ESTIMATOR = Estimator(
     inputs=lambda _: (Input("firm_quarters", ("leverage", "spread", "edf"), ("rating", "industry", "sales")),),
     tables=TABLES,
     estimate=estimate,
+    update=_update,
     specifications={"benchmark": {}, "no-rating": {"rating_effects": False}},
 )

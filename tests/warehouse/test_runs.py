@@ -1,4 +1,3 @@
-import dataclasses
 from datetime import date
 
 import polars as pl
@@ -6,7 +5,6 @@ import pytest
 
 from estimators.bankruptcy_cost import ESTIMATOR
 from warehouse import FrictionsError, InputError
-from warehouse.catalog import RUNNABLE
 from warehouse.fingerprints import content_digest
 
 NAME = "bankruptcy-cost"
@@ -27,16 +25,6 @@ def states(warehouse):
 @pytest.fixture
 def revision(panel, write):
     return write(panel.filter(date=date(1997, 9, 30)).with_columns(pl.col("spread") * 1.2), "revised.csv")
-
-
-@pytest.fixture
-def swap_estimator(monkeypatch):
-    def swap(**changes):
-        swapped = [dataclasses.replace(e, **changes) if e is ESTIMATOR else e for e in RUNNABLE]
-        for module in ("catalog", "status"):
-            monkeypatch.setattr(f"warehouse.{module}.RUNNABLE", swapped)
-
-    return swap
 
 
 def test_repeating_a_load_and_an_estimate_makes_no_new_run(estimated, panel, write):
@@ -90,7 +78,7 @@ def test_a_failed_run_is_recorded_and_never_current(estimated, swap_estimator, f
     def fail_one(firm_quarters, settings):
         return 1 / 0 if settings.rating_effects else ESTIMATOR.estimate(firm_quarters, settings)
 
-    swap_estimator(method_version=ESTIMATOR.method_version + 1, estimate=fail_one)
+    swap_estimator(NAME, method_version=ESTIMATOR.method_version + 1, estimate=fail_one)
     assert states(estimated) == ["stale", "stale"]
     done = frictions("estimate", NAME)
     assert done.code == 1

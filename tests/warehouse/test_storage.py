@@ -90,7 +90,7 @@ def test_a_run_is_one_transaction(estimated, monkeypatch):
         def interrupt(*_):
             raise KeyboardInterrupt
 
-        patch.setattr("warehouse.runs._promote", interrupt)
+        patch.setattr("warehouse.runs.promote", interrupt)
         new_run(estimated)
     assert estimated.sql("SELECT max(run_id) FROM stored.bankruptcy_cost_firms", store=True).item() == 2
     assert estimated.sql(COUNT, store=True).item() == 2

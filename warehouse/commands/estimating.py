@@ -11,6 +11,8 @@ import typer
 from estimators import ESTIMATORS
 from warehouse.catalog import find_estimator
 from warehouse.commands.terminal import (
+    ClusterOption,
+    CoresOption,
     Format,
     FormatOption,
     SpecOption,
@@ -56,8 +58,13 @@ def estimate(
     save_as: Annotated[
         str | None, typer.Option(metavar="NAME", help="Store the run under this specification name.")
     ] = None,
+    as_of: Annotated[
+        str | None, typer.Option(metavar="LOAD|DATE", help="Use the data as they were loaded then.")
+    ] = None,
     force: Annotated[bool, typer.Option("--force", help="Make a new run even if nothing changed.")] = False,
     settings: Annotated[bool, typer.Option("--settings", help="List the settings, and run nothing.")] = False,
+    cluster: ClusterOption = None,
+    cores: CoresOption = None,
     form: FormatOption = Format.table,
 ) -> None:
     """Run an estimator's specifications, and print the results."""
@@ -67,7 +74,9 @@ def estimate(
         return
     warehouse, view = warehouse_of(context), estimator.tables[0].name
     values = {key: parse_value(text) for key, text in assignments("--set", changes).items()}
-    runs = warehouse.estimate(name, spec, settings=values, save_as=save_as, force=force)
+    runs = warehouse.estimate(
+        name, spec, settings=values, save_as=save_as, as_of=as_of, force=force, cluster=cluster, cores=cores
+    )
     results = warehouse.sql(f"FROM history.{view} WHERE run_id IN ({', '.join(map(str, runs['run_id']))})")
     if form is Format.table:
         shown = results.group_by("run_id", maintain_order=True).tail(_SHOWN_ROWS)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from models.errors import InputError
+from models.errors import FrictionsError, InputError
 from warehouse.commands.terminal import Format, FormatOption, SpecOption, log, show, warehouse_of
 
 app = typer.Typer()
@@ -33,9 +33,21 @@ def sql(
 
 
 @app.command()
-def status(context: typer.Context, form: FormatOption = Format.table) -> None:
+def status(
+    context: typer.Context,
+    check: Annotated[
+        bool, typer.Option("--check", help="Fail if a source is overdue or the last refresh failed.")
+    ] = False,
+    form: FormatOption = Format.table,
+) -> None:
     """Show what is loaded, and which results are fresh or stale."""
-    show(warehouse_of(context).status(), form)
+    rows = warehouse_of(context).status()
+    show(rows, form)
+    alarms = rows.filter(rows["spec"].is_null() & rows["state"].is_in(["overdue", "failed"]))
+    if check and alarms.height:
+        raise FrictionsError(
+            "; ".join(f"{name}: {state}" for name, state in alarms.select("name", "state").iter_rows()) + "."
+        )
 
 
 @app.command()

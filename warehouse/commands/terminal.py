@@ -36,6 +36,12 @@ class Format(StrEnum):
 
 
 FormatOption = Annotated[Format, typer.Option("--format", help="Only a table rounds numbers.")]
+ClusterOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler for fits and simulations.")
+]
+CoresOption = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Local processes for them. Default: all cores.")
+]
 SpecOption = Annotated[str | None, typer.Option("--spec", metavar="NAME", help="One specification, not all.")]
 
 

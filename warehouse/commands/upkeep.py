@@ -1,11 +1,20 @@
-"""frictions init, migrate, check and rollback."""
+"""frictions init, migrate, check, rollback, reproduce and prune."""
 
 from typing import Annotated
 
 import typer
 
 from models.errors import FrictionsError
-from warehouse.commands.terminal import Format, FormatOption, SpecOption, log, show, warehouse_of
+from warehouse.commands.terminal import (
+    ClusterOption,
+    CoresOption,
+    Format,
+    FormatOption,
+    SpecOption,
+    log,
+    show,
+    warehouse_of,
+)
 
 app = typer.Typer()
 
@@ -46,5 +55,43 @@ def rollback(
     """Make an earlier run current. No run is deleted."""
     moves = warehouse_of(context).rollback(int(target) if target and target.isdecimal() else target, spec)
     for estimator, name, former, current in moves.iter_rows():
-        change = "was already current" if former == current else f"is current in place of run {former}"
+        change = (
+            "was already current"
+            if former == current
+            else f"is current in place of run {former}"
+            if former
+            else "is current"
+        )
         log.info(f"{estimator} ({name}): run {current} {change}.")
+
+
+@app.command()
+def reproduce(
+    context: typer.Context,
+    run: Annotated[int, typer.Argument(help="A run_id from `frictions history`.")],
+    cluster: ClusterOption = None,
+    cores: CoresOption = None,
+    form: FormatOption = Format.table,
+) -> None:
+    """Compute a run again from its recorded inputs, and compare."""
+    views = warehouse_of(context).reproduce(run, cluster=cluster, cores=cores)
+    show(views, form)
+    if not views["reproduced"].all():
+        raise FrictionsError(f"Run {run} was not reproduced. Its method and package versions are in the view `runs`.")
+    log.info(f"Run {run} was reproduced.")
+
+
+@app.command()
+def prune(
+    context: typer.Context,
+    keep: Annotated[
+        int, typer.Option(min=0, metavar="N", help="Keep this many latest runs of each specification.")
+    ] = 5,
+    older_than: Annotated[float, typer.Option(min=0, metavar="DAYS", help="Drop only runs older than this.")] = 0,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="List them, and drop nothing.")] = False,
+    form: FormatOption = Format.table,
+) -> None:
+    """Drop old runs: never a current one, nor one that a kept run read."""
+    dropped = warehouse_of(context).prune(keep=keep, older_than_days=older_than, dry_run=dry_run)
+    show(dropped, form)
+    log.info(f"{'Would drop' if dry_run else 'Dropped'} {dropped.height} runs.")

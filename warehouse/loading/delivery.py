@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
@@ -24,18 +24,20 @@ _PREVIEW = ("file", "column", "heading", "read_as", "first_values")
 def load_files(
     store: Store,
     kind: Kind,
-    paths: Sequence[Path],
+    files: Mapping[Path, str],
     options: ReadOptions,
     *,
     replace: bool,
     simulated: bool,
     dry_run: bool,
+    redact: Callable[[str], str] = str,
 ) -> pl.DataFrame:
+    """`files` gives the name to show and record for each path. `redact` cuts secrets that a server may have echoed."""
     groups: dict[Kind, list[Part]] = defaultdict(list)
     previews: list[tuple[str, ...]] = []
     try:
-        for path in paths:
-            reading = FileReading(str(path), options)
+        for path, name in files.items():
+            reading = FileReading(name, options, redact=redact)
             own = kind.for_file(path, reading)
             groups[own].append(Part(reading, _watched(own, own.read(path, reading), reading, previews), path))
         with store.transaction() if len(groups) > 1 and not dry_run else nullcontext():

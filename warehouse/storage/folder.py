@@ -11,7 +11,7 @@ from pathlib import Path
 from models.errors import BusyError, InputError
 
 # The Alembic revision that this release reads and writes.
-FORMAT = "0003"
+FORMAT = "0004"
 
 
 class Folder:

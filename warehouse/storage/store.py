@@ -66,7 +66,13 @@ class Store(Database):
 def open_store(folder: Folder, wait: float) -> Iterator[Store]:
     """Hold the store. On the way out, publish what was committed, by this command or a crashed one."""
     folder.require()
-    with folder.lock(wait), connect(folder, folder.store, wait) as store:
+    with folder.lock(wait), open_locked_store(folder, wait) as store:
+        yield store
+
+
+@contextmanager
+def open_locked_store(folder: Folder, wait: float) -> Iterator[Store]:
+    with connect(folder, folder.store, wait) as store:
         if (found := store.format()) != FORMAT:
             raise folder.format_error(found)
         try:

@@ -1,0 +1,1 @@
+"""Data from elsewhere, fetched into a file for the one reader."""

@@ -1,0 +1,114 @@
+"""A source in frictions.toml: files, a URL, a preset download or a SQL query, and how to read it."""
+
+import re
+from typing import ClassVar, Literal, Self
+from urllib.parse import quote
+
+from pydantic import Field, model_validator
+
+from etl.kinds import find_kind
+from models.declarations import Settings
+
+_FED, _FRENCH = "https://www.federalreserve.gov", "https://mba.tuck.dartmouth.edu"
+# A preset is also the kind that reads it: its host and paths.
+PRESETS = {
+    "fed-ebp": (_FED, ("/econres/notes/feds-notes/ebp_csv.csv",)),
+    "gsw": (_FED, ("/data/yield-curve-tables/feds200628.csv",)),
+    "fred": ("https://fred.stlouisfed.org", ("/graph/fredgraph.csv?id={}",)),
+    "french": (
+        _FRENCH,
+        tuple(
+            f"/pages/faculty/ken.french/ftp/F-F_{name}_daily_CSV.zip"
+            for name in ("Research_Data_Factors", "Momentum_Factor")
+        ),
+    ),
+}
+_SECRET_NAME = r"[\w-]*(?:key|token|secret|password|passwd|pwd|authorization)"
+_WRITTEN_SECRET = re.compile(rf"://[^/@:]*:(?!\$\{{\w+\}}@)[^/]+@|[?&;]{_SECRET_NAME}=(?!\$\{{)", re.I)
+
+
+class Source(Settings):
+    unprintable: ClassVar = ("url", "database", "headers", "mirror")
+
+    files: tuple[str, ...] = ()
+    """Patterns, relative to the warehouse's folder."""
+    url: str | None = None
+    """An http or https address. ${NAME} stands for an environment variable."""
+    preset: Literal["fed-ebp", "gsw", "fred", "french"] | None = None
+    """A publisher's download, which also gives the kind."""
+    database: str | None = None
+    """A SQLAlchemy URL, for `query`. ${NAME} stands for an environment variable."""
+    query: str | None = None
+    """A SELECT whose columns are read as a file's would be."""
+    kind: str | None = None
+    """The dataset or source format."""
+    series: tuple[str, ...] = ()
+    """For the preset fred: the series to download."""
+    mirror: str | None = None
+    """For a preset: another server with the same paths."""
+    headers: dict[str, str] = Field(default_factory=dict)
+    """HTTP headers, such as Authorization = "Bearer ${TOKEN}". They are not sent on to another host."""
+    max_age_days: float | None = Field(None, gt=0)
+    """`status --check` fails if the source has brought nothing new for longer."""
+    timeout: float = Field(60, gt=0)
+    """Seconds to wait for a connection, or for the next bytes of a download."""
+    max_minutes: float = Field(60, gt=0)
+    """The longest that a download, with its retries, or a PostgreSQL statement may take."""
+    retries: int = Field(3, ge=0, le=10)
+    """Further attempts after a download's passing fault."""
+    max_megabytes: float = Field(2000, gt=0)
+    """The largest download."""
+    map: dict[str, str] = Field(default_factory=dict)
+    """As `load --map`, such as { firm_id = "ticker" }."""
+    unit: dict[str, str] = Field(default_factory=dict)
+    """As `load --unit`."""
+    constant: dict[str, str | int | float] = Field(default_factory=dict)
+    """As `load --constant`."""
+    replace: bool = False
+    """As `load --replace`. Files are then one delivery; otherwise they load in order of name, and later ones win."""
+    skip_bad: bool = False
+    """As `load --skip-bad`."""
+    simulated: bool = False
+    """As `load --simulated`."""
+    date_format: str | None = None
+    """As `load --date-format`."""
+    decimal: str | None = None
+    """As `load --decimal`."""
+    encoding: str | None = None
+    """As `load --encoding`."""
+    sheet: str | None = None
+    """As `load --sheet`."""
+    member: str | None = None
+    """As `load --member`."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if sum(map(bool, (self.files, self.url, self.preset, self.database))) != 1:
+            raise ValueError("Give one of files, url, preset and database")
+        if bool(self.database) != bool(self.query):
+            raise ValueError("database and query go together")
+        if (self.preset == "fred") != bool(self.series):
+            raise ValueError('The preset fred and series, such as series = ["GS10"], go together')
+        if not self.preset and not self.kind:
+            raise ValueError('Give the kind of data, such as kind = "firm_quarters"')
+        written = any(_WRITTEN_SECRET.search(text) for text in (self.url, self.database, self.mirror) if text)
+        if written or any(
+            re.fullmatch(_SECRET_NAME, name, re.I) and "${" not in text for name, text in self.headers.items()
+        ):
+            raise ValueError("It holds a password or key. Put that in an environment variable, and write ${NAME} here")
+        find_kind(self.kind_name)
+        return self
+
+    @property
+    def kind_name(self) -> str:
+        return self.kind or str(self.preset)
+
+    @property
+    def urls(self) -> list[str]:
+        if not self.preset:
+            return [self.url] if self.url else []
+        host, paths = PRESETS[self.preset]
+        names = [quote(name, safe="") for name in self.series] or [""]
+        return [
+            (self.mirror or host).rstrip("/") + path.format(name) for path in paths for name in dict.fromkeys(names)
+        ]

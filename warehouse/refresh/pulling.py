@@ -1,0 +1,146 @@
+"""Bring one source's new data into the store."""
+
+import glob
+import hashlib
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from polars.exceptions import PolarsError
+
+from etl.kinds import find_kind
+from etl.remote.secrets import Secrets
+from etl.sources import Source
+from models.errors import FrictionsError, InputError
+from models.work import digest
+from warehouse.storage.folder import Folder, now
+from warehouse.storage.reader import Database
+from warehouse.storage.store import Store
+
+# For each file, URL or query of a source, what shows whether it has changed.
+Marks = dict[str, dict[str, Any]]
+_HOW_TO_FETCH = {"max_age_days", "timeout", "max_minutes", "retries", "max_megabytes"}
+
+
+def pull(store: Store, name: str, source: Source, known: dict[str, Any]) -> list[dict[str, Any]]:
+    """Returns the loads that changed something, and updates `known`, the source's entry in the journal."""
+    secrets, before = Secrets(), known_marks(store, source, known)
+    try:
+        with _scratch(store.folder) as scratch:
+            if source.files:
+                marks = file_marks(store.folder, source)
+                deliveries = [{Path(path): path for path in own} for own in due_files(source, marks, before)]
+            else:
+                marks, fetched = _fetch(name, source, before, scratch, secrets)
+                deliveries = [fetched] if fetched else []
+            loads = _load(store, source, deliveries, secrets)
+    except (FrictionsError, OSError, ValueError, PolarsError) as error:  # the store's own errors end the refresh
+        raise FrictionsError(secrets.redact(str(error))) from None
+    if loads or "changed_at" not in known:
+        known["changed_at"] = now().isoformat()
+    known |= {"marks": marks, "recipe": _recipe(source), "anchor": _anchor(store, {})}
+    return loads
+
+
+def known_marks(database: Database, source: Source, known: dict[str, Any]) -> Marks:
+    """Nothing counts as known once the source's settings change, or the store is put back to an older copy."""
+    if known.get("recipe") != _recipe(source) or _anchor(database, known) != known.get("anchor"):
+        return {}
+    return dict(known["marks"])
+
+
+def file_marks(folder: Folder, source: Source) -> Marks:
+    found = {}
+    for pattern in source.files:
+        matches = glob.glob(str(Path(pattern).expanduser()), root_dir=folder.path, recursive=True)  # noqa: PTH207
+        # Office programs leave lock files such as ~$panel.xlsx beside an open workbook.
+        paths = [
+            path for match in matches if (path := folder.path / match).is_file() and not path.name.startswith("~$")
+        ]
+        if not paths:
+            raise InputError(f"No file matches {pattern}, which is relative to {folder.path}. Correct the pattern.")
+        for path in paths:
+            state = path.stat()
+            found[str(path)] = {"size": state.st_size, "times": [state.st_mtime_ns, state.st_ctime_ns]}
+    return dict(sorted(found.items()))
+
+
+def due_files(source: Source, marks: Marks, before: Marks) -> list[list[str]]:
+    """Deliveries of files. Those after a changed one load again too, so that later names still win."""
+    if source.replace:
+        return [list(marks)] * (marks != before)
+    first = next((i for i, path in enumerate(marks) if marks[path] != before.get(path)), len(marks))
+    return [[path] for path in list(marks)[first:]]
+
+
+def _fetch(name: str, source: Source, before: Marks, scratch: Path, secrets: Secrets) -> tuple[Marks, dict[Path, str]]:
+    """The new marks, and the files whose content changed, each with the name to record for it."""
+    marks, changed = {}, {}
+    # Replacing needs every file of a dataset, except in macro, where each series is replaced on its own.
+    whole = source.replace and len(source.urls) > 1 and source.preset != "fred"
+    for number, label in enumerate(source.urls or [f"query of source {name}"]):
+        target, old = scratch / str(number), {} if whole else before.get(label, {})
+        if source.query:
+            from warehouse.refresh.query import save_query
+
+            save_query(source, target, secrets)
+            validators: dict[str, str] | None = {}
+        else:
+            from etl.remote.download import download
+
+            validators = download(label, target, source, old, secrets)
+        if validators is None:
+            marks[label] = old
+            continue
+        with target.open("rb") as file:
+            marks[label] = {**validators, "sha256": hashlib.file_digest(file, "sha256").hexdigest()}
+        if marks[label]["sha256"] != old.get("sha256"):
+            changed[target] = label
+    return marks, changed
+
+
+def _load(store: Store, source: Source, deliveries: list[dict[Path, str]], secrets: Secrets) -> list[dict[str, Any]]:
+    if not deliveries:
+        return []
+    from etl.delivery import ReadOptions
+    from warehouse.loading.delivery import load_files
+
+    given = source.model_dump(include={option.name for option in fields(ReadOptions)})
+    given["constant"] = {name: str(value) for name, value in source.constant.items()}
+    options = ReadOptions(**(given | {"decimal": source.decimal or "point"} if source.query else given))
+    # FRED serves each series whole.
+    manner = {"replace": source.replace or source.preset == "fred", "simulated": source.simulated, "dry_run": False}
+    with store.transaction() if len(deliveries) > 1 else nullcontext():
+        loads = [
+            load_files(store, find_kind(source.kind_name), own, options, redact=secrets.redact, **manner)
+            for own in deliveries
+        ]
+    return [load for own in loads for load in own.drop_nulls("load_id").to_dicts()]
+
+
+def _recipe(source: Source) -> str:
+    return digest(source.model_dump(exclude=_HOW_TO_FETCH))
+
+
+def _anchor(database: Database, known: dict[str, Any]) -> list[Any]:
+    """A load's number and time: those of the load in `known`, or else of the latest."""
+    which = f"= {int(known['anchor'][0])}" if known.get("anchor") else "> 0"
+    rows = database.rows(
+        f"SELECT load_id, loaded_at::VARCHAR FROM stored.loads WHERE load_id {which} ORDER BY 1 DESC LIMIT 1"
+    )
+    return list(rows[0].values()) if rows else []
+
+
+@contextmanager
+def _scratch(folder: Folder) -> Iterator[Path]:
+    """On the warehouse's disk, under one name, so that a killed refresh's files go at the next."""
+    path = folder.path / "cache" / "downloads"
+    shutil.rmtree(path, ignore_errors=True)
+    path.mkdir(parents=True, exist_ok=True)
+    try:
+        yield path
+    finally:
+        shutil.rmtree(path, ignore_errors=True)
