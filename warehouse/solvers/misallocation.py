@@ -1,0 +1,26 @@
+"""`solve misallocation`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from models.misallocation.chain import annual_moments
+from models.misallocation.parameters import Experiment
+from models.misallocation.simulation import simulate
+from models.misallocation.steady import steady_state
+
+
+def solve(parameters: Mapping[str, Any], where: str) -> dict[str, Any]:
+    given = Experiment.parse(parameters, where)
+    simulated = simulate(given)
+    found, moments = simulated.equilibrium, simulated.moments
+    statistics = ("volatility", "relative_volatility", "output_correlation", "spread_correlation")
+    return {
+        "status": "ok" if found.is_accurate else "not_converged",
+        "euler_error": found.euler_error,
+        "parameters": found.economy.values,
+        "steady_state": steady_state(found.economy),
+        "annual_default_rate": annual_moments(given),
+        **{statistic: {name: getattr(own, statistic) for name, own in moments.items()} for statistic in statistics},
+        "flagged": {name: own.status for name, own in moments.items() if own.status != "ok"},
+        **({"negative_dividends": simulated.negative_dividends} if found.economy.is_internal else {}),
+    }
