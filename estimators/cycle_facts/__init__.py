@@ -1,0 +1,44 @@
+"""How output and its parts move with the credit spread, and how default rates behave (Kim 2012, section 4.1)."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from estimators.cycle_facts.settings import CANDIDATES, CycleSettings
+from estimators.cycle_facts.tables import DEFAULTS, FACTS
+from models.declarations import Estimator, Input, Result
+
+if TYPE_CHECKING:
+    import polars as pl
+
+__all__ = ["ESTIMATOR", "CycleSettings", "estimate"]
+
+
+def estimate(
+    macro: pl.DataFrame | None = None, default_rates: pl.DataFrame | None = None, settings: CycleSettings | None = None
+) -> Result:
+    from estimators.cycle_facts.estimation import estimate_facts
+
+    return estimate_facts(macro, default_rates, settings or CycleSettings())
+
+
+def _inputs(settings: CycleSettings) -> tuple[Input, ...]:
+    sums = [name for variable in CANDIDATES for name in settings.candidates(variable)]
+    series = (*"+".join(sums).replace(" ", "").split("+"), *settings.spread, *filter(None, [settings.population]))
+    return (
+        Input("macro", optional=("value",), needed=False, series=series),
+        Input("default_rates", optional=("default_rate",), needed=False),
+    )
+
+
+ESTIMATOR = Estimator(
+    name="cycle-facts",
+    summary="Business-cycle and default-rate statistics of the data (Kim 2012)",
+    method_version=1,
+    settings=CycleSettings,
+    inputs=_inputs,
+    needs_any=("macro", "default_rates"),
+    tables=(FACTS, DEFAULTS),
+    estimate=estimate,
+    variations={"latest": {"last_period": "none"}},
+)

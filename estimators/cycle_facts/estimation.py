@@ -1,0 +1,124 @@
+"""Tables 1, 2 and 5 from loaded series."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from estimators.cycle_facts.aggregates import capital_stock, difference, first_loaded, per_head, within
+from estimators.cycle_facts.defaults import HOW_TO_LOAD, MIN_OBSERVATIONS, grade_weights, sample_moments, weighted_rates
+from estimators.cycle_facts.settings import CANDIDATES, CycleSettings
+from estimators.cycle_facts.tables import DEFAULTS, FACTS
+from models.arrays import Array
+from models.declarations import PROXY, Result
+from models.errors import MissingInput
+from models.misallocation.chain import LOW_ANNUAL_RATE
+from models.misallocation.statistics import NO_VARIATION, correlation, hp_cycle, volatility
+from models.series import Series, period_label
+
+_MIN_QUARTERS = 20
+_STAND_INS = {
+    "HOANBS": "hours in nonfarm business stand in for the aggregate hours index",
+    "HOABS": "hours in business stand in for the aggregate hours index",
+    "PCECC96": "all consumption stands in for nondurables and services",
+    "GPDIC1": "investment with inventories stands in for fixed investment",
+}
+Rows = list[dict[str, Any]]
+
+
+def estimate_facts(macro: pl.DataFrame | None, default_rates: pl.DataFrame | None, settings: CycleSettings) -> Result:
+    (facts, fact_notes), (defaults, default_notes) = _cycle(macro, settings), _defaults(default_rates, settings)
+    if not any(row.get("n_obs") for row in facts + defaults):
+        raise MissingInput(
+            f"cycle-facts needs {settings.candidates('output')[0]} or default rates {settings.span}. Load fred-qd or "
+            "default_rates, or set first_period and last_period."
+        )
+    frames = {FACTS: pl.DataFrame(facts, FACTS.schema), DEFAULTS: pl.DataFrame(defaults, DEFAULTS.schema)}
+    return Result.of(frames, fact_notes + default_notes)
+
+
+def _cycle(macro: pl.DataFrame | None, settings: CycleSettings) -> tuple[Rows, list[str]]:
+    """Output's quarters are the sample, and every other series must cover them all."""
+    series = _series(macro, settings)
+    if not (output := series["output"]):
+        note = f"The cycle has no statistics without {settings.candidates('output')[0]}. Load fred-qd."
+        return [{"variable": "output", "status": "not_loaded"}], [note]
+    sample = within(output.values, settings).select("date")
+    if sample.height < _MIN_QUARTERS:
+        note = f"Output has {sample.height} quarters {settings.span}, and the cycle needs {_MIN_QUARTERS}."
+        return [{"variable": "output", "n_obs": sample.height, "status": "too_few_observations"}], [note]
+
+    levels = {
+        name: sample.join(own.values, on="date", how="left", maintain_order="left")["value"].to_numpy()
+        for name, own in series.items()
+        if own
+    }
+    sources = {name: own.origin for name, own in series.items() if own}
+    statuses = {name: _status(levels.get(name)) for name in series}
+    cycles = {name: hp_cycle(np.log(levels[name]), settings.smoothing) for name in series if statuses[name] == "ok"}
+    statuses["tfp"] = next((statuses[name] for name in ("output", "capital", "hours") if name not in cycles), "ok")
+    if statuses["tfp"] == "ok":
+        share, sources["tfp"] = settings.capital_share, "Solow residual"
+        cycles["tfp"] = cycles["output"] - share * cycles["capital"] - (1 - share) * cycles["hours"]
+    statuses |= {name: "no_variation" for name, cycle in cycles.items() if volatility(cycle) < NO_VARIATION}
+
+    first, last = sample.select(period_label(pl.col("date"), "quarterly")).to_series().gather([0, -1])
+    notes = [f"The cycle covers {first} to {last}."]
+    if statuses["output"] != "ok":
+        notes.append(f"Output is {statuses['output']} there. Load it again, or set first_period and last_period.")
+        return [{"variable": "output", "n_obs": sample.height, "status": statuses["output"]}], notes
+    notes += [f"{PROXY} {_STAND_INS[own.name]}." for own in series.values() if own and own.name in _STAND_INS]
+    if lacking := [f"{name} ({status})" for name, status in statuses.items() if status != "ok"]:
+        notes.append(f"No statistics for {', '.join(lacking)}. FRED-QD has every series.")
+    rows: Rows = []
+    for name, status in statuses.items():
+        rows.append({"variable": name, "source": sources.get(name), "status": status})
+        if status == "ok":
+            own, has_spread = cycles[name], statuses["spread"] == "ok"
+            rows[-1] |= {
+                "n_obs": len(own),
+                "volatility": float(volatility(own)),
+                "relative_volatility": float(volatility(own) / volatility(cycles["output"])),
+                "output_correlation": float(correlation(own, cycles["output"])),
+                "spread_correlation": float(correlation(own, cycles["spread"])) if has_spread else None,
+                "status": "ok" if has_spread else "no_spread",
+            }
+    return rows, notes
+
+
+def _series(macro: pl.DataFrame | None, settings: CycleSettings) -> dict[str, Series | None]:
+    totals = {name: first_loaded(macro, settings.candidates(name), "quarterly") for name in CANDIDATES}
+    for name in CANDIDATES:
+        if getattr(settings, name) and not totals[name]:
+            raise MissingInput(f"{name} is set to {getattr(settings, name)}, which is not loaded by quarter or finer.")
+    totals["capital"] = totals["investment"] and capital_stock(totals["investment"], settings.depreciation)
+    each = {name: own and per_head(own, macro, settings.population, "quarterly") for name, own in totals.items()}
+    return each | {"spread": difference(macro, settings.spread, "quarterly")}
+
+
+def _status(levels: Array | None) -> str:
+    if levels is None:
+        return "not_loaded"
+    return "incomplete" if not np.isfinite(levels).all() else "ok" if (levels > 0).all() else "not_positive"
+
+
+def _defaults(default_rates: pl.DataFrame | None, settings: CycleSettings) -> tuple[Rows, list[str]]:
+    rows, notes = [], []
+    for grade in ("safe", "risky"):
+        weights = grade_weights(settings, grade)
+        rates = weighted_rates(default_rates, weights, settings.years)
+        count = rates["value"].count()
+        row: dict[str, Any] = {"grade": grade, "n_obs": count}
+        if count < MIN_OBSERVATIONS:
+            row["status"] = "too_few_observations" if count else "not_loaded"
+            notes.append(
+                f"{count} years have default rates for {', '.join(weights)}. {HOW_TO_LOAD * (grade == 'risky')}".strip()
+            )
+        else:
+            moments = {
+                name: float(own) for name, own in sample_moments(rates["value"].to_numpy(), LOW_ANNUAL_RATE).items()
+            }
+            row |= moments | {"status": "ok" if np.isfinite(list(moments.values())).all() else "no_variation"}
+            notes.append(f"The {grade} default rate has {count} years from {rates['year'][0]} to {rates['year'][-1]}.")
+        rows.append(row)
+    return rows, notes

@@ -1,0 +1,42 @@
+"""The Markov chain of risky firms' default rate, fitted to default rates or to spreads (Kim 2012, Tables 4 and 9)."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from estimators.default_process.settings import GRADE_YIELDS, ProcessSettings
+from estimators.default_process.tables import TABLES
+from models.declarations import Estimator, Input, Result
+
+if TYPE_CHECKING:
+    import polars as pl
+
+__all__ = ["ESTIMATOR", "ProcessSettings", "estimate"]
+
+
+def estimate(
+    default_rates: pl.DataFrame | None = None,
+    macro: pl.DataFrame | None = None,
+    settings: ProcessSettings | None = None,
+) -> Result:
+    from estimators.default_process.estimation import estimate_process
+
+    return estimate_process(default_rates, macro, settings or ProcessSettings())
+
+
+def _inputs(settings: ProcessSettings) -> tuple[Input, ...]:
+    if settings.target == "default-rates":
+        return (Input("default_rates", ("default_rate",)),)
+    return (Input("macro", ("value",), series=settings.spread or ("BAA", "AAA", *GRADE_YIELDS.values())),)
+
+
+ESTIMATOR = Estimator(
+    name="default-process",
+    summary="The Markov chain of risky firms' default rate, by minimum distance (Kim 2012)",
+    method_version=1,
+    settings=ProcessSettings,
+    inputs=_inputs,
+    tables=TABLES,
+    estimate=estimate,
+    variations={"risk-neutral": {"target": "spreads", "first_period": "1997Q1"}, "latest": {"last_period": "none"}},
+)

@@ -1,0 +1,53 @@
+"""How far default risk moves output and TFP, by misallocating capital (Kim 2012, sections 4 and 5)."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from estimators.misallocation.settings import MisallocationSettings
+from estimators.misallocation.tables import TABLES
+from models.declarations import DEFAULT_SPEC, Estimator, Input, Result
+
+if TYPE_CHECKING:
+    import polars as pl
+
+__all__ = ["ESTIMATOR", "MisallocationSettings", "estimate"]
+
+
+def estimate(
+    settings: MisallocationSettings | None = None,
+    *,
+    default_rates: pl.DataFrame | None = None,
+    default_process: pl.DataFrame | None = None,
+) -> Result:
+    from estimators.misallocation.estimation import estimate_misallocation
+
+    return estimate_misallocation(settings or MisallocationSettings(), default_rates, default_process)
+
+
+def _inputs(settings: MisallocationSettings) -> tuple[Input, ...]:
+    rates = Input("default_rates", optional=("default_rate", "loss_rate"), needed=settings.loss_from_data)
+    process = Input("default_process", ("estimate", "status"), spec=settings.process_spec)
+    return (rates, process) if settings.process == "estimated" else (rates,)
+
+
+ESTIMATOR = Estimator(
+    name="misallocation",
+    summary="The swings in output and TFP that default risk causes in a growth model (Kim 2012)",
+    method_version=1,
+    settings=MisallocationSettings,
+    inputs=_inputs,
+    tables=TABLES,
+    estimate=estimate,
+    specifications={DEFAULT_SPEC: {}, "refitted": {"process": "refitted"}},
+    variations={
+        "estimated": {"process": "estimated"},
+        "no-default-cost": {"default_loss": 0},
+        "cyclical-cost": {"loss_from_data": True},
+        "risk-neutral": {"process": "risk-neutral"},
+        **{f"returns-{n}": {"returns_to_scale": n / 100, "calibrate": ["safe_share"]} for n in (90, 80, 70)},
+        "internal-financing": {"financing": "internal"},
+    },
+    is_quick=False,
+    simulates=True,
+)

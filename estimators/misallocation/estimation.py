@@ -1,0 +1,63 @@
+"""Take what the settings ask for from the data, simulate the economy, and lay out its results."""
+
+from dataclasses import asdict
+
+import polars as pl
+
+from estimators.misallocation.observed import loss_slope, observed_path
+from estimators.misallocation.settings import MisallocationSettings
+from estimators.misallocation.tables import ECONOMY, MOMENTS, PATH
+from models.declarations import Result
+from models.errors import InputError, MissingInput
+from models.misallocation.chain import annual_moments
+from models.misallocation.parameters import Process
+from models.misallocation.simulation import simulate
+from models.misallocation.steady import steady_state
+
+
+def estimate_misallocation(
+    settings: MisallocationSettings, default_rates: pl.DataFrame | None, default_process: pl.DataFrame | None
+) -> Result:
+    notes: list[str] = []
+    if settings.process == "estimated":
+        process, notes = _estimated(default_process, settings.process_spec)
+        settings = settings.model_copy(update=process.model_dump())
+    if settings.loss_from_data:
+        slope, note = loss_slope(default_rates, settings)
+        settings, notes = settings.model_copy(update={"loss_slope": slope}), [*notes, note]
+
+    simulated = simulate(settings)
+    found = simulated.equilibrium
+    moments = pl.DataFrame(
+        [{"variable": name, **asdict(own)} for name, own in simulated.moments.items()], MOMENTS.schema
+    )
+    notes.append(f"The largest Euler error is {found.euler_error:.1e}.")
+    if not found.is_accurate:
+        moments = moments.with_columns(status=pl.lit("not_converged"))
+    if negative := simulated.negative_dividends:
+        notes.append(
+            f"Dividends are negative, against equation 34, in {negative['risky']:.0%} of quarters for risky firms and "
+            f"{negative['safe']:.0%} for safe ones. The solution does not impose that limit."
+        )
+    groups = {
+        "parameter": found.economy.values | settings.model_dump(include=set(Process.model_fields)),
+        "steady_state": steady_state(found.economy),
+        "annual_default_rate": annual_moments(settings),
+        "check": {"euler_error": found.euler_error} | {f"negative_dividends_{k}": v for k, v in negative.items()},
+    }
+    values = [(kind, name, value) for kind, group in groups.items() for name, value in group.items()]
+    path, path_notes = observed_path(found, default_rates, settings)
+    frames = {MOMENTS: moments, ECONOMY: pl.DataFrame(values, ECONOMY.schema, orient="row"), PATH: path}
+    return Result.of(frames, notes + path_notes)
+
+
+def _estimated(fitted: pl.DataFrame | None, spec: str) -> tuple[Process, list[str]]:
+    if fitted is None or fitted.is_empty():
+        raise MissingInput(f"process=estimated needs a chain. Run `frictions estimate default-process --spec {spec}`.")
+    if "not_converged" in fitted["status"]:
+        raise InputError(f"default-process ({spec}) did not converge. Fit another sample, or set process=refitted.")
+    doubts = [
+        f"{name} is {status}" for name, status in fitted.select("parameter", "status").iter_rows() if status != "ok"
+    ]
+    note = f"The chain is that of default-process ({spec}){', where ' * bool(doubts)}{', '.join(doubts)}."
+    return Process.parse(dict(fitted.select("parameter", "estimate").iter_rows()), "default_process"), [note]
