@@ -1,0 +1,52 @@
+"""Whether riskier firms cut investment more when credit spreads rise (Kim 2012, section 2)."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from estimators.investment_sensitivity.settings import FLOWS, STOCKS, InvestmentSettings
+from estimators.investment_sensitivity.tables import TABLES
+from models.declarations import Estimator, Input, Result
+
+if TYPE_CHECKING:
+    import polars as pl
+
+__all__ = ["ESTIMATOR", "InvestmentSettings", "estimate"]
+
+
+def estimate(
+    fundamentals: pl.DataFrame,
+    macro: pl.DataFrame,
+    equity_months: pl.DataFrame | None = None,
+    firm_months: pl.DataFrame | None = None,
+    settings: InvestmentSettings | None = None,
+) -> Result:
+    from estimators.investment_sensitivity.estimation import estimate_sensitivity
+
+    return estimate_sensitivity(fundamentals, macro, equity_months, firm_months, settings or InvestmentSettings())
+
+
+def _inputs(settings: InvestmentSettings) -> tuple[Input, ...]:
+    series = (*settings.outputs, *settings.spread, *filter(None, [settings.population]))
+    return (
+        Input("fundamentals", ("capex", "assets"), (*FLOWS, *STOCKS, "equity_return", "sic", "currency")),
+        Input("macro", ("value",), series=series),
+        Input("equity_months", optional=("n_days", "month_volatility"), needed=False),
+        Input("firm_months", optional=("equity_volatility",), needed=False, loaded_only=True),
+    )
+
+
+ESTIMATOR = Estimator(
+    name="investment-sensitivity",
+    summary="How firms' investment responds to output and credit spreads, by size and risk (Kim 2012)",
+    method_version=1,
+    settings=InvestmentSettings,
+    inputs=_inputs,
+    tables=TABLES,
+    estimate=estimate,
+    variations={
+        "paper-years": {"first_year": 1980, "last_year": 2007},
+        "capex-only": {"acquisitions": False},
+        "levels": {"levels": True},
+    },
+)
