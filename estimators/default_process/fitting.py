@@ -58,6 +58,8 @@ def inference(fitted: Fitted, covariance: Array) -> tuple[Array, list[str]]:
     if (free := moves & ~fitted.at_bound).any():
         responses = sensitivity((fitted.jacobian * width)[:, free], fitted.whitening)
         errors[free] = np.sqrt(np.diag(estimate_covariance(responses, covariance)).clip(0)) * width[free]
+    # A best fit that is not exact has a singular Jacobian, whose inverse is rounding error.
+    errors[errors > width] = np.nan
     statuses = np.where(fitted.at_bound, "at_bound", np.where(4 * errors < width, "ok", "weakly_identified"))
     return errors, statuses.tolist() if fitted.converged else ["not_converged"] * len(NAMES)
 
