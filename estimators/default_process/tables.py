@@ -9,7 +9,9 @@ PARAMETERS = Table(
     columns=(
         Column("parameter", "text", "stay_low (φ₁), drop_low (φ₂), persistence (ρ), mean (ν̄) or shock_sd (σ)"),
         Column("estimate", "real", "Rates are decimals per quarter"),
-        Column("std_error", "real", "With parameters at a bound held there; null for those, and if above its whole range"),
+        Column(
+            "std_error", "real", "With parameters at a bound held there; null for those, and if above its whole range"
+        ),
         Column("n_obs", "integer", "Years of default rates, or quarters of spreads"),
         Column("status", "text", "ok, at_bound, weakly_identified, not_converged, or poor_fit if a moment is missed"),
     ),
