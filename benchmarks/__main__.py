@@ -10,6 +10,9 @@ NAMES = (
     "panel_regression",
     "default_costs",
     "selection_bias",
+    "cycle_risk",
+    "asset_volatility",
+    "misallocation",
     "refresh",
 )
 

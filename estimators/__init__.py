@@ -4,14 +4,22 @@ Importing this package loads declarations only. Each estimator's numerical code 
 """
 
 from estimators import (
+    asset_volatility,
     bankruptcy_cost,
     bond_premium,
     common_factor,
+    cycle_facts,
+    cycle_risk,
     default_costs,
+    default_losses,
+    default_process,
     earnings_regimes,
     forecasts,
+    investment_sensitivity,
+    misallocation,
     recession,
     selection_bias,
+    spread_decomposition,
     volatility_index,
 )
 from models.declarations import Estimator
@@ -25,6 +33,14 @@ ESTIMATORS: tuple[Estimator, ...] = (
     earnings_regimes.ESTIMATOR,
     default_costs.ESTIMATOR,
     selection_bias.ESTIMATOR,
+    default_losses.ESTIMATOR,
+    cycle_risk.ESTIMATOR,
+    asset_volatility.ESTIMATOR,
+    spread_decomposition.ESTIMATOR,
+    investment_sensitivity.ESTIMATOR,
+    cycle_facts.ESTIMATOR,
+    default_process.ESTIMATOR,
+    misallocation.ESTIMATOR,
     recession.ESTIMATOR,
     forecasts.ESTIMATOR,
 )

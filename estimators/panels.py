@@ -47,6 +47,12 @@ def checked_panel(
     return panel
 
 
+def recovery_rates(default_rates: pl.DataFrame) -> pl.DataFrame:
+    """Year and recovery for all issuers: the recovery rate, or else one less the loss rate."""
+    rate, loss = (pl.col(c) if c in default_rates else pl.lit(None, pl.Float64) for c in ("recovery_rate", "loss_rate"))
+    return default_rates.filter(rating="all").select("year", recovery=pl.coalesce(rate, 1 - loss))
+
+
 def letter_grades(ratings: pl.Series) -> pl.Series:
     """Ratings in any agency's spelling as letter grades, with "not rated" as null."""
     grades = {rating: letter_grade(rating) for rating in ratings.drop_nulls().unique()}

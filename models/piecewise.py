@@ -7,6 +7,8 @@ Between its boundaries, the value in state i solves
 Beyond them it is a given payoff of the same form, c + d eˣ. The boundaries cut the line into regions. In each, the
 solution is a sum of exponentials (Jobert and Rogers 2006), whose weights one linear system gives. Everything is
 batched: the first axis runs over problems, and the last over claims, which share that system.
+
+Claims that pay in terms of each other are stacked as further states, part after part, and share each state's boundary.
 """
 
 from dataclasses import dataclass, field
@@ -79,6 +81,7 @@ class Values:
     weights: Numbers
     particular: Numbers
     is_real: bool
+    parts: int = 1
 
     def at(self, x: Array, orders: int = 1) -> Numbers:
         """Values and derivatives at points x, which is problem × point: order × problem × point × state × claim."""
@@ -91,11 +94,12 @@ class Values:
         found[0] += particular[:, :, :, 0]
         return found.real if self.is_real else found
 
-    def inside_boundaries(self, orders: int) -> Numbers:
+    def inside_boundaries(self, orders: int, part: int = 0) -> Numbers:
         """Each state's value and derivatives just inside its own boundaries: order × problem × boundary × claim."""
-        states, count = self.vectors.shape[2], self.rank.shape[1]
+        states, count = self.vectors.shape[2] // self.parts, self.rank.shape[1]
         x = np.take_along_axis(self.edges, self.rank, 1)[:, :, None]
-        where, state = (np.arange(len(x))[:, None], self.rank + (np.arange(count) < states)), np.arange(count) % states
+        where = np.arange(len(x))[:, None], self.rank + (np.arange(count) < states)
+        state = part * states + np.arange(count) % states
         roots, particular = self.roots[where], self.particular[(*where, state)]
         basis = self.vectors[(*where, state)] * np.exp(roots * (x - self.anchors[where]))
         found = np.stack([basis * roots**order for order in range(orders)], axis=2) @ self.weights[where]
@@ -106,14 +110,14 @@ class Values:
 
 def solve_claims(dynamics: Dynamics, economy: Integers, lower: Array, upper: Array | None, claims: Claims) -> Values:
     """`economy` gives each problem's row of `dynamics`. Without `upper`, no claim grows faster than eˣ."""
-    (problems, n), count = lower.shape, claims.flow.shape[-1]
+    (problems, n, _, count), states = claims.flow.shape, lower.shape[1]
     boundaries = lower if upper is None else np.hstack([lower, upper])
     order, regions = np.argsort(boundaries, axis=1, kind="stable"), boundaries.shape[1] + 1
     # Problems whose boundaries come in one order have systems of one shape.
     labels = np.ascontiguousarray(order, np.uint16).view(f"V{2 * order.shape[1]}")[:, 0]
     _, examples, group = np.unique(labels, return_index=True, return_inverse=True)
     orderings = order[examples]
-    actives = [_active_states(ordering, n) for ordering in orderings]
+    actives = [_active_states(ordering, states, n // states) for ordering in orderings]
     dtype = np.result_type(*(dynamics.modes(active).roots for own in actives for active in own if len(active)))
     values = Values(
         edges=np.take_along_axis(boundaries, order, 1),
@@ -124,6 +128,7 @@ def solve_claims(dynamics: Dynamics, economy: Integers, lower: Array, upper: Arr
         weights=np.zeros((problems, regions, 2 * n, count), dtype),
         particular=np.zeros((problems, regions, n, 2, count), dynamics.discount.dtype),
         is_real=not np.iscomplexobj(dynamics.discount),
+        parts=n // states,
     )
     for number, ordering in enumerate(orderings):
         members = np.flatnonzero(group == number)
@@ -132,10 +137,10 @@ def solve_claims(dynamics: Dynamics, economy: Integers, lower: Array, upper: Arr
     return values
 
 
-def _active_states(ordering: Integers, n: int) -> list[Integers]:
+def _active_states(ordering: Integers, n: int, parts: int) -> list[Integers]:
     """For each region, the states that are past their lower boundary and short of their upper one."""
     crossed = np.cumsum(ordering[:, None] % n == np.arange(n), axis=0)
-    return [np.flatnonzero(row == 1) for row in np.vstack([np.zeros(n), crossed])]
+    return [np.flatnonzero(row == 1) for row in np.tile(np.vstack([np.zeros(n), crossed]), parts)]
 
 
 def _fill_regions(
@@ -148,10 +153,15 @@ def _fill_regions(
     claims: Claims,
 ) -> list[int]:
     """Set each region's exponentials and particular solution, and return its number of exponentials."""
-    edges, discount, n, sizes = values.edges[members], dynamics.discount[economy], values.vectors.shape[2], []
+    edges, discount, n, sizes = (
+        values.edges[members],
+        dynamics.discount[economy],
+        values.vectors.shape[2] // values.parts,
+        [],
+    )
     flow, below, above = claims.flow[members], claims.below[members], claims.above[members]
     for region, active in enumerate(actives):
-        stopped_above = np.bincount(ordering[:region], minlength=2 * n)[n:] > 0
+        stopped_above = np.tile(np.bincount(ordering[:region], minlength=2 * n)[n:] > 0, values.parts)
         particular = np.where(stopped_above[:, None, None], above, below).astype(discount.dtype)
         k = len(active)
         size = k if region == len(ordering) else 2 * k
@@ -175,24 +185,25 @@ def _match_at_edges(
     values: Values, members: Integers, ordering: Integers, actives: list[Integers], sizes: list[int], touch: Array
 ) -> None:
     """Values are continuous at every edge, and so are slopes, except in the state whose boundary it is."""
-    n, offsets, row = touch.shape[1], np.cumsum([0, *sizes]), 0
+    parts, offsets, row = values.parts, np.cumsum([0, *sizes]), 0
+    n = touch.shape[1] // parts
     matrix = np.zeros((len(members), offsets[-1], offsets[-1]), values.roots.dtype)
     target = np.zeros((len(members), offsets[-1], touch.shape[-1]), values.roots.dtype)
     for edge, boundary in enumerate(ordering):
         x, smooth = values.edges[members, edge, None], min(actives[edge], actives[edge + 1], key=len)
-        states = np.concatenate([[boundary % n], smooth])
-        levels, slopes = slice(row, row + len(states)), slice(row + len(states), row + 2 * len(states) - 1)
+        states = np.concatenate([boundary % n + n * np.arange(parts), smooth])
+        levels, slopes = slice(row, row + len(states)), slice(row + len(states), row + 2 * len(states) - parts)
         for region, sign in ((edge, -1), (edge + 1, 1)):
             size, columns = sizes[region], slice(offsets[region], offsets[region + 1])
             roots, where = values.roots[members, region, :size], (members[:, None], region, states)
             growth = sign * np.exp(roots * (x - values.anchors[members, region, :size]))
             basis = values.vectors[where][:, :, :size] * growth[:, None]
-            matrix[:, levels, columns], matrix[:, slopes, columns] = basis, basis[:, 1:] * roots[:, None]
+            matrix[:, levels, columns], matrix[:, slopes, columns] = basis, basis[:, parts:] * roots[:, None]
             particular = sign * values.particular[where]
             linear = particular[:, :, 1] * np.exp(x)[:, :, None]
             target[:, levels] -= particular[:, :, 0] + linear
-            target[:, slopes] -= linear[:, 1:]
-        target[:, row] += touch[:, boundary % n, boundary // n] * (1 if boundary < n else -1)
+            target[:, slopes] -= linear[:, parts:]
+        target[:, row : row + parts] += touch[:, states[:parts], boundary // n] * (1 if boundary < n else -1)
         row = slopes.stop
     weights = solve_each(matrix, target)
     for region, size in enumerate(sizes):

@@ -36,6 +36,11 @@ def period_label(date: pl.Expr, frequency: str) -> pl.Expr:
     return date.dt.strftime("%Y" if frequency == "annual" else "%Y-%m")
 
 
+def period_between(first: str | None, last: str | None, period: pl.Expr | None = None) -> pl.Expr:
+    """Whether a period's label lies in a window, ends included. An end may be open."""
+    return (pl.col("period") if period is None else period).is_between(pl.lit(first or "0"), pl.lit(last or "a"))
+
+
 def find_series(macro: pl.DataFrame, names: Sequence[str], frequency: str, sources: Sequence[str]) -> Series | None:
     """The first of `names` that is loaded at this frequency or a finer one. Sources are never spliced.
 

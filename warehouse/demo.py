@@ -6,10 +6,14 @@ from typing import Any
 import polars as pl
 
 from estimators import ESTIMATORS
+from estimators.asset_volatility import simulation as regimes
 from estimators.bankruptcy_cost import simulation as quarters
 from estimators.bond_premium import simulation as bonds
 from estimators.default_costs import simulation as lives
+from estimators.default_losses import SMALL_CHAIN
+from estimators.default_process import simulation as defaults
 from estimators.forecasts import simulation as economy
+from estimators.investment_sensitivity import simulation as investment
 from etl.delivery import LINE, FileReading
 from etl.kinds import find_kind
 from models.errors import InputError
@@ -24,6 +28,11 @@ _SMALL: dict[str, dict[str, dict[str, Any]]] = {
     "earnings-regimes": {"benchmark": {"last_period": "none"}},
     "default-costs": {"benchmark": {"surface_nodes": 256, "simulations": 200}},
     "selection-bias": {"benchmark": {"economies": 200, "firms": 1000}},
+    "default-losses": {"benchmark": {**SMALL_CHAIN, "histories": 8}},
+    "cycle-risk": {"benchmark": {}},
+    "asset-volatility": {"benchmark": {"states": 4, "last_period": "1969-12", "default_targets": [0.1, 0.35]}},
+    "spread-decomposition": {"benchmark": {}},
+    "misallocation": {"benchmark": {"paths": 500}},
 }
 
 
@@ -37,15 +46,19 @@ def run_demo(store: Store, seed: int) -> pl.DataFrame:
     if seed < 0:
         raise InputError(f"The seed is {seed}. Give a whole number from 0 up.")
     panel, market = quarters.simulate(seed=seed), bonds.simulate(seed=seed)
-    firms = lives.simulate(firms=60, seed=seed)
+    firms, graded = lives.simulate(firms=60, seed=seed), regimes.simulate(firms=40, seed=seed)
     growth = economy.simulate(market.truth.select("date", value="shock"), effect=-10, seed=seed)
+    investors = investment.simulate(firms=60, seed=seed, output=growth.filter(series="GDPC1"))
     datasets = {
         "firm_quarters": panel.firm_quarters,
         "bond_months": market.bond_months,
-        "firm_months": pl.concat([market.firm_months, firms.firm_months], how="diagonal"),
-        "fundamentals": firms.fundamentals,
+        "firm_months": pl.concat(
+            [market.firm_months, firms.firm_months, graded.firm_months, investors.firm_months], how="diagonal"
+        ),
+        "fundamentals": pl.concat([firms.fundamentals, investors.fundamentals], how="diagonal"),
+        "default_rates": defaults.simulate(seed=seed),
         "yield_curve": market.yield_curve,
-        "macro": pl.concat([growth, lives.simulate_earnings(seed=seed)], how="diagonal"),
+        "macro": pl.concat([growth, lives.simulate_earnings(seed=seed), investors.macro], how="diagonal"),
     }
     for kind, frame in datasets.items():
         reading = FileReading(f"simulated {kind}, seed {seed}", rows=frame.height)
@@ -61,10 +74,12 @@ def run_demo(store: Store, seed: int) -> pl.DataFrame:
 
     premium = _results(store, "excess_bond_premium").join(market.truth, on="period")
     costs = _results(store, "default_costs").join(firms.truth, on="firm_id")
+    states = _results(store, "asset_volatility").join(graded.months, on="period")
     log.info(
         "\nSimulated data: correlations of estimates with their true values\n"
         f"  excess bond premium   {_correlation(premium, 'ebp'):.2f}\n"
-        f"  firms' default costs  {_correlation(costs, 'alpha'):.2f}"
+        f"  firms' default costs  {_correlation(costs, 'alpha'):.2f}\n"
+        f"  states of volatility  {_correlation(states, 'state'):.2f}"
     )
     columns = ("period", "true_mu", "mu", "std_error", "ci_low", "ci_high", "n_obs", "status", "simulated")
     return panel.truth.join(_results(store, "bankruptcy_cost"), on="period", maintain_order="left").select(columns)

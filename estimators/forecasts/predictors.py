@@ -28,6 +28,7 @@ DEFAULT_PREDICTORS = (
     "volatility_index.investment",
     "volatility_index.speculative",
     "volatility_index.overall",
+    "asset_volatility.aggregate_volatility",
 )
 _FED_ESTIMATES = ("ebp", "est_prob")
 

@@ -1,19 +1,17 @@
 """Default probabilities and spreads over a finite horizon, through any restructurings on the way.
 
 Their Laplace transforms in time are perpetual claims with a complex discount rate, so the same closed form gives
-them. The inversion is Abate and Whitt's (2006) Euler method, good to about eight digits.
+them.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import comb
 
 from models.arrays import Array
 from models.capital_structure.valuation import CapitalStructure
+from models.laplace import euler_nodes
 from models.piecewise import Claims, Dynamics, Numbers, solve_claims
-
-_TERMS = 14
 
 
 @dataclass(frozen=True)
@@ -38,18 +36,12 @@ def credit_risk(
     """
     firms, n = structure.firms, structure.firms.states
     points = np.zeros((len(firms), n, 1)) if log_cash_flow is None else log_cash_flow
-    nodes, weights = _euler_nodes(horizon)
+    nodes, weights = euler_nodes(horizon)
 
     def invert(transform: Numbers) -> Array:
         return np.asarray(np.tensordot(weights, transform.real, 1))
 
-    counts = Claims.zeros(len(firms) * n, n, 2)
-    counts.below[:, :, 0, 0] = counts.above[:, :, 0, 1] = 1
-    growth = np.broadcast_to(firms.growth if growth is None else growth, firms.growth.shape)
-    switching = np.broadcast_to(-(firms.generator if generator is None else generator), firms.generator.shape)
-    over_time = nodes.reshape(-1, 1, 1, 1, 1, 1)
-    expected = invert(_transform(structure, growth, switching, nodes, counts, points) / over_time)
-
+    expected, over_time = _events(structure, horizon, growth, generator, points), nodes.reshape(-1, 1, 1, 1, 1, 1)
     bond = Claims.zeros(len(firms) * n, n, 2)
     par = (structure.debt / structure.coupon).reshape(-1, 1)
     bond.flow[:, :, 0, 0], bond.below[:, :, 1, 1] = 1, np.repeat(firms.recovery * firms.unlevered_value, n, 0) / par
@@ -63,6 +55,27 @@ def credit_risk(
 
     parts = (expected[..., 0].clip(0, 1), expected[..., 1].clip(0), spread)
     return CreditRisk(*(part[:, range(n), 0, range(n)] if log_cash_flow is None else part for part in parts))
+
+
+def default_probability(structure: CapitalStructure, horizon: float, growth: Array, generator: Array) -> Array:
+    """That of `credit_risk` at issue, in half the time."""
+    firms, n = structure.value.shape
+    return _events(structure, horizon, growth, generator, np.zeros((firms, n, 1)))[:, range(n), 0, range(n), 0].clip(
+        0, 1
+    )
+
+
+def _events(
+    structure: CapitalStructure, horizon: float, growth: Array | None, generator: Array | None, points: Array
+) -> Array:
+    """The expected numbers of defaults and of restructurings, on the last axis."""
+    firms, (nodes, weights) = structure.firms, euler_nodes(horizon)
+    counts = Claims.zeros(len(firms) * firms.states, firms.states, 2)
+    counts.below[:, :, 0, 0] = counts.above[:, :, 0, 1] = 1
+    growth = np.broadcast_to(firms.growth if growth is None else growth, firms.growth.shape)
+    switching = np.broadcast_to(-(firms.generator if generator is None else generator), firms.generator.shape)
+    transform = _transform(structure, growth, switching, nodes, counts, points) / nodes.reshape(-1, 1, 1, 1, 1, 1)
+    return np.asarray(np.tensordot(weights, transform.real, 1))
 
 
 def _transform(
@@ -86,10 +99,3 @@ def _transform(
     at_issue = found[:, :, :, 0][:, :, range(n), range(n)]
     afresh = np.linalg.solve(np.eye(n) - at_issue[..., count:], at_issue[..., :count])
     return np.asarray(found[:, :, :, 1:, :, :count] + found[:, :, :, 1:, :, count:] @ afresh[:, :, None, None])
-
-
-def _euler_nodes(horizon: float) -> tuple[Numbers, Array]:
-    k = np.arange(2 * _TERMS + 1)
-    tail = np.cumsum(comb(_TERMS, np.arange(_TERMS)))[::-1] / 2**_TERMS
-    weights = (-1.0) ** k * np.concatenate([[0.5], np.ones(_TERMS), tail]) * 10 ** (_TERMS / 3)
-    return (_TERMS * np.log(10) / 3 + 1j * np.pi * k) / horizon, weights / horizon

@@ -26,8 +26,14 @@ _MAX_STEP = 0.4
 _MIN_GAP = 0.01
 
 
-def solve_capital_structure(firms: Firms, *, static: bool = False, start: Array | None = None) -> CapitalStructure:
-    """Solve each firm. `start` is the `policy` of similar firms. A firm's result does not depend on its batch."""
+def solve_capital_structure(
+    firms: Firms, *, static: bool = False, start: Array | None = None, hold_limits: bool = False
+) -> CapitalStructure:
+    """Solve each firm. `start` is the `policy` of similar firms. A firm's result does not depend on its batch.
+
+    With `hold_limits`, a restructuring boundary for another state than that of issue may rest where restructuring
+    leaves the coupon as it is. Without, that counts as a corner.
+    """
     n, taxes = firms.states, firms.taxes
     policy = np.full((len(firms), n, (n if static else 2 * n) + 1), np.nan)
     value, debt = np.full((2, len(firms), n), np.nan)
@@ -47,8 +53,8 @@ def solve_capital_structure(firms: Firms, *, static: bool = False, start: Array 
                 break
             own = firms.take(open_)
             warm = start is not None and not attempt
-            first = start[open_] if start is not None and warm else _first_guess(own, static, shift)
-            found, worth, par, converged, pressing = _newton(own, first, max_step, warm)
+            first = start[open_] if start is not None and warm else first_guess(own, static, shift)
+            found, worth, par, converged, pressing = _newton(own, first, max_step, warm, hold_limits)
             done, cornered[open_] = open_[converged], cornered[open_] | pressing
             policy[done], value[done], debt[done], status[done] = (
                 found[converged],
@@ -64,7 +70,7 @@ def solve_capital_structure(firms: Firms, *, static: bool = False, start: Array 
     return CapitalStructure(firms, policy, value, debt, status)
 
 
-def _first_guess(firms: Firms, static: bool, shift: float) -> Array:
+def first_guess(firms: Firms, static: bool, shift: float) -> Array:
     """Leland's (1994) policy, for a firm with each state's valuation ratios and the average risk."""
     unlevered, perpetuity, taxes = firms.unlevered_value, firms.perpetuity, firms.taxes
     decay = -firms.dynamics.modes(np.arange(firms.states)).roots[:, firms.states - 1, None].real
@@ -81,7 +87,7 @@ def _first_guess(firms: Firms, static: bool, shift: float) -> Array:
 
 
 def _newton(
-    firms: Firms, policy: Array, max_step: float, warm: bool
+    firms: Firms, policy: Array, max_step: float, warm: bool, hold_limits: bool
 ) -> tuple[Array, Array, Array, np.ndarray, np.ndarray]:
     """Returns policies, firm values, debt, which firms reached a local maximum, and which ran into a limit."""
     count, n, size = policy.shape
@@ -105,13 +111,18 @@ def _newton(
         # until the earlier ones fit, the later conditions mean little.
         tied[active] &= size > n + 1 and not warm
         moving = np.where(tied[active, None], ~is_upper, True) & (~is_choice | (iteration >= 2))
-        step, concave = _step(errors[:, :, 0], slopes[active], max_step, moving)
+        held = np.zeros((len(active), n, size + 1), bool)
+        if hold_limits and size > n + 1:
+            held[:, :, is_upper] = at_limits(policy[active]) & (errors[:, :, 0, is_upper] < 0)
+        step, concave = _step(errors[:, :, 0], slopes[active], max_step, moving[:, None] & ~held, held)
         longest = np.abs(step).max(axis=(1, 2))
         before[active], length[active] = length[active], np.maximum(longest, tied[active] | (iteration < 2))
         step *= np.minimum(1, max_step / longest)[:, None, None]
         step[:, :, n : size - 1] += (tied[active, None] * step[:, :, size - 1])[:, None, : size - 1 - n]
         tied[active] &= (iteration < 2) | (longest > 0.15)
         wanted = policy[active] + step[:, :, :-1]
+        if held.any():
+            wanted[held[:, :, :-1]] = (wanted[:, None, :, -1] + np.full((n, 1), _MIN_GAP))[held[:, :, is_upper]]
         policy[active] = _in_order(wanted.copy())
         blocked[active] = (blocked[active] + 1) * (policy[active] != wanted).any(axis=(1, 2))
         value[active] *= np.exp(step[:, :, -1])
@@ -136,11 +147,14 @@ def _conditions(firms: Firms, which: Integers, policy: Array, value: Array, nudg
     return errors, (valuation.par * np.exp(-policies[:, -1])).reshape(count, n, -1)[:, :, 0]
 
 
-def _step(errors: Array, slopes: Array, max_step: float, moving: np.ndarray) -> tuple[Array, np.ndarray]:
+def _step(
+    errors: Array, slopes: Array, max_step: float, moving: np.ndarray, held: np.ndarray
+) -> tuple[Array, np.ndarray]:
     """A step in each issue state's policy and log value, and whether value is concave in every choice.
 
     Away from the optimum it need not be, and a plain Newton step would go downhill. So each choice's curvature is
-    made negative, and steep enough to limit its step. Only the unknowns marked as `moving` move.
+    made negative, and steep enough to limit its step. Only the unknowns marked as `moving` move, and value
+    need not be concave in those that are `held` at a limit.
     """
     count, n, size = len(errors), errors.shape[1], errors.shape[2] - 1
     own, choices = slopes[..., :size].reshape(-1, size + 1, size).copy(), np.arange(n, size)
@@ -155,11 +169,17 @@ def _step(errors: Array, slopes: Array, max_step: float, moving: np.ndarray) -> 
     jacobian[..., -1] = slopes[..., size:]
     for state in range(n):
         jacobian[:, state, :, state, :size] = own.reshape(count, n, size + 1, size)[:, state]
-    free = np.tile(moving, n)[:, :, None]
+    free, fixed = moving.reshape(count, -1, 1), held.reshape(count * n, -1, 1)[:, n:size]
     system = np.where(free, jacobian.reshape(count, free.shape[1], -1), np.eye(free.shape[1]))
     step = -solve_each(system, errors.reshape(free.shape) * free)
-    falling = np.linalg.eigvals(hessian).real < 0
+    falling = np.linalg.eigvals(np.where(fixed, -np.eye(size - n), hessian)).real < 0
     return step.reshape(count, n, size + 1), np.asarray(falling.reshape(count, -1).all(axis=1))
+
+
+def at_limits(policy: Array) -> np.ndarray:
+    """Firm × issue state × another state: restructuring there would hardly raise the coupon."""
+    n = policy.shape[1]
+    return np.asarray((policy[:, :, n:-1] <= policy[:, None, :, -1] + _MIN_GAP + 1e-12) & ~np.eye(n, dtype=bool))
 
 
 def _in_order(policy: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 from models.errors import unknown
 
 # Each is a module here, with a function `solve`.
-MODELS = ("contract", "capital-structure")
+MODELS = ("contract", "capital-structure", "discount-factor", "bond-liquidity", "misallocation")
 
 
 def solve(model: str, parameters: Mapping[str, Any], where: str) -> dict[str, Any]:

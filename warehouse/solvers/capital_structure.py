@@ -10,7 +10,7 @@ from models.capital_structure import Firms, Taxes, credit_risk, solve_capital_st
 from models.capital_structure.optimum import FAILURES
 from models.declarations import Settings
 from models.errors import FrictionsError, InputError
-from models.markov import checked_generator
+from models.markov import checked_generator, states_of
 
 Tax = Annotated[float, Field(ge=0, lt=1)]
 MAX_STATES = 16
@@ -34,12 +34,7 @@ class Parameters(Settings):
 
 def solve(parameters: Mapping[str, Any], where: str) -> dict[str, Any]:
     given = Parameters.parse(parameters, where)
-    n = len(given.risk_free)
-    for name in ("growth", "volatility", "recovery", "physical_growth"):
-        if (values := getattr(given, name)) is not None and len(values) != n:
-            raise InputError(
-                f"{where}: {name} has {len(values)} values and risk_free has {n}. Give one for each state."
-            )
+    n = states_of(given, ("risk_free", "growth", "volatility", "recovery", "physical_growth"), where)
     firms = Firms.of(
         **given.model_dump(include={"risk_free", "growth", "volatility", "recovery", "issuance_cost"}),
         generator=checked_generator(given.generator, n),

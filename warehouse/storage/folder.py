@@ -11,7 +11,7 @@ from pathlib import Path
 from models.errors import BusyError, InputError
 
 # The Alembic revision that this release reads and writes.
-FORMAT = "0004"
+FORMAT = "0006"
 
 
 class Folder:

@@ -1,0 +1,59 @@
+"""From states' volatilities to the discount factor and to each grade's issuer."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from estimators.asset_volatility import AssetVolatilitySettings
+from models.arrays import Array
+from models.bond_liquidity import Issuer
+from models.discount_factor import DiscountFactor, solve_discount_factor
+
+# Growth stays this far below the rate at which firm value is infinite, so assets pay out at least this much.
+LEAST_PAYOUT = 0.001
+LEAST_OUTPUT_VOLATILITY = 0.002
+
+
+@dataclass(frozen=True)
+class Economy:
+    """Arrays are by state."""
+
+    settings: AssetVolatilitySettings
+    generator: Array
+    common_volatility: Array
+    output_growth: Array
+    output_volatility: Array
+    factor: DiscountFactor
+    is_risk_neutral: bool = False
+
+    def issuer(self, volatility: Array, recovery: Array, coupon: float, drift: float) -> Issuer:
+        """`volatility` is state × aggregate and idiosyncratic. The drift is held where firm value is finite."""
+        prices = self.factor.risk_free, self.factor.risk_price, self.factor.risk_neutral_generator
+        issuer = Issuer(self.settings, *prices, drift, volatility[:, 0], volatility[:, 1], recovery, coupon)
+        ceiling = issuer.growth_ceiling
+        if self.is_risk_neutral:
+            # Without a risk premium, the drift that gives the same defaults can exceed the discount rate. So rates
+            # rise by the premium that goes. A spread hardly depends on their level.
+            issuer = replace(issuer, risk_price=0 * issuer.risk_price, generator=self.generator)
+            issuer = replace(issuer, risk_free=issuer.risk_free + ceiling - issuer.growth_ceiling)
+        return replace(issuer, growth=min(drift, ceiling - LEAST_PAYOUT))
+
+    def with_output(self, growth: Array, volatility: Array) -> "Economy":
+        factor = _factor(self.settings, growth, volatility, self.generator)
+        return replace(self, output_growth=growth, output_volatility=volatility, factor=factor)
+
+
+def economy_of(
+    settings: AssetVolatilitySettings, aggregate: Array, shares: Array, generator: Array, growth: Array
+) -> Economy:
+    """Equations 4.4 and 4.5. `aggregate` is grade × state, and `shares` the time spent in each state."""
+    logs = np.log(aggregate)
+    common = np.exp((logs - (logs @ shares)[:, None]).mean(axis=0) + logs[0] @ shares)
+    volatility = settings.output_volatility + (common - common @ shares) / settings.volatility_sensitivity
+    volatility = volatility.clip(LEAST_OUTPUT_VOLATILITY)
+    return Economy(settings, generator, common, growth, volatility, _factor(settings, growth, volatility, generator))
+
+
+def _factor(settings: AssetVolatilitySettings, growth: Array, volatility: Array, generator: Array) -> DiscountFactor:
+    preferences = settings.risk_aversion, settings.eis, settings.time_preference
+    return solve_discount_factor(growth, volatility, generator, *preferences)

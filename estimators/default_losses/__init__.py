@@ -1,0 +1,84 @@
+"""What creditors recover in each state of the business cycle, by simulated moments (Chen 2010, Table III)."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal
+
+from pydantic import Field
+
+from estimators.chen_economy import CycleEconomy
+from estimators.default_losses.tables import TABLES
+from models.declarations import Estimator, Input, Result
+
+if TYPE_CHECKING:
+    import polars as pl
+
+__all__ = ["ESTIMATOR", "DefaultLossesSettings", "estimate"]
+
+# The fewest states that identify four coefficients, for quick trials.
+SMALL_CHAIN = {
+    "chain": "own",
+    "growth": [0.045, 0.018, 0.018, -0.01],
+    "volatility": [0.027, 0.021, 0.032, 0.027],
+    "generator": [[-0.3, 0.15, 0.15, 0], [0.12, -0.34, 0.1, 0.12], [0.12, 0.1, -0.34, 0.12], [0, 0.15, 0.15, -0.3]],
+}
+
+
+class DefaultLossesSettings(CycleEconomy):
+    targets: Literal["given", "loaded"] = "given"
+    """Match the next five settings, which are the paper's; or the moments of default_rates and profits."""
+    default_probability: float = Field(0.049, gt=0, lt=1)
+    """The ten-year default rate."""
+    recovery_mean: float = Field(0.414, gt=0, lt=1)
+    """The mean of annual recovery rates."""
+    recovery_volatility: float = Field(0.096, gt=0, lt=0.5)
+    """Their standard deviation."""
+    default_correlation: float = Field(-0.82, gt=-1, lt=1)
+    """Their correlation with annual default rates."""
+    profit_correlation: float = Field(0.58, gt=-1, lt=1)
+    """Their correlation with profit growth. It also stands in where no profits are loaded."""
+    given_years: int = Field(27, ge=5)
+    """The years of data behind given targets, for their standard errors."""
+    default_probability_error: float = Field(0.01, gt=0)
+    """The standard error assumed for a given ten-year default rate. The paper reports none."""
+    rating: str = "all"
+    """The rating in default_rates whose mean annual rate compounds to the ten-year rate."""
+    profit_series: tuple[str, ...] = Field(("CP", "W322RC"), min_length=1)
+    """Corporate profits: the first of these that is loaded."""
+    histories: int = Field(50, ge=1, le=10_000)
+    """Simulated aggregate histories. Each is as long as the recovery data, after 20 years that are thrown away."""
+    iterations: int = Field(40, ge=1)
+    """The most steps that the search takes."""
+
+
+def estimate(
+    settings: DefaultLossesSettings | None = None,
+    *,
+    default_rates: pl.DataFrame | None = None,
+    macro: pl.DataFrame | None = None,
+) -> Result:
+    from estimators.default_losses.estimation import estimate_losses
+
+    return estimate_losses(settings or DefaultLossesSettings(), default_rates, macro)
+
+
+def _inputs(settings: DefaultLossesSettings) -> tuple[Input, ...]:
+    if settings.targets == "given":
+        return ()
+    return (
+        Input("default_rates", ("default_rate",), ("recovery_rate", "loss_rate")),
+        Input("macro", ("value",), needed=False, series=settings.profit_series),
+    )
+
+
+ESTIMATOR = Estimator(
+    name="default-losses",
+    summary="Creditors' recovery by state of the business cycle, by simulated moments (Chen 2010)",
+    method_version=1,
+    settings=DefaultLossesSettings,
+    inputs=_inputs,
+    tables=TABLES,
+    estimate=estimate,
+    variations={"loaded": {"targets": "loaded"}},
+    is_quick=False,
+)

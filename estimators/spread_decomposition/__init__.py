@@ -1,0 +1,59 @@
+"""Credit spreads split into channels and into shocks (d'Avernas 2017, section 4.4)."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from estimators.asset_volatility import PANEL, Month
+from estimators.spread_decomposition.tables import TABLES
+from models.declarations import DEFAULT_SPEC, Estimator, Input, Result, Settings
+
+if TYPE_CHECKING:
+    import polars as pl
+
+__all__ = ["ESTIMATOR", "SpreadDecompositionSettings", "estimate"]
+
+
+class SpreadDecompositionSettings(Settings):
+    volatility_spec: str = DEFAULT_SPEC
+    """The specification of asset-volatility whose states and settings it takes."""
+    first_period: Month | None = None
+    """The first month of the window that the two summary tables cover, such as 2007-01."""
+    last_period: Month | None = None
+    """Its last."""
+
+
+def estimate(
+    firm_months: pl.DataFrame,
+    settings: SpreadDecompositionSettings | None = None,
+    *,
+    asset_volatility: pl.DataFrame,
+    asset_volatility_states: pl.DataFrame,
+    asset_volatility_settings: pl.DataFrame,
+) -> Result:
+    from estimators.spread_decomposition.estimation import decompose
+
+    fitted = asset_volatility, asset_volatility_states, asset_volatility_settings
+    return decompose(firm_months, settings or SpreadDecompositionSettings(), *fitted)
+
+
+def _inputs(settings: SpreadDecompositionSettings) -> tuple[Input, ...]:
+    return (
+        Input("asset_volatility", ("state", "status"), spec=settings.volatility_spec),
+        Input("asset_volatility_states", ("output_growth", "recovery_rate"), spec=settings.volatility_spec),
+        Input("asset_volatility_settings", ("value",), spec=settings.volatility_spec),
+        PANEL,
+    )
+
+
+ESTIMATOR = Estimator(
+    name="spread-decomposition",
+    summary="Credit spreads split into default risk, risk aversion and liquidity, and into shocks (d'Avernas 2017)",
+    method_version=1,
+    settings=SpreadDecompositionSettings,
+    inputs=_inputs,
+    tables=TABLES,
+    estimate=estimate,
+    variations={"crisis": {"first_period": "2007-01", "last_period": "2011-01"}},
+    is_quick=False,
+)

@@ -1,0 +1,51 @@
+"""The fitted model with one kind of shock held at its sample mean, at the same firms' cash flows."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from estimators.asset_volatility.loop import HORIZON, Fit, GradeFit
+from estimators.asset_volatility.sample import LEVERAGE
+from estimators.spread_decomposition.tables import INDICATORS
+from models.arrays import Array
+from models.bond_liquidity import Curves, default_probability, solve_bonds
+from models.bond_market import FRICTIONLESS
+
+_MACRO = ("default_losses", "price_of_risk", "aggregate_volatility", "idiosyncratic_volatility")
+CASES = {
+    "nothing": (),
+    **{name: (name,) for name in ("liquidity", *_MACRO, "asset_values")},
+    "macro_shocks": (*_MACRO, "output_growth"),
+    "everything": (*_MACRO, "output_growth", "liquidity", "asset_values"),
+}
+
+
+def indicators_without(fit: Fit, own: GradeFit, off: Collection[str]) -> dict[str, Array]:
+    path, grade, economy, before = fit.chain.path, own.grade, fit.economy, own.curves.issuer
+
+    def held(name: str, values: Array) -> Array:
+        return np.full_like(values, values[path].mean()) if name in off else values
+
+    economy = economy.with_output(
+        held("output_growth", economy.output_growth), held("price_of_risk", economy.output_volatility)
+    )
+    if "liquidity" in off:
+        economy = replace(economy, settings=economy.settings.model_copy(update=FRICTIONLESS))
+    volatility = np.column_stack([held(name, getattr(before, name)) for name in _MACRO[2:]])
+    issuer = economy.issuer(volatility, held("default_losses", before.recovery), before.coupon, before.growth)
+    curves = Curves(solve_bonds(issuer, start=own.curves.solution.default_value))
+
+    # Without a risk, the same cash flow is worth more in every state. That is no shock, so the mean is taken out.
+    x = own.x[path] + np.log(before.unlevered_value / issuer.unlevered_value)[path].mean()
+    if "asset_values" in off:
+        centre = grade.mean(own.x, path)
+        x = x + (np.nanmean(centre) - np.nan_to_num(centre))[:, None]
+    grid = curves.at_leverage(LEVERAGE[::-1])
+    tables = curves.indicators(grid)
+    tables["default_rate"] = default_probability(curves.solution, economy.generator, HORIZON, grid)
+    means = {}
+    for name in INDICATORS:
+        values = np.array([np.interp(points, grid[s], tables[name][s]) for points, s in zip(x, path, strict=True)])
+        means[name] = (grade.weights * values).sum(axis=1)
+    return means | {"default_rate": 1 - (1 - means["default_rate"]) ** (1 / HORIZON)}

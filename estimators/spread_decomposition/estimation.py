@@ -1,0 +1,114 @@
+"""Refit the model without each channel, on the estimated path of states, and lay out the differences."""
+
+import json
+
+import numpy as np
+import polars as pl
+from scipy.special import logit
+
+from estimators.asset_volatility import AssetVolatilitySettings
+from estimators.asset_volatility.estimation import doubts_of
+from estimators.asset_volatility.loop import Conditions, Fit, fit_model
+from estimators.asset_volatility.sample import LEVERAGE, Sample, sample_of
+from estimators.spread_decomposition import SpreadDecompositionSettings, tables
+from estimators.spread_decomposition.counterfactuals import CASES, indicators_without
+from models.bond_market import FRICTIONLESS
+from models.declarations import Result
+from models.errors import InputError
+from models.series import period_between
+
+_GRAVEST_FIRST = ("not_converged", "empty_state", "at_bound", "one_grade", "ok")
+
+
+def decompose(
+    firm_months: pl.DataFrame,
+    settings: SpreadDecompositionSettings,
+    months: pl.DataFrame,
+    states: pl.DataFrame,
+    written: pl.DataFrame,
+) -> Result:
+    values = {name: json.loads(value) for name, value in written.select("setting", "value").iter_rows()}
+    model = AssetVolatilitySettings.parse(values, "asset_volatility_settings")
+    sample, months = sample_of(firm_months, model), months.sort("period")
+    if not sample.months["period"].equals(months["period"]):
+        raise InputError("asset_volatility covers other months than firm_months. Estimate asset-volatility again.")
+    window = period_between(settings.first_period, settings.last_period)
+    if months.filter(window).is_empty():
+        raise InputError(
+            f"No month lies from first_period to last_period. Choose them within {months['period'][0]} to "
+            f"{months['period'][-1]}."
+        )
+    path, by_state = months["state"].to_numpy() - 1, states.unique("state").sort("state")
+    conditions = Conditions(*(by_state[name].to_numpy()[path] for name in Conditions._fields))
+    frictionless = model.model_copy(update=FRICTIONLESS)
+    fits = {
+        "The full model": fit_model(sample, conditions, model, path),
+        "Without search frictions": fit_model(sample, conditions, frictionless, path),
+        "Without risk aversion too": fit_model(sample, conditions, frictionless, path, risk_neutral=True),
+        "With one state": fit_model(sample, conditions, model, 0 * path),
+    }
+    full, liquid, neutral, constant = fits.values()
+    doubts = [(name, *doubt) for name, fit in fits.items() for doubt in doubts_of(fit, 1).items()]
+    statuses = {months["status"][0], *(status for name, status, _ in doubts if fits[name] is not constant)}
+    notes = [f"{name}. {note}" for name, status, note in doubts if status != "one_grade"]
+
+    channels, rates, paths = [], [], []
+    for versions in zip(full.grades, liquid.grades, neutral.grades, strict=True):
+        grade = versions[0].grade
+        rows = sample.months.with_columns(grade=pl.lit(grade.name))
+        whole, priced, expected = (grade.mean(own.curves.indicators(own.x)["spread"], path) for own in versions)
+        parts = {"default_risk": expected, "risk_aversion": priced - expected, "liquidity": whole - priced}
+        channels.append(rows.with_columns(spread=whole, **parts).filter(grade.present))
+        rates.append(
+            {"grade": grade.name, "default_8y": versions[0].default_8y, "neutral_default_8y": versions[2].default_8y}
+        )
+        for case, off in CASES.items():
+            found = indicators_without(full, versions[0], off)
+            paths.append(rows.with_columns(without=pl.lit(case), **found).filter(grade.present))
+    shares = (
+        pl.concat(channels)
+        .filter(window)
+        .group_by("grade")
+        .agg(
+            pl.col("spread").mean(),
+            *((pl.col(name) / pl.col("spread")).mean().alias(f"{name.removesuffix('_risk')}_share") for name in parts),
+            n_months=pl.len(),
+            status=pl.lit(min(statuses, key=_GRAVEST_FIRST.index)),
+        )
+    )
+    shocks = _shocks(sample, full).join(_shocks(sample, constant), ("period", "date"), suffix="_without_states")
+    frames = {
+        tables.SHARES: shares.join(pl.DataFrame(rates), "grade"),
+        tables.CHANNELS: pl.concat(channels),
+        tables.IMPORTANCE: _importance(pl.concat(paths).filter(window)),
+        tables.COUNTERFACTUALS: pl.concat(paths),
+        tables.SHOCKS: shocks,
+    }
+    return Result.of(frames, notes, sample.dropped)
+
+
+def _importance(paths: pl.DataFrame) -> pl.DataFrame:
+    long = paths.unpivot(list(tables.INDICATORS), index=("without", "period", "grade"), variable_name="indicator")
+    gaps = long.filter(pl.col("without") != "nothing").join(
+        long.filter(without="nothing"), ("period", "grade", "indicator")
+    )
+    squares = (pl.col("value") - pl.col("value_right")) ** 2
+    errors = gaps.sort("period").group_by("without", "grade", "indicator").agg(rmse=squares.mean().sqrt())
+    whole = pl.col("rmse").filter(pl.col("without") == "everything").first().over("grade", "indicator")
+    return errors.with_columns(ratio=pl.when(whole > 1e-12).then(pl.col("rmse") / whole))
+
+
+def _shocks(sample: Sample, fit: Fit) -> pl.DataFrame:
+    """The mean change in log cash flow, less its drift, in units of aggregate volatility, averaged over grades."""
+    path, found = fit.chain.path, []
+    for own in fit.grades:
+        rows, issuer = own.grade.rows, own.curves.issuer
+        state, odds, x = path[rows["month"]], logit(rows["market_leverage"].to_numpy()), np.empty(rows.height)
+        for s in range(issuer.states):
+            x[state == s] = np.interp(odds[state == s], logit(LEVERAGE), own.x[s])
+        change = np.diff(x, prepend=np.nan) - (issuer.growth - issuer.variance[state] / 2) / 12
+        follows = (pl.col("firm_id") == pl.col("firm_id").shift()) & (pl.col("month") == pl.col("month").shift() + 1)
+        firms = rows.with_columns(shock=change * np.sqrt(12) / issuer.aggregate_volatility[state]).filter(follows)
+        found.append(firms.group_by("month").agg(pl.col("shock").mean()))
+    shocks = pl.concat(found).group_by("month").agg(pl.col("shock").mean())
+    return sample.months.with_row_index("month").join(shocks, "month").drop("month")

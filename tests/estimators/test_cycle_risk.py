@@ -1,0 +1,189 @@
+import datetime
+import json
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy.linalg import expm
+
+from estimators import cycle_risk, default_losses
+from estimators.chen_firms import MONTH, cycle_of
+from estimators.cycle_risk import CycleRiskSettings
+from estimators.default_losses import DefaultLossesSettings
+from estimators.default_losses.model import LossModel
+from estimators.default_losses.tables import MOMENTS, PARAMETERS
+from estimators.default_losses.targets import loaded_targets
+from models.capital_structure import default_probability, solve_capital_structure
+from models.capital_structure.cohort import cohort_defaults
+from models.errors import InputError
+from tests.support import REFERENCE, real
+
+SIMULATIONS = json.loads((REFERENCE / "simulations.json").read_text())
+COLUMNS = {
+    "spread_bp": ("spread", 1e4),
+    "leverage_pct": ("leverage", 100),
+    "net_tax_benefit_pct": ("net_tax_benefit", 100),
+    "recovery_pct": ("debt_recovery", 100),
+    "default_10y_pct": ("default_probability", 100),
+    "restructurings_10y": ("restructurings", 1),
+    "recovery": ("recovery_share", 1),
+}
+FOUR_STATES = default_losses.SMALL_CHAIN
+
+
+@pytest.fixture(scope="module")
+def benchmark():
+    return cycle_risk.estimate()
+
+
+@pytest.fixture(scope="module")
+def solved():
+    cycle = cycle_of(CycleRiskSettings())
+    return cycle, solve_capital_structure(
+        cycle.firms(cycle.recovery_terms @ cycle.settings.recovery_coefficients, 0.235)
+    )
+
+
+def variation(name):
+    return cycle_risk.estimate(CycleRiskSettings(**cycle_risk.ESTIMATOR.variations[name], years=0))
+
+
+def test_table_5_matches_the_reference(benchmark):
+    for name, values in SIMULATIONS["chen_table_5_by_initial_state"].items():
+        column, scale = COLUMNS.get(name, (name, 1))
+        np.testing.assert_allclose(benchmark["cycle_risk"][column] * scale, values, rtol=0.01, err_msg=name)
+
+
+@pytest.mark.parametrize("sharpe", ["0.15", "0.3", "0.5"])
+def test_table_4_matches_the_reference(sharpe):
+    means = dict(variation(f"no-cycle-{round(100 * float(sharpe))}")["cycle_risk_summary"]["measure", "mean"].rows())
+    for name, value in SIMULATIONS["chen_table_4"][sharpe].items():
+        column, scale = COLUMNS.get(name, (name, 1))
+        assert means[column] * scale == pytest.approx(value, rel=0.01), name
+
+
+def test_a_boundary_held_at_its_limit_is_said():
+    result = variation("jump-risk-only")
+    coupon, upper = result["cycle_risk"]["coupon"], result["cycle_risk_boundaries"]["restructuring_boundary"]
+    assert upper[8] * coupon[8] / coupon[0] == pytest.approx(np.exp(0.01))
+    assert "held at the limit" in result.notes[0]
+
+
+def test_defaults_come_in_waves_and_issues_in_booms(benchmark):
+    history = benchmark["cycle_risk_history"]
+    boom, recession = history.group_by("recession").mean().sort("recession").iter_rows(named=True)
+    assert history.height == 2400
+    assert recession["default_rate"] > 3 * boom["default_rate"]
+    assert recession["issuance_rate"] < boom["issuance_rate"] / 3
+    assert recession["leverage"] > boom["leverage"]
+
+
+def test_the_dividend_claim_in_identical_states_is_gordons():
+    own = {"chain": "own", "growth": [0.02] * 2, "volatility": [0.03] * 2, "generator": [[-1, 1], [2, -2]]}
+    result = cycle_risk.estimate(CycleRiskSettings(**own, time_preference=0.04, years=0))
+    found = dict(result["cycle_risk_asset_prices"].rows())
+    rate = 0.04 + 0.02 / 1.5 - 7.5 * (1 + 1 / 1.5) * 0.03**2 / 2
+    assert found["price_dividend"] == pytest.approx(1 / (rate - 0.02 + 0.03**2 / 2 - (4.5 * 0.03) ** 2 / 2))
+    assert (found["equity_premium"], found["return_volatility"]) == pytest.approx((0, 4.5 * 0.03))
+
+
+def test_default_probabilities_agree_with_monte_carlo(solved):
+    (cycle, structure), rng, paths, step = solved, np.random.default_rng(0), 9 * 3000, 1 / 52
+    lower, upper = np.log(structure.default_boundary[0]), np.log(structure.restructuring_boundary[0])
+    moves = np.cumsum(expm(cycle.chain.generator * step), axis=1)[:, :-1]
+    state, issued, y, alive = np.arange(paths) % 9, np.arange(paths) % 9, np.zeros(paths), np.ones(paths)
+    for _ in range(520):
+        variance, floor, before = structure.firms.volatility[0, state] ** 2 * step, lower[issued, state], y
+        y = y + cycle.firm_growth[state] * step - variance / 2 + np.sqrt(variance) * rng.standard_normal(paths)
+        alive *= 1 - np.exp(-2 * (before - floor).clip(0) * (y - floor).clip(0) / variance)
+        ceiling = upper[issued, state]
+        called = rng.random(paths) < np.exp(-2 * (ceiling - before).clip(0) * (ceiling - y).clip(0) / variance)
+        y, issued = np.where(called, y - np.maximum(ceiling, before), y), np.where(called, state, issued)
+        state = (rng.random((paths, 1)) > moves[state]).sum(axis=1)
+    defaults = 1 - alive.reshape(-1, 9)
+    gaps = default_probability(structure, 10, cycle.firm_growth, cycle.chain.generator)[0] - defaults.mean(axis=0)
+    assert (np.abs(gaps) < 3 * defaults.std(axis=0) / np.sqrt(3000)).all()
+    assert abs(gaps.mean()) < 3 * defaults.std() / np.sqrt(paths)
+
+
+def test_a_cohort_defaults_as_the_closed_form_says():
+    cycle = cycle_of(CycleRiskSettings(chain="none", firm_volatility=0, inflation_volatility=0, risk_free=0.05))
+    structure = solve_capital_structure(cycle.firms(np.array([0.45]), 0.25))
+    growth = np.full((1, 120), (cycle.firm_growth[0] - 0.25**2 / 2) * MONTH)
+    defaults, payments = cohort_defaults(structure, 0, np.zeros((1, 121), int), growth, 0.25, MONTH)[:, 0]
+    # Defaulters are replaced, so the renewal equation gives the first defaults.
+    first = np.zeros(120)
+    for t in range(120):
+        first[t] = defaults[t] - first[:t] @ defaults[:t][::-1]
+    expected = default_probability(structure, 10, cycle.firm_growth, cycle.chain.generator)
+    assert first.sum() == pytest.approx(expected.item(), rel=0.01)
+    assert payments.sum() / defaults.sum() == pytest.approx(structure.debt_recovery.item(), rel=0.01)
+
+
+def test_the_search_meets_the_moments_of_known_parameters():
+    settings, truth = DefaultLossesSettings(**FOUR_STATES, histories=8), np.array([0.5, 7, -50, -3, 0.27])
+    moments = LossModel(cycle_of(settings), 8, 27).moments(truth[None])[0]
+    result = default_losses.estimate(settings.model_copy(update=dict(zip(MOMENTS, moments, strict=True))))
+    fit, found = result["default_losses_moments"], dict(result["default_losses"]["parameter", "estimate"].rows())
+    assert ((fit["model"] - fit["target"]) / fit["std_error"]).abs().max() < 0.01
+    errors = dict(result["default_losses"]["parameter", "std_error"].rows())
+    assert all(abs(found[name] - true) < errors[name] for name, true in zip(PARAMETERS, truth, strict=True))
+    assert set(result["default_losses"]["status"]) == {"weakly_identified"}
+
+    own = CycleRiskSettings(**FOUR_STATES, losses_spec="benchmark", years=0)
+    reused = cycle_risk.estimate(own, default_losses=result["default_losses"])
+    shares = result["default_losses_states"]["recovery_share"]
+    np.testing.assert_allclose(reused["cycle_risk_states"]["recovery_share"], shares)
+    assert "weakly_identified" in reused.notes[0]
+
+
+def test_loaded_targets_and_their_errors():
+    rng, n = np.random.default_rng(0), 400
+    common = rng.standard_normal(n)
+    default, profit = 0.02 + 0.005 * common, 0.1 * rng.standard_normal(n) - 0.05 * common
+    recovery = 0.4 - 0.06 * common + 0.08 * rng.standard_normal(n)
+    rates = pl.DataFrame(
+        {"year": range(1801, 2201), "rating": "all", "default_rate": default, "loss_rate": 1 - recovery}
+    )
+    dates = [datetime.date(year, 12, 31) for year in range(1800, 2201)]
+    level = np.exp(np.r_[0, profit].cumsum())
+    macro = pl.DataFrame({"source": "fred", "series": "CP", "frequency": "annual", "date": dates, "value": level})
+    found = loaded_targets(DefaultLossesSettings(), rates, macro)
+    correlations = np.corrcoef([recovery, default, profit])[0, 1:]
+    expected = [1 - (1 - default.mean()) ** 10, recovery.mean(), recovery.std(ddof=1), *correlations]
+    np.testing.assert_allclose(found.values, expected)
+    normal = np.array([10 * 0.98**9 * 0.005, 0.1, 0.1 / np.sqrt(2), *(1 - correlations**2)]) / np.sqrt(n)
+    np.testing.assert_allclose(np.diag(found.covariance) ** 0.5, normal, rtol=0.2)
+
+    without = loaded_targets(DefaultLossesSettings(), rates, None)
+    assert (without.values[4], without.sources[4]) == (0.58, "given")
+    with pytest.raises(InputError, match="recovery_mean needs 10 years"):
+        loaded_targets(DefaultLossesSettings(), rates.drop("loss_rate"), macro)
+    with pytest.raises(InputError, match='no rating "BBB"'):
+        loaded_targets(DefaultLossesSettings(rating="BBB"), rates, macro)
+
+
+def test_it_runs_on_real_rates(empty):
+    columns = {"default_rate": "PD", "loss_rate": "LGD.mean"}
+    file = real("defaults/credloss.converted.csv")
+    empty.load("default_rates", file, map=columns, unit=dict.fromkeys(columns, "percent"))
+    empty.estimate("default-losses", "loaded", settings=FOUR_STATES | {"histories": 5, "iterations": 5})
+    targets = dict(empty.sql("SELECT moment, target FROM default_losses_moments").rows())
+    raw = pl.read_csv(file)
+    assert targets["recovery_mean"] == pytest.approx(1 - raw["LGD.mean"].mean() / 100)
+    assert targets["default_correlation"] == pytest.approx(-np.corrcoef(raw["PD"], raw["LGD.mean"])[0, 1])
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"growth": [0.02]}, 'chain = "own"'),
+        ({"chain": "own", "growth": [0, 0], "volatility": [0, 0], "generator": [[0, 0], [1, -1]]}, "cannot be reached"),
+        ({"chain": "none", "firm_growth": 0.2}, "infinite_value"),
+        ({"chain": "none", "match": [41.4, 4.9]}, "between 0 and 1"),
+        ({"chain": "none", "match": [0.99, 0.0001]}, "No recovery share"),
+    ],
+)
+def test_bad_settings_are_named(settings, message):
+    with pytest.raises(InputError, match=message):
+        cycle_risk.estimate(CycleRiskSettings.parse(settings, "test"))
