@@ -4,9 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from models.declarations import Settings
-
-Tax = Annotated[float, Field(ge=0, lt=1)]
+from models.declarations import Settings, Tax
 
 
 class CycleEconomy(Settings):

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import warnings
 from itertools import product
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-from pydantic import Field
-
+from models.calendar import Quarter
 from models.declarations import DATE, MACRO_SOURCES, PERIOD, Column, Estimator, Input, Result, Settings, Table
 from models.errors import InputError, MissingInput
 
@@ -16,7 +15,6 @@ if TYPE_CHECKING:
 
     from models.arrays import Array
 
-Quarter = Annotated[str, Field(pattern=r"^\d{4}Q[1-4]$")]
 _MIN_QUARTERS = 40
 _MIN_VARIANCE = 0.01  # of a regime, against the sample's; the likelihood is unbounded as it goes to zero
 

@@ -7,11 +7,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from models.declarations import DEFAULT_SPEC, Input, Settings
+from models.declarations import DEFAULT_SPEC, Input, Settings, Tax
 
 Rate = Annotated[float, Field(gt=-0.5, lt=0.5)]
 Positive = Annotated[float, Field(gt=0, le=2)]
-Tax = Annotated[float, Field(ge=0, lt=1)]
 
 
 class Economy(Settings):

@@ -8,9 +8,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from types import UnionType
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, Union, get_args, get_origin
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, Union, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
 from models.errors import InputError, suggestion
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 ColumnType = Literal["text", "real", "integer", "date", "boolean", "timestamp"]
+Tax = Annotated[float, Field(ge=0, lt=1)]
 DEFAULT_SPEC = "benchmark"
 MACRO_SOURCES = ("fred", "fed-ebp", "nipa", "fred-qd", "fred-md")
 # A note that starts with this passes on to every run that reads the results.

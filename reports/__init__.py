@@ -1,1 +1,1 @@
-"""Result frames in, tables out."""
+"""Result frames in; tables, files and the report out."""

@@ -21,7 +21,7 @@ def serialize(frame: pl.DataFrame, form: str) -> bytes:
     if form == "parquet":
         frame.write_parquet(buffer)
     else:
-        frame.select(_flat(column) for column in frame).write_csv(buffer)
+        frame.select(flat(column) for column in frame).write_csv(buffer)
     return buffer.getvalue()
 
 
@@ -29,16 +29,16 @@ def text_table(frame: pl.DataFrame) -> str:
     """Columns are never cut to the terminal's width: a cut number would be a wrong one."""
     columns = []
     for column in frame:
-        cells = [printable(cell) for cell in (column.name, *_cells(column))]
-        width = max(map(cell_len, cells))
-        cells.insert(1, "-" * width)
-        padding = [" " * (width - cell_len(cell)) for cell in cells]
-        pairs = (padding, cells) if column.dtype.is_numeric() else (cells, padding)
+        texts = [printable(cell) for cell in (column.name, *cells(column))]
+        width = max(map(cell_len, texts))
+        texts.insert(1, "-" * width)
+        padding = [" " * (width - cell_len(cell)) for cell in texts]
+        pairs = (padding, texts) if column.dtype.is_numeric() else (texts, padding)
         columns.append(map("".join, zip(*pairs, strict=True)))
     return "".join("  ".join(row).rstrip() + "\n" for row in zip(*columns, strict=True))
 
 
-def _cells(column: pl.Series) -> list[str]:
+def cells(column: pl.Series, digits: int | None = None) -> list[str]:
     if not column.dtype.is_float():
         return [_cell(value) for value in column.to_list()]
     # One number of decimals for the column, so that points align: four digits of its median, within reason.
@@ -47,6 +47,8 @@ def _cells(column: pl.Series) -> list[str]:
     decimals = min(max(3 - math.floor(math.log10(size)), 0 if size >= 1e5 else 2), 6)
 
     def number(value: float) -> str:
+        if digits is not None:
+            return f"{value:z.{digits}f}"
         return f"{value:.1e}" if 0 < abs(value) < 10**-decimals or abs(value) >= 1e16 else f"{value:.{decimals}f}"
 
     return ["" if value is None else number(value) for value in column]
@@ -60,7 +62,7 @@ def _cell(value: object) -> str:
     return "" if value is None else str(value)
 
 
-def _flat(column: pl.Series) -> pl.Series:
+def flat(column: pl.Series) -> pl.Series:
     if not (column.dtype.is_nested() or column.dtype == pl.Binary):
         return column
     return pl.Series(column.name, [None if value is None else _cell(value) for value in column.to_list()], pl.String)

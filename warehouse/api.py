@@ -281,6 +281,34 @@ class Warehouse:
         with self._store() as store:
             return pl.DataFrame(roll_back(store, target, spec))
 
+    def report(self, output: PathLike | None = None, *, figures: PathLike | None = None) -> Path:
+        """Write the current results as one HTML page, and return its path. `figures` is a folder for SVG and PDF."""
+        from warehouse.sharing import write_report
+
+        path = Path(output) if output else self.path / "report.html"
+        with self._results(this_format=True) as results:
+            states = status.status(results, read_config(self._folder.config), Journal(self._folder))
+            write_report(results, states, self._folder, path, Path(figures) if figures else None)
+        return path
+
+    def export(
+        self,
+        view: str,
+        output: PathLike | None = None,
+        *,
+        format: str | None = None,
+        spec: str | None = None,
+        columns: Sequence[str] = (),
+        digits: int | None = None,
+    ) -> Path:
+        """Write a view as csv, parquet, excel, stata or latex, by default as the file's ending says."""
+        from warehouse.sharing import write_view
+
+        with self._results(this_format=True) as results:
+            return write_view(
+                results, self._folder, view, Path(output) if output else None, format, spec, columns, digits
+            )
+
     def demo(self, seed: int = 0) -> pl.DataFrame:
         """Load simulated firms, estimate everything, and return the bankruptcy costs beside the truth."""
         from warehouse.demo import run_demo

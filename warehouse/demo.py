@@ -28,9 +28,9 @@ _SMALL: dict[str, dict[str, dict[str, Any]]] = {
     "earnings-regimes": {"benchmark": {"last_period": "none"}},
     "default-costs": {"benchmark": {"surface_nodes": 256, "simulations": 200}},
     "selection-bias": {"benchmark": {"economies": 200, "firms": 1000}},
-    "default-losses": {"benchmark": {**SMALL_CHAIN, "histories": 8}},
+    "default-losses": {"benchmark": {**SMALL_CHAIN, "histories": 8, "starts": 1}},
     "cycle-risk": {"benchmark": {}},
-    "asset-volatility": {"benchmark": {"states": 4, "last_period": "1969-12", "default_targets": [0.1, 0.35]}},
+    "asset-volatility": {"benchmark": {"states": 4, "last_period": "1969-12", "drifts": list(regimes.DRIFTS)}},
     "spread-decomposition": {"benchmark": {}},
     "misallocation": {"benchmark": {"paths": 500}},
 }
@@ -61,13 +61,14 @@ def run_demo(store: Store, seed: int) -> pl.DataFrame:
         "macro": pl.concat([growth, lives.simulate_earnings(seed=seed), investors.macro], how="diagonal"),
     }
     for kind, frame in datasets.items():
-        reading = FileReading(f"simulated {kind}, seed {seed}", rows=frame.height)
+        reading = FileReading(f"a simulation with seed {seed}", rows=frame.height)
         load(store, find_kind(kind), [Part(reading, [frame.with_row_index(LINE, 1)])], replace=True, simulated=True)
     if not store.folder.config.exists() or store.folder.config.read_text(encoding="utf-8") == first_config():
         store.folder.config.write_text(first_config(_SMALL), encoding="utf-8")
     config = read_config(store.folder.config)
     runner = Runner(store, config, brief=True)
-    for estimator in ESTIMATORS:
+    for number, estimator in enumerate(ESTIMATORS, 1):
+        log.info(f"[{number}/{len(ESTIMATORS)}] {estimator.summary}")
         small = _SMALL.get(estimator.name, {})
         specs = small or estimator.specifications
         runner.estimate(estimator, {spec: config.settings(estimator, spec, small.get(spec)) for spec in specs})

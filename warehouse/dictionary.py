@@ -13,6 +13,7 @@ from etl.sources import Source
 from models.declarations import Column, Settings, Table
 from warehouse.catalog import RECORDS, RUNNABLE, is_published
 from warehouse.config import describe_settings
+from warehouse.replication import REPLICATION
 from warehouse.storage.views import views
 
 _GENERATED = "<!-- Generated from the declarations by `make docs`. -->"
@@ -50,7 +51,12 @@ def _dictionary() -> str:
     for estimator in RUNNABLE:
         parts += [f"## Results of {estimator.name}", "Each view also has `run_id`, `spec` and `simulated`."]
         parts += map(section, estimator.tables)
-    return "\n\n".join([*parts, "## Records", *map(section, RECORDS)]) + "\n"
+    return (
+        "\n\n".join(
+            [*parts, "## Comparison with the papers", section(REPLICATION), "## Records", *map(section, RECORDS)]
+        )
+        + "\n"
+    )
 
 
 def _loading_rules(column: Column) -> str:

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from estimators.asset_volatility.tables import TABLES
 from models.bond_market import Market
+from models.calendar import Month
 from models.declarations import Estimator, Input, Result
 
 if TYPE_CHECKING:
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
 __all__ = ["ESTIMATOR", "AssetVolatilitySettings", "estimate"]
 
 Share = Annotated[float, Field(gt=0, lt=1)]
-Month = Annotated[str, Field(pattern=r"^\d{4}-(0[1-9]|1[0-2])$")]
 MEASURES = ("market_leverage", "aggregate_volatility", "idiosyncratic_volatility")
 PANEL = Input("firm_months", MEASURES, ("rating", "spread"))
 OUTPUT_PER_HEAD, OUTPUT = ("A939RX0Q048SBEA", "A939RX"), ("GDPC1", "A191RX")

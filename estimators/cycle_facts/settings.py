@@ -4,9 +4,9 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from models.calendar import Quarter
 from models.declarations import Settings
 
-Quarter = Annotated[str, Field(pattern=r"^\d{4}Q[1-4]$")]
 Weight = Annotated[float, Field(ge=0)]
 SAFE_GRADES, RISKY_GRADES = ("AAA", "AA", "A"), ("BBB", "BB", "B")
 OUTPUT = ("GDPC1", "A191RX")

@@ -47,8 +47,10 @@ class DefaultLossesSettings(CycleEconomy):
     """Corporate profits: the first of these that is loaded."""
     histories: int = Field(50, ge=1, le=10_000)
     """Simulated aggregate histories. Each is as long as the recovery data, after 20 years that are thrown away."""
-    iterations: int = Field(40, ge=1)
-    """The most steps that the search takes."""
+    starts: int = Field(3, ge=1, le=3)
+    """Searches: from recovery_coefficients, and then from a gently and a steeply rising share. The best is kept."""
+    iterations: int = Field(25, ge=1)
+    """The most steps that each takes."""
 
 
 def estimate(

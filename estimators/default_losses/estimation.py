@@ -8,7 +8,7 @@ from scipy.optimize import OptimizeResult, least_squares
 
 from estimators.chen_firms import cycle_of
 from estimators.default_losses import DefaultLossesSettings, tables
-from estimators.default_losses.model import COORDINATES, LossModel
+from estimators.default_losses.model import COORDINATES, OTHER_STARTS, LossModel
 from estimators.default_losses.tables import MOMENTS, PARAMETERS
 from estimators.default_losses.targets import given_targets, loaded_targets
 from estimators.econometrics.moments import estimate_covariance, regularised, sensitivity, whitener
@@ -23,7 +23,7 @@ _MET = 1e-4  # a gap that counts as none, in squared standard errors
 _WEAK = 2  # a direction's 95% interval is then wider than the whole box
 
 
-def _search(model: LossModel, targets: Array, whitening: Array, start: Array, steps: int) -> OptimizeResult:
+def _search(model: LossModel, targets: Array, whitening: Array, start: Array, steps: int) -> OptimizeResult | None:
     """A trust region, since the gaps stay large where the targets cannot be met."""
 
     @cache
@@ -44,10 +44,7 @@ def _search(model: LossModel, targets: Array, whitening: Array, start: Array, st
         return np.asarray(whitening @ np.nan_to_num(slopes))
 
     if np.isnan(moments(*start)).any():
-        raise InputError(
-            "At the start the firm has no interior optimum, or never defaults. Start from other "
-            "recovery_coefficients or another idiosyncratic_volatility, and try them with cycle-risk first."
-        )
+        return None
     fit = least_squares(
         gaps,
         start,
@@ -72,8 +69,17 @@ def estimate_losses(settings: DefaultLossesSettings, rates: pl.DataFrame | None,
     cycle, errors = cycle_of(settings), np.sqrt(np.diag(targets.covariance))
     model = LossModel(cycle, settings.histories, targets.years[1])
     whitening = whitener(regularised(targets.covariance, _SHRINKAGE, np.zeros(5)))
-    start = model.point(np.array([*settings.recovery_coefficients, settings.idiosyncratic_volatility]))
-    fit = _search(model, targets.values, whitening, start.clip(-0.999, 0.999), settings.iterations)
+    given = model.point(np.array([*settings.recovery_coefficients, settings.idiosyncratic_volatility]))
+    fits: list[OptimizeResult] = []
+    for start in (given.clip(-0.999, 0.999), *OTHER_STARTS)[: settings.starts]:
+        if all(2 * fit.cost > _MET for fit in fits):
+            fits += filter(None, [_search(model, targets.values, whitening, start, settings.iterations)])
+    if not fits:
+        raise InputError(
+            "At every start the firm has no interior optimum, or never defaults. Start from other "
+            "recovery_coefficients or another idiosyncratic_volatility, and try them with cycle-risk first."
+        )
+    fit = min(fits, key=lambda fit: fit.cost)
     point, moments = fit.x, targets.values + np.linalg.solve(whitening, fit.fun)
 
     estimates = model.parameters(point)
@@ -93,7 +99,7 @@ def estimate_losses(settings: DefaultLossesSettings, rates: pl.DataFrame | None,
         "moments_missed": (
             2 * fit.cost > _MET,
             f"The model does not meet all five targets: {MOMENTS[misses.argmax()]} is {misses.max():.2g} standard "
-            "errors off. The best fit may be a local one; try other starts.",
+            "errors off. The best fit may be a local one.",
         ),
         "weakly_identified": (
             strengths[-1] < _WEAK,

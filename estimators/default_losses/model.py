@@ -20,6 +20,8 @@ COORDINATES = {
     "slope in volatility": (-40, 40),
     "idiosyncratic volatility": (0.08, 0.7),
 }
+# A search can end against the edge of the region with an interior optimum, so these start well inside it.
+OTHER_STARTS = (np.array([0, -0.8, -0.8, 0, -0.3]), np.array([0.1, -0.4, -0.7, 0.15, -0.3]))
 _BURN_IN = 20
 
 
@@ -59,7 +61,7 @@ class LossModel:
         cycle, own = self.cycle, parameters[:, 4]
         firms = cycle.firms((parameters[:, :4] @ cycle.recovery_terms.T).clip(0, 1), own)
         start = None if self.start is None else np.tile(self.start, (len(own), 1, 1))
-        structure = solve_capital_structure(firms, start=start, hold_limits=True)
+        structure = solve_capital_structure(firms, start=start, hold_limits=True, tries=1 + (len(own) == 1))
         moments = np.full((len(own), 5), np.nan)
         for firm in np.flatnonzero(structure.solved):
             one, self.start = structure.take(np.array([firm])), structure.policy[firm]

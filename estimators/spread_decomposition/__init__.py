@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from estimators.asset_volatility import PANEL, Month
+from estimators.asset_volatility import PANEL
 from estimators.spread_decomposition.tables import TABLES
+from models.calendar import Month
 from models.declarations import DEFAULT_SPEC, Estimator, Input, Result, Settings
 
 if TYPE_CHECKING:

@@ -27,12 +27,12 @@ _MIN_GAP = 0.01
 
 
 def solve_capital_structure(
-    firms: Firms, *, static: bool = False, start: Array | None = None, hold_limits: bool = False
+    firms: Firms, *, static: bool = False, start: Array | None = None, hold_limits: bool = False, tries: int = 4
 ) -> CapitalStructure:
     """Solve each firm. `start` is the `policy` of similar firms. A firm's result does not depend on its batch.
 
     With `hold_limits`, a restructuring boundary for another state than that of issue may rest where restructuring
-    leaves the coupon as it is. Without, that counts as a corner.
+    leaves the coupon as it is. Without, that counts as a corner. Fewer `tries` make a failure quicker.
     """
     n, taxes = firms.states, firms.taxes
     policy = np.full((len(firms), n, (n if static else 2 * n) + 1), np.nan)
@@ -48,7 +48,7 @@ def solve_capital_structure(
     with np.errstate(all="ignore"):
         # A failure is tried again from other leverage and with shorter steps.
         attempts = [(0.0, _MAX_STEP), (0.5, _MAX_STEP / 2), (-0.3, _MAX_STEP / 3)]
-        for attempt, (shift, max_step) in enumerate(attempts[:1] * (start is not None) + attempts):
+        for attempt, (shift, max_step) in enumerate((attempts[:1] * (start is not None) + attempts)[:tries]):
             if not len(open_ := np.flatnonzero(status == "not_converged")):
                 break
             own = firms.take(open_)

@@ -167,7 +167,7 @@ def test_it_runs_on_real_rates(empty):
     columns = {"default_rate": "PD", "loss_rate": "LGD.mean"}
     file = real("defaults/credloss.converted.csv")
     empty.load("default_rates", file, map=columns, unit=dict.fromkeys(columns, "percent"))
-    empty.estimate("default-losses", "loaded", settings=FOUR_STATES | {"histories": 5, "iterations": 5})
+    empty.estimate("default-losses", "loaded", settings=FOUR_STATES | {"histories": 5, "iterations": 5, "starts": 1})
     targets = dict(empty.sql("SELECT moment, target FROM default_losses_moments").rows())
     raw = pl.read_csv(file)
     assert targets["recovery_mean"] == pytest.approx(1 - raw["LGD.mean"].mean() / 100)

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from models.errors import FrictionsError, InputError
-from warehouse.commands import estimating, inspecting, loading, refreshing, upkeep
+from warehouse.commands import estimating, inspecting, loading, refreshing, sharing, upkeep
 from warehouse.commands.terminal import Messages, Place, progress_bars
 
 app = typer.Typer(
@@ -21,7 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _group in (estimating, loading, refreshing, inspecting, upkeep):
+for _group in (estimating, loading, refreshing, inspecting, sharing, upkeep):
     app.add_typer(_group.app)
 
 

@@ -31,7 +31,7 @@ _SHOWN_ROWS = 30
 
 @app.command()
 def demo(context: typer.Context, seed: Annotated[int, typer.Option(help="Seed of the simulation.")] = 0) -> None:
-    """Build a warehouse of simulated firms, and estimate everything."""
+    """Build a warehouse of simulated firms, estimate everything, and write the report."""
     estimates = warehouse_of(context).demo(seed)
     log.info("\nSimulated data: the estimated bankruptcy cost mu beside its true value\n")
     show(estimates)
@@ -43,8 +43,9 @@ def demo(context: typer.Context, seed: Annotated[int, typer.Option(help="Seed of
         f"\nThe interval covers the truth in {covered} of {estimates.height} quarters. The paper's trim of the "
         "highest spreads pulls mu down a little.\nNext, see the external finance premium across firms:\n\n"
         f'  frictions{place} sql "SELECT period, p25, p50, p75 FROM bankruptcy_cost_percentiles '
-        "WHERE spec = 'benchmark' AND scenario = 'estimated' AND measure = 'finance_premium'\""
+        "WHERE spec = 'benchmark' AND scenario = 'estimated' AND measure = 'finance_premium'\"\n"
     )
+    warehouse_of(context).report()
 
 
 @app.command(epilog="\b\nEstimators:\n" + "\n".join(f"  {e.name:<20} {e.summary}" for e in ESTIMATORS))

@@ -7,6 +7,7 @@ import typer
 
 from models.errors import FrictionsError, InputError
 from warehouse.commands.terminal import Format, FormatOption, SpecOption, log, show, warehouse_of
+from warehouse.storage.folder import Folder
 
 app = typer.Typer()
 RunArgument = Annotated[int, typer.Argument(help="A run_id from `frictions history`.")]
@@ -25,8 +26,7 @@ def sql(
     """Run a read-only query."""
     warehouse = warehouse_of(context)
     ending = output.suffix.lower().lstrip(".") if output else "table"
-    if output and output.resolve().parent == warehouse.path.resolve() and ending in ("duckdb", "wal", "toml"):
-        raise InputError(f"{output} would overwrite a file of the warehouse. Name another.")
+    output = output and Folder(warehouse.path).checked_output(output)
     if not form and ending not in Format.__members__:
         raise InputError(f"The name {output} does not show its format. Add --format.")
     show(warehouse.sql(query, store=store), form or Format(ending), output)

@@ -8,11 +8,10 @@ from pydantic import Field
 
 from models.capital_structure import Firms, Taxes, credit_risk, solve_capital_structure
 from models.capital_structure.optimum import FAILURES
-from models.declarations import Settings
+from models.declarations import Settings, Tax
 from models.errors import FrictionsError, InputError
 from models.markov import checked_generator, states_of
 
-Tax = Annotated[float, Field(ge=0, lt=1)]
 MAX_STATES = 16
 
 

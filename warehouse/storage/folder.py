@@ -27,6 +27,12 @@ class Folder:
         # Names the newest results file where Windows would not let it replace results.duckdb.
         self.pointer = self.path / "results.current"
 
+    def checked_output(self, output: Path) -> Path:
+        own = output.resolve()
+        if own.parent == self.path.resolve() and own.suffix.lower() in (".duckdb", ".wal", ".toml", ".lock"):
+            raise InputError(f"{output} would overwrite a file of the warehouse. Name another.")
+        return output
+
     def require(self) -> None:
         if not self.store.exists():
             raise InputError(

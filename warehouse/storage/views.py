@@ -15,6 +15,7 @@ from warehouse.catalog import (
     TABLES,
     is_published,
 )
+from warehouse.replication import REPLICATION, replication_query
 from warehouse.storage.sql import identifier, identifiers, literal
 from warehouse.storage.vintages import Vintage, parts_of
 
@@ -56,6 +57,7 @@ def views(published_only: bool = False) -> Iterator[View]:
             yield from _dataset_views(table)
         else:
             yield from _result_views(table)
+    yield View(REPLICATION.name, REPLICATION.comment, REPLICATION.columns, replication_query())
 
 
 def view_statements(published_only: bool = False) -> str:

@@ -1,0 +1,100 @@
+"""A frame as a file for a spreadsheet, Stata or a paper. Text stays text in each."""
+
+import datetime
+import io
+import math
+import re
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+
+import polars as pl
+
+from models.errors import InputError
+from reports.frames import flat, serialize
+from reports.latex import latex_table
+
+FORMS = {".csv": "csv", ".parquet": "parquet", ".xlsx": "excel", ".dta": "stata", ".tex": "latex"}
+_EXCEL_ROWS, _EXCEL_CHARACTERS = 1_048_575, 32_767
+_STATA_RESERVED = re.compile(r"byte|double|float|if|in|int|long|using|with|strL|str\d+")
+
+
+def export(
+    frame: pl.DataFrame, form: str, comments: Mapping[str, str], errors: Mapping[str, str], digits: int | None = None
+) -> bytes:
+    """`comments` describes columns, and `errors` names each estimate's column of standard errors."""
+    if form == "parquet":
+        return serialize(frame, form)
+    frame = frame.select(flat(column) for column in frame)
+    if form == "latex":
+        return latex_table(frame, errors, digits).encode()
+    if form == "csv":
+        # A spreadsheet would run these as formulas, and takes an apostrophe to mean text.
+        return serialize(frame.with_columns(pl.col(pl.String).str.replace(r"^(\s*[=+\-@]|[\t\r])", "'${1}")), form)
+    return _excel(frame, comments) if form == "excel" else _stata(frame, comments)
+
+
+class _Exact(float):
+    """XlsxWriter formats a number with 16 digits, and a double needs up to 17."""
+
+    def __format__(self, _: str) -> str:
+        return float.__repr__(self)
+
+
+def _excel(frame: pl.DataFrame, comments: Mapping[str, str]) -> bytes:
+    import xlsxwriter
+
+    longest = max(
+        (own.str.len_chars().fill_null(0).to_numpy().max(initial=0) for own in frame.select(pl.col(pl.String))),
+        default=0,
+    )
+    if frame.height > _EXCEL_ROWS or longest > _EXCEL_CHARACTERS:
+        raise InputError(
+            f"A sheet holds {_EXCEL_ROWS:,} rows and {_EXCEL_CHARACTERS:,} characters in a cell, and this has "
+            f"{frame.height:,} and {longest:,}. Export it as Parquet or CSV."
+        )
+    buffer = io.BytesIO()
+    meanings = pl.DataFrame({"column": frame.columns, "meaning": [comments.get(name) for name in frame.columns]})
+    with xlsxwriter.Workbook(buffer, {"remove_timezone": True}) as book:
+        styles = {datetime.date: "yyyy-mm-dd", datetime.datetime: "yyyy-mm-dd hh:mm:ss"}
+        dates, bold = (
+            {kind: book.add_format({"num_format": style}) for kind, style in styles.items()},
+            book.add_format({"bold": True}),
+        )
+        for title, own in (("data", frame), ("columns", meanings)):
+            sheet = book.add_worksheet(title)
+            sheet.freeze_panes(1, 0)
+            for column, values in enumerate(own):
+                sheet.write_string(0, column, values.name, bold)
+                sheet.set_column(column, column, max(len(values.name) + 2, 20 if values.dtype == pl.Datetime else 12))
+                for row, value in enumerate(values, 1):
+                    if isinstance(value, bool):
+                        sheet.write_boolean(row, column, value)
+                    elif isinstance(value, int | float) and math.isfinite(value):
+                        sheet.write_number(row, column, _Exact(value))
+                    elif isinstance(value, datetime.date) and value.year > 1900:
+                        sheet.write_datetime(row, column, value, dates[type(value)])
+                    elif value is not None:
+                        # XlsxWriter takes a string of this shape for rich-text markup, unless it is itself rich.
+                        if re.fullmatch(r"<r>.*</r>", text := str(value), re.DOTALL):
+                            sheet.write_rich_string(row, column, text[0], text[1], text[2:])
+                        else:
+                            sheet.write_string(row, column, text)
+    return buffer.getvalue()
+
+
+def _stata(frame: pl.DataFrame, comments: Mapping[str, str]) -> bytes:
+    import pyreadstat
+
+    names = [f"{name}_" if _STATA_RESERVED.fullmatch(name) else name[:32] for name in frame.columns]
+    labels = [comments.get(name, name).encode()[:80].decode(errors="ignore") for name in frame.columns]
+    typed = frame.with_columns(pl.col(pl.Boolean).cast(pl.Int32), pl.col(pl.String).fill_null(""))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "export.dta"
+        try:
+            pyreadstat.write_dta(
+                typed.rename(dict(zip(frame.columns, names, strict=True))), str(path), column_labels=labels, version=14
+            )
+        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
+            raise InputError(f"Stata's format cannot hold this: {error}. Export it as Parquet or CSV.") from None
+        return path.read_bytes()

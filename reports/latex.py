@@ -1,0 +1,103 @@
+"""A frame as a booktabs table, in ASCII, so that any LaTeX engine and encoding takes it."""
+
+import unicodedata
+from collections.abc import Mapping
+
+import polars as pl
+
+from reports.frames import cells
+
+_PAGE_LINES = 45
+_SPECIAL = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    **{character: f"{{{character}}}" for character in "[]*-`'!?,"},  # no options, and no ligatures
+    **{character: f"${character}$" for character in "<>|"},
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", '"': "{''}"},
+    **{
+        "−": "$-$",
+        "–": "{--}",
+        "—": "{---}",
+        "×": r"$\times$",
+        "²": "$^2$",
+        "’": "{'}",
+        "‘": "{`}",
+        "“": "{``}",
+        "”": "{''}",
+    },
+    **{"ß": r"\ss{}", "æ": r"\ae{}", "Æ": r"\AE{}", "ø": r"\o{}", "Ø": r"\O{}", "ł": r"\l{}", "Ł": r"\L{}"},
+    **{letter: f"$\\{unicodedata.name(letter).split()[-1].lower()}$" for letter in "αβγδεζηθκμνξπρστφχψω"},
+    "λ": r"$\lambda$",
+}
+_ACCENTS = dict(
+    zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True)
+)
+
+
+def latex_table(frame: pl.DataFrame, errors: Mapping[str, str], digits: int | None = None) -> str:
+    """Standard errors stand in parentheses under their estimates. A table longer than a page is a longtable."""
+    frame, note = _without_constants(frame)
+    errors = {name: error for name, error in errors.items() if {name, error} <= set(frame.columns)}
+    shown = frame.drop(errors.values())
+    top, under = [], []
+    for column in shown:
+        both = _cells(pl.concat([column, frame[errors[column.name]]]) if column.name in errors else column, digits)
+        top.append(both[: frame.height])
+        under.append([cell and f"({cell})" for cell in both[frame.height :]] or [""] * frame.height)
+    body = []
+    for estimates, below in zip(zip(*top, strict=True), zip(*under, strict=True), strict=True):
+        body += [" & ".join(estimates) + r" \\" + "*" * any(below), *[" & ".join(below) + r" \\"] * any(below)]
+
+    kind = "longtable" if len(body) > _PAGE_LINES else "tabular"
+    note += ["Standard errors in parentheses."] * bool(errors)
+    lines = [
+        rf"% Needs \usepackage{{booktabs{',longtable' * (kind == 'longtable')}}}",
+        rf"\begin{{{kind}}}{{{''.join('r' if column.dtype.is_numeric() else 'l' for column in shown)}}}",
+        r"\toprule",
+        " & ".join(escape(name.replace("_", " ")) for name in shown.columns) + r" \\",
+        r"\midrule" + r"\endhead" * (kind == "longtable"),
+        *body,
+        r"\bottomrule",
+        *[rf"\multicolumn{{{shown.width}}}{{l}}{{\footnotesize {escape(' '.join(note))}}} \\"] * bool(note),
+        rf"\end{{{kind}}}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def escape(text: str) -> str:
+    """A character that LaTeX's base fonts lack is written as its code point."""
+
+    def one(character: str) -> str:
+        if character in _SPECIAL:
+            return _SPECIAL[character]
+        if character.isspace():
+            return " "
+        if character.isascii() and character.isprintable():
+            return character
+        base, *marks = list(unicodedata.normalize("NFD", character))
+        if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
+            return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+        return f"{{[}}U+{ord(character):04X}{{]}}"
+
+    return "".join(map(one, unicodedata.normalize("NFC", text)))
+
+
+def _cells(column: pl.Series, digits: int | None) -> list[str]:
+    if not column.dtype.is_numeric():
+        return [escape(cell) for cell in cells(column)]
+    return [cell and f"${cell}$".replace("inf", r"\infty") for cell in map(_power, cells(column, digits))]
+
+
+def _power(number: str) -> str:
+    mantissa, _, exponent = number.partition("e")
+    return rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else number
+
+
+def _without_constants(frame: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
+    """What is the same in every row about its run goes into a note."""
+    note = []
+    for name in ("simulated", "run_id", "spec"):
+        if name in frame.columns and frame.width > 1 and frame[name].n_unique() == 1:
+            value, frame = frame[name][0], frame.drop(name)
+            words = {"simulated": "Simulated data.", "run_id": f"Run {value}.", "spec": f"Specification {value}."}
+            note += [words[name]] * bool(value)
+    return frame, note

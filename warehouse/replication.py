@@ -1,0 +1,70 @@
+"""The view that sets each paper's printed numbers beside the current results."""
+
+import tomllib
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from models.declarations import Column, Table
+from warehouse.catalog import RUN_ID, SIMULATED, SPEC, find_table, maker_of
+from warehouse.fingerprints import settings_json
+from warehouse.storage.sql import identifier, literal
+
+REPLICATION = Table(
+    name="replication",
+    comment="Each paper's printed numbers beside the current results, in the units of our views",
+    key=("paper", "exhibit", "spec", "source", "item"),
+    columns=(
+        Column("paper", "text", "Authors and year"),
+        Column("exhibit", "text", "Where it prints the number"),
+        SPEC,
+        Column("source", "text", "The view and column of ours"),
+        Column("item", "text", "The row"),
+        Column("printed", "real", "The paper's number"),
+        Column("ours", "real", "Null until that specification has been run, or if it lacks the row"),
+        Column("gap", "real", "Ours less the paper's"),
+        Column("same_inputs", "boolean", "Ours used the paper's printed inputs and the built-in settings"),
+        Column("difference", "text", "If not, how they differ"),
+        RUN_ID,
+        SIMULATED,
+    ),
+)
+
+
+@cache
+def replication_query() -> str:
+    """It reads the result views, so it is created after them."""
+    blocks = tomllib.loads(files("warehouse").joinpath("printed.toml").read_text(encoding="utf-8"))["numbers"]
+    rows = ",\n".join(row for block in blocks for row in _printed_rows(block))
+    # One scan of each view's column, however many tables of a paper use it.
+    reads = {_read(block): block for block in blocks}
+    ours = "\nUNION ALL ".join(
+        f"SELECT {literal(read)} AS read, spec, run_id, {identifier(block['key'])} AS item, "
+        f"{identifier(block['column'])} AS ours FROM {block['view']} WHERE "
+        + " AND ".join(["true", *(f"{identifier(k)} = {literal(v)}" for k, v in block.get("where", {}).items())])
+        for read, block in reads.items()
+    )
+    return f"""
+        SELECT paper, exhibit, p.spec, source, p.item, printed::DOUBLE AS printed, ours, ours - printed AS gap,
+            CASE WHEN ours IS NOT NULL THEN differs IS NULL AND r.settings = p.settings END AS same_inputs,
+            CASE WHEN same_inputs IS FALSE THEN coalesce(differs, 'Its settings were changed') END AS difference,
+            o.run_id, r.simulated
+        FROM (VALUES {rows}) p(paper, exhibit, spec, source, read, item, printed, differs, settings)
+        LEFT JOIN ({ours}) o ON (o.read, o.spec, o.item) = (p.read, p.spec, p.item)
+        LEFT JOIN stored.runs r ON r.run_id = o.run_id
+        ORDER BY paper, exhibit, p.spec, source, p.item"""
+
+
+def _read(block: dict[str, Any]) -> str:
+    return " ".join([block["view"], block["column"], *block.get("where", {}).values()])
+
+
+def _printed_rows(block: dict[str, Any]) -> list[str]:
+    estimator, spec = maker_of(find_table(block["view"])), block["spec"]
+    shared = map(literal, (block["paper"], block["table"], spec, f"{block['view']}.{block['column']}", _read(block)))
+    if "differs" in block:
+        inputs = f"{literal(block['differs'])}, NULL"
+    else:
+        inputs = f"NULL, {literal(settings_json(estimator.settings.parse(estimator.built_in[spec], spec)))}"
+    start = ", ".join(shared)
+    return [f"({start}, {literal(item)}, '{value!r}'::DOUBLE, {inputs})" for item, value in block["printed"]]
