@@ -1,15 +1,19 @@
 import dataclasses
+import json
 import shutil
+import subprocess
 import sys
 from collections import namedtuple
 
 import polars as pl
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 from estimators.bankruptcy_cost.simulation import simulate
 from etl.delivery import LINE, FileReading, ReadOptions
 from etl.kinds import find_kind
+from tests.support import command_line
 from warehouse import Warehouse
 from warehouse.catalog import RUNNABLE
 from warehouse.commands import main
@@ -18,6 +22,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 Done = namedtuple("Done", "code out err")
+Demo = namedtuple("Demo", "folder out err")
 
 
 @pytest.fixture(autouse=True)
@@ -43,6 +48,20 @@ def templates(tmp_path_factory, panel):
     warehouse.load("firm_quarters", folder / "panel.csv")
     warehouse.estimate("bankruptcy-cost")
     return folder
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory, worker_id):
+    """What `frictions demo` printed, and its folder. It runs once for all workers; copy the folder to write to it."""
+    base = tmp_path_factory.getbasetemp()
+    shared = base if worker_id == "master" else base.parent
+    folder, record = shared / "my demo", shared / "demo.json"
+    with FileLock(shared / "demo.lock"):
+        if not record.exists():
+            done = subprocess.run(command_line("-w", folder, "demo"), capture_output=True, encoding="utf-8")
+            assert done.returncode == 0, done.stderr
+            record.write_text(json.dumps([done.stdout, done.stderr]))
+    return Demo(folder, *json.loads(record.read_text()))
 
 
 @pytest.fixture

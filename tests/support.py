@@ -1,6 +1,7 @@
 """Paths and small builders that several test modules use."""
 
 import os
+import shutil
 import sys
 import time
 from pathlib import Path
@@ -17,6 +18,14 @@ def real(name):
     if not folder:
         pytest.skip("FRICTIONS_REAL_DATA is not set to a folder of real data")
     return Path(folder) / name
+
+
+def tool(*names):
+    """The first of these programs that is installed. Without one the test skips, except in CI."""
+    if found := next(filter(None, map(shutil.which, names)), None):
+        return found
+    assert not os.environ.get("FRICTIONS_REQUIRE_TOOLS"), f"{names[0]} is not installed"
+    return pytest.skip(f"{names[0]} is not installed")
 
 
 def load_cds_raw(warehouse):

@@ -51,7 +51,7 @@ def _search(model: LossModel, targets: Array, whitening: Array, start: Array, st
         jacobian,
         (-1, 1),
         ftol=1e-3,
-        xtol=1e-5,
+        xtol=1e-3,
         gtol=1e-4,
         max_nfev=steps,
     )
@@ -89,6 +89,7 @@ def estimate_losses(settings: DefaultLossesSettings, rates: pl.DataFrame | None,
     mainly = [list(COORDINATES)[k] for k in np.abs(directions).argmax(axis=1)]
     shares, misses = cycle.recovery_terms @ estimates[:4], np.abs(moments - targets.values) / errors
     limits = [name for name, x in zip(COORDINATES, point, strict=True) if abs(x) > 0.995]
+    limits += ["the edge of the parameters with an interior optimum"] * model.has_failed_near(point)
     limits += ["share in some state"] * bool(((shares < 0) | (shares > 1)).any())
     doubts = {
         "not_converged": (

@@ -49,6 +49,7 @@ class LossModel:
             np.linalg.solve(forms, (high + low) / 2),
         )
         self.start: Array | None = None
+        self.failures: list[Array] = []
 
     def parameters(self, points: Array) -> Array:
         return self.centre + points @ self.slopes.T
@@ -73,7 +74,11 @@ class LossModel:
                 own_z, *others = zscore([recovery, defaults, self.profit_growth], axis=2)
                 correlations = (own_z * others).mean(axis=(1, 2))
                 moments[firm] = chance, recovery.mean(), recovery.std(axis=1, ddof=1).mean(), *correlations
+        self.failures += list(parameters[~structure.solved])
         return moments
+
+    def has_failed_near(self, point: Array) -> bool:
+        return any(np.abs(self.point(failure) - point).max() < 0.01 for failure in self.failures)
 
     def is_beaten_by_corner(self, parameters: Array) -> bool:
         firms = self.cycle.firms((self.cycle.recovery_terms @ parameters[:4]).clip(0, 1), parameters[4])

@@ -9,17 +9,18 @@ import polars as pl
 import pytest
 
 from tests.support import ROOT
+from warehouse import Warehouse
 from warehouse.dictionary import pages
 
 
-def test_the_demo_labels_its_data_and_suggests_a_query_that_works(frictions):
-    done = frictions("-w", "my demo", "demo")
-    assert done.code == 0
-    assert done.out.split()[:3] == ["period", "true_mu", "mu"]
-    assert "Simulated data" in done.err
-    suggested = frictions(*shlex.split(done.err.splitlines()[-1])[1:])
-    assert len(suggested.out.splitlines()) == 2 + 26
-    assert frictions("-w", "my demo", "sql", "SELECT bool_and(simulated) FROM runs").out.split()[-1] == "true"
+def test_the_demo_labels_its_data_suggests_a_query_and_names_its_report(demo, frictions):
+    assert demo.out.split()[:3] == ["period", "true_mu", "mu"]
+    assert "Simulated data" in demo.err
+    *_, query, _, last = demo.err.splitlines()
+    assert len(frictions(*shlex.split(query)[1:]).out.splitlines()) == 2 + 26
+    assert last == f"The report is {demo.folder / 'report.html'}"
+    # This one rests on the paper's moments of real data.
+    assert Warehouse(demo.folder).sql("SELECT estimator FROM runs WHERE NOT simulated").item() == "default-losses"
 
 
 def test_sql_formats_hold_the_same_numbers(estimated, frictions):

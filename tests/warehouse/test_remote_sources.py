@@ -150,7 +150,7 @@ def postgres():
     """A function that runs SQL on a new PostgreSQL server. Its `port` is the server's."""
     found = shutil.which("initdb") or max(map(str, Path("/usr/lib/postgresql").glob("*/bin/initdb")), default=None)
     if not found:
-        assert not os.environ.get("FRICTIONS_REQUIRE_POSTGRES"), "PostgreSQL is required, and not installed"
+        assert not os.environ.get("FRICTIONS_REQUIRE_TOOLS"), "PostgreSQL is required, and not installed"
         pytest.skip("PostgreSQL is not installed, so SQL sources were not tested against it")
     import psycopg
 

@@ -1,0 +1,120 @@
+import datetime
+import io
+import subprocess
+import zipfile
+from pathlib import Path
+
+import pandas as pd
+import polars as pl
+import pytest
+from python_calamine import CalamineWorkbook
+
+from models.errors import InputError
+from reports.exports import export
+from tests.support import tool
+from warehouse import Warehouse
+
+TEXTS = [
+    "=1+1",
+    "+A1",
+    "@x",
+    "-2",
+    "{=A1}",
+    "<r>x</r>",
+    "001690",
+    "[1] a&b_c%#$^~{} \\input{x}",
+    "*Zakrajšek μ 漢\n\nx",
+]
+AWKWARD = pl.DataFrame(
+    {
+        "firm_id": [*TEXTS, None],
+        "date": [datetime.date(1950 + 9 * k, 3, 31) for k in range(9)] + [None],
+        "mu": [0.1 + 0.2, -1e-300, 1 / 3, 1e300, 0.0, -5.5, 2.0, 1e-9, 7.0, None],
+        "std_error": [0.25] * 9 + [None],
+        "in": [*range(9), None],
+        "ok": [True, False] * 4 + [True, None],
+    }
+)
+
+
+def test_excel_reads_back_equal_and_holds_no_formula():
+    data = export(AWKWARD, "excel", {"mu": "Cost"}, {})
+    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    rows = AWKWARD.head(9).rows()
+    assert book.get_sheet_by_name("data").to_python() == [AWKWARD.columns, *map(list, rows)]
+    assert ["mu", "Cost"] in book.get_sheet_by_name("columns").to_python()
+    assert b"<f" not in zipfile.ZipFile(io.BytesIO(data)).read("xl/worksheets/sheet1.xml")
+    with pytest.raises(InputError, match="32,767"):
+        export(pl.DataFrame({"a": ["x" * 40_000]}), "excel", {}, {})
+
+
+def test_stata_reads_back_equal_in_another_library():
+    frame = AWKWARD.with_columns(notes=pl.lit("é" * 3000))
+    with pd.read_stata(io.BytesIO(export(frame, "stata", {"mu": "Cost μ"}, {})), iterator=True) as reader:
+        found, labels = pl.from_pandas(reader.read()), reader.variable_labels()
+    found = found.rename({"in_": "in"}).with_columns(pl.col("firm_id").replace("", None)).cast(frame.schema)
+    assert found.rows() == frame.rows()
+    assert labels["mu"] == "Cost μ"
+
+
+def test_csv_guards_text_and_leaves_numbers():
+    found = pl.read_csv(export(AWKWARD, "csv", {}, {}), try_parse_dates=True)
+    assert found["firm_id"].to_list() == ["'" + text for text in TEXTS[:4]] + [*TEXTS[4:], None]
+    assert found.drop("firm_id").equals(AWKWARD.drop("firm_id"))
+
+
+def test_latex_compiles(demo):
+    warehouse = Warehouse(demo.folder)
+    short = export(AWKWARD.with_columns(big=float("inf")), "latex", {}, {"mu": "std_error"}).decode()
+    Path("short.tex").write_text(short)
+    assert r"\textbackslash{}input\{x\}" in short and short.isascii()
+    text = warehouse.export(
+        "bankruptcy_cost", "mu.tex", spec="benchmark", columns=["period", "mu", "std_error"], digits=3
+    )
+    mu, error = warehouse.sql("SELECT mu, std_error FROM bankruptcy_cost WHERE spec = 'benchmark'").row(0)
+    assert f"1997Q2 & ${mu:.3f}$ \\\\*\n & (${error:.3f}$) \\\\\n" in text.read_text()
+    assert "Simulated data." in text.read_text()
+    names = [warehouse.export(view, format="latex").stem for view in ("default_costs", "rejected_rows")]
+    inputs = "\n\n".join(rf"\input{{{name}}}" for name in ("short", "mu", *names))
+    Path("paper.tex").write_text(
+        rf"\documentclass{{article}}\usepackage{{booktabs,longtable}}\begin{{document}}{inputs}\end{{document}}"
+    )
+    done = subprocess.run(
+        [tool("pdflatex"), "-halt-on-error", "-no-shell-escape", "paper.tex"],
+        capture_output=True,
+        text=True,
+        stdin=subprocess.DEVNULL,
+    )
+    assert done.returncode == 0, done.stdout[-2000:]
+
+
+@pytest.mark.parametrize("view", ["runs", "rejected_rows", "asset_volatility_indicators", "replication"])
+def test_views_of_every_type_export(demo, view):
+    warehouse = Warehouse(demo.folder)
+    rows = warehouse.sql(f"FROM {view}")
+    assert pl.read_parquet(warehouse.export(view, format="parquet")).equals(rows)
+    assert (
+        pl.read_csv(warehouse.export(view)).shape == pd.read_stata(warehouse.export(view, "x.dta")).shape == rows.shape
+    )
+    assert (
+        len(CalamineWorkbook.from_path(warehouse.export(view, "x.xlsx")).get_sheet_by_index(0).to_python())
+        == rows.height + 1
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["bankruptcy_costs"], "bankruptcy_cost"),
+        (["runs; DROP TABLE x"], "Unknown view"),
+        (["equity_days"], "--store"),
+        (["runs", "-o", "x.txt"], "does not show its format"),
+        (["runs", "--format", "xls"], "format"),
+        (["bankruptcy_cost", "--columns", "period,mue"], "mu"),
+        (["bankruptcy_cost", "--spec", "benchmar"], "benchmark"),
+        (["loads", "--spec", "benchmark"], "column of loads"),
+    ],
+)
+def test_mistakes_are_named(estimated, frictions, arguments, message):
+    done = frictions("export", *arguments)
+    assert done.code == 2 and message in done.err

@@ -1,0 +1,85 @@
+"""Run what the README and docs print."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+from tests.invented_exports import write_exports
+from tests.support import ROOT, real
+from warehouse import Warehouse
+from warehouse.config import read_config
+
+PAGES = {page.stem: page for page in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+MODELS = {
+    "bankruptcy-cost": "contract",
+    "capital-structure": "capital-structure",
+    "cycle-risk": "discount-factor",
+    "spread-decomposition": "bond-liquidity",
+    "misallocation": "misallocation",
+}
+
+
+def blocks(*languages):
+    return [
+        pytest.param(name, language, text, id=f"{name}-{language}{number}")
+        for name, page in PAGES.items()
+        for number, (language, text) in enumerate(re.findall(r"```(\w+)\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
+        if language in languages
+    ]
+
+
+@pytest.mark.parametrize(("page", "language", "text"), blocks("sh"))
+def test_commands(page, language, text, frictions, request, panel):
+    if page == "README":
+        panel.with_columns(pl.col("spread") * 1e4).rename({"firm_id": "ticker", "spread": "oas"}).write_csv("panel.csv")
+    elif "compustat" in text:
+        write_exports()
+    elif page == "getting-started":
+        for name in ("ebp/through_2025-03/ebp_csv.csv", "fred_md_qd/FRED-QD.csv"):
+            shutil.copy(real(name), ".")
+    else:
+        request.getfixturevalue("estimated")
+    for line in text.splitlines():
+        program, *arguments = shlex.split(line)
+        done = frictions(*arguments)
+        assert (program, done.code) == ("frictions", 0), done.err
+    if "bankruptcy-cost" in text:
+        assert Warehouse().sql("SELECT count(mu) FROM bankruptcy_cost").item() >= 8
+
+
+@pytest.mark.parametrize(("page", "language", "text"), blocks("sql", "r"))
+def test_queries(page, language, text, demo):
+    query = re.search(r'"(SELECT.*)"', text)[1] if language == "r" else text
+    assert Warehouse(demo.folder).sql(query).height
+
+
+@pytest.mark.parametrize(("page", "language", "text"), blocks("python"))
+def test_python(page, language, text, request, capsys):
+    if "frictions-db" in text:
+        request.getfixturevalue("estimated")
+    exec(text, {})
+    assert capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("page", "language", "text"), blocks("json", "toml"))
+def test_parameters_and_settings(page, language, text, frictions, empty):
+    if page in MODELS:
+        Path(f"model.{language}").write_text(text, encoding="utf-8")
+        assert frictions("solve", MODELS[page], f"model.{language}").code == 0
+    else:
+        (empty.path / "frictions.toml").write_text(text, encoding="utf-8")
+        config = read_config(empty.path / "frictions.toml")
+        assert config.checked_schedule().cron
+        assert len(config.checked_sources()) == text.count("[sources.")
+        assert frictions("status").code == 0
+
+
+def test_links_lead_somewhere_and_the_readme_lists_every_page():
+    for page in PAGES.values():
+        for target in re.findall(r"\]\(([\w./-]+)[#)]", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+    assert all(f"(docs/{name}.md)" in PAGES["README"].read_text("utf-8") for name in PAGES if name != "README")
