@@ -111,7 +111,7 @@ def estimate(macro: pl.DataFrame, settings: EarningsRegimeSettings | None = None
 def _growth(macro: pl.DataFrame, settings: EarningsRegimeSettings) -> tuple[pl.DataFrame, str]:
     import polars as pl
 
-    from models.series import find_series, on_calendar, period_label
+    from models.series import find_series, on_calendar, period_between, period_label
 
     if not (series := find_series(macro, [settings.series], "quarterly", settings.macro_sources)):
         raise MissingInput(
@@ -121,7 +121,7 @@ def _growth(macro: pl.DataFrame, settings: EarningsRegimeSettings) -> tuple[pl.D
         on_calendar(series.values, "quarterly")
         .with_columns(period=period_label(pl.col("date"), "quarterly"), log_growth=pl.col("value").log().diff())
         .slice(1)
-        .filter(pl.col("period").is_between(pl.lit(settings.first_period or "0"), pl.lit(settings.last_period or "A")))
+        .filter(period_between(settings.first_period, settings.last_period))
     )
     if (bad := quarters.filter(~pl.col("log_growth").is_finite().fill_null(False))).height:
         raise InputError(

@@ -54,7 +54,7 @@ PROBABILITY = Table(
         Column("probability", "real", "Fitted on the whole sample, 0 to 1"),
         Column("outcome", "boolean", "Whether a recession followed; null in the last months, which are not fitted"),
         Column("source", "text", "Whose premium: warehouse or fed"),
-        Column("status", "text", "ok; too_few_observations, also if only one outcome occurs; or not_converged"),
+        Column("status", "text", "ok, weakly_identified, too_few_observations (or one outcome only) or not_converged"),
     ),
     estimates={"probability": None},
 )
@@ -81,14 +81,17 @@ def estimate(
 
     x = np.column_stack([np.ones(months.height), months["premium"].to_numpy()])
     fit = _probit(months["outcome"].cast(pl.Float64).to_numpy(), x, ahead)
+    notes = [f"The premium is {origin}.", *fit.notes("The probit")]
+    if is_weak := fit.estimated and abs(fit.coefficients()["t_statistic"][1]) < 1.96:
+        notes.append("The premium's slope is not significant at 5%, so these say little beyond the sample's frequency.")
     months = months.with_columns(
         period=period_label(pl.col("date"), "monthly"),
         probability=ndtr(x @ fit.estimates) if fit.estimated else None,
         source=pl.lit(source),
-        status=pl.lit(fit.status),
+        status=pl.lit("weakly_identified" if is_weak else fit.status),
     )
     frames = {PROBABILITY: months.drop_nulls("premium"), COEFFICIENTS: fit.coefficients()}
-    return Result.of(frames, [f"The premium is {origin}.", *fit.notes("The probit")])
+    return Result.of(frames, notes)
 
 
 def _premium(

@@ -5,6 +5,7 @@ Storage, views, column comments, help texts and the data dictionary all follow f
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from types import UnionType
@@ -94,6 +95,17 @@ class Settings(BaseModel):
             value = [item.strip() for item in value.split(",") if item.strip()]
         items = value if isinstance(value, list | tuple) else [value]
         return [str(item) if isinstance(item, int) and get_args(kinds[0])[0] is str else item for item in items]
+
+    def as_rows(self) -> pl.DataFrame:
+        """Each setting with its value as JSON, for another estimator to take over with `from_rows`."""
+        import polars as pl
+
+        values = self.model_dump()
+        return pl.DataFrame({"setting": list(values), "value": list(map(json.dumps, values.values()))})
+
+    @classmethod
+    def from_rows(cls, rows: pl.DataFrame, where: str) -> Self:
+        return cls.parse({name: json.loads(value) for name, value in rows.select("setting", "value").rows()}, where)
 
     @classmethod
     def parse(cls, values: Mapping[str, Any], where: str) -> Self:

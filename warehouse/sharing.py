@@ -67,7 +67,10 @@ def _runs(database: Database, states: pl.DataFrame) -> Iterator["Run"]:
             # A folder says nothing to a reader elsewhere, and may say too much about this machine.
             sources=files.str.replace(r"^.*[/\\]", "").unique(maintain_order=True).to_list(),
             doubts=sorted(set(headline["status"]) - {"ok"}) if "status" in headline.columns else [],
-            warning=next((f"Its state is {s}: {why}" for s, why in state.select("state", "detail").rows()), None),
+            warning=next(
+                (f"{s.replace('_', ' ').capitalize()}: {why}" for s, why in state.select("state", "detail").rows()),
+                None,
+            ),
             read=cache(partial(read, run_id)),
             before=before,
             **earlier,

@@ -1,7 +1,5 @@
 """Run the loop on the panel, and lay out states, parameters and the model's indicators beside the data."""
 
-import json
-
 import numpy as np
 import polars as pl
 
@@ -39,7 +37,6 @@ def estimate_volatility(
         "intensity": economy.generator.ravel(),
         "jump_premium": economy.factor.jump_premium.ravel(),
     }
-    written = [(name, json.dumps(value)) for name, value in settings.model_dump().items()]
     frames = {
         tables.MONTHS: months,
         tables.STATES: pl.concat(_states(fit, own).with_columns(state=number) for own in fit.grades),
@@ -47,7 +44,7 @@ def estimate_volatility(
         tables.GRADES: pl.concat(map(_summary, fit.grades, indicators)),
         tables.INDICATORS: pl.concat(indicators),
         tables.CONVERGENCE: pl.DataFrame(fit.rounds, tables.CONVERGENCE.schema, orient="row"),
-        tables.SETTINGS: pl.DataFrame(written, tables.SETTINGS.schema, orient="row"),
+        tables.SETTINGS: settings.as_rows(),
     }
     if fit.path_cycled:
         notes.append("A few months kept changing state, so one of the paths that recurred was kept.")

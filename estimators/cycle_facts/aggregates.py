@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 from estimators.cycle_facts.settings import SampleSettings
 from models.declarations import MACRO_SOURCES
 from models.errors import MissingInput
-from models.series import Series, find_series, on_calendar, period_label
+from models.series import Series, find_series, on_calendar, period_between, period_label
 
 
 def combination(macro: pl.DataFrame | None, weights: Mapping[str, float], frequency: str) -> Series | None:
@@ -50,8 +50,8 @@ def per_head(series: Series, macro: pl.DataFrame | None, population: str | None,
 
 def within(values: pl.DataFrame, settings: SampleSettings) -> pl.DataFrame:
     """Quarterly values in the sample, with a null for each quarter that is missing between them."""
-    first, last = pl.lit(settings.first_period or "0"), pl.lit(settings.last_period or "9999Q4")
-    return on_calendar(values.filter(period_label(pl.col("date"), "quarterly").is_between(first, last)), "quarterly")
+    sample = period_between(settings.first_period, settings.last_period, period_label(pl.col("date"), "quarterly"))
+    return on_calendar(values.filter(sample), "quarterly")
 
 
 def capital_stock(investment: Series, depreciation: float) -> Series:

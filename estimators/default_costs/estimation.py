@@ -1,6 +1,5 @@
 """Choose the firms that can be fitted, fit them, and lay out the results."""
 
-import json
 from typing import Any
 
 import numpy as np
@@ -46,9 +45,8 @@ def estimate_costs(panel: FirmPanel, economy: Economy, settings: DefaultCostSett
     )
     estimated = firms.drop_nulls("alpha").sort("firm_id")
     described, remarks = summaries.describe(estimated, moments, panel.rows)
-    economy_rows = [(name, json.dumps(value)) for name, value in economy.model_dump().items()]
     frames = {tables.FIRMS: firms, tables.FIT: moments, **described}
-    frames[tables.ECONOMY] = pl.DataFrame(economy_rows, tables.ECONOMY.schema, orient="row")
+    frames[tables.ECONOMY] = economy.as_rows()
     dropped = tally(firms.filter(pl.col("alpha").is_null())["reason"], "firms: ")
     return Result.of(
         frames, [*panel.notes, *_misfit(moments, settings), *_accuracy(moments), *remarks], panel.dropped | dropped

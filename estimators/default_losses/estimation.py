@@ -85,6 +85,9 @@ def estimate_losses(settings: DefaultLossesSettings, rates: pl.DataFrame | None,
     estimates = model.parameters(point)
     effects = model.slopes @ sensitivity(np.linalg.solve(whitening, fit.jac), whitening)
     covariance = estimate_covariance(effects, targets.covariance, settings.histories)
+    # With as many moments as parameters, a best fit that misses them has a singular Jacobian or lies on a limit.
+    if is_missed := 2 * fit.cost > _MET:
+        covariance = np.full_like(covariance, np.nan)
     _, strengths, directions = np.linalg.svd(fit.jac)
     mainly = [list(COORDINATES)[k] for k in np.abs(directions).argmax(axis=1)]
     shares, misses = cycle.recovery_terms @ estimates[:4], np.abs(moments - targets.values) / errors
@@ -98,14 +101,14 @@ def estimate_losses(settings: DefaultLossesSettings, rates: pl.DataFrame | None,
         ),
         "at_bound": (bool(limits), f"At a limit, where standard errors do not hold: {'; '.join(limits)}."),
         "moments_missed": (
-            2 * fit.cost > _MET,
+            is_missed,
             f"The model does not meet all five targets: {MOMENTS[misses.argmax()]} is {misses.max():.2g} standard "
-            "errors off. The best fit may be a local one.",
+            "errors off. The best fit may be a local one, and has no standard errors.",
         ),
         "weakly_identified": (
             strengths[-1] < _WEAK,
             f"The moments pin down {(strengths >= _WEAK).sum()} of five directions. The weakest is mainly the "
-            f"{mainly[-1]}, and is {strengths[0] / max(strengths[-1], 1e-12):,.0f} times weaker than the strongest.",
+            f"{mainly[-1]}.",
         ),
     }
     notes = {status: note for status, (holds, note) in doubts.items() if holds}

@@ -6,7 +6,7 @@ PARAMETERS = ("constant", "growth", "growth_squared", "volatility", "idiosyncrat
 MOMENTS = ("default_probability", "recovery_mean", "recovery_volatility", "default_correlation", "profit_correlation")
 _PARAMETER = Column("parameter", "text", "A coefficient of creditors' share α, or idiosyncratic_volatility")
 _MOMENT = Column("moment", "text", "Named as the setting that gives it")
-_STD_ERROR = Column("std_error", "real", "Asymptotic, as if no limit bound and the model held")
+_STD_ERROR = Column("std_error", "real", "Asymptotic; null if the targets are not met")
 
 ESTIMATES = Table(
     name="default_losses",

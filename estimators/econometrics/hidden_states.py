@@ -1,6 +1,7 @@
 """A hidden Markov chain with normal observations that may be missing, and may themselves depend on the state.
 
 hmmlearn allows neither. Observations are period × state × series: what would be measured if that state held.
+Errors are taken as independent, so that the states must account for what the series have in common.
 """
 
 import warnings
@@ -10,11 +11,10 @@ import numba
 import numpy as np
 from scipy.cluster.vq import kmeans2
 
-from estimators.econometrics.moments import regularised, whitener
 from models.arrays import Array, Integers
 
 _PRIOR = 0.1  # of a transition out of each state, spread evenly, so that every state can be reached and left
-_SHRINKAGE, _FLOOR = 0.1, 0.01
+_FLOOR = 0.01  # of an error's standard deviation
 
 
 class Chain(NamedTuple):
@@ -61,16 +61,8 @@ def _given_path(observed: Array, path: Integers) -> Chain:
     means = np.where(counts > 0, member.T @ np.nan_to_num(own), np.nan) / counts.clip(1)
     # A series never seen in a state departs from its own mean as the others do.
     means = np.where(counts > 0, means, np.nanmean(own, axis=0) + _filled(means, np.nanmean(own, axis=0)))
-    errors = np.nan_to_num(own - means[path]) / np.sqrt(known.sum(axis=0))
-    covariance = regularised(errors.T @ errors, _SHRINKAGE, np.full(own.shape[1], _FLOOR))
-
-    log_density, patterns = np.zeros((periods, states)), known @ 2 ** np.arange(own.shape[1])
-    for pattern in np.unique(patterns[patterns > 0]):
-        rows = patterns == pattern
-        series = known[rows][0]
-        whitening = whitener(covariance[series][:, series])
-        scores = (observed[rows][:, :, series] - means[:, series]) @ whitening.T
-        log_density[rows] = np.log(np.diag(whitening) / np.sqrt(2 * np.pi)).sum() - (scores**2).sum(axis=2) / 2
+    variance = np.nanmean((own - means[path]) ** 2, axis=0) + _FLOOR**2
+    log_density = -np.nansum((observed - means) ** 2 / variance + np.log(2 * np.pi * variance), axis=2) / 2
     moves = member[:-1].T @ member[1:] + _PRIOR / states
     transition = moves / moves.sum(axis=1, keepdims=True)
     return Chain(path, means, transition, *smooth(log_density, transition))

@@ -1,7 +1,5 @@
 """Set up the kinds of firm, simulate their economies, and lay out the results."""
 
-import json
-
 import numpy as np
 import polars as pl
 from scipy.interpolate import CubicSpline
@@ -38,9 +36,7 @@ def estimate_bias(
     else:
         parameters = costs.sort("alpha", "firm_id").select(PARAMETERS).drop_nulls().to_numpy()
         if fitted_in is not None:
-            economy = Economy.parse(
-                {name: json.loads(value) for name, value in fitted_in.iter_rows()}, "default_costs_economy"
-            )
+            economy = Economy.from_rows(fitted_in, "default_costs_economy")
 
     structure = solve_capital_structure(firms_of(economy, parameters))
     if not structure.solved.all() and (settings.distribution == "uniform" or not structure.solved.any()):

@@ -1,7 +1,5 @@
 """Refit the model without each channel, on the estimated path of states, and lay out the differences."""
 
-import json
-
 import numpy as np
 import polars as pl
 from scipy.special import logit
@@ -27,8 +25,7 @@ def decompose(
     states: pl.DataFrame,
     written: pl.DataFrame,
 ) -> Result:
-    values = {name: json.loads(value) for name, value in written.select("setting", "value").iter_rows()}
-    model = AssetVolatilitySettings.parse(values, "asset_volatility_settings")
+    model = AssetVolatilitySettings.from_rows(written, "asset_volatility_settings")
     sample, months = sample_of(firm_months, model), months.sort("period")
     if not sample.months["period"].equals(months["period"]):
         raise InputError("asset_volatility covers other months than firm_months. Estimate asset-volatility again.")

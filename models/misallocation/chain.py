@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from models.arrays import Array, Integers
+from models.markov import stationary_distribution
 from models.misallocation.parameters import Process
 
 _TICK = 0.00025
@@ -24,8 +25,7 @@ def transition(process: Process, rates: Array = RATES) -> Array:
 
 
 def stationary(rows: Array) -> Array:
-    weights = np.linalg.solve(np.eye(len(rows)) - rows.T + 1, np.ones(len(rows))).clip(0)
-    return np.asarray(weights / weights.sum())
+    return stationary_distribution(rows - np.eye(len(rows)))
 
 
 def annual_moments(process: Process) -> dict[str, float]:

@@ -7,6 +7,8 @@ from typing import Literal
 
 import polars as pl
 
+POINTS, PERCENT = "Percentage points a year", "Percent"
+
 
 @dataclass(frozen=True)
 class Run:
@@ -44,6 +46,7 @@ class Chart:
     x_label: str = ""
     band: tuple[str, str] | None = None  # around the first series
     band_label: str = "95% interval"
+    limits: tuple[float, float] | None = None  # of the values' axis
     by: str | None = None
     where: Mapping[str, object] = field(default_factory=dict)  # a value, or a list of them
     shade: str | None = None  # a column that marks periods to shade, in place of NBER recessions

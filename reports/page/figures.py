@@ -47,6 +47,8 @@ def draw(run: Run, chart: Chart, forms: Sequence[str]) -> dict[str, bytes]:
         axes.grid(axis="x" if chart.kind == "points" else "y", color="#e6e6e6")
         axes.set(xlabel=chart.x_label, ylabel=chart.unit)
         _KINDS[chart.kind](axes, rows.sort(chart.x), chart, series)
+        if chart.limits:
+            axes.set_ylim(chart.limits)
         if len(labels := axes.get_legend_handles_labels()[1]) > 1:
             axes.legend(
                 loc="lower left",

@@ -36,7 +36,7 @@ def test_the_reference_gdp_forecasts_and_the_feds_recession_probability(empty):
     empty.estimate("recession")
     ours = empty.sql("FROM recession_probability")
     np.testing.assert_allclose(ours["probability"], pl.read_csv(path)["est_prob"], atol=1e-5, rtol=0)
-    assert set(ours["source"]) == {"fed"}
+    assert set(ours["source", "status"].rows()) == {("fed", "ok")}
 
     empty.load("fred-md", real("fred_md_qd/*"))
     empty.estimate("forecast", "davernas")
@@ -163,6 +163,7 @@ def test_recession_prefers_the_warehouses_premium_and_agrees_with_statsmodels():
     # The 1990 recession ran from July to March, so the year before July is followed by one, and March is not.
     followed = months.filter(pl.col("period").is_between(pl.lit("1985"), pl.lit("1995")), "outcome")["period"]
     assert (followed[0], followed[-1]) == ("1989-07", "1991-02")
+    assert set(months["status"]) == {"weakly_identified"}  # this premium is noise
     fitted = months.head(-12)
     peer = sm.Probit(fitted["outcome"].cast(float).to_numpy(), sm.add_constant(fitted["premium"].to_numpy()))
     peer = peer.fit(disp=False, cov_type="HAC", cov_kwds={"maxlags": 12})

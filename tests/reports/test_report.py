@@ -65,7 +65,7 @@ def test_one_estimator_with_a_revision_and_a_hostile_file_name(estimated, panel,
     assert re.findall(r'<section id="([^"]+)', html) == ["readings", "changes", "bankruptcy-cost", "replication"]
     assert f"<strong>{after:.3f}</strong>" in html
     assert f"Rows: 1 moved. Largest move: mu in 1998Q1, from {before:.4g} to {after:.4g}" in html
-    assert "Its state is stale" in html  # no-rating was not run again
+    assert "Stale: " in html  # no-rating was not run again
     assert "<img src=x" not in html and "&lt;img src=x" in html and str(tmp_path) not in html
     assert (tmp_path / "figures" / "bankruptcy-cost.benchmark.mu.pdf").read_bytes().startswith(b"%PDF")
     assert (tmp_path / "figures" / "bankruptcy-cost.no-rating.mu.svg").read_text(encoding="utf-8") in figures_of(html)

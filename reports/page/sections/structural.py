@@ -1,27 +1,10 @@
-"""What the report shows for each estimator."""
+"""The sections on the structural models of firms and of the economy."""
 
-from reports.page.content import Chart, Listing, Reading, Section
+from reports.page.content import PERCENT, POINTS, Chart, Listing, Reading, Section
 
-_POINTS, _PERCENT = "Percentage points a year", "Percent"
 _COEFFICIENT = ("estimate", "std_error", "status")
-_INTERVAL = ("ci_low", "ci_high")
 _GRADES = ("investment", "speculative")
 _CYCLE = ("variable", "volatility", "relative_volatility", "output_correlation", "spread_correlation", "status")
-
-
-def _across_firms(measure: str, title: str, unit: str) -> Chart:
-    return Chart(
-        measure.replace("_", "-"),
-        title,
-        "bankruptcy_cost_percentiles",
-        "date",
-        {"p50": "Median", "p90": "90th percentile"},
-        unit,
-        scale=100,
-        band=("p25", "p75"),
-        band_label="25th to 75th",
-        where={"scenario": "estimated", "measure": measure},
-    )
 
 
 def _by_state(name: str, title: str, series: dict[str, str], unit: str, scale: float) -> Chart:
@@ -31,109 +14,6 @@ def _by_state(name: str, title: str, series: dict[str, str], unit: str, scale: f
 
 
 SECTIONS = {
-    "bankruptcy-cost": Section(
-        "Bankruptcy costs",
-        (
-            Chart(
-                "mu",
-                "Bankruptcy cost μ",
-                "bankruptcy_cost",
-                "date",
-                {"mu": "μ"},
-                "Share of assets lost in default",
-                band=_INTERVAL,
-            ),
-            _across_firms("finance_premium", "External finance premium across firms", _POINTS),
-            _across_firms("recovery_rate", "Expected recovery across firms", "Percent of the amount lent"),
-        ),
-        Reading("Bankruptcy cost μ", "bankruptcy_cost", "mu", digits=3, band=_INTERVAL),
-    ),
-    "excess-bond-premium": Section(
-        "Excess bond premium",
-        (
-            Chart(
-                "spread",
-                "Mean spread and its predicted part",
-                "excess_bond_premium",
-                "date",
-                {"gz_spread": "Spread", "predicted": "Predicted"},
-                _POINTS,
-                scale=100,
-            ),
-            Chart(
-                "premium", "Excess bond premium", "excess_bond_premium", "date", {"ebp": "Premium"}, _POINTS, scale=100
-            ),
-        ),
-        Reading("Excess bond premium", "excess_bond_premium", "ebp", " pp", 100),
-    ),
-    "recession": Section(
-        "Recession risk",
-        (
-            Chart(
-                "probability",
-                "Probability of recession in a year",
-                "recession_probability",
-                "date",
-                {"probability": "Probability"},
-                _PERCENT,
-                scale=100,
-            ),
-        ),
-        Reading("Recession within a year", "recession_probability", "probability", "%", 100, 0),
-    ),
-    "forecast": Section(
-        "Forecasts",
-        (
-            Chart(
-                "latest",
-                "Latest forecast, by predictor and target",
-                "forecast",
-                "model",
-                {"forecast": "Forecast"},
-                "Change per year, percent or points",
-                kind="points",
-                band=_INTERVAL,
-                band_label="Interval",
-                by="target",
-            ),
-            Listing("Forecasts", "forecast", ("model", "outcome", "origin", "target", "forecast", "status")),
-            Listing(
-                "Out of sample, against the model without the predictor",
-                "forecast_evaluation",
-                ("model", "n_forecasts", "rmse_ratio", "p_value", "full_sample_predictor", "status"),
-            ),
-        ),
-    ),
-    "common-factor": Section(
-        "The common factor in spreads",
-        (
-            Chart(
-                "factor",
-                "Common factor",
-                "common_factor",
-                "date",
-                {"common_factor": "With firm and time effects", "pooled_factor": "Pooled, and biased"},
-                _POINTS,
-                scale=100,
-            ),
-        ),
-        Reading("Common factor", "common_factor", "common_factor", " pp", 100),
-    ),
-    "volatility-index": Section(
-        "Unlevered volatility",
-        (
-            Chart(
-                "index",
-                "Unlevered aggregate volatility",
-                "volatility_index",
-                "date",
-                {"overall": "All firms", "investment": "Investment", "speculative": "Speculative"},
-                "Percent a year",
-                scale=100,
-            ),
-        ),
-        Reading("Unlevered volatility", "volatility_index", "overall", "%", 100, 1),
-    ),
     "earnings-regimes": Section(
         "Earnings regimes",
         (
@@ -143,7 +23,7 @@ SECTIONS = {
                 "earnings_regime_probabilities",
                 "date",
                 {"smoothed": "Smoothed"},
-                _PERCENT,
+                PERCENT,
                 scale=100,
             ),
             Listing(
@@ -183,7 +63,7 @@ SECTIONS = {
                 "selection_bias_distribution",
                 "alpha_from",
                 {"share_of_firms": "All firms", "share_of_defaults": "Defaults"},
-                _PERCENT,
+                PERCENT,
                 kind="bars",
                 scale=100,
                 x_label="α, start of the bin",
@@ -213,7 +93,7 @@ SECTIONS = {
                 "default_losses_states",
                 "state",
                 {"recovery_share": "α"},
-                _PERCENT,
+                PERCENT,
                 kind="bars",
                 scale=100,
                 x_label="State",
@@ -229,7 +109,7 @@ SECTIONS = {
                 "leverage",
                 "Optimal leverage and debt recovery",
                 {"leverage": "Leverage", "debt_recovery": "Recovery of par"},
-                _PERCENT,
+                PERCENT,
                 100,
             ),
             _by_state("spread", "Ten-year spread", {"spread": "Spread"}, "Basis points a year", 1e4),
@@ -281,7 +161,7 @@ SECTIONS = {
                     "asset_volatility_indicators",
                     "date",
                     {"observed_spread": "Observed", "matched_spread": "Model"},
-                    _POINTS,
+                    POINTS,
                     scale=100,
                     where={"grade": grade},
                 )
@@ -305,7 +185,7 @@ SECTIONS = {
                     "spread_channels",
                     "date",
                     {"default_risk": "Default risk", "risk_aversion": "Risk aversion", "liquidity": "Liquidity"},
-                    _POINTS,
+                    POINTS,
                     kind="stack",
                     scale=100,
                     where={"grade": grade},
