@@ -79,10 +79,10 @@ def _runs(store: Store) -> Iterator[str]:
     successful = "(SELECT run_id FROM stored.runs WHERE status = 'ok')"
     for row in store.rows(f"SELECT DISTINCT run_id FROM promotions WHERE run_id NOT IN {successful}"):
         yield f"Run {row['run_id']} was made current, but is missing or failed. {_RESTORE}"
+    recorded = store.rows("SELECT output, run_id, digest FROM run_outputs")
     for table in RESULTS:
-        recorded = store.rows("SELECT run_id, digest FROM run_outputs WHERE output = ?", table.name)
-        digests = {row["run_id"]: row["digest"] for row in recorded}
-        stored = store.frame(f"SELECT DISTINCT run_id FROM stored.{table.name}")["run_id"]
+        digests = {row["run_id"]: row["digest"] for row in recorded if row["output"] == table.name}
+        stored = store.value(f"SELECT list(DISTINCT run_id) FROM stored.{table.name}") or ()
         for run_id in sorted({*digests, *stored}):
             rows = store.frame(f"FROM stored.{table.name} WHERE run_id = ?", run_id)
             if content_digest(table.conform(rows)) != digests.get(run_id):

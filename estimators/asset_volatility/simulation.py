@@ -1,6 +1,7 @@
 """A simulated panel from the model itself, with known states and volatilities."""
 
 import datetime
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,10 @@ from models.bond_liquidity import Curves, solve_bonds
 from models.markov import simulate_states, with_diagonal
 from models.series import period_ends, period_label
 
-# By grade: rating, volatility over that of investment grade, leverage at birth, coupon.
-_GRADES = (("A", 1.0, 0.25, 2.5), ("B", 1.25, 0.5, 5.0))
+# By grade: rating, volatility over that of investment grade, and leverage at birth.
+_GRADES = (("A", 1.0, 0.25), ("B", 1.25, 0.5))
 DRIFTS = (0.025, 0.01)
+COUPONS = (4.0, 6.4)  # with four states, bonds then sell near par, as the estimator assumes
 _FIRM_NOISE, _MONTH_NOISE = 0.25, 0.03  # in log volatility and log spread
 
 
@@ -25,7 +27,14 @@ class Simulation(NamedTuple):
     states: pl.DataFrame  # grade, state, true_aggregate, true_idiosyncratic
 
 
-def simulate(states: int = 4, firms: int = 100, months: int = 240, seed: int = 0, first_year: int = 1950) -> Simulation:
+def simulate(
+    states: int = 4,
+    firms: int = 100,
+    months: int = 240,
+    seed: int = 0,
+    first_year: int = 1950,
+    coupons: Sequence[float] = COUPONS,
+) -> Simulation:
     """`firms` of each grade. One whose leverage leaves 0.05 to 0.9 is replaced by a new one."""
     rng, settings, step = np.random.default_rng(seed), AssetVolatilitySettings(), 1 / 12
     volatility = np.column_stack([np.geomspace(0.06, 0.2, states), np.geomspace(0.11, 0.22, states)])
@@ -34,7 +43,7 @@ def simulate(states: int = 4, firms: int = 100, months: int = 240, seed: int = 0
     shares, recovery = np.bincount(path, minlength=states) / months, np.full(states, settings.recovery_rate)
     economy = economy_of(settings, volatility[None, :, 0], shares, generator, np.full(states, settings.output_growth))
     dates, panels, truth = period_ends(datetime.date(first_year, 1, 1), months, "monthly"), [], []
-    for name, drift, (rating, scale, at_birth, coupon) in zip(GRADES, DRIFTS, _GRADES, strict=True):
+    for name, drift, coupon, (rating, scale, at_birth) in zip(GRADES, DRIFTS, coupons, _GRADES, strict=True):
         own = scale * volatility
         curves = Curves(solve_bonds(economy.issuer(own, recovery, coupon, drift), recovery_of_par=recovery))
         grid = curves.at_leverage(LEVERAGE[::-1])

@@ -169,7 +169,7 @@ def test_missed_refreshes_are_made_up_once_and_sigterm_lets_that_one_finish(empt
 
 def test_scheduled_runs_never_overlap():
     script = "echo start >> log; sleep 0.3; echo end >> log; "
-    script += '[ "$(wc -l < log)" -lt 6 ] || [ -e sent ] || { touch sent; kill $PPID; }'
+    script += '[ "$(wc -l < log)" -lt 6 ] || [ -e sent ] || { touch sent; kill $PPID; sleep 1; }'
     run_schedule(IntervalTrigger(seconds=0.05, timezone=UTC), ["sh", "-c", script], None)
     assert Path("log").read_text().split() == ["start", "end"] * 3
 

@@ -33,9 +33,12 @@ def publish(store: Database, folder: Folder) -> None:
 
 def _build(store: Database, draft: Path) -> None:
     shutil.copyfile(_template(store, draft), draft)
+    # Most tables are empty in most warehouses, and one query finds them sooner than an insert for each.
+    probes = (f"(SELECT '{table.name}' FROM stored.{table.name} LIMIT 1)" for table in filter(is_published, TABLES))
+    filled = store.duckdb.execute(" UNION ALL ".join(probes)).fetchall()
     with _attached(store, draft):
-        for table in filter(is_published, TABLES):
-            store.duckdb.execute(f"INSERT INTO draft.stored.{table.name} BY NAME FROM store.stored.{table.name}")
+        for (name,) in filled:
+            store.duckdb.execute(f"INSERT INTO draft.stored.{name} BY NAME FROM store.stored.{name}")
 
 
 def _template(store: Database, draft: Path) -> Path:
