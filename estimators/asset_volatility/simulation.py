@@ -9,8 +9,9 @@ import polars as pl
 
 from estimators.asset_volatility import AssetVolatilitySettings
 from estimators.asset_volatility.economy import economy_of
+from estimators.asset_volatility.loop import HORIZON
 from estimators.asset_volatility.sample import GRADES, LEVERAGE
-from models.bond_liquidity import Curves, solve_bonds
+from models.bond_liquidity import Curves, default_probability, solve_bonds
 from models.markov import simulate_states, with_diagonal
 from models.series import period_ends, period_label
 
@@ -25,6 +26,7 @@ class Simulation(NamedTuple):
     firm_months: pl.DataFrame
     months: pl.DataFrame  # period, true_state, true_shock
     states: pl.DataFrame  # grade, state, true_aggregate, true_idiosyncratic
+    default_rates: tuple[float, ...]  # each grade's mean over eight years, for the setting default_targets
 
 
 def simulate(
@@ -43,11 +45,12 @@ def simulate(
     shares, recovery = np.bincount(path, minlength=states) / months, np.full(states, settings.recovery_rate)
     economy = economy_of(settings, volatility[None, :, 0], shares, generator, np.full(states, settings.output_growth))
     dates, panels, truth = period_ends(datetime.date(first_year, 1, 1), months, "monthly"), [], []
+    defaults = np.zeros((len(GRADES), months))
     for name, drift, coupon, (rating, scale, at_birth) in zip(GRADES, DRIFTS, coupons, _GRADES, strict=True):
         own = scale * volatility
         curves = Curves(solve_bonds(economy.issuer(own, recovery, coupon, drift), recovery_of_par=recovery))
         grid = curves.at_leverage(LEVERAGE[::-1])
-        tables = curves.indicators(grid)
+        tables, chances = curves.indicators(grid), default_probability(curves.solution, generator, HORIZON, grid)
         wanted = ("aggregate_equity_volatility", "idiosyncratic_equity_volatility", "spread")
         x, life, rows = np.full(firms, np.inf), np.zeros(firms, int), np.empty((5, months, firms))
         for t, s in enumerate(path):
@@ -57,6 +60,7 @@ def simulate(
             born = (leverage < 0.05) | (leverage > 0.9)
             leverage[born], life = at_birth * rng.uniform(0.6, 1.4, born.sum()), life + born
             x[born] = np.interp(leverage[born], LEVERAGE, grid[s, ::-1])
+            defaults[GRADES.index(name), t] = np.interp(x, grid[s], chances[s]).mean()
             rows[:, t] = life, leverage, *(np.interp(x, grid[s], tables[measure][s]) for measure in wanted)
         rows[2:] *= np.exp(
             _FIRM_NOISE * rng.standard_normal(rows[2:].shape) + _MONTH_NOISE * rng.standard_normal((3, months, 1))
@@ -83,4 +87,4 @@ def simulate(
             )
         )
     by_month = pl.select(period=period_label(pl.lit(dates), "monthly"), true_state=path + 1, true_shock=common)
-    return Simulation(pl.concat(panels), by_month, pl.concat(truth))
+    return Simulation(pl.concat(panels), by_month, pl.concat(truth), tuple(defaults.mean(axis=1)))

@@ -54,14 +54,14 @@ def test_smoothing_equals_the_sum_over_all_paths():
 
 
 def test_it_finds_simulated_states_and_volatilities_without_knowing_the_drifts(truth):
-    fitted = fit(truth.firm_months, default_targets=(0.1, 0.35))
+    fitted = fit(truth.firm_months, default_targets=truth.default_rates)
     months = fitted["asset_volatility"].join(truth.months, "period")
     states = fitted["asset_volatility_states"].join(truth.states, ("grade", "state"))
     assert (months["state"] == months["true_state"]).mean() >= 0.9
     assert set(months["status"]) == {"ok"}
     for kind in ("aggregate", "idiosyncratic"):
         np.testing.assert_allclose(states[f"{kind}_volatility"], states[f"true_{kind}"], rtol=0.1)
-    np.testing.assert_allclose(fitted["asset_volatility_fit"]["default_8y"], [0.1, 0.35], rtol=1e-3)
+    np.testing.assert_allclose(fitted["asset_volatility_fit"]["default_8y"], truth.default_rates, rtol=1e-3)
 
 
 def test_where_its_assumptions_hold_it_gives_the_simulated_spreads():
@@ -71,7 +71,7 @@ def test_where_its_assumptions_hold_it_gives_the_simulated_spreads():
         found = fit(simulate(states=1, coupons=coupons).firm_months, states=1, drifts=DRIFTS)["asset_volatility_fit"]
         coupons = found["coupon"]
     np.testing.assert_allclose(found["matched_spread"], found["observed_spread"], rtol=0.02)
-    assert found["r2_changes"].max() > 0.8
+    assert found["r2_changes"].min() > 0.8
 
 
 def test_stored_parameters_give_the_stored_means_firm_by_firm_and_par(truth, fitted):
