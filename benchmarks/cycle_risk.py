@@ -1,5 +1,7 @@
 """A cold nine-state solve against SLSQP with numerical derivatives on the same valuation code, and the whole SMM."""
 
+import time
+
 import numpy as np
 from scipy.optimize import minimize
 
@@ -12,13 +14,16 @@ from models.capital_structure import Firms, solve_capital_structure
 from models.capital_structure.optimum import first_guess
 from models.capital_structure.valuation import Valuation
 
+PATIENCE = 120  # seconds, after which SLSQP starts no new round. Its time is then a lower bound
+
 
 def by_slsqp(firms: Firms) -> Array:
     """Maximise each issue state's value subject to smooth pasting, until values after restructuring agree."""
     n, policy = firms.states, first_guess(firms, False, 0)[0]
     value = 1.05 * firms.taxes.equity_share * firms.unlevered_value
     bounds = np.stack([policy - 1.5, policy + 1.5], axis=2)
-    for _ in range(100):
+    deadline = time.monotonic() + PATIENCE
+    while time.monotonic() < deadline:
         before = value.copy()
         for state in range(n):
             seen: dict[bytes, tuple[float, Array]] = {}
@@ -41,7 +46,7 @@ def by_slsqp(firms: Firms) -> Array:
                 tol=1e-9,
             )  # type: ignore[call-overload]
             policy[state], value[0, state] = found.x, -found.fun
-        if np.abs(value / before - 1).max() < 1e-6:
+        if np.abs(value / before - 1).max() < 1e-4:
             break
     return np.asarray(value[0])
 

@@ -1,5 +1,6 @@
 """The view that sets each paper's printed numbers beside the current results."""
 
+import hashlib
 import tomllib
 from functools import cache
 from importlib.resources import files
@@ -46,12 +47,16 @@ def replication_query() -> str:
     )
     return f"""
         SELECT paper, exhibit, p.spec, source, p.item, printed::DOUBLE AS printed, ours, ours - printed AS gap,
-            CASE WHEN ours IS NOT NULL THEN differs IS NULL AND r.settings = p.settings END AS same_inputs,
-            CASE WHEN same_inputs IS FALSE THEN coalesce(differs, 'Its settings were changed') END AS difference,
+            CASE WHEN ours IS NOT NULL THEN differences = '' END AS same_inputs,
+            CASE WHEN ours IS NOT NULL THEN nullif(differences, '') END AS difference,
             o.run_id, r.simulated
-        FROM (VALUES {rows}) p(paper, exhibit, spec, source, read, item, printed, differs, settings)
+        FROM (VALUES {rows}) p(paper, exhibit, spec, source, read, item, printed, differs, settings, reads_data)
         LEFT JOIN ({ours}) o ON (o.read, o.spec, o.item) = (p.read, p.spec, p.item)
-        LEFT JOIN stored.runs r ON r.run_id = o.run_id
+        LEFT JOIN stored.runs r ON r.run_id = o.run_id,
+        LATERAL (SELECT concat_ws('. ',
+            CASE WHEN r.simulated AND reads_data THEN 'Ours is from simulated data' ELSE differs END,
+            CASE WHEN md5(r.settings) <> p.settings THEN 'Its settings were changed' END
+        ) AS differences)
         ORDER BY paper, exhibit, p.spec, source, p.item"""
 
 
@@ -62,9 +67,8 @@ def _read(block: dict[str, Any]) -> str:
 def _printed_rows(block: dict[str, Any]) -> list[str]:
     estimator, spec = maker_of(find_table(block["view"])), block["spec"]
     shared = map(literal, (block["paper"], block["table"], spec, f"{block['view']}.{block['column']}", _read(block)))
-    if "differs" in block:
-        inputs = f"{literal(block['differs'])}, NULL"
-    else:
-        inputs = f"NULL, {literal(settings_json(estimator.settings.parse(estimator.built_in[spec], spec)))}"
+    settings = settings_json(estimator.settings.parse(estimator.built_in[spec], spec))
+    digest = hashlib.md5(settings.encode(), usedforsecurity=False).hexdigest()
+    inputs = f"{literal(block['differs']) if 'differs' in block else 'NULL'}, '{digest}', {not estimator.simulates}"
     start = ", ".join(shared)
     return [f"({start}, {literal(item)}, '{value!r}'::DOUBLE, {inputs})" for item, value in block["printed"]]

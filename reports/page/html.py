@@ -133,8 +133,11 @@ def _compared(rows: pl.DataFrame) -> dict[str, Any]:
     )
     table = _table(shown)
     table["rows"] = [
-        ([f"{cell:z.{4 if abs(cell) >= 1 else 3}g}" if isinstance(cell, float) else cell for cell in row], False)
-        for row in shown.rows()
+        (
+            [exhibit, number, f"{printed:g}", f"{ours:z.4g}", f"{gap:z.2g}" if abs(gap) < 10 else f"{gap:.0f}", *rest],
+            False,
+        )
+        for exhibit, number, printed, ours, gap, *rest in shown.rows()
     ]
     reasons = (
         rows.drop_nulls("difference")

@@ -93,6 +93,7 @@ def test_replication_sets_ours_beside_the_papers(demo, estimated):
     # A misspelt row would never find ours. The demo's simulated macro data lack most of Table 1's series.
     lacking = rows.filter(pl.col("ours").is_null(), pl.col("spec").is_in(specs), pl.col("exhibit") != "Table 1")
     assert lacking.is_empty()
+    assert "Ours is from simulated data" in rows.filter(exhibit="Table 5")["difference"]
     assert "Its settings were changed" in rows.filter(exhibit="Table II")["difference"]
 
     estimated.estimate("misallocation", "benchmark")
