@@ -46,7 +46,7 @@ def replication_query() -> str:
         for read, block in reads.items()
     )
     return f"""
-        SELECT paper, exhibit, p.spec, source, p.item, printed::DOUBLE AS printed, ours, ours - printed AS gap,
+        SELECT paper, exhibit, p.spec, source, p.item, printed, ours, ours - printed AS gap,
             CASE WHEN ours IS NOT NULL THEN differences = '' END AS same_inputs,
             CASE WHEN ours IS NOT NULL THEN nullif(differences, '') END AS difference,
             o.run_id, r.simulated

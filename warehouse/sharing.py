@@ -59,7 +59,8 @@ def _runs(database: Database, states: pl.DataFrame) -> Iterator["Run"]:
             earlier["moved"] = moved_between(database, estimator.tables[0], before, run_id)
             earlier["changed_settings"] = changed_settings(find_run(database, before)["settings"], run["settings"])
         files = lineage(database, run_id).drop_nulls("load_id")["source"]
-        headline = read(run_id, estimator.tables[0].name)
+        read_once = cache(partial(read, run_id))
+        headline = read_once(estimator.tables[0].name)
         yield Run(
             **{name: run[name] for name in ("run_id", "estimator", "spec", "simulated", "finished_at")},
             summary=estimator.summary,
@@ -71,7 +72,7 @@ def _runs(database: Database, states: pl.DataFrame) -> Iterator["Run"]:
                 (f"{s.replace('_', ' ').capitalize()}: {why}" for s, why in state.select("state", "detail").rows()),
                 None,
             ),
-            read=cache(partial(read, run_id)),
+            read=read_once,
             before=before,
             **earlier,
         )

@@ -59,22 +59,19 @@ def sample_of(firm_months: pl.DataFrame, settings: AssetVolatilitySettings) -> S
         unrated, notes = "investment", ["No firm has a rating, so all are taken as investment grade. See unrated."]
     rated = pl.when(rating.is_in(INVESTMENT_GRADES)).then(pl.lit(GRADES[0])).when(rating != "D").then(pl.lit(GRADES[1]))
     grade = pl.when(rating.is_null()).then(pl.lit(unrated, pl.String)).otherwise(rated)
+    grade_months = pl.col("date").n_unique().over("grade")
     usable = {
         "firm-months without leverage or a positive volatility": pl.all_horizontal(pl.col(*MEASURES) > 0),
         "firm-months with leverage outside 0.001 to 0.99": pl.col("market_leverage").is_between(0.001, 0.99),
         "firm-months without a rating, or in default": pl.col("grade").is_not_null(),
         f"firm-months in a grade's month of under {settings.min_firms} firms": pl.len().over("grade", "date")
         >= settings.min_firms,
+        f"firm-months of a grade with under {MONTHS_PER_STATE} months": grade_months >= MONTHS_PER_STATE,
     }
     rows, dropped = panel.with_columns(grade=grade), {}
     for reason, keep in usable.items():
         kept = rows.filter(keep)
         rows, dropped[reason] = kept, rows.height - kept.height
-    short = pl.col("date").n_unique().over("grade") < MONTHS_PER_STATE
-    rows, dropped[f"firm-months of a grade with under {MONTHS_PER_STATE} months"] = (
-        rows.filter(~short),
-        rows.filter(short).height,
-    )
     if (count := rows["date"].n_unique()) < MONTHS_PER_STATE * settings.states:
         remedy = (
             f"Set states to {count // MONTHS_PER_STATE} or fewer" if count >= MONTHS_PER_STATE else "Lower min_firms"

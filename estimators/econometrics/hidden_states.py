@@ -42,25 +42,25 @@ def first_path(observed: Array, states: int, seed: int, starts: int = 20) -> Int
 
 def fit_chain(observed: Array, path: Integers, rounds: int = 50) -> Chain:
     """Estimate parameters from a path and the path from them, in turn. It stops early if a state falls empty."""
-    for remaining in range(rounds, -1, -1):
-        chain = _given_path(observed, path)
+    chain = _given_path(observed, path)
+    for _ in range(rounds):
         found = chain.probability.argmax(axis=1)
-        if not remaining or (found == path).all():
-            return chain
+        if (found == chain.path).all():
+            break
         if len(np.unique(found)) < observed.shape[1]:
             return chain._replace(path=found)
-        path = found
-    raise AssertionError
+        chain = _given_path(observed, found)
+    return chain
 
 
 def _given_path(observed: Array, path: Integers) -> Chain:
     periods, states, _ = observed.shape
     own, member = observed[np.arange(periods), path], np.eye(states)[path]
     known = np.isfinite(own)
-    counts = member.T @ known
+    counts, centre = member.T @ known, np.nanmean(own, axis=0)
     means = np.where(counts > 0, member.T @ np.nan_to_num(own), np.nan) / counts.clip(1)
     # A series never seen in a state departs from its own mean as the others do.
-    means = np.where(counts > 0, means, np.nanmean(own, axis=0) + _filled(means, np.nanmean(own, axis=0)))
+    means = np.where(counts > 0, means, centre + _filled(means, centre))
     variance = np.nanmean((own - means[path]) ** 2, axis=0) + _FLOOR**2
     log_density = -np.nansum((observed - means) ** 2 / variance + np.log(2 * np.pi * variance), axis=2) / 2
     moves = member[:-1].T @ member[1:] + _PRIOR / states
