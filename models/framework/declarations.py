@@ -81,12 +81,16 @@ class Table:
 
     def conform(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Give a frame exactly this table's columns and types, in key order, with NaN as null."""
-        import polars as pl
-
         from models.framework.ordering import in_order
 
-        typed = frame.select(pl.col(name).cast(dtype) for name, dtype in self.schema.items())
-        return in_order(typed.with_columns(pl.col(pl.Float64).fill_nan(None)), self.key)
+        return in_order(self.typed(frame), self.key)
+
+    def typed(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """As `conform`, but the rows keep their order."""
+        import polars as pl
+
+        cast = frame.select(pl.col(name).cast(dtype) for name, dtype in self.schema.items())
+        return cast.with_columns(pl.col(pl.Float64).fill_nan(None))
 
 
 class Settings(BaseModel):

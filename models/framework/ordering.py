@@ -8,14 +8,21 @@ import polars as pl
 
 def in_order(rows: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
     """`rows.sort(key)`, but quick for a panel that is in order apart from the rows added last."""
+    return rows if (order := order_of(rows, key)) is None else rows.rechunk()[order]
+
+
+def order_of(rows: pl.DataFrame, key: Sequence[str]) -> pl.Series | None:
+    """The positions of the rows in the order of the key. None without a key, or for a panel that is in its order."""
+    if not key:
+        return None
     columns = [rows[name] for name in key]
     if [own.dtype for own in columns] != [pl.String, pl.Date] or any(own.has_nulls() for own in columns):
-        return rows.sort(key)
+        return rows.select(pl.arg_sort_by(key)).to_series()
     runs = columns[0].rle().struct.unnest()
     units = np.repeat(runs["value"].rank("dense").cast(pl.Int64).to_numpy(), runs["len"].to_numpy())
     places = (units << 32) + columns[1].to_physical().to_numpy()
     # A stable sort merges the stretches that are in order already.
-    return rows if (places[1:] >= places[:-1]).all() else rows.rechunk()[np.argsort(places, kind="stable")]
+    return None if (places[1:] >= places[:-1]).all() else pl.Series(np.argsort(places, kind="stable"), dtype=pl.UInt32)
 
 
 def in_date_order(rows: pl.DataFrame, unit: str) -> pl.DataFrame:

@@ -18,6 +18,8 @@ def main() -> None:
     atexit.register(gc.freeze)
     # The matrices here are small. Threads for them spin between calls, on the cores that the work is spread over.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", os.environ.get("OMP_NUM_THREADS", "1"))
+    # polars returns freed memory to the system within a second, and then spends a tenth of a refresh getting it back.
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:3000,muzzy_decay_ms:0")
     for stream in (sys.stdout, sys.stderr):
         # Redirected output on Windows would otherwise be in a code page that has no μ.
         if isinstance(stream, io.TextIOWrapper):

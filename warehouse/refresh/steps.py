@@ -9,6 +9,7 @@ import polars as pl
 
 from etl.kinds import find_kind
 from etl.measures import STEPS
+from models.framework.declarations import DEFAULT_SPEC
 from models.framework.errors import FrictionsError, MissingInput
 from models.framework.work import Workers
 from warehouse.config import Config, read_config
@@ -19,10 +20,11 @@ from warehouse.refresh.materiality import MOVES, material_moves
 from warehouse.refresh.pulling import due_files, file_marks, known_marks, pull
 from warehouse.runs.cluster import open_workers
 from warehouse.runs.explaining import moved_rows, stored_rows
-from warehouse.runs.planning import Planner, Standing
+from warehouse.runs.planning import Outlook, Planner, Standing
 from warehouse.runs.records import current_run
 from warehouse.runs.retention import drop_runs
 from warehouse.runs.withdrawing import WITHDRAWN, rests_on_unloaded, run_or_withdraw
+from warehouse.runs.workings import reading_ahead
 from warehouse.storage.access import Access
 from warehouse.storage.compaction import is_worth_compacting, shrink
 from warehouse.storage.database import Database
@@ -113,19 +115,21 @@ def _refresh(store: Store, config: Config, journal: Journal, workers: Workers | 
 
     broken: set[str] = set()
     planner = Planner(store, config)
-    for standing in planner.listed():
-        before = standing.run or current_run(store, standing.estimator.name, standing.spec, or_withdrawn=True)
-        if waiting := standing.reads & broken:
-            step = _step(standing, "blocked", f"{min(waiting)} could not be brought up to date")
-        else:
-            step = _run(store, planner, journal, standing, workers)
-        if step["outcome"] in ("failed", "blocked"):
-            broken |= standing.makes
-        elif before and step["outcome"] in ("new", "reused") and standing.estimator not in STEPS:
-            every, weighty = _moves(store, replace(standing, run=before), step["run_id"])
-            moved.append(every)
-            material.append(weighty)
-        steps.append(step)
+    outlook = Outlook(planner)
+    with reading_ahead(store, (own.name for own in STEPS if own.patch and outlook.is_due(own, DEFAULT_SPEC))):
+        for standing in planner.listed():
+            before = standing.run or current_run(store, standing.estimator.name, standing.spec, or_withdrawn=True)
+            if waiting := standing.reads & broken:
+                step = _step(standing, "blocked", f"{min(waiting)} could not be brought up to date")
+            else:
+                step = _run(store, planner, journal, standing, workers)
+            if step["outcome"] in ("failed", "blocked"):
+                broken |= standing.makes
+            elif before and step["outcome"] in ("new", "reused") and standing.estimator not in STEPS:
+                every, weighty = _moves(store, replace(standing, run=before), step["run_id"])
+                moved.append(every)
+                material.append(weighty)
+            steps.append(step)
     return Refresh(
         pl.DataFrame(steps, _STEPS), pl.concat(moved, how="diagonal"), latest_values(planner), pl.concat(material)
     )

@@ -11,7 +11,7 @@ from typing import Any
 
 import polars as pl
 
-from models.framework.declarations import Estimator, Result, Settings
+from models.framework.declarations import Estimator, Result, Settings, Table
 from models.framework.errors import FrictionsError, InputError, MissingInput
 from models.framework.parts import Workings
 from models.framework.work import Workers, working
@@ -141,7 +141,9 @@ def compute(
         result = estimator.update(*earlier, **inputs.arguments, settings=settings)
     else:
         result = estimator.estimate(**inputs.arguments, settings=settings)
-    tables = {table.name: table.conform(result[table.name]) for table in estimator.tables}
+    # Sorting all of a patched table would cost more than the patch, so `store_run` sorts what it needs.
+    shaped = Table.conform if result.redone is None else Table.typed
+    tables = {table.name: shaped(table, result[table.name]) for table in estimator.tables}
     return replace(result, tables=tables, notes=tuple(dict.fromkeys([*result.notes, *inputs.notes])))
 
 

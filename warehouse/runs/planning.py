@@ -127,7 +127,7 @@ class Outlook:
             for name, table in sources_of(needed).items():
                 if isinstance(table, Dataset) or name not in standing.versions:
                     continue
-                if (maker := catalog.maker_of(table)) not in STEPS and self._is_due(maker, needed.spec):
+                if (maker := catalog.maker_of(table)) not in STEPS and self.is_due(maker, needed.spec):
                     reasons.append(f"{maker.name} is stale")
         return list(dict.fromkeys(reasons))
 
@@ -137,9 +137,9 @@ class Outlook:
 
     def _due_steps(self, standing: Standing) -> list[Estimator]:
         behind = self.planner.steps_behind(standing.estimator, standing.settings)
-        return [step for step in behind if self._is_due(step, DEFAULT_SPEC)]
+        return [step for step in behind if self.is_due(step, DEFAULT_SPEC)]
 
-    def _is_due(self, estimator: Estimator, spec: str) -> bool:
+    def is_due(self, estimator: Estimator, spec: str) -> bool:
         if (estimator.name, spec) not in self._due:
             own = self.planner.stored(estimator, spec)
             self._due[estimator.name, spec] = bool(self.reasons(own)) if own.run else not self.lacking(own)

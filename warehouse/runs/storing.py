@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from models.framework.declarations import Result
+from models.framework.ordering import in_order
 from warehouse.catalog import RUN_DROPS, RUN_INPUTS, RUN_LOADS, RUN_OUTPUTS, RUNS, find_table
 from warehouse.runs.inputs import Inputs
 from warehouse.storage.fingerprints import content_digest
@@ -25,8 +26,11 @@ def store_run(store: Store, run: Mapping[str, Any], inputs: Inputs, result: Resu
     store.record(RUN_DROPS, [own | {"reason": why, "n_rows": n} for why, n in result.dropped.items() if n])
     with ThreadPoolExecutor(1) as pool:
         for name, frame in result.tables.items():
-            table, digest = find_table(name), pool.submit(content_digest, frame.clone())
+            table = find_table(name)
+            key = () if result.redone is None else table.key
+            digest = pool.submit(content_digest, frame.clone(), key)
             is_patched = basis and "date" in table.key and is_left_open(store, table, run["spec"], basis)
             redone = result.redone if is_patched else None
-            store_rows(store, table, run["spec"], run["run_id"], frame, redone)
+            rows = frame if redone is None else redone.within(frame)
+            store_rows(store, table, run["spec"], run["run_id"], in_order(rows, key), redone)
             store.record(RUN_OUTPUTS, [own | {"output": name, "n_rows": frame.height, "digest": digest.result()}])

@@ -7,9 +7,10 @@ import hashlib
 import io
 import json
 import shutil
-from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -30,6 +31,9 @@ class Piece(NamedTuple):
     file: str
 
 
+_ahead: ContextVar[dict[str, dict[str, Future[Piece]]] | None] = ContextVar("ahead", default=None)
+
+
 @dataclass(frozen=True)
 class Basis:
     """A stored run, with the workings that it left and the pieces of each."""
@@ -41,7 +45,11 @@ class Basis:
 
 def recall(store: Store, run: Mapping[str, Any]) -> Basis | None:
     """The last workings of this run's step, if they are whole and only the data differ between the two runs."""
-    folder = _folder(store, run)
+    folder, ahead = _folder(store, run["estimator"]), (_ahead.get() or {}).pop(run["estimator"], {})
+
+    def piece(file: str) -> Piece:
+        return ahead[file].result() if file in ahead and not ahead[file].cancel() else _read(folder / file)
+
     try:
         index = json.loads((folder / "index.json").read_bytes())
         earlier = store.rows("FROM stored.runs WHERE run_id = ? AND status = 'ok'", int(index["run_id"]))
@@ -50,7 +58,7 @@ def recall(store: Store, run: Mapping[str, Any]) -> Basis | None:
         if index["seal"] != _seal(earlier[0], index["files"]):
             return None
         with ThreadPoolExecutor() as pool:
-            found = pool.map(lambda files: [_read(folder / file) for file in files], index["files"].values())
+            found = pool.map(lambda files: [piece(file) for file in files], index["files"].values())
             pieces = dict(zip(index["files"], found, strict=True))
         workings = {name: pl.concat(piece.rows for piece in own) for name, own in pieces.items()}
     except (OSError, ValueError, KeyError, TypeError, AttributeError, OverflowError):
@@ -59,10 +67,23 @@ def recall(store: Store, run: Mapping[str, Any]) -> Basis | None:
 
 
 @contextmanager
+def reading_ahead(store: Store, steps: Iterable[str]) -> Iterator[None]:
+    """Read these steps' workings for `recall`, on the core that is idle while libraries load and runs are stored."""
+    pool = ThreadPoolExecutor(1)
+    files = {step: _folder(store, step).glob("*.parquet") for step in steps}
+    token = _ahead.set({step: {file.name: pool.submit(_read, file) for file in own} for step, own in files.items()})
+    try:
+        yield
+    finally:
+        _ahead.reset(token)
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
 def keeping(store: Store, run: Mapping[str, Any], workings: Workings, basis: Basis | None) -> Iterator[None]:
     """Write them while the run is stored. If that fails, the index names no run, and they are never used."""
     with ThreadPoolExecutor(1) as pool:
-        written = pool.submit(_keep, _folder(store, run), run, workings, basis) if workings else None
+        written = pool.submit(_keep, _folder(store, run["estimator"]), run, workings, basis) if workings else None
         yield
     if written:
         written.result()
@@ -116,8 +137,8 @@ def _write(folder: Path, frame: pl.DataFrame) -> str:
     return file.name
 
 
-def _folder(store: Store, run: Mapping[str, Any]) -> Path:
-    return Path(store.folder.path / "cache" / run["estimator"])
+def _folder(store: Store, step: str) -> Path:
+    return Path(store.folder.path / "cache" / step)
 
 
 def _name(content: bytes | memoryview) -> str:

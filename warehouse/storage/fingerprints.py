@@ -2,29 +2,36 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import polars as pl
 
 from models.framework.declarations import Settings
+from models.framework.ordering import order_of
+
+_PIECE = 1 << 15  # numbers that are converted at a time, and so stay in the processor's cache
 
 
-def content_digest(frame: pl.DataFrame) -> str:
-    """Digest a frame that is in key order. A column of nulls counts as absent, so that a format can add one."""
-    digest = hashlib.sha256(str(frame.height).encode())
+def content_digest(frame: pl.DataFrame, key: Sequence[str] = ()) -> str:
+    """Digest a frame in the order of `key`, or as it is. A column of nulls counts as absent, so that a format can add
+    one."""
+    digest, order = hashlib.sha256(str(frame.height).encode()), order_of(frame, key)
     for name in sorted(frame.columns):
-        values = frame[name].drop_nulls()
-        if values.is_empty():
+        if not frame[name].count():
             continue
+        column = frame[name] if order is None else frame[name].rechunk().gather(order)
+        values = column.drop_nulls()
         digest.update(f"\0{name}\0".encode())
-        digest.update(frame[name].is_null().to_numpy().tobytes())
+        digest.update(column.is_null().to_numpy().data)
         if values.dtype == pl.String:
             runs = values.rle().struct.unnest()
             digest.update(runs["len"].to_numpy().astype("<i8").tobytes())
             digest.update(json.dumps(runs["value"].to_list()).encode())
         else:
-            # Adding zero turns −0.0 into 0.0.
-            digest.update((values.to_physical().to_numpy().astype("<f8") + 0.0).tobytes())
+            numbers = values.to_physical().to_numpy()
+            for start in range(0, len(numbers), _PIECE):
+                # Adding zero turns −0.0 into 0.0.
+                digest.update((numbers[start : start + _PIECE].astype("<f8", copy=False) + 0.0).data)
     return digest.hexdigest()
 
 

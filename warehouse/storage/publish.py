@@ -4,6 +4,7 @@ import hashlib
 import logging
 import os
 import shutil
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -121,6 +122,20 @@ def _attached(store: Database, path: Path, how: str = _WRITING) -> Iterator[None
     run("USE store; DETACH draft")
 
 
+@contextmanager
+def _freed_later(path: Path) -> Iterator[None]:
+    """Whoever closes a replaced file last waits while its room is freed, so leave that to a thread."""
+    old = None
+    if os.name != "nt":
+        with suppress(OSError):
+            old = os.open(path, os.O_RDONLY)
+    try:
+        yield
+    finally:
+        if old is not None:
+            threading.Thread(target=os.close, args=(old,)).start()
+
+
 def _install(draft: Path, folder: Folder) -> None:
     if os.name != "nt":  # on Windows a read-only file cannot be replaced
         draft.chmod(draft.stat().st_mode & 0o444)
@@ -128,7 +143,8 @@ def _install(draft: Path, folder: Folder) -> None:
     with suppress(PermissionError):
         log_of(folder.results).unlink(missing_ok=True)
     try:
-        draft.replace(folder.results)
+        with _freed_later(folder.results):
+            draft.replace(folder.results)
         folder.pointer.unlink(missing_ok=True)
     except PermissionError:  # Windows, while a reader has the file open
         generation = draft.replace(folder.path / f"results-{time.time_ns()}.duckdb")

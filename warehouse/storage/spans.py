@@ -40,12 +40,12 @@ def store_rows(
 ) -> None:
     """End the spans of the rows that this run lacks, and start spans for those that it alone has so far.
 
-    Outside `part`, if one is given, the rows are known to be those whose spans are open.
+    With a `part`, `rows` are those within it. Outside it, the run has the rows whose spans are open.
     """
     run, name = store.duckdb.execute, f"stored.{table.name}"
     still_open = f"(SELECT rowid AS _row, * FROM {name} WHERE spec = {literal(spec)} AND end_run IS NULL)"
     if part is not None:
-        rows, still_open = part.within(rows), within(store, still_open, part)
+        still_open = within(store, still_open, part)
     if store.value(f"SELECT count(*) FROM {still_open}"):
         store.register("incoming", rows.with_row_index("_position"))
         run(

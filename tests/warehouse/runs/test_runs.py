@@ -140,6 +140,14 @@ def test_stored_digests_do_not_depend_on_library_versions():
     assert content_digest(frame.with_columns(x=pl.Series([1.5, 0.0, None]))) != content_digest(frame)
 
 
+def test_a_table_has_one_digest_in_any_order_and_any_number_of_pieces():
+    days = pl.date_range(date(1900, 1, 1), date(1999, 12, 31), eager=True).to_frame("date")
+    rows = pl.DataFrame({"firm_id": ["a", "b"]}).join(days, how="cross", maintain_order="left_right").with_row_index()
+    mixed = pl.concat([rows[40_000:], rows[:40_000].reverse()], rechunk=False)
+    assert content_digest(mixed, ("firm_id", "date")) == content_digest(rows) != content_digest(mixed)
+    assert content_digest(rows.with_columns(pl.col("index").clip(0, rows.height - 2))) != content_digest(rows)
+
+
 def test_a_rollback_holds_when_a_release_adds_a_setting(estimated, panel, write):
     """The stored runs lose a key whose default describes them, as if an earlier release had made them."""
     estimated.load("firm_quarters", write(panel.with_columns(pl.col("spread") * 1.1), "revised.csv"))
