@@ -34,7 +34,7 @@ def _inputs(settings: CycleSettings) -> tuple[Input, ...]:
 ESTIMATOR = Estimator(
     name="cycle-facts",
     summary="Business-cycle and default-rate statistics of the data (Kim 2012)",
-    method_version=1,
+    method_version=2,
     settings=CycleSettings,
     inputs=_inputs,
     needs_any=("macro", "default_rates"),

@@ -1,5 +1,6 @@
 """Tables 1, 2 and 5 from loaded series."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import polars as pl
 
 from estimators.cycle_facts.settings import CANDIDATES, CycleSettings
 from estimators.cycle_facts.tables import DEFAULTS, FACTS
-from estimators.samples.aggregates import capital_stock, difference, first_loaded, per_head, within
+from estimators.samples.aggregates import capital_stock, difference, first_covering, first_loaded, per_head, within
 from estimators.samples.default_rates import (
     HOW_TO_LOAD,
     MIN_OBSERVATIONS,
@@ -94,13 +95,21 @@ def _cycle(macro: pl.DataFrame | None, settings: CycleSettings) -> tuple[Rows, l
 
 
 def _series(macro: pl.DataFrame | None, settings: CycleSettings) -> dict[str, Series | None]:
-    totals = {name: first_loaded(macro, settings.candidates(name), "quarterly") for name in CANDIDATES}
+    output = first_loaded(macro, settings.candidates("output"), "quarterly")
+    dates = within(output.values, settings)["date"] if output else pl.Series(dtype=pl.Date)
+
+    def covering(name: str) -> Series | None:
+        finders = [partial(first_loaded, names=(own,), frequency="quarterly") for own in settings.candidates(name)]
+        return first_covering(macro, dates, finders)
+
+    totals = {name: output if name == "output" else covering(name) for name in CANDIDATES}
     for name in CANDIDATES:
         if getattr(settings, name) and not totals[name]:
             raise MissingInput(f"{name} is set to {getattr(settings, name)}, which is not loaded by quarter or finer.")
     totals["capital"] = totals["investment"] and capital_stock(totals["investment"], settings.depreciation)
     each = {name: own and per_head(own, macro, settings.population, "quarterly") for name, own in totals.items()}
-    return each | {"spread": difference(macro, settings.spread, "quarterly")}
+    spread = partial(difference, names=settings.spread, frequency="quarterly")
+    return each | {"spread": first_covering(macro, dates, [spread])}
 
 
 def _status(levels: Array | None) -> str:

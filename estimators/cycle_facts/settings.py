@@ -4,7 +4,7 @@ from pydantic import Field
 
 from estimators.samples.macro_settings import OUTPUT, SPREAD, SampleSettings, Yields
 
-# Each variable's usual series, best first. A name with + is a sum.
+# Each variable's usual series, best first. The first that covers the sample is used. A name with + is a sum.
 CANDIDATES = {
     "output": OUTPUT,
     "hours": ("AWHI", "HOANBS", "HOABS"),

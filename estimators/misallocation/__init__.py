@@ -34,7 +34,7 @@ def _inputs(settings: MisallocationSettings) -> tuple[Input, ...]:
 ESTIMATOR = Estimator(
     name="misallocation",
     summary="The swings in output and TFP that default risk causes in a growth model (Kim 2012)",
-    method_version=1,
+    method_version=2,
     settings=MisallocationSettings,
     inputs=_inputs,
     tables=TABLES,

@@ -9,6 +9,7 @@ from estimators.misallocation.settings import MisallocationSettings
 from estimators.misallocation.tables import ECONOMY, MOMENTS, PATH
 from models.framework.declarations import Result
 from models.framework.errors import InputError, MissingInput
+from models.framework.statuses import gravest
 from models.misallocation.chain import annual_moments
 from models.misallocation.parameters import Process
 from models.misallocation.simulation import simulate
@@ -19,8 +20,9 @@ def estimate_misallocation(
     settings: MisallocationSettings, default_rates: pl.DataFrame | None, default_process: pl.DataFrame | None
 ) -> Result:
     notes: list[str] = []
+    doubt = "ok"
     if settings.process == "estimated":
-        process, notes = _estimated(default_process, settings.process_spec)
+        process, doubt, notes = _estimated(default_process, settings.process_spec)
         settings = settings.model_copy(update=process.model_dump())
     if settings.loss_from_data:
         slope, note = loss_slope(default_rates, settings)
@@ -40,18 +42,25 @@ def estimate_misallocation(
             f"{negative['safe']:.0%} for safe ones. The solution does not impose that limit."
         )
     groups = {
-        "parameter": found.economy.values | settings.model_dump(include=set(Process.model_fields)),
-        "steady_state": steady_state(found.economy),
+        "parameter": simulated.calibrated.values | settings.model_dump(include=set(Process.model_fields)),
+        "steady_state": steady_state(simulated.calibrated),
+        "start": simulated.start if settings.start == "chain" else {},
         "annual_default_rate": annual_moments(settings),
         "check": {"euler_error": found.euler_error} | {f"negative_dividends_{k}": v for k, v in negative.items()},
     }
     values = [(kind, name, value) for kind, group in groups.items() for name, value in group.items()]
     path, path_notes = observed_path(found, default_rates, settings)
+    moments, path = (_weakened(own, doubt) for own in (moments, path))
     frames = {MOMENTS: moments, ECONOMY: pl.DataFrame(values, ECONOMY.schema, orient="row"), PATH: path}
     return Result.of(frames, notes + path_notes)
 
 
-def _estimated(fitted: pl.DataFrame | None, spec: str) -> tuple[Process, list[str]]:
+def _weakened(rows: pl.DataFrame, doubt: str) -> pl.DataFrame:
+    return rows.with_columns(status=pl.Series([gravest([own, doubt]) for own in rows["status"]], dtype=pl.String))
+
+
+def _estimated(fitted: pl.DataFrame | None, spec: str) -> tuple[Process, str, list[str]]:
+    """The chain, the gravest status among its parameters, and a note."""
     if fitted is None or fitted.is_empty():
         raise MissingInput(f"process=estimated needs a chain. Run `frictions estimate default-process --spec {spec}`.")
     if "not_converged" in fitted["status"]:
@@ -60,4 +69,5 @@ def _estimated(fitted: pl.DataFrame | None, spec: str) -> tuple[Process, list[st
         f"{name} is {status}" for name, status in fitted.select("parameter", "status").iter_rows() if status != "ok"
     ]
     note = f"The chain is that of default-process ({spec}){', where ' * bool(doubts)}{', '.join(doubts)}."
-    return Process.parse(dict(fitted.select("parameter", "estimate").iter_rows()), "default_process"), [note]
+    process = Process.parse(dict(fitted.select("parameter", "estimate").iter_rows()), "default_process")
+    return process, gravest(fitted["status"]), [note]

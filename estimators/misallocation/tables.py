@@ -20,7 +20,7 @@ MOMENTS = Table(
             "status",
             "text",
             "ok; no_variation, of it or of output, so that ratios are 0/0; not_positive, in paths that are left out; "
-            "or not_converged, if the Euler error is too large",
+            "not_converged, if the Euler error is too large; or the status of an estimated chain that is not ok",
         ),
     ),
     estimates={"volatility": "std_error"},
@@ -30,7 +30,7 @@ ECONOMY = Table(
     comment="The parameters as used, the steady state, the default rate's exact moments, and checks of the solution",
     key=("kind", "name"),
     columns=(
-        Column("kind", "text", "parameter, steady_state, annual_default_rate or check"),
+        Column("kind", "text", "parameter, steady_state, start, annual_default_rate or check"),
         Column("name", "text", "As in the settings, or in the output of solve"),
         Column("value", "real", "Rates are decimals per quarter, but for annual_default_rate"),
     ),
@@ -45,8 +45,8 @@ PATH = Table(
         DATE,
         Column("default_rate", "real", "Of risky firms, decimal per quarter"),
         Column("spread", "real", "The model's, decimal per quarter"),
-        *(Column(name, "real", "Log deviation from the steady state, decimal") for name in PATH_VARIABLES),
-        Column("status", "text", "ok; not_positive, if a level has no log; or not_converged"),
+        *(Column(name, "real", "Log deviation from the steady state at the start, decimal") for name in PATH_VARIABLES),
+        Column("status", "text", "ok; not_positive, if a level has no log; not_converged; or the chain's status"),
     ),
     estimates={"output": None, "tfp": None},
 )

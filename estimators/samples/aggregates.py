@@ -1,6 +1,6 @@
 """Macroeconomic series built from several loaded ones."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import polars as pl
@@ -32,6 +32,20 @@ def combination(macro: pl.DataFrame | None, weights: Mapping[str, float], freque
 def first_loaded(macro: pl.DataFrame | None, names: tuple[str, ...], frequency: str) -> Series | None:
     sums = (combination(macro, dict.fromkeys(name.replace(" ", "").split("+"), 1), frequency) for name in names)
     return next(filter(None, sums), None)
+
+
+def first_covering(
+    macro: pl.DataFrame | None, dates: pl.Series, finders: Sequence[Callable[[pl.DataFrame | None], Series | None]]
+) -> Series | None:
+    """The first series that has all these dates, from the usual source or else from any one. Or the first loaded."""
+    by_source = [] if macro is None else macro.sort("source").partition_by("source")
+    found = (series for find in finders for rows in (macro, *by_source) if (series := find(rows)))
+    first = None
+    for series in found:
+        if dates.is_in(series.values["date"].implode()).all():
+            return series
+        first = first or series
+    return first
 
 
 def difference(macro: pl.DataFrame | None, names: tuple[str, str], frequency: str) -> Series | None:

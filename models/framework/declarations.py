@@ -6,7 +6,8 @@ Storage, views, column comments, help texts and the data dictionary all follow f
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Iterable, Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from types import UnionType
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, Union, get_args, get_origin
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 ColumnType = Literal["text", "real", "integer", "date", "boolean", "timestamp"]
 Tax = Annotated[float, Field(ge=0, lt=1)]
+MOST = 10**9  # for a count that only screens or stops, and so costs nothing however large
 DEFAULT_SPEC = "benchmark"
 MACRO_SOURCES = ("fred", "fed-ebp", "nipa", "fred-qd", "fred-md")
 # A note that starts with this passes on to every run that reads the results.
@@ -156,6 +158,12 @@ class Settings(BaseModel):
         raise InputError(f"{where}: {subject}{reason}{'' if reason.endswith(('.', '?')) else '.'}")
 
 
+def limit_product(settings: Settings, names: Sequence[str], most: int) -> None:
+    """For a validator: refuse sizes that are each allowed, but together would exhaust memory or take days."""
+    if (product := math.prod(getattr(settings, name) for name in names)) > most:
+        raise ValueError(f"{' × '.join(names)} is {product:,}, and the most allowed is {most:,}. Lower one of them")
+
+
 @dataclass(frozen=True)
 class Input:
     """A dataset or result view that an estimator reads. It arrives as a frame of the key and these columns."""
@@ -224,6 +232,9 @@ class Estimator:
     # A new frictions.toml lists these built-in specifications too, and writes these settings under them. The built-in
     # settings hold for a warehouse whose file says nothing.
     recommended: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+
+    # Defaults that an earlier version of the method had. Its runs' settings count as built in with them.
+    former_defaults: Mapping[str, Any] = field(default_factory=dict)
 
     # For `estimate`'s table: the headline's columns, if not all, and how many of each run's last rows.
     shown_columns: tuple[str, ...] = ()

@@ -28,6 +28,10 @@ def stationary(rows: Array) -> Array:
     return stationary_distribution(rows - np.eye(len(rows)))
 
 
+def mean_rate(process: Process) -> float:
+    return float(stationary(transition(process)) @ RATES)
+
+
 def annual_moments(process: Process) -> dict[str, float]:
     """Stationary moments of the sum of four quarters' rates, over years that do not overlap."""
     rows = transition(process)

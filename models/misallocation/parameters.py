@@ -1,11 +1,11 @@
 """The economy, its default process, and the targets of a calibration. The defaults are Kim's Tables 3, 4 and 12."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from models.framework.declarations import Settings
+from models.framework.declarations import Settings, limit_product
 
 HIGHEST_RATE = 0.04
 Calibrated = Literal[
@@ -39,7 +39,7 @@ class Economy(Settings):
     financing: Literal["debt", "internal"] = "debt"
     """Firms borrow all their capital (section 3), or roll over a fixed debt and invest out of cash (section 5)."""
     default_rate: float = Field(0.0048, gt=0, le=HIGHEST_RATE)
-    """ν in the steady state: the share of risky firms that default in a quarter."""
+    """ν in the steady state that is calibrated and reported: the share of risky firms that default in a quarter."""
     depreciation: float = Field(0.015, gt=0, le=1)
     """δ, per quarter."""
     default_loss: float = Field(0.599, ge=0, le=1)
@@ -99,6 +99,11 @@ class Economy(Settings):
     def entry_spending(self) -> float:
         return self.entry_cost * self.entrants if self.is_internal else 0
 
+    def settled_at(self, rate: float) -> Self:
+        """The same economy, described from its steady state at another default rate."""
+        loss = self.default_loss + self.loss_slope * (rate - self.default_rate)
+        return self.model_copy(update={"default_rate": rate, "default_loss": loss})
+
     @property
     def values(self) -> dict[str, float]:
         """The parameters that this kind of financing uses."""
@@ -128,6 +133,11 @@ class Targets(Settings):
 
 
 class Sampling(Settings):
+    former: ClassVar = {"start": "default_rate"}
+
+    start: Literal["chain", "default_rate"] = "chain"
+    """Histories start from the steady state at the chain's mean rate, or at default_rate. Where the two are far
+    apart, the second measures a transition as if it were a cycle."""
     paths: int = Field(4000, ge=2, le=100_000)
     """Simulated histories. Statistics are averaged over them."""
     quarters: int = Field(183, ge=8, le=2000)
@@ -136,6 +146,11 @@ class Sampling(Settings):
     """Apply the Hodrick-Prescott filter with this parameter, such as 1600. The paper's model moments are unfiltered."""
     seed: int = Field(0, ge=0)
     """Seed of the random draws."""
+
+    @model_validator(mode="after")
+    def _fits_in_memory(self) -> Self:
+        limit_product(self, ("paths", "quarters"), 50_000_000)
+        return self
 
 
 class Experiment(Sampling, Targets, Process, Economy):

@@ -1,17 +1,17 @@
 """Calibrate, solve and simulate an economy, and average each path's statistics over paths (section 4.3)."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from models.framework.arrays import Array, Integers
-from models.misallocation.chain import RATES, draw_states
+from models.misallocation.chain import RATES, draw_states, mean_rate
 from models.misallocation.equilibrium import Equilibrium, entrant_values, solve_equilibrium, with_rates
 from models.misallocation.parameters import Economy, Experiment, Process
 from models.misallocation.paths import Series, risky_firms, trace
 from models.misallocation.statistics import NO_VARIATION, correlation, deviations, volatility
-from models.misallocation.steady import calibrated
+from models.misallocation.steady import calibrated, steady_state
 
 VARIABLES = (
     *("output", "hours", "capital", "tfp", "consumption", "investment", "spread", "capital_ratio"),
@@ -37,17 +37,28 @@ class Moments:
 
 @dataclass(frozen=True)
 class Simulation:
-    equilibrium: Equilibrium
+    equilibrium: Equilibrium  # its economy is described from the steady state where histories start
     moments: dict[str, Moments]
     # With internal financing, the share of quarters in which a dividend is negative, against (34): by kind of firm,
     # and for either.
     negative_dividends: dict[str, float]
+    calibrated: Economy  # the same economy, at the default rate of its settings
+
+    @property
+    def start(self) -> dict[str, float]:
+        """The steady state from which histories start."""
+        economy = self.equilibrium.economy
+        levels = ("capital", "output", "consumption", "investment", "hours", "capital_ratio", "spread")
+        steady = steady_state(economy)
+        return {"default_rate": economy.default_rate, **{name: steady[name] for name in levels}}
 
 
 def simulate(experiment: Experiment) -> Simulation:
     economy, rng = calibrated(experiment, experiment), np.random.default_rng(experiment.seed)
-    states = draw_states(experiment, rng, experiment.paths, experiment.quarters + 1, economy.default_rate)
-    return summarise(_solve_for(economy, experiment, RATES[states]), states, experiment.smoothing)
+    start = economy.settled_at(mean_rate(experiment)) if experiment.start == "chain" else economy
+    states = draw_states(experiment, rng, experiment.paths, experiment.quarters + 1, start.default_rate)
+    simulated = summarise(_solve_for(start, experiment, RATES[states]), states, experiment.smoothing)
+    return replace(simulated, calibrated=economy)
 
 
 def summarise(found: Equilibrium, states: Integers, smoothing: float | None = None) -> Simulation:
@@ -65,7 +76,8 @@ def summarise(found: Equilibrium, states: Integers, smoothing: float | None = No
                 negative[kind].append(quarters.mean(axis=0))
     by_path = {name: np.concatenate(parts, axis=1) for name, parts in statistics.items()}
     moments = {name: _moments(own, float(by_path["output"][0].mean())) for name, own in by_path.items()}
-    return Simulation(found, moments, {kind: float(np.concatenate(parts).mean()) for kind, parts in negative.items()})
+    shares = {kind: float(np.concatenate(parts).mean()) for kind, parts in negative.items()}
+    return Simulation(found, moments, shares, found.economy)
 
 
 def implied_path(found: Equilibrium, rates: Array) -> tuple[Equilibrium, Series]:

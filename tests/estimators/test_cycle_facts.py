@@ -6,6 +6,7 @@ import pytest
 
 from estimators import cycle_facts, default_process
 from estimators.cycle_facts import CycleSettings
+from estimators.default_process import ProcessSettings
 from tests.estimators.support import by, model
 from tests.support import REFERENCE, real
 
@@ -38,6 +39,21 @@ def test_real_data_give_the_reference_facts_and_a_chain_that_meets_them(empty):
     implied = model(rates, fitted["default_process"], process="estimated", paths=1000)
     assert by(implied["misallocation"], "variable")["output"]["volatility"] == pytest.approx(0.00913, rel=0.04)
     assert implied["misallocation_path"].sort("output")["period"][0].startswith("1970")
+    assert set(implied["misallocation"]["status"]) == {"weakly_identified"}
+
+    baa = default_process.estimate(rates, settings=ProcessSettings(risky_weights=(1, 0, 0)))["default_process"]
+    calm = by(model(rates, baa, process="estimated", paths=500)["misallocation"], "variable")
+    assert calm["tfp"]["volatility"] == pytest.approx(0.0006, abs=0.0001)
+
+
+def test_a_series_that_starts_late_gives_way_to_one_that_covers_the_sample(economy):
+    whole = pl.concat([economy, economy.filter(series="GDPC1").with_columns(series=pl.lit("PCECC96"))])
+    late = whole.filter(pl.col("date").dt.year() > 1975, series="AWHI").with_columns(source=pl.lit("fred"))
+    names = ("FPIC1", "PCNDGC96", "PCESVC96", "AWHI", "BAA")
+    added = pl.concat([whole, *(late.with_columns(series=pl.lit(name)) for name in names)])
+    assert cycle_facts.estimate(added)["cycle_facts"].equals(cycle_facts.estimate(whole)["cycle_facts"])
+    recent = cycle_facts.estimate(added, settings=CycleSettings(first_period="1976Q1"))["cycle_facts"]
+    assert by(recent, "variable")["investment"]["source"].startswith("FPIC1")
 
 
 def test_cycle_facts_recover_known_ratios(economy):

@@ -1,4 +1,5 @@
 import numpy as np
+import polars as pl
 import pytest
 
 from estimators import cycle_facts, default_process, misallocation
@@ -6,7 +7,8 @@ from estimators.cycle_facts import CycleSettings
 from estimators.default_process.simulation import simulate
 from estimators.misallocation import MisallocationSettings
 from models.framework.errors import InputError, MissingInput
-from models.misallocation.parameters import REFITTED, Process
+from models.misallocation.allocation import loss_rate
+from models.misallocation.parameters import REFITTED, Economy, Process
 from tests.estimators.support import by, model, rates_of
 
 
@@ -22,6 +24,30 @@ def test_a_default_rate_that_is_certain_implies_the_steady_state():
     certain = {"stay_low": 0, "drop_low": 0, "persistence": 0, "mean": 0.005, "shock_sd": 1e-4, "default_rate": 0.005}
     path = model(rates_of([0.02] * 3), **certain)["misallocation_path"]
     assert path.select("output", "tfp", "capital", "investment").to_numpy() == pytest.approx(0, abs=1e-7)
+
+
+@pytest.mark.parametrize("own", [{}, {"financing": "internal"}, {"loss_slope": 10}])
+def test_a_chain_without_shocks_moves_nothing_wherever_its_rate_lies(own):
+    still = {"stay_low": 0, "drop_low": 0, "persistence": 0, "mean": 0.004, "shock_sd": 1e-4, "paths": 4, **own}
+    result = model(rates_of([0.016] * 3), **still)
+    assert result["misallocation"]["volatility"].max() < 1e-5
+    assert result["misallocation_path"]["tfp"].abs().max() < 1e-5
+    economy = result["misallocation_economy"].filter(name="default_rate")
+    assert dict(economy["kind", "value"].rows()) == pytest.approx({"parameter": 0.0048, "start": 0.004})
+    assert by(model(**still, start="default_rate")["misallocation"], "variable")["tfp"]["volatility"] > 5e-4
+
+
+def test_the_start_does_not_change_how_losses_move_with_defaults():
+    economy, rates = Economy(loss_slope=150), np.linspace(0, 0.04, 41)
+    assert loss_rate(economy.settled_at(0.0005), rates) == pytest.approx(loss_rate(economy, rates))
+
+
+@pytest.mark.parametrize("status", ["ok", "weakly_identified", "at_bound", "poor_fit"])
+def test_a_doubtful_chain_passes_its_status_on(status):
+    names, values = zip(*REFITTED, strict=True)
+    fitted = pl.DataFrame({"parameter": names, "estimate": values, "status": ["ok", "ok", status, "ok", "ok"]})
+    result = model(rates_of([0.02] * 3), fitted, process="estimated")
+    assert {*result["misallocation"]["status"], *result["misallocation_path"]["status"]} == {status}
 
 
 def test_the_implied_path_stops_at_a_missing_year():

@@ -39,9 +39,10 @@ def baseline():
     return solve_equilibrium(Economy(), Process())
 
 
+@pytest.mark.parametrize("start", ["chain", "default_rate"])
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
-def test_solve_matches_the_reference(case):
-    solved = solve(case["inputs"], "case")
+def test_solve_matches_the_reference(case, start):
+    solved = solve(case["inputs"] | {"start": start}, "case")
     for outputs, tolerance in (("outputs", "rtol"), ("simulated_outputs", "simulated_rtol")):
         for group, expected in case[outputs].items():
             assert {name: solved[group][name] for name in expected} == pytest.approx(expected, rel=case[tolerance])

@@ -17,8 +17,9 @@ def solve(parameters: Mapping[str, Any], where: str) -> dict[str, Any]:
     return {
         "status": "ok" if found.is_accurate else "not_converged",
         "euler_error": found.euler_error,
-        "parameters": found.economy.values,
-        "steady_state": steady_state(found.economy),
+        "parameters": simulated.calibrated.values,
+        "steady_state": steady_state(simulated.calibrated),
+        "start": simulated.start,
         "annual_default_rate": annual_moments(given),
         **{statistic: {name: getattr(own, statistic) for name, own in moments.items()} for statistic in statistics},
         "flagged": {name: own.status for name, own in moments.items() if own.status != "ok"},
