@@ -8,7 +8,7 @@ import polars as pl
 from scipy.optimize import minimize
 
 from benchmarks.measure import FRICTIONS, command, report, timed
-from estimators.default_costs import DefaultCostSettings
+from estimators.default_costs import DefaultCostSettings, estimate
 from estimators.default_costs.model_moments import Simulator
 from estimators.default_costs.sample import SERIES, FirmMoments, firm_moments, firm_panel
 from estimators.default_costs.settings import MomentLimits, SearchBox
@@ -36,18 +36,29 @@ def main() -> None:
         firm_moments(own.select(SERIES).to_numpy(), QUARTERS, settings) for own in rows.partition_by("firm_id")[:TIMED]
     ]
     seconds, objectives = timed(lambda: [plain_fit(firm, settings) for firm in data])
+    few = firms.fundamentals.filter(pl.col("firm_id").is_in(rows["firm_id"].unique().sort()[:TIMED].implode()))
+    alike = estimate(few, firms.firm_months, DefaultCostSettings(weights="newey-west"))["default_costs"]
     report("plain SciPy search, seconds per firm", seconds / TIMED)
     report(
-        "our objective less the plain search's, at the median",
-        np.median(costs["j_statistic"][:TIMED] - pl.Series(objectives)),
+        "under its weights, our objective less its own, at the median",
+        np.median(alike["j_statistic"] - pl.Series(objectives)),
     )
     report(f"whole command for {FIRMS:,} firms from a cold cache, seconds", ours.seconds, at_most=600)
     report("times as fast", seconds / TIMED * FIRMS / ours.seconds, at_least=300)
     report("peak GB, all processes together", ours.gigabytes, at_most=2)
 
-    known = costs.head(500).drop_nulls("alpha")
-    print(f"  On the first 500 firms, of which {known.height} have an estimate:")
-    for name in PARAMETERS:
+    _accuracy("On the first 500 firms", costs.head(500), PARAMETERS)
+    for noise, form in ((0, "lasting"), (0.5, "printed"), (0.5, "lasting")):
+        own = simulate(firms=500, quarters=QUARTERS, noise=noise)
+        fitted = estimate(own.fundamentals, own.firm_months, DefaultCostSettings(earnings_moments=form))
+        title = f"With noise of {noise:.0%} in each quarter's earnings, and the {form} moments"
+        _accuracy(title, fitted["default_costs"].join(own.truth, on="firm_id"), ("alpha",))
+
+
+def _accuracy(title: str, costs: pl.DataFrame, names: tuple[str, ...]) -> None:
+    known = costs.drop_nulls("alpha")
+    print(f"  {title}; {known.height} have an estimate:")
+    for name in names:
         error = (known[name] - known[f"true_{name}"]).to_numpy()
         covered = [(np.abs(error) < 1.96 * known[f"{name}{kind}_se"].to_numpy()).mean() for kind in ("", "_paper")]
         rank = known.select(pl.corr(name, f"true_{name}", method="spearman")).item()

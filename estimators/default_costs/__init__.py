@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from estimators.default_costs.settings import ACCOUNTS, DefaultCostSettings
+from estimators.default_costs.settings import ACCOUNTS, CLASSES, DEBT, LEVERAGES, DefaultCostSettings
 from estimators.default_costs.tables import TABLES
 from models.framework.declarations import Estimator, Input, Result
 
@@ -22,32 +22,47 @@ def estimate(
     equity_months: pl.DataFrame | None = None,
     macro: pl.DataFrame | None = None,
     earnings_regimes: pl.DataFrame | None = None,
+    derived_firm_months: pl.DataFrame | None = None,
 ) -> Result:
-    """`firm_months` gives book and market leverage, rating and industry at each fiscal quarter's end."""
+    """`firm_months` gives book and market leverage, rating and industry at each fiscal quarter's end.
+
+    Where it has no leverage, that comes from the debt in `fundamentals`. `derived_firm_months`, if given, fills in
+    rating and industry, and says which accounts are usable.
+    """
     from estimators.default_costs.estimation import estimate_costs
     from estimators.default_costs.sample import firm_panel
     from estimators.economies.glover_firms import economy_of
 
     settings = settings or DefaultCostSettings()
     economy = economy_of(settings, earnings_regimes)
-    return estimate_costs(
-        firm_panel(fundamentals, firm_months, equity_months, macro, economy, settings), economy, settings
+    panel = firm_panel(fundamentals, firm_months, equity_months, macro, economy, settings, derived_firm_months)
+    return estimate_costs(panel, economy, settings)
+
+
+def _leverage_inputs(settings: DefaultCostSettings) -> tuple[Input, ...]:
+    if settings.debt == "measures":
+        return Input("fundamentals", optional=ACCOUNTS), Input("firm_months", LEVERAGES, CLASSES)
+    return (
+        Input("fundamentals", optional=ACCOUNTS + DEBT),
+        Input("firm_months", optional=LEVERAGES + CLASSES, needed=False, loaded_only=True),
+        Input("derived_firm_months", optional=("fiscal_date", *CLASSES), needed=False),
     )
 
 
 ESTIMATOR = Estimator(
     name="default-costs",
     summary="Each firm's cost of default, by simulated moments (Glover 2012)",
-    method_version=2,
+    method_version=3,
     settings=DefaultCostSettings,
     inputs=lambda settings: (
-        Input("fundamentals", optional=ACCOUNTS),
-        Input("firm_months", ("book_leverage", "market_leverage"), ("rating", "industry")),
+        *_leverage_inputs(settings),
         Input("equity_months", optional=("market_equity", "equity_return"), needed=False),
         Input("macro", optional=("value",), needed=False, series=("TB3MS",)),
         *settings.regime_inputs(),
     ),
     tables=TABLES,
     estimate=estimate,
+    variations={"noisy-earnings": {"earnings_moments": "lasting"}},
+    former_defaults={"weights": "newey-west"},
     is_quick=False,
 )

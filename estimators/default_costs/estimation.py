@@ -59,15 +59,15 @@ def problem_of(economy: Economy, settings: DefaultCostSettings) -> Problem:
     assert isinstance(limits, MomentLimits) and isinstance(ranges, SearchBox)
     used = np.flatnonzero(~np.isin(tables.MOMENTS, settings.ignore_moments))
     simulator, box = Simulator(economy, limits, settings.simulations, settings.seed), Box(economy, ranges)
-    return Problem(
-        simulator, box, build_surface(simulator, box, settings.surface_nodes), settings.weights == "simulated", used
-    )
+    surface, reweights = build_surface(simulator, box, settings.surface_nodes), settings.weights == "simulated"
+    return Problem(simulator, box, surface, reweights, used, reweights and settings.search == "repeated")
 
 
 def _screen(rows: pl.DataFrame, settings: DefaultCostSettings) -> pl.DataFrame:
     """Each firm's number of quarters and, if it cannot be fitted, its status and the reason."""
     fewest = settings.min_quarters
     complete = pl.all_horizontal(pl.col("book_leverage", "market_leverage", "market_equity", "profit").is_not_null())
+    longest = 2 * pl.col("growth_2y").count() if settings.earnings_moments == "lasting" else pl.len()
     outside = {
         "its industry is excluded": pl.col("industry").drop_nulls().last().is_in(settings.exclude_industries),
         # The model has no fixed cost of debt, so every firm in it borrows.
@@ -76,7 +76,7 @@ def _screen(rows: pl.DataFrame, settings: DefaultCostSettings) -> pl.DataFrame:
     short = {
         f"it has fewer than {fewest} quarters with leverage, market equity and earnings": complete.sum() < fewest,
         "it has too few quarters with positive earnings": pl.min_horizontal(
-            pl.col("earnings_growth").count(), pl.col("price_earnings").count()
+            pl.col("earnings_growth").count(), pl.col("price_earnings").count(), longest
         )
         < fewest // 2,
         "it has too few quarterly returns": pl.col("excess_return").count() < fewest // 2,
@@ -102,6 +102,7 @@ def _row(firm: str, data: FirmMoments, fit: Outputs, economy: Economy, settings:
     return row | {
         "mean_growth": growth,
         "j_statistic": fit["j_statistic"].item(),
+        "largest_gap": float(np.abs(fit["gaps"][~np.isin(tables.MOMENTS, settings.ignore_moments)]).max()),
         "status": status,
         "reason": bounds or None,
     }
@@ -121,10 +122,14 @@ def _misfit(moments: pl.DataFrame, settings: DefaultCostSettings) -> list[str]:
     share = missed["firm_id"].n_unique() / max(moments["firm_id"].n_unique(), 1)
     if share <= 0.1:
         return []
-    return [
+    worst = str(missed["moment"].mode().min())
+    notes = [
         f"The model fits poorly: for {share:.0%} of firms it misses a moment by over three standard deviations, most "
-        f"often {missed['moment'].mode().min()!s}. Standard errors do not allow for that."
+        f"often {worst}. Standard errors and statuses do not allow for that; see largest_gap."
     ]
+    if worst == "earnings_volatility" and settings.earnings_moments == "printed":
+        notes.append("Transitory noise in earnings does this, and biases α down. Compare with --spec noisy-earnings.")
+    return notes
 
 
 def _accuracy(moments: pl.DataFrame) -> list[str]:

@@ -23,6 +23,7 @@ class Problem:
     surface: Surface
     simulated_weights: bool
     used: Integers  # the moments that have weight
+    searches_again: bool = False  # over the whole box, after each reweighting
 
 
 def fit_firms(problem: Problem, firms: Sequence[FirmMoments]) -> list[Outputs]:
@@ -30,7 +31,8 @@ def fit_firms(problem: Problem, firms: Sequence[FirmMoments]) -> list[Outputs]:
     search, simulator, count = _Search(problem.surface, firms, problem.used), problem.simulator, len(firms)
     sampling = np.array([firm.covariance for firm in firms])
     x, policy = search.anywhere(), None
-    for remaining in range(_CORRECTIONS, -1, -1):
+    # A global search may leave the neighbourhood in which the surface was corrected, so a local one follows the last.
+    for remaining in range(_CORRECTIONS + problem.searches_again, -1, -1):
         parameters = problem.box.parameters(x)
         structure = simulator.solve(parameters, policy)
         lives = np.array(simulator.moments(parameters, structure, [[firm.quarters] for firm in firms]))[:, 0]
@@ -39,9 +41,14 @@ def fit_firms(problem: Problem, firms: Sequence[FirmMoments]) -> list[Outputs]:
         across_lives = gaps.swapaxes(1, 2) @ gaps / (simulator.paths - 1)
         if remaining:
             search.correct(x, model)
-            if problem.simulated_weights:
+            is_polish = problem.searches_again and remaining == 1
+            if problem.simulated_weights and not is_polish:
                 search.weigh(sampling + across_lives)
-            x, _ = minimise_in_box(search.residuals, x)
+            x = (
+                search.anywhere(x)
+                if problem.searches_again and not is_polish
+                else minimise_in_box(search.residuals, x)[0]
+            )
 
     fitted, jacobian = search.moments(x, np.arange(count))
     moves = problem.box.derivatives(x) @ sensitivity(jacobian, search.whitening)
@@ -87,14 +94,17 @@ class _Search:
             firm
         ] @ jacobian
 
-    def anywhere(self) -> Array:
-        """The best of searches from the surface's nodes that fit each firm best."""
+    def anywhere(self, last: Array | None = None) -> Array:
+        """The best of searches from the surface's nodes that fit each firm best, and from its last estimate."""
         starts = []
-        for quarters, data, whitening in zip(self.quarters, self.data, self.whitening, strict=True):
-            gaps = (restore(self.surface.at_length(self.surface.values, quarters))[0] - data) @ whitening.T
-            starts.append(self.surface.nodes[np.argsort((gaps**2).sum(axis=1))[:_STARTS]])
-        x, squares = minimise_in_box(lambda x, trial: self.residuals(x, trial // _STARTS), np.concatenate(starts))
-        return np.asarray(x[_STARTS * np.arange(len(starts)) + squares.reshape(-1, _STARTS).argmin(axis=1)])
+        for firm, quarters in enumerate(self.quarters):
+            moments = restore(self.surface.at_length(self.surface.values, quarters) + self.offset[firm])[0]
+            gaps = (moments - self.data[firm]) @ self.whitening[firm].T
+            nodes = self.surface.nodes[np.argsort((gaps**2).sum(axis=1))[:_STARTS]]
+            starts.append(nodes if last is None else np.vstack([last[firm], nodes]))
+        each = len(starts[0])
+        x, squares = minimise_in_box(lambda x, trial: self.residuals(x, trial // each), np.concatenate(starts))
+        return np.asarray(x[each * np.arange(len(starts)) + squares.reshape(-1, each).argmin(axis=1)])
 
     def correct(self, x: Array, simulated: Array) -> None:
         """Shift each firm's surface to pass through its direct simulation at x."""

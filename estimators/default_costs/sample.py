@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from estimators.default_costs.settings import ACCOUNTS, DefaultCostSettings, MomentLimits
+from estimators.default_costs.leverage import with_reported_leverage
+from estimators.default_costs.settings import ACCOUNTS, CLASSES, DEBT, LEVERAGES, DefaultCostSettings, MomentLimits
 from estimators.econometrics.moments import newey_west_covariance, regularised
 from estimators.economies.glover_economy import Economy
 from estimators.economies.glover_firms import generator_of
@@ -16,7 +17,15 @@ from models.framework.errors import MissingInput
 from models.framework.series import find_series, period_end
 from models.numerics.markov import stationary_distribution
 
-SERIES = ("book_leverage", "excess_return", "price_earnings", "earnings_growth", "market_leverage")
+SERIES = (
+    "book_leverage",
+    "excess_return",
+    "price_earnings",
+    "earnings_growth",
+    "market_leverage",
+    "growth_1y",
+    "growth_2y",
+)
 # No moment is taken to be known better than this, however smooth its series.
 _LEAST_ERRORS = np.array([1e-3, 1e-3, 1e-2, 1e-4, 1e-4, 1e-3, 1e-4])
 _KEY = ["firm_id", "date"]
@@ -43,13 +52,16 @@ def firm_panel(
     macro: pl.DataFrame | None,
     economy: Economy,
     settings: DefaultCostSettings,
+    derived: pl.DataFrame | None = None,
 ) -> FirmPanel:
-    numbers, labels = dict.fromkeys(ACCOUNTS, pl.Float64()), {"rating": pl.String(), "industry": pl.String()}
+    numbers, labels = dict.fromkeys(ACCOUNTS + DEBT, pl.Float64()), dict.fromkeys(CLASSES, pl.String())
     accounts = checked_panel(fundamentals, "fundamentals", "monthly", required=(), optional=numbers)
     accounts = without_bare_months(accounts, ACCOUNTS)
-    months = checked_panel(firm_months, "firm_months", "monthly", required=SERIES[::4], optional=labels)
+    known = dict.fromkeys(LEVERAGES, pl.Float64()) | labels
+    months = checked_panel(firm_months, "firm_months", "monthly", required=(), optional=known)
     rows, notes = accounts.join(months, on=_KEY, how="left").sort(_KEY), list[str]()
     rows = _with_daily_equity(rows, equity_months) if equity_months is not None else rows
+    rows = with_reported_leverage(rows, derived, notes) if settings.debt == "reported" else rows
     rows = _with_earnings(rows, settings, notes)
     rows = _with_bill_rate(rows, macro, economy, settings, notes)
 
@@ -68,25 +80,50 @@ def firm_panel(
 def with_ratios(rows: pl.DataFrame, limits: MomentLimits) -> pl.DataFrame:
     """Earnings are summed over four quarters. A ratio is missing where a sum in it is not positive."""
     total = pl.sum_horizontal((pl.col("profit").shift(lag) for lag in range(4)), ignore_nulls=False).over("firm_id")
-    year = pl.col("year_profit")
+    year, cap = pl.col("year_profit"), limits.max_earnings_growth
+
+    def log_growth(quarters: int, most: float) -> pl.Expr:
+        return (year / year.shift(quarters).over("firm_id")).log().clip(-most, most)
+
+    printed = (year / year.shift().over("firm_id") - 1).clip(upper_bound=cap)
     return rows.with_columns(year_profit=pl.when(total > 0).then(total)).with_columns(
         excess_return=(pl.col("equity_return") - pl.col("bill_rate")).clip(upper_bound=limits.max_return),
         price_earnings=(pl.col("market_equity") / year).clip(upper_bound=limits.max_price_earnings),
-        earnings_growth=(year / year.shift().over("firm_id") - 1).clip(upper_bound=limits.max_earnings_growth),
+        earnings_growth=printed if limits.earnings_moments == "printed" else log_growth(1, cap),
+        growth_1y=log_growth(4, 2 * cap),
+        growth_2y=log_growth(8, 2 * cap),
     )
 
 
 def firm_moments(series: Array, quarters: int, settings: DefaultCostSettings) -> FirmMoments:
     """`series` is quarter × SERIES, with NaN where a value is missing. Each moment uses the quarters that it has."""
+    series, longer = series[:, :5], series[:, 5:]
     means, counts = np.nanmean(series, axis=0), np.isfinite(series).sum(axis=0)
     gaps, spreads = series - means, np.nanstd(series, axis=0, ddof=1)
     # A standard deviation moves with the squared gap, over twice itself.
     squares = (gaps**2 - np.nanmean(gaps**2, axis=0)) / np.maximum(2 * spreads, 1e-12)
     order = [0, 1, 2, 3, 8, 4, 9]
     influence = np.nan_to_num(np.hstack([gaps, squares]) * len(series) / np.tile(counts, 2))[:, order]
+    moments = np.concatenate([means, spreads])[order]
+    if settings.earnings_moments == "lasting":
+        moments[4], influence[:, 4] = _lasting_volatility(longer, means[3])
     shrinkage = settings.shrinkage or len(order) / (quarters + len(order))
     covariance = regularised(newey_west_covariance(influence, settings.bandwidth), shrinkage, _LEAST_ERRORS)
-    return FirmMoments(quarters, np.concatenate([means, spreads])[order], covariance)
+    return FirmMoments(quarters, moments, covariance)
+
+
+def _lasting_volatility(longer: Array, mean: float) -> tuple[float, Array]:
+    """√((variance of two years' growth − that of one year's) / 4), with its influence function.
+
+    Shocks that last add to the variance with each quarter. Noise that is gone within a year adds alike to both.
+    """
+    squares = (longer - mean * np.array([4, 8])) ** 2
+    variances, weights = np.nanmean(squares, axis=0), np.array([-1, 1]) / 4
+    volatility = float(np.sqrt(max(variances @ weights, 0)))
+    deviations = np.nan_to_num(squares - variances) * len(squares) / np.isfinite(squares).sum(axis=0)
+    # Near zero a root has no useful slope, so take it at the variance's own standard error.
+    error = np.sqrt(((deviations @ weights) ** 2).sum()) / len(squares)
+    return volatility, deviations @ weights / max(2 * volatility, 2 * np.sqrt(error), 1e-12)
 
 
 def _with_daily_equity(rows: pl.DataFrame, equity_months: pl.DataFrame) -> pl.DataFrame:

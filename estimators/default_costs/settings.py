@@ -1,17 +1,22 @@
 """The choices in estimating firms' default costs."""
 
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from estimators.default_costs.tables import MOMENTS
 from estimators.economies.glover_economy import EconomySettings
-from models.framework.declarations import MACRO_SOURCES, Settings
+from models.framework.declarations import MACRO_SOURCES, MOST, Settings
 from models.framework.errors import suggestion
 
 ACCOUNTS = (
     *("operating_earnings", "cash_flow", "earnings", "market_equity", "equity_return"),
     *("assets", "liabilities", "cash", "research", "sales", "ppe", "capex", "cost_of_goods"),
+)
+DEBT, LEVERAGES, CLASSES = (
+    ("short_term_debt", "long_term_debt"),
+    ("book_leverage", "market_leverage"),
+    ("rating", "industry"),
 )
 
 
@@ -24,6 +29,9 @@ class MomentLimits(Settings):
     """The cap on market equity over a year's earnings."""
     max_earnings_growth: float = Field(1, gt=0)
     """The cap on a quarter's growth in a year's earnings."""
+    earnings_moments: Literal["printed", "lasting"] = "printed"
+    """The paper's mean and volatility of earnings growth; or the mean of log growth and the volatility of the
+    shocks that last beyond a year, which transitory noise does not raise."""
 
 
 class SearchBox(Settings):
@@ -45,7 +53,12 @@ class SearchBox(Settings):
 
 
 class DefaultCostSettings(MomentLimits, SearchBox, EconomySettings):
-    min_quarters: int = Field(20, ge=12)
+    former: ClassVar = {"debt": "measures", "search": "once"}
+
+    debt: Literal["reported", "measures"] = "reported"
+    """Where no leverage is loaded: compute it from reported debt alone, or take the derived measures, in which
+    current liabilities may stand in for short-term debt."""
+    min_quarters: int = Field(20, ge=12, le=MOST)
     """The fewest quarters with leverage, market equity and earnings."""
     earnings_proxy: Literal["cash_flow", "earnings", "none"] = "cash_flow"
     """What stands in for a firm that never has operating_earnings. none forbids a proxy."""
@@ -60,9 +73,11 @@ class DefaultCostSettings(MomentLimits, SearchBox, EconomySettings):
     """Industries to leave out: by default utilities and finance."""
     ignore_moments: tuple[str, ...] = Field((), max_length=3)
     """Moments that get no weight, such as book_leverage."""
-    weights: Literal["newey-west", "simulated"] = "newey-west"
+    weights: Literal["newey-west", "simulated"] = "simulated"
     """Weight by the inverse of the data's Newey-West covariance, or add the model's own covariance to it."""
-    bandwidth: int = Field(2, ge=1)
+    search: Literal["repeated", "once"] = "repeated"
+    """With simulated weights: search the whole box again after each reweighting, or only at the start."""
+    bandwidth: int = Field(2, ge=1, le=MOST)
     """k in the Newey-West weights 1 − |lag|/k."""
     shrinkage: float | None = Field(None, gt=0, le=1)
     """How far the moments' correlations shrink towards zero; by default 7/(quarters + 7)."""
@@ -79,4 +94,6 @@ class DefaultCostSettings(MomentLimits, SearchBox, EconomySettings):
     def _known_moments(self) -> Self:
         for name in (name for name in self.ignore_moments if name not in MOMENTS):
             raise ValueError(f'"{name}" is not a moment. {suggestion(name, MOMENTS).rstrip(".")}')
+        if self.earnings_moments == "lasting" and self.min_quarters < 20:
+            raise ValueError("Lasting earnings moments compare growth over two years. Set min_quarters to 20 or more")
         return self

@@ -9,7 +9,7 @@ import polars as pl
 from estimators.economies.glover_economy import Economy
 from estimators.economies.glover_firms import PARAMETERS, firms_of, generator_of, growth_ceiling, physical_growth
 from models.capital_structure import solve_capital_structure
-from models.capital_structure.paths import policies_of, trace
+from models.capital_structure.paths import ALIVE, policies_of, trace
 from models.framework.series import period_ends
 from models.framework.work import unit_generator
 from models.numerics.markov import simulate_states
@@ -22,10 +22,13 @@ class SimulatedFirms:
     truth: pl.DataFrame  # firm_id, true_alpha, true_growth, true_beta, true_volatility
 
 
-def simulate(*, firms: int = 500, quarters: int = 120, seed: int = 0, economy: Economy | None = None) -> SimulatedFirms:
+def simulate(
+    *, firms: int = 500, quarters: int = 120, seed: int = 0, economy: Economy | None = None, noise: float = 0
+) -> SimulatedFirms:
     """Draw α from 0.05 to 0.95, β from 0.5 to 2, σ from 0.07 to 0.2, and growth 0.004 to 0.015 below its ceiling.
 
-    Each firm has its own aggregate history, so that errors across firms are independent.
+    Each firm has its own aggregate history, so that errors across firms are independent. `noise` is the
+    standard deviation of a transitory error in each quarter's reported earnings, as a share of the true ones.
     """
     economy, rng = economy or Economy(), unit_generator(seed, "simulated firms")
     alpha, payout, beta, own = rng.uniform((0.05, 0.004, 0.5, 0.07), (0.95, 0.015, 2, 0.2), (firms, 4)).T
@@ -38,17 +41,20 @@ def simulate(*, firms: int = 500, quarters: int = 120, seed: int = 0, economy: E
     names, frames = [f"SIMG{firm:05}" for firm in range(len(parameters))], []
     dates = period_ends(date(1985, 1, 1), quarters, "quarterly")
     histories = simulate_states(generator_of(economy), rng, len(names), quarters - 1)[:, None]
+    errors = noise * unit_generator(seed, "noise in earnings").standard_normal((len(names), quarters))
     for firm, (name, states) in enumerate(zip(names, histories, strict=True)):
         shocks = drift[firm][states] + volatility[firm][states] * rng.standard_normal(states.shape)
-        growth, par, equity, unlevered, excess, _ = trace(policies, firm, states, shocks, 1.0)[:, 0]
-        level = np.cumprod(growth)
+        growth, par, equity, unlevered, excess, event = trace(policies, firm, states, shocks, 1.0)[:, 0]
+        level, market = np.cumprod(growth), par / (par + equity)
+        last_issue = np.maximum.accumulate(np.arange(quarters) * (event != ALIVE))
+        book = market[last_issue] if economy.book_leverage == "at-issue" else par / (par + unlevered)
         columns = {
-            "operating_earnings": level,
+            "operating_earnings": level * (1 + errors[firm]),
             "market_equity": equity * level,
             "equity_return": excess + np.take(economy.risk_free, np.roll(states[0], 1)),
-            "assets": (par + unlevered) * level,
-            "book_leverage": par / (par + unlevered),
-            "market_leverage": par / (par + equity),
+            "assets": par / book * level,
+            "book_leverage": book,
+            "market_leverage": market,
         }
         frames.append(pl.DataFrame({"firm_id": name, "date": dates, **columns}, nan_to_null=True))
     panel, leverage = pl.concat(frames), ("book_leverage", "market_leverage")

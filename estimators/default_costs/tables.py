@@ -43,7 +43,9 @@ FIRMS = Table(
         Column("j_statistic", "real", "The weighted distance between data and model moments, over 1 + 1/S"),
         Column("status", "text", "ok, at_bound, weakly_identified, too_few_observations, not_converged or excluded"),
         Column("reason", "text", "Which parameters are at a bound, or why there is no estimate"),
+        Column("largest_gap", "real", "The worst miss among the fitted moments, in standard deviations"),
     ),
+    later=("largest_gap",),
     estimates={name: f"{name}_se" for name in _PARAMETERS},
 )
 FIT = Table(

@@ -3,7 +3,7 @@
 The defaults are his Table I. Rates are per quarter, and pairs are for the high state and the low one.
 """
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
@@ -14,6 +14,8 @@ Positive = Annotated[float, Field(gt=0, le=2)]
 
 
 class Economy(Settings):
+    former: ClassVar = {"book_leverage": "unlevered"}
+
     aggregate_growth: tuple[Rate, Rate] = (0.0192, -0.0076)
     """Expected growth of aggregate earnings, per quarter, in the high and the low state."""
     aggregate_volatility: tuple[Positive, Positive] = (0.0366, 0.0770)
@@ -34,6 +36,9 @@ class Economy(Settings):
     """The cost of issuing debt, as a share of all of it."""
     recovery: Literal["after-corporate-tax", "before-tax", "after-both-taxes"] = "after-corporate-tax"
     """Which unlevered value creditors get 1 − α of. The paper prints before-tax."""
+    book_leverage: Literal["at-issue", "unlevered"] = "at-issue"
+    """The model's book leverage: debt over debt plus equity when it was last issued, or par over par plus today's
+    unlevered value."""
 
 
 class EconomySettings(Economy):

@@ -38,7 +38,7 @@ def _inputs(settings: SelectionBiasSettings) -> tuple[Input, ...]:
 ESTIMATOR = Estimator(
     name="selection-bias",
     summary="How far defaulters' costs understate all firms', in simulated economies (Glover 2012)",
-    method_version=1,
+    method_version=2,
     settings=SelectionBiasSettings,
     inputs=_inputs,
     tables=TABLES,

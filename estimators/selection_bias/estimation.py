@@ -120,9 +120,10 @@ def _types(
     place, growth = np.linspace(0, 1, NODES), physical_growth(economy, parameters)
     y = policies.lower[..., None] + (policies.upper - policies.lower)[..., None] * place
     par = policies.par[:, :, None, None] * np.exp(-y)
-    leverage = np.stack(
-        [par / (par + policies.unlevered[:, None, :, None]), par / (par + policies.root_equity**2)], axis=-1
-    )
+    book = par / (par + policies.unlevered[:, None, :, None])
+    if economy.book_leverage == "at-issue":
+        book[:] = structure.leverage[:, :, None, None]
+    leverage = np.stack([book, par / (par + policies.root_equity**2)], axis=-1)
 
     credit = np.full((*y.shape, 3), -1.0)
     rated = np.unique(np.linspace(0, len(parameters) - 1, _RATED_TYPES).round().astype(np.int64))
@@ -172,9 +173,10 @@ def _ratings(sums: Array) -> pl.DataFrame:
 def _policies(economy: Economy, settings: SelectionBiasSettings) -> pl.DataFrame:
     alpha = np.arange(51) / 50
     solved = solve_capital_structure(firms_of(economy, _alike_but_alpha(alpha, settings)))
+    book_equity = solved.equity if economy.book_leverage == "at-issue" else solved.firms.unlevered_value
     columns = {
         "coupon": solved.coupon,
-        "book_leverage": solved.debt / (solved.debt + solved.firms.unlevered_value),
+        "book_leverage": solved.debt / (solved.debt + book_equity),
         "market_leverage": solved.leverage,
         "default_high": solved.default_boundary[:, :, 0],
         "default_low": solved.default_boundary[:, :, 1],

@@ -1,11 +1,11 @@
 """The settings of selection-bias."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from estimators.economies.glover_economy import EconomySettings
-from models.framework.declarations import DEFAULT_SPEC
+from models.framework.declarations import DEFAULT_SPEC, limit_product
 
 
 class SelectionBiasSettings(EconomySettings):
@@ -13,9 +13,9 @@ class SelectionBiasSettings(EconomySettings):
     """Firms differ in α alone; or they are those of default-costs, in the economy in which they were fitted."""
     costs_spec: str = DEFAULT_SPEC
     """The specification of default-costs to read."""
-    economies: int = Field(5000, ge=2)
+    economies: int = Field(5000, ge=2, le=5_000_000)
     """Simulated histories."""
-    firms: int = Field(5000, ge=2)
+    firms: int = Field(5000, ge=2, le=5_000_000)
     """Firms in each."""
     quarters: int = Field(140, ge=4, le=4000)
     """Their length."""
@@ -29,3 +29,8 @@ class SelectionBiasSettings(EconomySettings):
     """Its own volatility per quarter."""
     rating_limits: tuple[float, float, float, float] = (0.0101, 0.0315, 0.0984, 0.2976)
     """The ten-year default probabilities that end Aaa, A, Baa and Ba: geometric means of Table III's data."""
+
+    @model_validator(mode="after")
+    def _ends_within_hours(self) -> Self:
+        limit_product(self, ("economies", "firms", "quarters"), 10**12)
+        return self

@@ -1,4 +1,5 @@
 import logging
+from datetime import date
 
 import numpy as np
 import polars as pl
@@ -11,10 +12,12 @@ from estimators.default_costs import DefaultCostSettings
 from estimators.default_costs.estimation import problem_of
 from estimators.default_costs.fitting import fit_firms
 from estimators.default_costs.model_moments import _path_moments
-from estimators.default_costs.sample import SERIES, FirmMoments, firm_moments, with_ratios
+from estimators.default_costs.sample import SERIES, FirmMoments, firm_moments, firm_panel, with_ratios
 from estimators.econometrics.moments import minimise_in_box, newey_west_covariance
 from estimators.economies.glover_economy import Economy
 from estimators.economies.glover_firms import growth_ceiling
+from models.capital_structure.paths import DEFAULTED, RESTRUCTURED
+from models.framework.series import period_ends
 from models.framework.work import working
 from tests.estimators.support import SETTINGS, SMALL
 from tests.support import real
@@ -42,17 +45,62 @@ def test_the_models_own_moments_give_back_its_parameters(cache, firm_costs):
     assert fit["j_statistic"] < 0.01
 
 
-def test_data_and_model_define_the_moments_alike():
+@pytest.mark.parametrize(("at_issue", "form"), [(False, "printed"), (True, "lasting")])
+def test_data_and_model_define_the_moments_alike(at_issue, form):
     rng, limits = np.random.default_rng(0), {"max_return": 0.3, "max_price_earnings": 14.0, "max_earnings_growth": 0.1}
     growth, par, equity, unlevered, excess = rng.uniform([0.7, 10, 30, 80, -0.5], [1.4, 30, 60, 120, 0.5], (50, 5)).T
-    excess[0], level, settings = np.nan, np.cumprod(growth), DefaultCostSettings(**limits)
+    excess[0], level, settings = np.nan, np.cumprod(growth), DefaultCostSettings(**limits, earnings_moments=form)
     rows = pl.DataFrame(
         {"firm_id": "A", "profit": level, "market_equity": equity * level, "equity_return": excess}, nan_to_null=True
     )
-    rows = rows.with_columns(bill_rate=0.0, book_leverage=par / (par + unlevered), market_leverage=par / (par + equity))
+    market, event = par / (par + equity), np.zeros(50)
+    event[[20, 30]] = DEFAULTED, RESTRUCTURED
+    book = market[[0, 20, 30]].repeat([20, 10, 20]) if at_issue else par / (par + unlevered)
+    rows = rows.with_columns(bill_rate=0.0, book_leverage=book, market_leverage=market)
     data = firm_moments(with_ratios(rows, settings).select(SERIES).to_numpy(), 50, settings).moments
-    lives = np.array([growth, par, equity, unlevered, excess])[:, None].copy()
-    np.testing.assert_allclose(_path_moments(lives, np.array([50]), *limits.values())[0, 0], data)
+    lives = np.array([growth, par, equity, unlevered, excess, event])[:, None].copy()
+    found = _path_moments(lives, np.array([50]), *limits.values(), at_issue, form == "lasting")
+    np.testing.assert_allclose(found[0, 0], data)
+
+
+def test_transitory_noise_does_not_raise_the_lasting_moments():
+    rng, found = np.random.default_rng(0), {}
+    profit = np.exp((0.001 + 0.1 * rng.standard_normal(40_000)).cumsum()) * rng.lognormal(-0.125, 0.5, 40_000)
+    rows = pl.DataFrame(
+        {"firm_id": "A", "profit": profit, "market_equity": 1.0, "equity_return": 0.0, "bill_rate": 0.0}
+    )
+    for form in ("printed", "lasting"):
+        settings = DefaultCostSettings(earnings_moments=form)
+        series = with_ratios(rows.with_columns(book_leverage=0.2, market_leverage=0.2), settings).select(SERIES)
+        found[form] = firm_moments(series.to_numpy(), 40_000, settings).moments[3:5]
+    assert found["lasting"][0] == pytest.approx(0.001, abs=0.0015)
+    assert found["lasting"][1] == pytest.approx(0.1, rel=0.05)
+    # Without noise the printed moments would be 0.002 and 0.05.
+    assert (found["printed"] > [0.01, 0.15]).all()
+
+
+def test_current_liabilities_are_not_debt(empty, write):
+    accounts = pl.DataFrame(
+        {
+            "firm_id": ["A"] * 7 + ["B"],
+            "date": [*period_ends(date(2001, 1, 1), 7, "quarterly"), date(2001, 3, 31)],
+            "short_term_debt": [None, 10, None, None, None, None, None, 10],
+            "currency": ["USD"] * 7 + ["EUR"],
+        }
+    ).with_columns(assets=200, current_liabilities=70, long_term_debt=40, market_equity=150, operating_earnings=3)
+    empty.load("fundamentals", write(accounts))
+    empty.load("firm_months", write("firm_id,date,book_leverage\nA,2001-09-30,0.9", "loaded.csv"))
+    empty.derive()
+    fundamentals, derived = empty.sql("FROM fundamentals"), empty.sql("FROM derived_firm_months")
+    assert derived.filter(firm_id="A").sort("date")["book_leverage"][0] == pytest.approx(110 / 200)
+    loaded = pl.DataFrame({"firm_id": "A", "date": [date(2001, 9, 30)], "book_leverage": 0.9})
+    derived = derived.select("firm_id", "date", "fiscal_date", "rating", "industry")
+    panel = firm_panel(fundamentals, loaded, None, None, Economy(), SETTINGS, derived)
+    assert panel.rows["book_leverage"].to_list() == [0.2, 0.25, 0.9, 0.25, 0.25, 0.25, 0.2, None]
+    assert panel.rows["market_leverage"].to_list() == [40 / 190, *[0.25] * 5, 40 / 190, None]
+    notes = empty.estimate("default-costs", settings=SMALL)["notes"][0]
+    assert "in 2 quarters of 1 firms, debt is long-term debt alone" in notes
+    assert "current_liabilities" not in notes
 
 
 def test_growth_is_missing_where_a_years_earnings_are_not_positive_or_have_a_gap():

@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 from estimators import selection_bias
+from estimators.economies.glover_economy import Economy
+from estimators.economies.glover_firms import firms_of
 from estimators.selection_bias import SelectionBiasSettings
+from models.capital_structure import solve_capital_structure
 from models.framework.errors import InputError
 from models.framework.work import LocalCores, working
 from tests.support import REFERENCE
@@ -15,7 +18,8 @@ def test_the_reference_panel_simulation(form):
     reference = json.loads((REFERENCE / "simulations.json").read_text())["glover_table_2"][
         f"recovery_{form.replace('-', '_')}"
     ]
-    result = selection_bias.estimate(SelectionBiasSettings(economies=200, firms=2000, recovery=form))
+    settings = SelectionBiasSettings(economies=200, firms=2000, recovery=form, book_leverage="unlevered")
+    result = selection_bias.estimate(settings)
     found = result["selection_bias_moments"].rows_by_key("moment", unique=True)
     for name, expected in reference.items():
         value, error = found[name]
@@ -28,6 +32,19 @@ def test_the_reference_panel_simulation(form):
     policies = result["selection_bias_policies"].filter(state="high")
     assert all(policies[name].is_sorted(descending=True) for name in ("coupon", "book_leverage", "firm_value"))
     assert (policies["default_low"] > policies["default_high"]).all()
+
+
+def test_book_leverage_is_that_at_issue_however_cash_flow_moves():
+    result = selection_bias.estimate(SelectionBiasSettings(economies=20, firms=50, cost_points=2))
+    policies, moments = (
+        result["selection_bias_policies"],
+        dict(result["selection_bias_moments"]["moment", "value"].rows()),
+    )
+    assert policies["book_leverage"].equals(policies["market_leverage"], check_names=False)
+    solved = solve_capital_structure(firms_of(Economy(), np.array([[0.25, 0, 1, 0.13], [0.75, 0, 1, 0.13]])))
+    by_state = solved.leverage.mean(axis=0)
+    assert by_state.min() <= moments["book_leverage"] <= by_state.max()
+    assert moments["book_leverage_sd"] == pytest.approx(np.ptp(solved.leverage.mean(axis=1)) / 2, rel=0.05)
 
 
 def test_rated_default_probabilities_agree_with_the_defaults_that_follow():
