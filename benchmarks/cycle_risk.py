@@ -52,7 +52,7 @@ def by_slsqp(firms: Firms) -> Array:
 
 
 def main() -> None:
-    cycle = cycle_of(CycleEconomy())
+    cycle = cycle_of(CycleEconomy(chain="nearest-neighbour"))
     recovery = cycle.recovery_terms @ cycle.settings.recovery_coefficients
     ours, solved = timed(lambda: solve_capital_structure(cycle.firms(recovery, 0.235)), repeats=3)
     with np.errstate(all="ignore"):

@@ -1,6 +1,6 @@
 """Markov chains for the growth and volatility of consumption, from Bansal and Yaron's (2004) monthly process.
 
-Both have nine states, in the order of Chen's (2010) Table A.I: growth from high to low, and within it volatility from
+All have nine states, in the order of Chen's (2010) Table A.I: growth from high to low, and within it volatility from
 low to high. Rates are per year.
 """
 
@@ -16,6 +16,9 @@ _GROWTH_PERSISTENCE, _GROWTH_SHOCK = 0.979, 0.044  # the shock is a multiple of 
 _VARIANCE, _VARIANCE_PERSISTENCE, _VARIANCE_SHOCK = 0.0078**2, 0.987, 0.23e-5
 # Table A.I's outer states lie this many stationary standard deviations from the middle ones.
 _GROWTH_SPACING, _VARIANCE_SPACING = 1.451025, np.sqrt(3)
+# Shares of time at middle growth and middle variance. The first is the weight of the quadrature's middle node. Their
+# product is the 54% in state 5 that section III.A reports.
+_MIDDLE_SHARES = (2 / 3, 0.81)
 _SIDES = np.array([-1.0, 0, 1])
 
 
@@ -25,12 +28,22 @@ class Chain(NamedTuple):
     generator: Array
 
 
+def calibrated_chain() -> Chain:
+    """Table A.I's grid, with the process's persistence and the time in each state that Chen reports."""
+    return _on_grid(*_MIDDLE_SHARES)
+
+
 def nearest_neighbour_chain() -> Chain:
-    """Table A.I's grid. Growth and variance move one step at a time, with the process's persistence and variance."""
+    """Table A.I's grid, with the process's persistence and variance. It spends only 35% of the time in state 5."""
+    return _on_grid(1 - 1 / _GROWTH_SPACING**2, 1 - 1 / _VARIANCE_SPACING**2)
+
+
+def _on_grid(middle_growth: float, middle_variance: float) -> Chain:
+    """Growth and variance move one step at a time, and spend these shares of the time at their middle values."""
     variance = _VARIANCE + _SIDES * _VARIANCE_SPACING * _VARIANCE_SHOCK / np.sqrt(1 - _VARIANCE_PERSISTENCE**2)
     spread = _GROWTH_SHOCK * np.sqrt(variance / (1 - _GROWTH_PERSISTENCE**2))
-    growth_moves = _three_states(_GROWTH_PERSISTENCE, _GROWTH_SPACING)
-    variance_moves = _three_states(_VARIANCE_PERSISTENCE, _VARIANCE_SPACING)
+    growth_moves = _three_states(_GROWTH_PERSISTENCE, middle_growth)
+    variance_moves = _three_states(_VARIANCE_PERSISTENCE, middle_variance)
     generator = np.kron(growth_moves, np.eye(3)) + np.kron(np.eye(3), variance_moves)
     return _per_year(np.outer(-_SIDES * _GROWTH_SPACING, spread).ravel(), np.tile(variance, 3), generator)
 
@@ -57,9 +70,9 @@ def tauchen_hussey_chain(months: int = 3) -> Chain:
     return _per_year(x.ravel(), np.tile(variance, 3), generator_of_single_jumps(transition.reshape(9, 9), months / 12))
 
 
-def _three_states(persistence: float, spacing: float) -> Array:
+def _three_states(persistence: float, middle_share: float) -> Array:
     inward = -12 * np.log(persistence)
-    outward = inward / (2 * (spacing**2 - 1))
+    outward = inward * (1 / middle_share - 1) / 2
     return with_diagonal(np.array([[0, inward, 0], [outward, 0, outward], [0, inward, 0]]))
 
 

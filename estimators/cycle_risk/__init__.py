@@ -14,21 +14,30 @@ if TYPE_CHECKING:
 __all__ = ["ESTIMATOR", "CycleRiskSettings", "estimate"]
 
 
-def estimate(settings: CycleRiskSettings | None = None, *, default_losses: pl.DataFrame | None = None) -> Result:
+def estimate(
+    settings: CycleRiskSettings | None = None,
+    *,
+    default_losses: pl.DataFrame | None = None,
+    default_losses_states: pl.DataFrame | None = None,
+) -> Result:
     from estimators.cycle_risk.estimation import estimate_cycle_risk
 
-    return estimate_cycle_risk(settings or CycleRiskSettings(), default_losses)
+    return estimate_cycle_risk(settings or CycleRiskSettings(), default_losses, default_losses_states)
 
 
 def _inputs(settings: CycleRiskSettings) -> tuple[Input, ...]:
-    losses = Input("default_losses", ("estimate",), ("status",), spec=settings.losses_spec or DEFAULT_SPEC)
-    return (losses,) * bool(settings.losses_spec)
+    if not (spec := settings.losses_spec):
+        return ()
+    return (
+        Input("default_losses", ("estimate",), ("status",), spec=spec),
+        Input("default_losses_states", optional=("probability", "growth", "volatility"), needed=False, spec=spec),
+    )
 
 
 ESTIMATOR = Estimator(
     name="cycle-risk",
     summary="Leverage, default and spreads by state of the business cycle (Chen 2010)",
-    method_version=1,
+    method_version=2,
     settings=CycleRiskSettings,
     inputs=_inputs,
     tables=TABLES,
@@ -43,6 +52,7 @@ ESTIMATOR = Estimator(
         "high-correlation": {"idiosyncratic_volatility": 0.153},
         "estimated-losses": {"losses_spec": DEFAULT_SPEC},
     },
+    former_defaults={"chain": "nearest-neighbour"},
     is_quick=False,
     simulates=True,
 )

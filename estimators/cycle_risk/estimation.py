@@ -18,7 +18,9 @@ from models.framework.declarations import Result
 from models.framework.errors import InputError
 
 
-def estimate_cycle_risk(settings: CycleRiskSettings, losses: pl.DataFrame | None) -> Result:
+def estimate_cycle_risk(
+    settings: CycleRiskSettings, losses: pl.DataFrame | None, fitted_in: pl.DataFrame | None = None
+) -> Result:
     cycle, notes = cycle_of(settings), []
     *coefficients, own = *settings.recovery_coefficients, settings.idiosyncratic_volatility
     if settings.losses_spec:
@@ -27,6 +29,8 @@ def estimate_cycle_risk(settings: CycleRiskSettings, losses: pl.DataFrame | None
         *coefficients, own = map(dict(losses.select("parameter", "estimate").iter_rows()).__getitem__, PARAMETERS)
         if doubts := sorted(set(losses["status"]) - {"ok"}):
             notes.append(f"The default losses that this rests on have the status {' and '.join(doubts)}.")
+        if fitted_in is not None and not _is_same_chain(cycle, fitted_in):
+            notes.append("The default losses were estimated under another chain, so their targets do not hold here.")
     unbounded = cycle.recovery_terms @ coefficients
     recovery = unbounded.clip(0, 1)
     if settings.match:
@@ -79,12 +83,13 @@ def asset_prices(cycle: Cycle, settings: CycleRiskSettings) -> dict[str, float]:
     log_growth, own = growth - volatility**2 / 2, settings.dividend_volatility * volatility
     mean = cycle.probability @ log_growth
     dividend_growth = mean + settings.dividend_loading * (log_growth - mean) + own**2 / 2
-    discount = np.diag(cycle.real_rate - dividend_growth) - cycle.risk_neutral_generator
+    priced = settings.dividend_correlation * own * cycle.risk_price
+    discount = np.diag(cycle.real_rate + priced - dividend_growth) - cycle.risk_neutral_generator
     if long_run_rate(discount) <= 0:
         return {}
     ratio, ones = np.linalg.solve(discount, np.ones(len(own))), np.ones(len(own))
     jumps = ratio / ratio[:, None] - 1
-    premium, risk = excess_return(ones, 0 * ones, own, jumps, generator, cycle.risk_neutral_generator)
+    premium, risk = excess_return(ones, priced, own, jumps, generator, cycle.risk_neutral_generator)
     return {
         "equity_premium": _stationary(cycle, premium)[0],
         "risk_free": _stationary(cycle, cycle.real_rate)[0],
@@ -94,6 +99,12 @@ def asset_prices(cycle: Cycle, settings: CycleRiskSettings) -> dict[str, float]:
         "price_dividend": _stationary(cycle, ratio.astype(float))[0],
         "log_price_dividend_volatility": _stationary(cycle, np.log(ratio, dtype=float))[1],
     }
+
+
+def _is_same_chain(cycle: Cycle, states: pl.DataFrame) -> bool:
+    theirs = states.sort("state").select("probability", "growth", "volatility").to_numpy().T
+    ours = np.array([cycle.probability, cycle.chain.growth, cycle.chain.volatility])
+    return ours.shape == theirs.shape and np.allclose(ours, theirs)
 
 
 def _stationary(cycle: Cycle, values: Array) -> tuple[float, float]:

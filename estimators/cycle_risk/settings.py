@@ -5,6 +5,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from estimators.economies.chen_economy import CycleEconomy
+from models.framework.declarations import limit_product
 
 
 class CycleRiskSettings(CycleEconomy):
@@ -17,14 +18,17 @@ class CycleRiskSettings(CycleEconomy):
     dividend_loading: float = 3.0
     """How the growth of the market's dividend moves with that of consumption, as in Bansal and Yaron (2004)."""
     dividend_volatility: float = Field(4.5, gt=0)
-    """Its volatility, as a multiple of that of consumption. Its shocks are independent."""
+    """Its volatility, as a multiple of that of consumption."""
+    dividend_correlation: float = Field(0, ge=-1, le=1)
+    """The correlation of its shocks with those of consumption, which are priced. Appendix C has none."""
     firms: int = Field(1000, ge=1, le=1_000_000)
     """Firms in the simulated history."""
     years: int = Field(200, ge=0, le=2000)
     """Its length; 0 for none."""
 
     @model_validator(mode="after")
-    def _targets_are_shares(self) -> Self:
+    def _usable(self) -> Self:
         if self.match and not all(0 < target < 1 for target in self.match):
             raise ValueError("Give match as two decimals between 0 and 1, such as [0.414, 0.049]")
+        limit_product(self, ("firms", "years"), 200_000_000)
         return self

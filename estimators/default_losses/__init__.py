@@ -37,11 +37,15 @@ def _inputs(settings: DefaultLossesSettings) -> tuple[Input, ...]:
 ESTIMATOR = Estimator(
     name="default-losses",
     summary="Creditors' recovery by state of the business cycle, by simulated moments (Chen 2010)",
-    method_version=1,
+    method_version=2,
     settings=DefaultLossesSettings,
     inputs=_inputs,
     tables=TABLES,
     estimate=estimate,
-    variations={"loaded": {"targets": "loaded"}},
+    variations={
+        "loaded": {"targets": "loaded"},
+        "five-moments": {"moments": "five", "chain": "nearest-neighbour", "years": None},
+    },
+    former_defaults={"chain": "nearest-neighbour"},
     is_quick=False,
 )

@@ -6,7 +6,7 @@ PARAMETERS = ("constant", "growth", "growth_squared", "volatility", "idiosyncrat
 MOMENTS = ("default_probability", "recovery_mean", "recovery_volatility", "default_correlation", "profit_correlation")
 _PARAMETER = Column("parameter", "text", "A coefficient of creditors' share α, or idiosyncratic_volatility")
 _MOMENT = Column("moment", "text", "Named as the setting that gives it")
-_STD_ERROR = Column("std_error", "real", "Asymptotic; null if the targets are not met")
+_STD_ERROR = Column("std_error", "real", "From the targets' sampling error; null if they are not met")
 
 ESTIMATES = Table(
     name="default_losses",
@@ -22,18 +22,21 @@ ESTIMATES = Table(
 )
 FIT = Table(
     name="default_losses_moments",
-    comment="The five targets beside the model's moments",
+    comment="The five moments in the data and in the model",
     key=("moment",),
     columns=(
         _MOMENT,
         Column("source", "text", "given, in the settings, or loaded"),
         Column("n_years", "integer", "Years of data behind the target"),
-        Column("target", "real", "Its value"),
+        Column("target", "real", "Its value in the data"),
         Column("std_error", "real", "Of the target"),
         Column("model", "real", "The model's value at the estimates"),
         Column("at_start", "real", "Its value at the settings' own parameters, by default the paper's estimates"),
+        Column("role", "text", "target, if it is fitted; or check"),
+        Column("band_low", "real", "The model's 5th percentile across histories as long as the data"),
+        Column("band_high", "real", "Its 95th"),
     ),
-    later=("at_start",),
+    later=("at_start", "role", "band_low", "band_high"),
     estimates={"model": None},
 )
 STATES = Table(

@@ -8,8 +8,9 @@ from models.framework.declarations import Settings, Tax
 
 
 class CycleEconomy(Settings):
-    chain: Literal["nearest-neighbour", "tauchen-hussey", "own", "none"] = "nearest-neighbour"
-    """The states of consumption. none is one state, priced by sharpe_ratio and risk_free."""
+    chain: Literal["calibrated", "nearest-neighbour", "tauchen-hussey", "own", "none"] = "calibrated"
+    """The states of consumption. calibrated meets the paper's stated moments. none is one state, priced by
+    sharpe_ratio and risk_free."""
     growth: tuple[Annotated[float, Field(gt=-0.5, lt=0.5)], ...] = Field((), max_length=16)
     """Your own chain: expected growth of consumption in each state."""
     volatility: tuple[Annotated[float, Field(ge=0, lt=1)], ...] = ()

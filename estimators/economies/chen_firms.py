@@ -1,5 +1,6 @@
 """From the settings of Chen's (2010) economy to nominal, risk-neutral firms and their simulated histories."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,13 +8,18 @@ from scipy.sparse.csgraph import connected_components
 
 from estimators.economies.chen_economy import CycleEconomy
 from models.capital_structure import Firms, Taxes
-from models.consumption import MEAN_GROWTH, Chain, nearest_neighbour_chain, tauchen_hussey_chain
+from models.consumption import MEAN_GROWTH, Chain, calibrated_chain, nearest_neighbour_chain, tauchen_hussey_chain
 from models.discount_factor import solve_discount_factor
 from models.framework.arrays import Array, Integers
 from models.framework.errors import InputError
 from models.numerics.markov import checked_generator, simulate_states, states_of, stationary_distribution
 
 HORIZON, MONTH = 10, 1 / 12
+_CHAINS: dict[str, Callable[[], Chain]] = {
+    "calibrated": calibrated_chain,
+    "nearest-neighbour": nearest_neighbour_chain,
+    "tauchen-hussey": tauchen_hussey_chain,
+}
 
 
 @dataclass(frozen=True)
@@ -91,7 +97,7 @@ def _chain(settings: CycleEconomy) -> Chain:
         volatility = stationary_distribution(usual.generator) @ usual.volatility
         return Chain(np.array([12 * MEAN_GROWTH]), np.array([volatility]), np.zeros((1, 1)))
     if settings.chain != "own":
-        return tauchen_hussey_chain() if settings.chain == "tauchen-hussey" else nearest_neighbour_chain()
+        return _CHAINS[settings.chain]()
     generator = checked_generator(settings.generator, states_of(settings, ("growth", "volatility"), "Your chain"))
     if connected_components(generator > 0, connection="strong")[0] > 1:
         raise InputError("Some states of your chain cannot be reached from others. Give each a way in and a way out.")

@@ -6,10 +6,12 @@ from scipy.linalg import expm
 
 from estimators import cycle_risk
 from estimators.cycle_risk import CycleRiskSettings
+from estimators.cycle_risk.estimation import asset_prices
 from estimators.economies.chen_firms import MONTH, cycle_of
 from models.capital_structure import default_probability, solve_capital_structure
 from models.capital_structure.cohort import cohort_defaults
 from models.framework.errors import InputError
+from models.numerics.markov import simulate_states
 from tests.support import REFERENCE
 
 SIMULATIONS = json.loads((REFERENCE / "simulations.json").read_text())
@@ -26,19 +28,36 @@ COLUMNS = {
 
 @pytest.fixture(scope="module")
 def benchmark():
-    return cycle_risk.estimate()
+    return cycle_risk.estimate(CycleRiskSettings(chain="nearest-neighbour"))
 
 
 @pytest.fixture(scope="module")
 def solved():
-    cycle = cycle_of(CycleRiskSettings())
+    cycle = cycle_of(CycleRiskSettings(chain="nearest-neighbour"))
     return cycle, solve_capital_structure(
         cycle.firms(cycle.recovery_terms @ cycle.settings.recovery_coefficients, 0.235)
     )
 
 
-def variation(name):
-    return cycle_risk.estimate(CycleRiskSettings(**cycle_risk.ESTIMATOR.variations[name], years=0))
+def variation(name, **more):
+    return cycle_risk.estimate(CycleRiskSettings(**cycle_risk.ESTIMATOR.variations[name], years=0, **more))
+
+
+def test_the_chain_has_the_occupancy_and_the_consumption_that_chen_reports():
+    """Section III.A: medians over samples of 70 years, of the growth in each year's total consumption."""
+    cycle, rng = cycle_of(CycleRiskSettings()), np.random.default_rng(0)
+    assert cycle.probability[4] == pytest.approx(0.54)
+    states = simulate_states(cycle.chain.generator, rng, 2000, 12 * 70 - 1, MONTH)
+    growth, volatility = cycle.chain.growth[states], cycle.chain.volatility[states]
+    logs = ((growth - volatility**2 / 2) * MONTH + volatility * MONTH**0.5 * rng.standard_normal(states.shape)).cumsum(
+        1
+    )
+    annual = np.diff(np.log(np.exp(logs).reshape(2000, 70, 12).sum(axis=2)))
+    gaps = annual - annual.mean(axis=1, keepdims=True)
+    lagged = [np.median((gaps[:, k:] * gaps[:, :-k]).sum(axis=1) / (gaps**2).sum(axis=1)) for k in (1, 2)]
+    assert annual.mean() == pytest.approx(0.0181, abs=4 * annual.mean(axis=1).std() / 2000**0.5)
+    assert np.median(annual.std(axis=1, ddof=1)) == pytest.approx(0.0264, abs=3e-4)
+    assert lagged == pytest.approx([0.42, 0.18], abs=0.03)
 
 
 def test_table_5_matches_the_reference(benchmark):
@@ -56,7 +75,7 @@ def test_table_4_matches_the_reference(sharpe):
 
 
 def test_a_boundary_held_at_its_limit_is_said():
-    result = variation("jump-risk-only")
+    result = variation("jump-risk-only", chain="nearest-neighbour")
     coupon, upper = result["cycle_risk"]["coupon"], result["cycle_risk_boundaries"]["restructuring_boundary"]
     assert upper[8] * coupon[8] / coupon[0] == pytest.approx(np.exp(0.01))
     assert "held at the limit" in result.notes[0]
@@ -78,6 +97,10 @@ def test_the_dividend_claim_in_identical_states_is_gordons():
     rate = 0.04 + 0.02 / 1.5 - 7.5 * (1 + 1 / 1.5) * 0.03**2 / 2
     assert found["price_dividend"] == pytest.approx(1 / (rate - 0.02 + 0.03**2 / 2 - (4.5 * 0.03) ** 2 / 2))
     assert (found["equity_premium"], found["return_volatility"]) == pytest.approx((0, 4.5 * 0.03))
+    priced = CycleRiskSettings(**own, time_preference=0.04, dividend_correlation=0.5)
+    moved, premium = asset_prices(cycle_of(priced), priced), 0.5 * 4.5 * 0.03 * 7.5 * 0.03
+    assert moved["equity_premium"] == pytest.approx(premium)
+    assert 1 / moved["price_dividend"] == pytest.approx(1 / found["price_dividend"] + premium)
 
 
 def test_default_probabilities_agree_with_monte_carlo(solved):

@@ -1,0 +1,47 @@
+"""Search for the point at which the model's moments meet the targets."""
+
+from functools import cache
+
+import numpy as np
+from scipy.optimize import OptimizeResult, least_squares
+
+from estimators.default_losses.model import LossModel
+from estimators.default_losses.space import Space
+from models.framework.arrays import Array
+from models.framework.progress import report_progress
+
+_NUDGE = 1e-4
+
+
+def search(
+    model: LossModel, space: Space, targets: Array, whitening: Array, start: Array, steps: int
+) -> OptimizeResult | None:
+    """A trust region, since the gaps stay large where the targets cannot be met. They are the first of the moments.
+
+    The result also has all five `moments`, and those `at_start`. None if the start has no moments.
+    """
+    count = len(targets)
+
+    @cache
+    def moments(*point: float) -> Array:
+        report_progress("Searching", min(moments.cache_info().misses / (steps + 1), 0.99))
+        return np.asarray(model.moments(space.parameters(np.array([point])))[0])
+
+    def gaps(point: Array) -> Array:
+        return whitening @ (moments(*point)[:count] - targets)
+
+    def jacobian(point: Array) -> Array:
+        slopes, at = np.full((count, len(point)), np.nan), moments(*point)
+        # A nudge may leave the region that has an interior optimum, and then the other side serves.
+        for nudges in np.outer([-1, 1], np.copysign(_NUDGE, point)):
+            if (open_ := np.isnan(slopes).any(axis=0)).any():
+                nudged = model.moments(space.parameters(point + np.diag(nudges)[open_]))
+                slopes[:, open_] = (nudged - at).T[:count] / nudges[open_]
+        return np.asarray(whitening @ np.nan_to_num(slopes))
+
+    if np.isnan(moments(*start)[:count]).any():
+        return None
+    fit = least_squares(gaps, start, jacobian, (-1, 1), ftol=1e-3, xtol=1e-3, gtol=1e-4, max_nfev=steps)
+    fit.update(start=start, at_start=moments(*start), moments=moments(*fit.x))
+    report_progress("Searching", 1)
+    return fit
