@@ -20,21 +20,27 @@ def estimate(
     *,
     macro: pl.DataFrame | None = None,
     default_rates: pl.DataFrame | None = None,
+    derived_firm_months: pl.DataFrame | None = None,
 ) -> Result:
+    """`derived_firm_months` tells which spreads are daily quotes. Without it, set `spread_kind` for CDS."""
     from estimators.asset_volatility.estimation import estimate_volatility
 
-    return estimate_volatility(firm_months, settings or AssetVolatilitySettings(), macro, default_rates)
+    return estimate_volatility(
+        firm_months, settings or AssetVolatilitySettings(), macro, default_rates, derived_firm_months
+    )
 
 
 ESTIMATOR = Estimator(
     name="asset-volatility",
     summary="States of firms' asset volatility, and the spreads that they imply (d'Avernas 2017)",
-    method_version=1,
+    method_version=2,
     settings=AssetVolatilitySettings,
-    inputs=lambda _: (
+    inputs=lambda settings: (
         PANEL,
         Input("macro", optional=("value",), needed=False, series=OUTPUT_PER_HEAD + OUTPUT),
         Input("default_rates", optional=("recovery_rate", "loss_rate"), needed=False),
+        *[Input("derived_firm_months", optional=("spread", "spread_source"), needed=False)]
+        * (settings.spread_kind == "auto"),
     ),
     tables=TABLES,
     estimate=estimate,

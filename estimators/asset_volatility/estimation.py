@@ -1,38 +1,55 @@
 """Run the loop on the panel, and lay out states, parameters and the model's indicators beside the data."""
 
+from collections.abc import Collection
+
 import numpy as np
 import polars as pl
 
 from estimators.asset_volatility import tables
 from estimators.asset_volatility.economy import LEAST_OUTPUT_VOLATILITY
-from estimators.asset_volatility.loop import HORIZON, Conditions, Fit, GradeFit, fit_model
+from estimators.asset_volatility.indicators import default_term_structure, fit_notes, indicators_of, summary_of
+from estimators.asset_volatility.loop import Conditions, Fit, GradeFit, fit_model, refit
 from estimators.asset_volatility.sample import GRADES, Sample, sample_of
 from estimators.asset_volatility.settings import OUTPUT, OUTPUT_PER_HEAD, AssetVolatilitySettings
 from estimators.samples.panels import recovery_rates
-from models.bond_liquidity import default_probability
-from models.framework.arrays import Array
+from models.bond_market import FRICTIONLESS
 from models.framework.declarations import MACRO_SOURCES, PROXY, Result
 from models.framework.series import find_series, on_calendar, period_end
 from models.framework.statuses import doubts, gravest
 
 
 def estimate_volatility(
-    firm_months: pl.DataFrame, settings: AssetVolatilitySettings, macro: pl.DataFrame | None, rates: pl.DataFrame | None
+    firm_months: pl.DataFrame,
+    settings: AssetVolatilitySettings,
+    macro: pl.DataFrame | None,
+    rates: pl.DataFrame | None,
+    derived: pl.DataFrame | None = None,
 ) -> Result:
-    sample = sample_of(firm_months, settings)
+    sample = sample_of(firm_months, settings, derived)
     conditions, notes = _conditions(sample, settings, macro, rates)
     fit = fit_model(sample, conditions, settings)
-    economy, path, flaws = fit.economy, fit.chain.path, doubts_of(fit, settings.states)
+    economy, path, liquid = fit.economy, fit.chain.path, _frictionless(sample, fit, settings)
     number = np.argsort(np.argsort(economy.common_volatility)) + 1
-    indicators = [_indicators(sample, fit, own) for own in fit.grades]
+    indicators = [
+        indicators_of(sample, fit, own, liquid.grades[k] if liquid else None) for k, own in enumerate(fit.grades)
+    ]
+    summaries = pl.concat(summary_of(own, rows, settings) for own, rows in zip(fit.grades, indicators, strict=True))
+    flaws = doubts_of(fit, settings.states) | _spread_doubts(summaries, liquid, settings)
     own_volatility = {own.grade.name: np.exp(own.unlevered[np.arange(len(path)), path, 0]) for own in fit.grades}
     months = sample.months.with_columns(
         state=number[path],
         probability=fit.chain.probability[np.arange(len(path)), path],
         aggregate_volatility=economy.common_volatility[path],
-        status=pl.lit(gravest(flaws)),
+        status=pl.lit(status_of(flaws)),
         **(dict.fromkeys(GRADES) | own_volatility),
     )
+    seen = pl.when(pl.Series(sample.seen))
+    months = months.with_columns(
+        seen.then(pl.col("state", "probability", "aggregate_volatility")),
+        seen.then("status").otherwise(pl.lit("too_few_observations")),
+    )
+    if unseen := int((~sample.seen).sum()):
+        notes.append(f"{unseen:,} months have too few firms. They get no state, and count in no transition.")
     switching = {
         "state": np.repeat(number, len(number)),
         "to_state": np.tile(number, len(number)),
@@ -43,20 +60,49 @@ def estimate_volatility(
         tables.MONTHS: months,
         tables.STATES: pl.concat(_states(fit, own).with_columns(state=number) for own in fit.grades),
         tables.GENERATOR: pl.DataFrame(switching),
-        tables.GRADES: pl.concat(map(_summary, fit.grades, indicators)),
+        tables.GRADES: summaries,
+        tables.DEFAULT_RATES: pl.concat(default_term_structure(fit, own) for own in fit.grades),
         tables.INDICATORS: pl.concat(indicators),
         tables.CONVERGENCE: pl.DataFrame(fit.rounds, tables.CONVERGENCE.schema, orient="row"),
         tables.SETTINGS: settings.as_rows(),
     }
     if fit.path_cycled:
         notes.append("A few months kept changing state, so one of the paths that recurred was kept.")
-    return Result.of(frames, [*sample.notes, *notes, *flaws.values()], sample.dropped)
+    return Result.of(frames, [*sample.notes, *notes, *fit_notes(summaries, settings), *flaws.values()], sample.dropped)
+
+
+def _frictionless(sample: Sample, fit: Fit, settings: AssetVolatilitySettings) -> Fit | None:
+    """The model without search costs, as spread-decomposition has it, if there are CDS to compare it with."""
+    if not any(grade.has_cds for grade in sample.grades):
+        return None
+    by_state = Conditions(fit.economy.output_growth, fit.recovery_rate)
+    return refit(sample, fit.chain.path, by_state, settings.model_copy(update=FRICTIONLESS))
+
+
+def _spread_doubts(summaries: pl.DataFrame, liquid: Fit | None, settings: AssetVolatilitySettings) -> dict[str, str]:
+    poor = summaries.filter(status="poor_fit")["grade"]
+    return doubts(
+        not_converged=(
+            liquid and not liquid.has_settled,
+            "The model without search costs did not settle. Raise iterations, or lower states.",
+        ),
+        poor_fit=(
+            len(poor),
+            f"The fit to {' and '.join(poor)}-grade spreads is poor, with an R² below {settings.min_r2}. Check "
+            "default_targets, least_payout and spread_kind.",
+        ),
+    )
+
+
+def status_of(flaws: Collection[str]) -> str:
+    """The gravest, except that a drift at its limit is common, and must not hide a poor fit."""
+    return gravest(set(flaws) - {"at_bound"} if "poor_fit" in flaws else flaws)
 
 
 def doubts_of(fit: Fit, states: int) -> dict[str, str]:
     """Each status that applies, the gravest first, with its note."""
     limits = [
-        f"the {own.grade.name} grade's drift is at the most that leaves firm value finite, and its eight-year default "
+        f"the {own.grade.name} grade's drift is at the most that least_payout allows, and its eight-year default "
         f"rate is {own.default_8y:.1%}"
         for own in fit.grades
         if own.is_at_limit
@@ -93,12 +139,12 @@ def _conditions(
             )
     if rates is not None:
         recovery = months.join(recovery_rates(rates), "year", "left", maintain_order="left")["recovery"].to_numpy()
-    found = []
+    found, count = [], sample.seen.sum()
     for values, name, what in ((growth, "output_growth", "GDP"), (recovery, "recovery_rate", "recovery rate")):
-        if not (known := np.isfinite(values).sum()):
+        if not (known := np.isfinite(values[sample.seen]).sum()):
             notes.append(f"No {what} is loaded for these months, so {name} is {getattr(settings, name):g} throughout.")
-        elif known < len(values):
-            notes.append(f"The {what} is known in {known} of {len(values)} months. A state with none gets their mean.")
+        elif known < count:
+            notes.append(f"The {what} is known in {known} of {count} months. A state with none gets their mean.")
         found.append(values if known else np.full(len(values), getattr(settings, name)))
     return Conditions(*found), notes
 
@@ -115,48 +161,3 @@ def _states(fit: Fit, own: GradeFit) -> pl.DataFrame:
         output_growth=fit.economy.output_growth,
         output_volatility=fit.economy.output_volatility,
     )
-
-
-def _indicators(sample: Sample, fit: Fit, own: GradeFit) -> pl.DataFrame:
-    grade, path, generator = own.grade, fit.chain.path, fit.economy.generator
-    by_leverage = own.curves.indicators(own.x, generator)
-    for years in (1, HORIZON):
-        by_leverage[f"default_{years}y"] = default_probability(own.curves.solution, generator, years, own.x)
-    means = {name: grade.mean(table, path) for name, table in by_leverage.items()}
-    aggregate, idiosyncratic = np.exp(own.unlevered[np.arange(len(path)), path]).T
-    return sample.months.with_columns(
-        **means,
-        **grade.observed,
-        grade=pl.lit(grade.name),
-        n_firms=grade.firms,
-        aggregate_asset_volatility=aggregate,
-        idiosyncratic_asset_volatility=idiosyncratic,
-        matched_spread=(grade.spread_weights * by_leverage["spread"][path]).sum(axis=1),
-        default_rate=1 - (1 - means["default_8y"]) ** (1 / HORIZON),
-    ).filter(pl.col("n_firms") > 0)
-
-
-def _summary(own: GradeFit, months: pl.DataFrame) -> pl.DataFrame:
-    pair = ("observed_spread", "matched_spread")
-    spreads = months.filter(pl.col("observed_spread").is_finite())
-    years = spreads.group_by(year=pl.col("date").dt.year()).agg(pl.col(pair).mean(), pl.len()).filter(len=12)
-    changes = years.sort("year").select(pl.col("year", *pair).diff()).filter(year=1)
-    observed, model = spreads.select(pair).to_numpy().T
-    varies = len(observed) > 2 and min(np.ptp(observed), np.ptp(model)) > 0
-    return months.select(pl.col("default_8y", "equity_premium", "bond_premium").mean()).with_columns(
-        grade=pl.lit(own.grade.name),
-        n_obs=own.grade.rows.height,
-        coupon=own.curves.issuer.coupon,
-        drift=own.curves.issuer.growth,
-        n_spread_months=spreads.height,
-        **{name: pl.lit(spreads[name].mean(), pl.Float64) for name in pair},
-        correlation=np.corrcoef(observed, model)[0, 1] if varies else np.nan,
-        r2_levels=_r2(observed, model),
-        r2_changes=_r2(*changes.select(pair).to_numpy().T),
-    )
-
-
-def _r2(observed: Array, model: Array) -> float:
-    if len(observed) < 3 or not np.ptp(observed):
-        return np.nan
-    return float(1 - np.mean((observed - model) ** 2) / observed.var())

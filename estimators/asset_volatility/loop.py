@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from estimators.asset_volatility.economy import LEAST_PAYOUT, Economy, economy_of
+from estimators.asset_volatility.economy import Economy, economy_of
 from estimators.asset_volatility.sample import GRADES, LEVERAGE, Grade, Sample
 from estimators.asset_volatility.settings import AssetVolatilitySettings
 from estimators.econometrics.hidden_states import Chain, first_path, fit_chain
@@ -50,6 +50,11 @@ class Fit:
     path_cycled: bool
     rounds: list[tuple[int, int, int, float, float]] = field(repr=False)
 
+    @property
+    def seen_path(self) -> Integers:
+        """The states of the months that have data."""
+        return np.asarray(self.chain.path[np.any([own.grade.present for own in self.grades], axis=0)])
+
 
 def fit_model(
     sample: Sample,
@@ -60,7 +65,7 @@ def fit_model(
 ) -> Fit:
     """A given `path` of states is kept. So is one that the loop comes back to, since it would only go round again."""
     rough = np.hstack([g.log_volatility + (g.weights @ np.log1p(-LEVERAGE))[:, None] for g in sample.grades])
-    is_given, cycled, rounds = path is not None, False, []
+    is_given, cycled, rounds, is_seen = path is not None, False, [], sample.seen
     path = first_path(rough, settings.states, settings.seed) if path is None else path
     chain = fit_chain(np.repeat(rough[:, None], path.max() + 1, axis=1), path, rounds=0)
     logs, terms = chain.means, np.array([(3.0, 0.01)] * len(sample.grades))
@@ -69,9 +74,10 @@ def fit_model(
     for iteration in range(1, settings.iterations + 1):
         report_progress("Unlevering", iteration / (iteration + 10))
         path, states, volatility = chain.path, len(logs), np.exp(logs).reshape(len(logs), -1, 2).swapaxes(0, 1)
-        growth, recovery = (_by_state(values, path) for values in conditions)
+        (growth, months), (recovery, _) = (_by_state(values[is_seen], path[is_seen]) for values in conditions)
         generator = generator_near(chain.transition, 1 / 12)
-        economy = economy_of(settings, volatility[:, :, 0], np.bincount(path) / len(path), generator, growth)
+        shares = np.bincount(path[is_seen]) / is_seen.sum()
+        economy = economy_of(settings, volatility[:, :, 0], shares, generator, growth, months / 12)
         economy = replace(economy, is_risk_neutral=risk_neutral)
         grades = [
             _fit_grade(economy, path, recovery, *own)
@@ -104,6 +110,14 @@ def fit_model(
     return Fit(fit_chain(observed, path, rounds=0), economy, recovery, grades, settled, cycled, rounds)
 
 
+def refit(
+    sample: Sample, path: Integers, by_state: Conditions, settings: AssetVolatilitySettings, risk_neutral: bool = False
+) -> Fit:
+    """Fit another version of the model on a fit's path of states, with the growth and recovery that it gave them."""
+    conditions = Conditions(*(values[path] for values in by_state))
+    return fit_model(sample, conditions, settings.model_copy(update={"growth_dispersion": None}), path, risk_neutral)
+
+
 def _fit_grade(
     economy: Economy,
     path: Integers,
@@ -123,7 +137,7 @@ def _fit_grade(
 
     # The coupon buys an annuity, and the drift moves the normal score of default by about √horizon/σ.
     coupon = issuer.coupon + issuer.debt_service * (1 / price - 1)
-    unit, limit = np.sqrt(issuer.variance[months].mean() / HORIZON), issuer.growth_ceiling - LEAST_PAYOUT
+    unit, limit = np.sqrt(issuer.variance[months].mean() / HORIZON), issuer.growth_ceiling - settings.least_payout
     if settings.drifts:
         drift = settings.drifts[GRADES.index(grade.name)]
     else:
@@ -133,12 +147,12 @@ def _fit_grade(
     return GradeFit(grade, curves, x, unlevered, float(chance), float(gap), (coupon, min(drift, limit)), drift > limit)
 
 
-def _by_state(values: Array, path: Integers) -> Array:
-    """A state without any known month gets the mean of all."""
+def _by_state(values: Array, path: Integers) -> tuple[Array, Array]:
+    """Each state's mean, and the months behind it. A state without any known month gets the mean of all."""
     known, states = np.isfinite(values), path.max() + 1
     counts = np.bincount(path[known], minlength=states)
     means = np.bincount(path[known], values[known], states) / counts.clip(1)
-    return np.asarray(np.where(counts > 0, means, values[known].mean()))
+    return np.asarray(np.where(counts > 0, means, values[known].mean())), counts.astype(float)
 
 
 class _Anderson:

@@ -24,10 +24,11 @@ class Grade:
     """Arrays have a row for each month of the sample, which is NaN where the grade is absent."""
 
     name: str
-    rows: pl.DataFrame  # firm_id, month, market_leverage
+    rows: pl.DataFrame  # firm_id, month, market_leverage, and is_cds where there is a spread
     firms: Integers
     weights: Array  # month × LEVERAGE: they turn a function of leverage into its mean over firms
-    spread_weights: Array  # the same over firms with a spread
+    # The same over firms with a spread, in two parts that sum to it: for bonds' spreads, and for CDS.
+    spread_weights: tuple[Array, Array]
     log_volatility: Array  # month × aggregate and idiosyncratic, of equity
     observed: dict[str, Array]
     mean_leverage: float
@@ -35,6 +36,10 @@ class Grade:
     @property
     def present(self) -> np.ndarray:
         return np.asarray(self.firms > 0)
+
+    @property
+    def has_cds(self) -> bool:
+        return bool(self.rows["is_cds"].any())
 
     def mean(self, table: Array, path: Integers) -> Array:
         """Each month's mean of a state × LEVERAGE table."""
@@ -48,10 +53,18 @@ class Sample:
     notes: list[str]
     dropped: dict[str, int]
 
+    @property
+    def seen(self) -> np.ndarray:
+        """The months in which some grade is present."""
+        return np.asarray(np.any([grade.present for grade in self.grades], axis=0))
 
-def sample_of(firm_months: pl.DataFrame, settings: AssetVolatilitySettings) -> Sample:
+
+def sample_of(
+    firm_months: pl.DataFrame, settings: AssetVolatilitySettings, derived: pl.DataFrame | None = None
+) -> Sample:
     optional = {"rating": pl.String(), "spread": pl.Float64()}
     panel = checked_panel(firm_months, "firm_months", "monthly", required=MEASURES, optional=optional)
+    panel = _with_kinds(panel, settings, derived)
     period = period_label(pl.col("date"), "monthly")
     panel = panel.filter(period_between(settings.first_period, settings.last_period, period))
     unrated, notes, rating = settings.unrated, [], pl.col("rating")
@@ -87,6 +100,15 @@ def sample_of(firm_months: pl.DataFrame, settings: AssetVolatilitySettings) -> S
     return Sample(months.select("date", period=period), grades, notes, usable.dropped)
 
 
+def _with_kinds(panel: pl.DataFrame, settings: AssetVolatilitySettings, derived: pl.DataFrame | None) -> pl.DataFrame:
+    if settings.spread_kind != "auto" or derived is None:
+        return panel.with_columns(is_cds=settings.spread_kind == "cds")
+    quotes = derived.filter(spread_source="quotes").select("firm_id", "date", quote="spread")
+    joined = panel.join(quotes, on=["firm_id", "date"], how="left", maintain_order="left")
+    # A spread that was loaded by month hides the quote.
+    return joined.with_columns(is_cds=(pl.col("spread") == pl.col("quote")).fill_null(False))
+
+
 def _grade(name: str, rows: pl.DataFrame, months: pl.DataFrame) -> Grade:
     means = rows.group_by("month").agg(
         pl.col(*MEASURES[1:]).log().mean().name.prefix("log_"),
@@ -94,24 +116,28 @@ def _grade(name: str, rows: pl.DataFrame, months: pl.DataFrame) -> Grade:
         firms=pl.len(),
     )
     means = months.join(means, "month", "left").sort("month")
+    quoted = rows.drop_nulls("spread")
     return Grade(
         name,
-        rows.select("firm_id", "month", "market_leverage"),
+        rows.select(
+            "firm_id", "month", "market_leverage", is_cds=pl.when(pl.col("spread").is_not_null()).then("is_cds")
+        ),
         means["firms"].fill_null(0).to_numpy().astype(np.int64),
         _weights(rows, months.height),
-        _weights(rows.drop_nulls("spread"), months.height),
+        (_weights(quoted, months.height, ~quoted["is_cds"]), _weights(quoted, months.height, quoted["is_cds"])),
         means.select("^log_.*$").to_numpy(),
         {column.name: column.to_numpy() for column in means.select("^observed_.*$")},
         float(rows["market_leverage"].to_numpy().mean()),
     )
 
 
-def _weights(rows: pl.DataFrame, months: int) -> Array:
-    """Linear interpolation in the log odds of leverage."""
+def _weights(rows: pl.DataFrame, months: int, counted: pl.Series | None = None) -> Array:
+    """Linear interpolation in the log odds of leverage. Rows that are not `counted` are only in the denominator."""
     nodes = len(LEVERAGE)
     place = np.interp(logit(rows["market_leverage"].to_numpy()), logit(LEVERAGE), np.arange(nodes))
     node = np.minimum(place.astype(int), nodes - 2)
     cell, share = rows["month"].to_numpy().astype(int) * nodes + node, place - node
-    sums = np.bincount(np.r_[cell, cell + 1], np.r_[1 - share, share], months * nodes).reshape(months, nodes)
-    totals = sums.sum(axis=1, keepdims=True)
+    parts = np.array([1 - share, share]) * (1 if counted is None else counted.to_numpy())
+    sums = np.bincount(np.r_[cell, cell + 1], parts.ravel(), months * nodes).reshape(months, nodes)
+    totals = np.bincount(cell // nodes, minlength=months)[:, None]
     return np.asarray(sums / np.where(totals > 0, totals, np.nan))

@@ -1,12 +1,12 @@
 """The settings of asset-volatility."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
 from models.bond_market import Market
 from models.framework.calendar import Month
-from models.framework.declarations import Input
+from models.framework.declarations import MOST, Input
 
 Share = Annotated[float, Field(gt=0, lt=1)]
 MEASURES = ("market_leverage", "aggregate_volatility", "idiosyncratic_volatility")
@@ -15,13 +15,15 @@ OUTPUT_PER_HEAD, OUTPUT = ("A939RX0Q048SBEA", "A939RX"), ("GDPC1", "A191RX")
 
 
 class AssetVolatilitySettings(Market):
+    former: ClassVar = {"growth_dispersion": None, "spread_kind": "bond", "min_r2": None}
+
     states: int = Field(8, ge=1, le=16)
     """States of the hidden chain. Each needs six months of data."""
     first_period: Month | None = None
     """The first month to use, such as 1973-01."""
     last_period: Month | None = None
     """The last."""
-    min_firms: int = Field(5, ge=1)
+    min_firms: int = Field(5, ge=1, le=MOST)
     """A grade's month with fewer firms is left out."""
     unrated: Literal["investment", "speculative"] | None = None
     """The grade of firms without a rating. By default they are left out or, if no firm has one, investment grade."""
@@ -37,13 +39,23 @@ class AssetVolatilitySettings(Market):
     """How many times as much aggregate asset volatility moves as that of output, φ."""
     output_growth: float = Field(0.0172, gt=-0.5, lt=0.5)
     """Growth of output in every state, where no GDP is loaded."""
+    growth_dispersion: float | None = Field(0.016, ge=0, le=1)
+    """How far states' expected growth is believed to differ, as a standard deviation; by default that of Table 4.2.
+    Each state's realised growth is shrunk towards the mean accordingly. none takes it as it is."""
     recovery_rate: Share = 0.414
     """The price of defaulted bonds over par in every state, where default_rates has none."""
     default_targets: tuple[Share, Share] = (0.02, 0.28)
     """Eight-year default rates of the two grades, which set the drifts. Round figures: the thesis prints none."""
     drifts: tuple[float, float] | None = None
     """The two grades' asset drifts, if they are not to be calibrated."""
-    iterations: int = Field(100, ge=1)
+    least_payout: float = Field(0.001, ge=1e-5, le=0.2)
+    """The least that assets pay out, as a share of their value. It caps each drift, and so can set spreads' level."""
+    spread_kind: Literal["auto", "bond", "cds"] = "auto"
+    """What the observed spreads are. A CDS has no cost of search, and is compared with the model without one. auto
+    takes those from spread_days as CDS, and all others as bonds'."""
+    min_r2: float | None = Field(0, le=1)
+    """A fit to observed spreads with a lower R² in levels is a poor_fit. At 0, it must beat their own mean."""
+    iterations: int = Field(100, ge=1, le=MOST)
     """The most rounds of the loop."""
     tolerance: float = Field(1e-4, gt=0, le=0.1)
     """It has settled when no state changes and no log volatility, log bond price or default score is off by this."""

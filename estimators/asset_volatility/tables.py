@@ -4,6 +4,9 @@ from models.framework.declarations import DATE, PERIOD, Column, Table
 
 GRADE = Column("grade", "text", "investment or speculative")
 _STATE = Column("state", "integer", "From 1, in order of aggregate asset volatility")
+_FRICTIONLESS = Column(
+    "frictionless_spread", "real", "matched_spread with CDS priced without search costs; null without any CDS"
+)
 MONTHS = Table(
     name="asset_volatility",
     comment="Each month's state and aggregate asset volatility (d'Avernas 2017, Figure 4.1)",
@@ -16,7 +19,12 @@ MONTHS = Table(
         Column("aggregate_volatility", "real", "The state's common factor in aggregate asset volatility"),
         Column("investment", "real", "The month's own unlevered aggregate volatility; null without the grade"),
         Column("speculative", "real", "The same for speculative-grade firms"),
-        Column("status", "text", "Of the fit: ok, not_converged, empty_state, at_bound or one_grade"),
+        Column(
+            "status",
+            "text",
+            "Of the fit: ok, not_converged, empty_state, at_bound, poor_fit or one_grade. "
+            "A month without data is too_few_observations",
+        ),
     ),
     estimates={"aggregate_volatility": None},
 )
@@ -33,7 +41,7 @@ STATES = Table(
         Column("recovery_rate", "real", "Price of defaulted bonds over par"),
         Column("recovery_share", "real", "That over unlevered value at default, α"),
         Column("default_value", "real", "Unlevered value at default, over par"),
-        Column("output_growth", "real", "Expected growth of output"),
+        Column("output_growth", "real", "Expected growth of output: the state's mean, shrunk towards that of all"),
         Column("output_volatility", "real", "Its volatility"),
         Column("risk_free", "real", "Real risk-free rate"),
         Column("risk_price", "real", "Price of the aggregate Brownian shock"),
@@ -70,7 +78,12 @@ GRADES = Table(
         Column("correlation", "real", "Of the two monthly series"),
         Column("r2_levels", "real", "1 less their squared gaps over the observed variation; it can be negative"),
         Column("r2_changes", "real", "The same for changes in the means of whole years; it needs three changes"),
+        _FRICTIONLESS,
+        Column("r2_frictionless", "real", "r2_levels for that spread. Where there are CDS, the status rests on this"),
+        Column("cds_share", "real", "Of the observed spreads, the share that are taken as CDS"),
+        Column("status", "text", "ok; at_bound, for the drift; poor_fit; or no_spread, if the fit cannot be judged"),
     ),
+    later=("frictionless_spread", "r2_frictionless", "cds_share", "status"),
     estimates={"drift": None, "coupon": None},
 )
 INDICATORS = Table(
@@ -97,8 +110,22 @@ INDICATORS = Table(
         Column("default_rate", "real", "The constant annual rate that gives default_8y (equation 4.7)"),
         Column("equity_premium", "real", "Model's expected excess return"),
         Column("bond_premium", "real", "The same for bonds, as pay for risk"),
+        _FRICTIONLESS,
     ),
+    later=("frictionless_spread",),
     estimates={"spread": None},
+)
+DEFAULT_RATES = Table(
+    name="asset_volatility_default_rates",
+    comment="The term structure of the model's cumulative default rates, averaged over firms and months (Figure 4.3)",
+    key=("grade", "years"),
+    columns=(
+        GRADE,
+        Column("years", "integer", "Horizon"),
+        Column("default_rate", "real", "Share of firms that default within it"),
+        Column("at_constant_hazard", "real", "The same if the eight-year rate were spread evenly (equation 4.7)"),
+    ),
+    estimates={"default_rate": None},
 )
 CONVERGENCE = Table(
     name="asset_volatility_convergence",
@@ -119,4 +146,4 @@ SETTINGS = Table(
     key=("setting",),
     columns=(Column("setting", "text", "Its name"), Column("value", "text", "As JSON")),
 )
-TABLES = (MONTHS, STATES, GENERATOR, GRADES, INDICATORS, CONVERGENCE, SETTINGS)
+TABLES = (MONTHS, STATES, GENERATOR, GRADES, INDICATORS, CONVERGENCE, SETTINGS, DEFAULT_RATES)

@@ -18,7 +18,7 @@ _FLOOR = 0.01  # of an error's standard deviation
 
 
 class Chain(NamedTuple):
-    path: Integers  # each period's most likely state
+    path: Integers  # each period's most likely state; one without observations repeats the last
     means: Array  # state × series
     transition: Array
     probability: Array  # period × state, given all periods
@@ -42,9 +42,11 @@ def first_path(observed: Array, states: int, seed: int, starts: int = 20) -> Int
 
 def fit_chain(observed: Array, path: Integers, rounds: int = 50) -> Chain:
     """Estimate parameters from a path and the path from them, in turn. It stops early if a state falls empty."""
+    seen = np.isfinite(observed[:, 0]).sum(axis=1) > 0
+    last_seen = np.maximum.accumulate(np.where(seen, np.arange(len(seen)), seen.argmax()))
     chain = _given_path(observed, path)
     for _ in range(rounds):
-        found = chain.probability.argmax(axis=1)
+        found = chain.probability.argmax(axis=1)[last_seen]
         if (found == chain.path).all():
             break
         if len(np.unique(found)) < observed.shape[1]:
@@ -63,6 +65,7 @@ def _given_path(observed: Array, path: Integers) -> Chain:
     means = np.where(counts > 0, means, centre + _filled(means, centre))
     variance = np.nanmean((own - means[path]) ** 2, axis=0) + _FLOOR**2
     log_density = -np.nansum((observed - means) ** 2 / variance + np.log(2 * np.pi * variance), axis=2) / 2
+    member *= known.any(axis=1, keepdims=True)  # a move counts only between two periods that are both observed
     moves = member[:-1].T @ member[1:] + _PRIOR / states
     transition = moves / moves.sum(axis=1, keepdims=True)
     return Chain(path, means, transition, *smooth(log_density, transition))

@@ -41,7 +41,7 @@ def _inputs(settings: SpreadDecompositionSettings) -> tuple[Input, ...]:
 ESTIMATOR = Estimator(
     name="spread-decomposition",
     summary="Credit spreads split into default risk, risk aversion and liquidity, and into shocks (d'Avernas 2017)",
-    method_version=1,
+    method_version=2,
     settings=SpreadDecompositionSettings,
     inputs=_inputs,
     tables=TABLES,

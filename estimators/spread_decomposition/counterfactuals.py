@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,18 +22,35 @@ CASES = {
 }
 
 
-def counterfactuals(fit: Fit, own: GradeFit) -> dict[str, dict[str, Array]]:
+class Counterfactual(NamedTuple):
+    indicators: dict[str, Array]
+    # What had to change besides the named quantity, for firm value to stay finite.
+    rate_rise: float
+    drift_cut: float
+
+    @property
+    def status(self) -> str:
+        return "rates_raised" if self.rate_rise else "drift_cut" if self.drift_cut else "ok"
+
+
+def counterfactuals(fit: Fit, own: GradeFit, cuts_drift: bool) -> dict[str, Counterfactual]:
     """Each case's indicators. Asset values are no part of the model, so cases that differ in them share a solution."""
     changes = {case: frozenset(off) - {"asset_values"} for case, off in CASES.items()}
-    models = {off: _solved(fit, own, off) for off in set(changes.values())}
-    return {case: _indicators(fit, own, models[changes[case]], "asset_values" in off) for case, off in CASES.items()}
+    models = {off: _solved(fit, own, off, cuts_drift) for off in set(changes.values())}
+    found = {}
+    for case, off in CASES.items():
+        curves, shortfall = models[changes[case]]
+        others = (0.0, shortfall) if cuts_drift else (shortfall, 0.0)
+        found[case] = Counterfactual(_indicators(fit, own, curves, "asset_values" in off), *others)
+    return found
 
 
-def _solved(fit: Fit, own: GradeFit, off: Collection[str]) -> Curves:
-    path, economy, before = fit.chain.path, fit.economy, own.curves.issuer
+def _solved(fit: Fit, own: GradeFit, off: Collection[str], cuts_drift: bool) -> tuple[Curves, float]:
+    """The solution, and by how much the fitted drift exceeds what the least payout allows in it."""
+    economy, before = fit.economy, own.curves.issuer
 
     def held(name: str, values: Array) -> Array:
-        return np.full_like(values, values[path].mean()) if name in off else values
+        return np.full_like(values, values[fit.seen_path].mean()) if name in off else values
 
     if "output_growth" in off or "price_of_risk" in off:
         economy = economy.with_output(
@@ -42,13 +60,16 @@ def _solved(fit: Fit, own: GradeFit, off: Collection[str]) -> Curves:
         economy = replace(economy, settings=economy.settings.model_copy(update=FRICTIONLESS))
     volatility = np.column_stack([held(name, getattr(before, name)) for name in _MACRO[2:]])
     issuer = economy.issuer(volatility, held("default_losses", before.recovery), before.coupon, before.growth)
-    return Curves(solve_bonds(issuer, start=own.curves.solution.default_value))
+    shortfall = round(before.growth - issuer.growth, 12)
+    if not cuts_drift:
+        issuer = replace(issuer, growth=before.growth, risk_free=issuer.risk_free + shortfall)
+    return Curves(solve_bonds(issuer, start=own.curves.solution.default_value)), shortfall
 
 
 def _indicators(fit: Fit, own: GradeFit, curves: Curves, holds_values: bool) -> dict[str, Array]:
     path, grade, before, issuer = fit.chain.path, own.grade, own.curves.issuer, curves.issuer
     # Without a risk, the same cash flow is worth more in every state. That is no shock, so the mean is taken out.
-    x = own.x[path] + np.log(before.unlevered_value / issuer.unlevered_value)[path].mean()
+    x = own.x[path] + np.log(before.unlevered_value / issuer.unlevered_value)[fit.seen_path].mean()
     if holds_values:
         centre = grade.mean(own.x, path)
         x = x + (np.nanmean(centre) - np.nan_to_num(centre))[:, None]

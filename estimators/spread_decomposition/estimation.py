@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 from scipy.special import logit
 
-from estimators.asset_volatility.estimation import doubts_of
-from estimators.asset_volatility.loop import Conditions, Fit, fit_model
+from estimators.asset_volatility.estimation import doubts_of, status_of
+from estimators.asset_volatility.loop import Conditions, Fit, refit
 from estimators.asset_volatility.sample import LEVERAGE, Sample, sample_of
 from estimators.asset_volatility.settings import AssetVolatilitySettings
 from estimators.spread_decomposition import tables
@@ -15,7 +15,6 @@ from models.bond_market import FRICTIONLESS
 from models.framework.declarations import Result
 from models.framework.errors import InputError
 from models.framework.series import period_between
-from models.framework.statuses import gravest
 
 
 def decompose(
@@ -27,27 +26,30 @@ def decompose(
 ) -> Result:
     model = AssetVolatilitySettings.from_rows(written, "asset_volatility_settings")
     sample, months = sample_of(firm_months, model), months.sort("period")
-    if not sample.months["period"].equals(months["period"]):
+    if not sample.months["period"].equals(months["period"]) or months["state"].filter(sample.seen).has_nulls():
         raise InputError("asset_volatility covers other months than firm_months. Estimate asset-volatility again.")
     window = period_between(settings.first_period, settings.last_period)
-    if months.filter(window).is_empty():
+    if not months.filter(window)["state"].count():
         raise InputError(
-            f"No month lies from first_period to last_period. Choose them within {months['period'][0]} to "
+            f"No month with data lies from first_period to last_period. Choose them within {months['period'][0]} to "
             f"{months['period'][-1]}."
         )
-    path, by_state = months["state"].to_numpy() - 1, states.unique("state").sort("state")
-    conditions = Conditions(*(by_state[name].to_numpy()[path] for name in Conditions._fields))
+    path, by_state = months["state"].forward_fill().to_numpy() - 1, states.unique("state").sort("state")
+    conditions = Conditions(*(by_state[name].to_numpy() for name in Conditions._fields))
+    means = Conditions(*(own[path[sample.seen]].mean(keepdims=True) for own in conditions))
     frictionless = model.model_copy(update=FRICTIONLESS)
     fits = {
-        "The full model": fit_model(sample, conditions, model, path),
-        "Without search frictions": fit_model(sample, conditions, frictionless, path),
-        "Without risk aversion too": fit_model(sample, conditions, frictionless, path, risk_neutral=True),
-        "With one state": fit_model(sample, conditions, model, 0 * path),
+        "The full model": refit(sample, path, conditions, model),
+        "Without search frictions": refit(sample, path, conditions, frictionless),
+        "Without risk aversion too": refit(sample, path, conditions, frictionless, risk_neutral=True),
+        "With one state": refit(sample, 0 * path, means, model),
     }
     full, liquid, neutral, constant = fits.values()
     doubts = [(name, *doubt) for name, fit in fits.items() for doubt in doubts_of(fit, 1).items()]
     statuses = {months["status"][0], *(status for name, status, _ in doubts if fits[name] is not constant)}
     notes = [f"{name}. {note}" for name, status, note in doubts if status != "one_grade"]
+    if months["status"][0] == "poor_fit":
+        notes.append("The model whose spreads are split here fits the observed ones poorly. See asset_volatility_fit.")
 
     channels, rates, paths = [], [], []
     for versions in zip(full.grades, liquid.grades, neutral.grades, strict=True):
@@ -59,8 +61,9 @@ def decompose(
         rates.append(
             {"grade": grade.name, "default_8y": versions[0].default_8y, "neutral_default_8y": versions[2].default_8y}
         )
-        for case, found in counterfactuals(full, versions[0]).items():
-            paths.append(rows.with_columns(without=pl.lit(case), **found).filter(grade.present))
+        for case, found in counterfactuals(full, versions[0], settings.keep_value_finite == "cut-drift").items():
+            others = {name: pl.lit(getattr(found, name)) for name in ("rate_rise", "drift_cut", "status")}
+            paths.append(rows.with_columns(without=pl.lit(case), **found.indicators, **others).filter(grade.present))
     shares = (
         pl.concat(channels)
         .filter(window)
@@ -69,7 +72,7 @@ def decompose(
             pl.col("spread").mean(),
             *((pl.col(name) / pl.col("spread")).mean().alias(f"{name.removesuffix('_risk')}_share") for name in parts),
             n_months=pl.len(),
-            status=pl.lit(gravest(statuses)),
+            status=pl.lit(status_of(statuses)),
         )
     )
     shocks = _shocks(sample, full).join(_shocks(sample, constant), ("period", "date"), suffix="_without_states")
@@ -80,7 +83,19 @@ def decompose(
         tables.COUNTERFACTUALS: pl.concat(paths),
         tables.SHOCKS: shocks,
     }
-    return Result.of(frames, notes, sample.dropped)
+    return Result.of(frames, notes + _other_changes(pl.concat(paths)), sample.dropped)
+
+
+def _other_changes(paths: pl.DataFrame) -> list[str]:
+    notes = []
+    for name, change in (("rate_rise", "interest rates are raised"), ("drift_cut", "the drift is cut")):
+        if (own := paths.filter(pl.col(name) > 0)).height:
+            notes.append(
+                f"Without {', '.join(own['without'].unique(maintain_order=True))}, assets would pay out less than "
+                f"least_payout, so {change} by up to {1e4 * own[name].to_numpy().max():.1f} bp. See {name} in "
+                "spread_counterfactuals."
+            )
+    return notes
 
 
 def _importance(paths: pl.DataFrame) -> pl.DataFrame:
@@ -91,7 +106,8 @@ def _importance(paths: pl.DataFrame) -> pl.DataFrame:
     squares = (pl.col("value") - pl.col("value_right")) ** 2
     errors = gaps.sort("period").group_by("without", "grade", "indicator").agg(rmse=squares.mean().sqrt())
     whole = pl.col("rmse").filter(pl.col("without") == "everything").first().over("grade", "indicator")
-    return errors.with_columns(ratio=pl.when(whole > 1e-12).then(pl.col("rmse") / whole))
+    ratios = errors.with_columns(ratio=pl.when(whole > 1e-12).then(pl.col("rmse") / whole))
+    return ratios.join(paths.select("without", "grade", "status").unique(), ("without", "grade"))
 
 
 def _shocks(sample: Sample, fit: Fit) -> pl.DataFrame:

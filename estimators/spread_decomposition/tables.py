@@ -16,6 +16,7 @@ _WITHOUT = Column(
     "What is switched off: liquidity, default_losses, price_of_risk, aggregate_volatility, idiosyncratic_volatility, "
     "asset_values, macro_shocks, everything or nothing",
 )
+_ALONE = Column("status", "text", "ok if nothing else changed; or rates_raised or drift_cut, to keep firm value finite")
 SHARES = Table(
     name="spread_decomposition",
     comment="Each channel's share of the spread, averaged over the window (d'Avernas 2017, Table 4.6)",
@@ -58,14 +59,26 @@ IMPORTANCE = Table(
         Column("indicator", "text", "A column of spread_counterfactuals"),
         Column("rmse", "real", "Root mean squared gap from the full model"),
         Column("ratio", "real", "That over the gap without everything; null if there is none"),
+        _ALONE,
     ),
+    later=("status",),
     estimates={"ratio": None},
 )
 COUNTERFACTUALS = Table(
     name="spread_counterfactuals",
     comment="Each month's mean indicators without each shock (Figures 4.11 and 4.12)",
     key=("without", "period", "grade"),
-    columns=(_WITHOUT, PERIOD, DATE, GRADE, *(Column(name, "real", what) for name, what in INDICATORS.items())),
+    columns=(
+        _WITHOUT,
+        PERIOD,
+        DATE,
+        GRADE,
+        *(Column(name, "real", what) for name, what in INDICATORS.items()),
+        Column("rate_rise", "real", "How far all interest rates had to rise"),
+        Column("drift_cut", "real", "Or how far the drift had to fall"),
+        _ALONE,
+    ),
+    later=("rate_rise", "drift_cut", "status"),
     estimates={"spread": None},
 )
 SHOCKS = Table(
