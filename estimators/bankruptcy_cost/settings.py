@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from models.framework.declarations import Settings
+from models.framework.declarations import MOST, Settings
 
 Covariance = Literal["HC0", "HC1", "HC2", "HC3", "classical"]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -58,7 +58,7 @@ class BankruptcyCostSettings(Settings):
     """The level of the profile interval."""
     weak_width: float = Field(0.5, gt=0, le=1)
     """A quarter whose interval is wider than this is weakly_identified."""
-    min_degrees_of_freedom: int = Field(5, ge=1)
+    min_degrees_of_freedom: int = Field(5, ge=1, le=MOST)
     """A quarter needs this many more firms than parameters."""
     counterfactual_mu: tuple[Share, ...] = (0.12, 0.0)
     """Values of μ at which to price each firm's contract again."""

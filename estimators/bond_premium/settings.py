@@ -5,6 +5,7 @@ from typing import ClassVar, Literal
 from pydantic import Field
 
 from estimators.samples.spread_filters import SpreadFilters
+from models.framework.declarations import MOST
 
 Control = Literal["duration", "par", "coupon", "age"]
 
@@ -22,11 +23,11 @@ class BondPremiumSettings(SpreadFilters):
     """Include an effect for each rating."""
     industry_effects: bool = True
     """Include an effect for each industry."""
-    min_per_month: int = Field(1, ge=1)
+    min_per_month: int = Field(1, ge=1, le=MOST)
     """A month with fewer spreads gets no premium."""
     recursive: bool = True
     """Also estimate each month's premium from the data up to that month."""
-    min_recursive_months: int = Field(36, ge=2)
+    min_recursive_months: int = Field(36, ge=2, le=MOST)
     """The months that the first such estimate needs, counted from when ten firms have been seen."""
     distance_fence: float | None = Field(5, ge=1)
     """Leave out a firm whose distance to default is more than this many interquartile ranges outside the month's

@@ -30,7 +30,7 @@ class CommonFactorSettings(SpreadFilters):
     """Take components of the correlation matrix, not of the covariance matrix."""
     break_date: str = Field("search", pattern=r"^(search|none|\d{4}-(0[1-9]|1[0-2]))$")
     """The last month of the Treasury factors' first regime, such as 1982-11; or search, or none."""
-    newey_west_lags: int = Field(12, ge=0)
+    newey_west_lags: int = Field(12, ge=0, le=10_000)
     """Lags in the standard errors of equation (2.1)."""
 
 

@@ -36,7 +36,7 @@ class ForecastSettings(Settings):
     """The number of placebos."""
     seed: int = Field(0, ge=0)
     """Seed of their draws."""
-    kernel_lags: int | None = Field(None, ge=0)
+    kernel_lags: int | None = Field(None, ge=0, le=10_000)
     """Lags in the kernel; by default h for hansen-hodrick, and otherwise h + 1."""
     first_origin: Period | None = None
     """The first origin in the sample, such as 1973Q1 or 1973-01."""

@@ -5,10 +5,11 @@ from typing import Literal
 from pydantic import Field
 
 from estimators.samples.spread_filters import SpreadFilters
+from models.framework.declarations import MOST
 
 
 class SpreadIndexSettings(SpreadFilters):
     spreads: Literal["bonds"] = "bonds"
     """The index is always of bonds."""
-    min_bonds: int = Field(5, ge=1)
+    min_bonds: int = Field(5, ge=1, le=MOST)
     """A class with fewer bonds in a month has the status too_few_observations."""

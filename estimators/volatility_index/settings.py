@@ -2,9 +2,9 @@
 
 from pydantic import Field
 
-from models.framework.declarations import Settings
+from models.framework.declarations import MOST, Settings
 
 
 class VolatilityIndexSettings(Settings):
-    min_firms: int = Field(3, ge=1)
+    min_firms: int = Field(3, ge=1, le=MOST)
     """A month's group with fewer firms gets no index."""

@@ -6,6 +6,7 @@ from importlib import import_module
 from typing import ClassVar
 
 import duckdb
+import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
@@ -21,7 +22,13 @@ from warehouse.storage.sql import CONNECTION_SETTINGS
 RELEASED = sorted((ROOT / "tests" / "released").glob("*.tar.xz"))
 INTERFACES = sorted((ROOT / "tests" / "released").glob("*.json"))
 # Defaults that gave wrong results, each with the one that took its place.
-CORRECTED = {("measures", "equity_path"): "adjusted", ("forecast", "errors"): "bootstrap"}
+CORRECTED = {
+    ("measures", "equity_path"): "adjusted",
+    ("forecast", "errors"): "bootstrap",
+    ("default-costs", "weights"): "simulated",
+    ("default-losses", "chain"): "calibrated",
+    ("cycle-risk", "chain"): "calibrated",
+}
 # Their searches stop elsewhere on another processor, so there the release does not reproduce its own runs either.
 SEARCHES = ("earnings-regimes", "default-costs", "default-process")
 OWN = "NOT internal AND database_name = current_database()"
@@ -58,6 +65,10 @@ def test_every_view_reads_as_it_did(released):
         once = store.sql("FROM stored.bankruptcy_cost_firms").pl()
     assert once.height < before["history.bankruptcy_cost_firms"].height
     after = read_views(path, {name: rows.columns for name, rows in before.items()})
+    # Glover's Table IV has unconditional growth, and was wrongly set beside the firm's own part of it.
+    is_corrected = pl.col("source").str.starts_with("default_costs_summary") & pl.col("item").str.ends_with("growth")
+    for side in (before, after):
+        side["main.replication"] = side["main.replication"].remove(is_corrected)
     # More of the papers' numbers may be listed, which its runs have no value for.
     added = after["main.replication"].join(before["main.replication"], on=["exhibit", "source", "item"], how="anti")
     assert not added["ours"].count()
@@ -154,6 +165,7 @@ def test_every_setting_and_specification_means_what_it_did(offered):
         for spec, values in specs.items():
             today = json.loads(json.dumps(estimators[name].built_in[spec]))
             # A specification may hold on to a default that was corrected.
-            held = {key: offered["settings"][name][key] for own, key in CORRECTED if own == name and key in today}
+            kept = today.keys() - values.keys()
+            held = {key: offered["settings"][name][key] for own, key in CORRECTED if own == name and key in kept}
             assert defaults(classes[name]) | today == defaults(classes[name]) | values | held, (name, spec)
             classes[name].parse(values, spec)

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 from etl.fields import Dataset
 from etl.measures import STEPS
 from models.framework.declarations import DEFAULT_SPEC, Estimator, Settings
+from models.framework.errors import InputError
 from models.framework.work import digest
 from warehouse import catalog
 from warehouse.config import Config
@@ -82,7 +84,9 @@ class Planner:
         if run and run["held_in"]:
             recorded = "SELECT settings, max(run_id) AS run_id FROM stored.runs WHERE estimator = ? GROUP BY 1"
             runs = self.database.rows(recorded, estimator.name)
-            spellings = [own["settings"] for own in runs if settings_of(estimator, own) == settings]
+            for own in runs:
+                with suppress(InputError):  # a run that failed may have had sizes that are now refused
+                    spellings += [own["settings"]] * (settings_of(estimator, own) == settings)
         return Standing(estimator, spec, settings, versions, run, tuple(spellings))
 
     def listed(self) -> Iterator[Standing]:

@@ -29,13 +29,14 @@ def reproduce(store: Store, run_id: int, cluster: str | None, cores: int | None)
     with open_workers(cluster, cores) as workers, working(workers):
         result = compute(estimator, settings, read_inputs(store, estimator, settings, versions_read(store, run_id)))
     rows, outputs = [], store.value("SELECT list(output) FROM run_outputs WHERE run_id = ?", run_id)
-    # A view or a column that a later release added has nothing to be compared with.
+    # A view, a column or a setting that a later release added has nothing to be compared with.
     for table in (table for table in estimator.tables if table.name in outputs):
         stored = stored_rows(store, table, run_id)
         later = [pl.lit(None, stored.schema[name]).alias(name) for name in table.later if not stored[name].count()]
-        differing = (
-            moved_rows(table, stored, result[table.name].with_columns(later), TOLERANCE).select(table.key).n_unique()
-        )
+        found = result[table.name].with_columns(later)
+        if table.key == ("setting",):
+            found = found.join(stored, "setting", "semi")
+        differing = moved_rows(table, stored, found, TOLERANCE).select(table.key).n_unique()
         rows.append(
             {"view": table.name, "n_rows": stored.height, "n_differing": differing, "reproduced": not differing}
         )

@@ -3,11 +3,12 @@
 import json
 import re
 import tomllib
+from collections.abc import Mapping
 from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from models.framework.declarations import Column, Table
+from models.framework.declarations import Column, Estimator, Table
 from warehouse.catalog import RUN_ID, SIMULATED, SPEC, find_estimator, find_table, maker_of
 from warehouse.storage.fingerprints import settings_json
 from warehouse.storage.sql import identifier, literal
@@ -39,7 +40,7 @@ def replication_query() -> str:
     blocks = tomllib.loads(files("warehouse.storage").joinpath("printed.toml").read_text(encoding="utf-8"))["numbers"]
     rows = ",\n".join(row for block in blocks for row in _printed_rows(block))
     specs = dict.fromkeys((maker_of(find_table(block["view"])).name, block["spec"]) for block in blocks)
-    patterns = ", ".join(f"({literal(name)}, {literal(spec)}, {literal(_usual(name, spec))})" for name, spec in specs)
+    patterns = ", ".join(_patterns(name, spec) for name, spec in specs)
     # One scan of each view's column, however many tables of a paper use it.
     reads = {_read(block): block for block in blocks}
     ours = "\nUNION ALL ".join(
@@ -54,21 +55,31 @@ def replication_query() -> str:
             CASE WHEN ours IS NOT NULL THEN nullif(differences, '') END AS difference,
             o.run_id, r.simulated
         FROM (VALUES {rows}) p(paper, exhibit, spec, source, read, item, printed, differs, estimator, reads_data)
-        JOIN (VALUES {patterns}) k(estimator, spec, settings) ON (k.estimator, k.spec) = (p.estimator, p.spec)
+        JOIN (VALUES {patterns}) k(estimator, spec, version, settings, earlier)
+            ON (k.estimator, k.spec) = (p.estimator, p.spec)
         LEFT JOIN ({ours}) o ON (o.read, o.spec, o.item) = (p.read, p.spec, p.item)
         LEFT JOIN stored.runs r ON r.run_id = o.run_id,
         LATERAL (SELECT concat_ws('. ',
             CASE WHEN r.simulated AND reads_data THEN 'Ours is from simulated data' ELSE differs END,
-            CASE WHEN NOT regexp_full_match(r.settings, k.settings) THEN 'Its settings were changed' END
+            CASE WHEN NOT regexp_full_match(r.settings, if(r.method_version < k.version, k.earlier, k.settings))
+                THEN 'Its settings were changed' END
         ) AS differences)
         ORDER BY paper, exhibit, p.spec, source, p.item"""
 
 
-def _usual(name: str, spec: str) -> str:
+def _patterns(name: str, spec: str) -> str:
+    estimator = find_estimator(name)
+    usual, earlier = (literal(_usual(estimator, spec, own)) for own in ({}, estimator.former_defaults))
+    return f"({literal(name)}, {literal(spec)}, {estimator.method_version}, {usual}, {earlier})"
+
+
+def _usual(estimator: Estimator, spec: str, defaults: Mapping[str, Any]) -> str:
     """A pattern for recorded settings whose values are all built in or recommended. An older run has fewer keys."""
-    estimator, pairs = find_estimator(name), set()
+    pairs = set()
     for own in ({}, estimator.recommended.get(spec, {})):
-        values = json.loads(settings_json(estimator.settings.parse({**estimator.built_in[spec], **own}, spec)))
+        values = json.loads(
+            settings_json(estimator.settings.parse({**defaults, **estimator.built_in[spec], **own}, spec))
+        )
         pairs |= {re.escape(json.dumps({key: value})[1:-1]).replace(r"\ ", " ") for key, value in values.items()}
     return rf"\{{(({'|'.join(sorted(pairs))})(, |\}}))*"
 
