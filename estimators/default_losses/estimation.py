@@ -6,7 +6,7 @@ from scipy.optimize import OptimizeResult
 
 from estimators.default_losses import tables
 from estimators.default_losses.model import Histories, LossModel
-from estimators.default_losses.search import search
+from estimators.default_losses.search import EDGE, search
 from estimators.default_losses.settings import DefaultLossesSettings
 from estimators.default_losses.space import Space, borrowed_shape, free_shape
 from estimators.default_losses.tables import MOMENTS, PARAMETERS
@@ -131,7 +131,7 @@ def _doubts(
 ) -> dict[str, str]:
     shares = model.cycle.recovery_terms @ space.parameters(fit.x)[:4]
     misses = (np.abs(fit.moments - targets.values) / np.sqrt(np.diag(targets.covariance)))[: len(fit.x)]
-    is_at_edge = any(np.abs(space.point(failure) - fit.x).max() < 0.01 for failure in model.failures)
+    is_at_edge = any(np.abs(space.point(failure) - fit.x).max() < EDGE for failure in model.failures)
     limits = [name for name, x in zip(space.names, fit.x, strict=True) if abs(x) > 0.995]
     limits += ["the edge of the parameters with an interior optimum"] * is_at_edge
     limits += ["share in some state"] * bool(((shares < 0) | (shares > 1)).any())

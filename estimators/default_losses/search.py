@@ -1,5 +1,6 @@
 """Search for the point at which the model's moments meet the targets."""
 
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
@@ -11,6 +12,11 @@ from models.framework.arrays import Array
 from models.framework.progress import report_progress
 
 _NUDGE = 1e-4
+EDGE = 0.01  # a point this near to one without an interior optimum is at the edge of the usable region
+
+
+class _ReachedEdge(Exception):
+    """Further steps would creep along it, and each failure to solve the firm is slow."""
 
 
 def search(
@@ -20,7 +26,7 @@ def search(
 
     The result also has all five `moments`, and those `at_start`. None if the start has no moments.
     """
-    count = len(targets)
+    count, fit = len(targets), OptimizeResult({"x": start, "success": True})
 
     @cache
     def moments(*point: float) -> Array:
@@ -28,7 +34,10 @@ def search(
         return np.asarray(model.moments(space.parameters(np.array([point])))[0])
 
     def gaps(point: Array) -> Array:
-        return whitening @ (moments(*point)[:count] - targets)
+        found = whitening @ (moments(*point)[:count] - targets)
+        if np.isnan(found).any() and np.abs(point - fit.x).max() < EDGE:
+            raise _ReachedEdge
+        return found
 
     def jacobian(point: Array) -> Array:
         slopes, at = np.full((count, len(point)), np.nan), moments(*point)
@@ -37,11 +46,14 @@ def search(
             if (open_ := np.isnan(slopes).any(axis=0)).any():
                 nudged = model.moments(space.parameters(point + np.diag(nudges)[open_]))
                 slopes[:, open_] = (nudged - at).T[:count] / nudges[open_]
-        return np.asarray(whitening @ np.nan_to_num(slopes))
+        # Slopes are taken at each accepted step, so this is the best point so far.
+        fit.update(x=point.copy(), jac=whitening @ np.nan_to_num(slopes), cost=(gaps(point) ** 2).sum() / 2)
+        return np.asarray(fit.jac)
 
     if np.isnan(moments(*start)[:count]).any():
         return None
-    fit = least_squares(gaps, start, jacobian, (-1, 1), ftol=1e-3, xtol=1e-3, gtol=1e-4, max_nfev=steps)
+    with suppress(_ReachedEdge):
+        fit = least_squares(gaps, start, jacobian, (-1, 1), ftol=1e-3, xtol=1e-3, gtol=1e-4, max_nfev=steps)
     fit.update(start=start, at_start=moments(*start), moments=moments(*fit.x))
     report_progress("Searching", 1)
     return fit

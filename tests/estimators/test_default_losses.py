@@ -1,4 +1,5 @@
 import datetime
+from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
@@ -8,6 +9,8 @@ from estimators import cycle_risk, default_losses
 from estimators.cycle_risk import CycleRiskSettings
 from estimators.default_losses import DefaultLossesSettings
 from estimators.default_losses.model import Histories, LossModel
+from estimators.default_losses.search import search
+from estimators.default_losses.space import Space, borrowed_shape
 from estimators.default_losses.tables import MOMENTS, PARAMETERS
 from estimators.default_losses.targets import loaded_targets
 from estimators.economies.chen_firms import MONTH, cycle_of
@@ -75,6 +78,32 @@ def test_a_cohorts_moments_are_those_of_single_firms_on_the_same_history():
     assert found[2:] == pytest.approx(np.corrcoef([recovery, defaults, profits])[0, 1:], abs=0.05)
 
 
+def test_the_scale_of_the_swings_leaves_the_mean_share_alone():
+    cycle = cycle_of(DefaultLossesSettings())
+    points = np.array([[0, -1, 0], [0, -0.5, 0], [0, 1, 0]])
+    flat, his, widest = borrowed_shape(cycle).parameters(points)[:, :4] @ cycle.recovery_terms.T
+    assert np.array([flat, his, widest]) @ cycle.probability == pytest.approx([0.46] * 3)
+    theirs = cycle.recovery_terms @ cycle.settings.recovery_coefficients
+    assert np.ptp([flat, his, widest], axis=1) == pytest.approx(np.array([0, 1, 4]) * np.ptp(theirs))
+
+
+def test_a_search_stops_at_the_edge_of_the_parameters_that_can_be_solved():
+    tried = []
+
+    def moments(points):
+        tried.append(points)
+        return np.where(points[:, :1] > 0.3, np.nan, points)
+
+    space = Space(["a", "b"], np.zeros(2), np.eye(2), np.empty((0, 2)))
+    fit = search(SimpleNamespace(moments=moments), space, np.array([0.8, 0]), np.eye(2), np.array([0.1, 0]), 100)
+    assert 0.29 < fit.x[0] <= 0.3
+    assert fit.cost == pytest.approx((0.8 - fit.x[0]) ** 2 / 2)
+    np.testing.assert_allclose(fit.jac, np.eye(2))
+    near = [0.3 < points[0, 0] < fit.x[0] + 0.01 for points in tried]
+    assert near[-1]
+    assert sum(near) <= 2
+
+
 def test_a_flat_shape_cannot_be_scaled():
     with pytest.raises(InputError, match="no shape to scale"):
         default_losses.estimate(DefaultLossesSettings(recovery_coefficients=(0.5, 0, 0, 0)))
@@ -103,6 +132,9 @@ def test_five_moments_meet_those_of_known_parameters():
     shares = result["default_losses_states"]["recovery_share"]
     np.testing.assert_allclose(reused["cycle_risk_states"]["recovery_share"], shares)
     assert "weakly_identified" in reused.notes[0]
+    # cycle-risk's physical default rate is tested against the reference and against Monte Carlo.
+    physical = by(reused["cycle_risk_summary"], "measure")["default_probability"]["mean"]
+    assert by(fit, "moment")["default_probability"]["model"] == pytest.approx(physical, rel=1e-3)
 
 
 def test_loaded_targets_and_their_errors():
