@@ -6,13 +6,15 @@ import polars as pl
 import pytest
 import statsmodels.api as sm
 from polars.testing import assert_frame_equal
+from scipy.stats import chi2
 
 from estimators import default_costs
 from estimators.default_costs import DefaultCostSettings
 from estimators.default_costs.estimation import problem_of
-from estimators.default_costs.fitting import fit_firms
+from estimators.default_costs.fitting import _Search, fit_firms
 from estimators.default_costs.model_moments import _path_moments
 from estimators.default_costs.sample import SERIES, FirmMoments, firm_moments, firm_panel, with_ratios
+from estimators.default_costs.simulation import simulate
 from estimators.econometrics.moments import minimise_in_box, newey_west_covariance
 from estimators.economies.glover_economy import Economy
 from estimators.economies.glover_firms import growth_ceiling
@@ -33,6 +35,34 @@ def test_known_costs_are_ranked_and_covered_by_continuous_estimates(firms, firm_
     assert (both["growth"].to_numpy() < growth_ceiling(Economy(), both["beta"].to_numpy())).all()
     moments = firm_costs["default_costs_moments"]
     assert ((moments["fitted"] - moments["model"]).abs() / moments["std_error"]).median() < 0.05
+
+
+def test_simulated_weights_make_the_distance_chi_squared_and_alpha_precise(firms, firm_costs):
+    both = firm_costs["default_costs"].join(firms.truth, on="firm_id").drop_nulls("alpha")
+    error = both["alpha"] - both["true_alpha"]
+    assert abs(error.mean()) < 0.03
+    assert (error**2).mean() ** 0.5 < 0.08
+    # Seven moments less four parameters. Under Newey and West's weights the median is about nine times this.
+    assert both["j_statistic"].median() == pytest.approx(chi2.median(3), rel=0.5)
+
+
+def test_a_repeated_search_leaves_the_valley_that_the_first_weights_chose(cache, firm_costs, monkeypatch):
+    with working(memory=cache):
+        problem = problem_of(Economy(), SETTINGS)
+    noisy = simulate(firms=40, quarters=80, noise=0.5)
+    rows = firm_panel(noisy.fundamentals, noisy.firm_months, None, None, Economy(), SETTINGS).rows
+    data = [firm_moments(own.select(SERIES).to_numpy(), 80, SETTINGS) for own in rows.partition_by("firm_id")]
+    repeated, anywhere = fit_firms(problem, data), _Search.anywhere
+
+    def downhill(search, last=None):
+        return anywhere(search) if last is None else minimise_in_box(search.residuals, last)[0]
+
+    monkeypatch.setattr(_Search, "anywhere", downhill)
+    gain = np.array(
+        [a["j_statistic"] - b["j_statistic"] for a, b in zip(fit_firms(problem, data), repeated, strict=True)]
+    )
+    assert (gain > 5).sum() >= 3
+    assert gain.sum() > 0
 
 
 def test_the_models_own_moments_give_back_its_parameters(cache, firm_costs):
@@ -209,8 +239,8 @@ def test_real_firms_get_an_estimate_or_a_reason(empty):
     notes = empty.estimate("default-costs", settings=SMALL)["notes"][0]
     assert "cash_flow stands in for operating earnings" in notes
     assert "fits poorly" in notes
-    total, estimated, explained = empty.sql(
-        "SELECT count(*), count(alpha), count(coalesce(alpha::TEXT, reason)) FROM default_costs"
-    ).row(0)
-    assert total == explained == 765
-    assert estimated >= 400
+    costs = empty.sql("FROM default_costs")
+    assert costs.select(pl.coalesce("alpha", "reason")).drop_nulls().height == costs.height == 765
+    assert costs["alpha"].count() >= 600
+    assert costs["alpha"].is_in([0.0, 1.0]).mean() <= 0.25
+    assert (costs["status"] == "ok").sum() >= 220

@@ -37,3 +37,11 @@ def test_known_regimes_are_recovered(restricted):
     assert ((states["volatility"] - pl.Series(economy.aggregate_volatility)).abs() < 3 * states["volatility_se"]).all()
     with pytest.raises(InputError, match="has a gap"):
         earnings_regimes.estimate(simulate_earnings().filter(pl.col("date").dt.year() != 1980), settings)
+
+
+def test_the_restriction_binds_where_earnings_grow_in_both_regimes():
+    earnings = simulate_earnings(quarters=200, economy=Economy(aggregate_growth=(0.03, 0.02)))
+    settings = EarningsRegimeSettings(last_period=None, negative_low_growth=True)
+    states = earnings_regimes.estimate(earnings, settings)["earnings_regimes"]
+    assert states["growth"][1] == 0 < states["growth"][0]
+    assert set(states["status"]) == {"at_bound"}
