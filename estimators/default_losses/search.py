@@ -26,7 +26,8 @@ def search(
 
     The result also has all five `moments`, and those `at_start`. None if the start has no moments.
     """
-    count, fit = len(targets), OptimizeResult({"x": start, "success": True})
+    count, fit = len(targets), OptimizeResult()
+    fit.update(x=start, success=True)
 
     @cache
     def moments(*point: float) -> Array:
