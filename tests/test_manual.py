@@ -51,6 +51,21 @@ def test_commands(page, language, text, frictions, request, panel):
         assert Warehouse().sql("SELECT count(mu) FROM bankruptcy_cost").item() >= 8
 
 
+@pytest.mark.slow
+def test_the_example_on_real_cds_quotes_has_both_grades(frictions):
+    for path in (*real("us_cds").iterdir(), *real("french").iterdir(), real("fred/GDPC1.csv")):
+        shutil.copy(path, ".")
+    for line in PAGES["spread-decomposition"].read_text("utf-8").split("```")[1].strip().splitlines():
+        done = frictions(*shlex.split(line)[1:])
+        assert done.code == 0, done.err
+    investment, speculative = (
+        Warehouse().sql("FROM asset_volatility_fit JOIN spread_decomposition USING (grade) ORDER BY grade").to_dicts()
+    )
+    assert min(investment["correlation"], speculative["correlation"]) > 0.7
+    assert speculative["r2_frictionless"] > 0.4
+    assert investment["default_share"] < 0.4 < speculative["default_share"]
+
+
 @pytest.mark.parametrize(("page", "language", "text"), blocks("sql", "r"))
 def test_queries(page, language, text, demo):
     query = re.search(r'"(SELECT.*)"', text)[1] if language == "r" else text

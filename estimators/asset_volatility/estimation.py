@@ -35,6 +35,8 @@ def estimate_volatility(
     ]
     summaries = pl.concat(summary_of(own, rows, settings) for own, rows in zip(fit.grades, indicators, strict=True))
     flaws = doubts_of(fit, settings.states) | _spread_doubts(summaries, liquid, settings)
+    if graver := [name for name in ("not_converged", "empty_state") if name in flaws]:
+        summaries = summaries.with_columns(status=pl.lit(graver[0]))
     own_volatility = {own.grade.name: np.exp(own.unlevered[np.arange(len(path)), path, 0]) for own in fit.grades}
     months = sample.months.with_columns(
         state=number[path],

@@ -85,7 +85,7 @@ def fit_notes(summaries: pl.DataFrame, settings: AssetVolatilitySettings) -> lis
 def _fit_note(row: dict[str, Any]) -> str:
     grade = f"{row['grade'].capitalize()} grade"
     if not np.isfinite(row["r2_levels"]):
-        return f"{grade}: there are too few spreads to judge the fit by."
+        return f"{grade}: there are too few spreads that differ to judge the fit by."
     note = (
         f"{grade}: spreads average {1e4 * row['observed_spread']:.0f} bp over {row['n_spread_months']} months. The "
         f"model's bonds have {1e4 * row['matched_spread']:.0f} bp, with an R² of {row['r2_levels']:.2f}."

@@ -81,7 +81,7 @@ GRADES = Table(
         _FRICTIONLESS,
         Column("r2_frictionless", "real", "r2_levels for that spread. Where there are CDS, the status rests on this"),
         Column("cds_share", "real", "Of the observed spreads, the share that are taken as CDS"),
-        Column("status", "text", "ok; at_bound, for the drift; poor_fit; or no_spread, if the fit cannot be judged"),
+        Column("status", "text", "As in asset_volatility, for this grade; or no_spread, if the fit cannot be judged"),
     ),
     later=("frictionless_spread", "r2_frictionless", "cds_share", "status"),
     estimates={"drift": None, "coupon": None},

@@ -45,7 +45,7 @@ def _leverage_inputs(settings: DefaultCostSettings) -> tuple[Input, ...]:
     return (
         Input("fundamentals", optional=ACCOUNTS + DEBT),
         Input("firm_months", optional=LEVERAGES + CLASSES, needed=False, loaded_only=True),
-        Input("derived_firm_months", optional=("fiscal_date", *CLASSES), needed=False),
+        Input("derived_firm_months", optional=("fiscal_date", *LEVERAGES, *CLASSES), needed=False),
     )
 
 

@@ -67,7 +67,8 @@ def _screen(rows: pl.DataFrame, settings: DefaultCostSettings) -> pl.DataFrame:
     """Each firm's number of quarters and, if it cannot be fitted, its status and the reason."""
     fewest = settings.min_quarters
     complete = pl.all_horizontal(pl.col("book_leverage", "market_leverage", "market_equity", "profit").is_not_null())
-    longest = 2 * pl.col("growth_2y").count() if settings.earnings_moments == "lasting" else pl.len()
+    is_lasting = settings.earnings_moments == "lasting"
+    longest = 2 * pl.min_horizontal(pl.col("growth_1y", "growth_2y").count()) if is_lasting else pl.len()
     outside = {
         "its industry is excluded": pl.col("industry").drop_nulls().last().is_in(settings.exclude_industries),
         # The model has no fixed cost of debt, so every firm in it borrows.

@@ -16,9 +16,18 @@ def with_reported_leverage(rows: pl.DataFrame, derived: pl.DataFrame | None, not
     """
     is_usable = pl.lit(True)
     if derived is not None:
-        rows = rows.join(derived, on=["firm_id", "date"], how="left", suffix="_derived", maintain_order="left")
+        accepted = derived.filter(pl.any_horizontal(pl.col(LEVERAGES).is_not_null()))
+        accepted = accepted.select("firm_id", date="fiscal_date", is_usable=True).unique()
+        for other in (derived.select("firm_id", "date", *CLASSES), accepted):
+            rows = rows.join(other, on=["firm_id", "date"], how="left", suffix="_derived", maintain_order="left")
         rows = rows.with_columns(pl.coalesce(name, f"{name}_derived") for name in CLASSES)
-        is_usable = pl.col("fiscal_date").is_not_null()  # it is null for accounts in another currency
+        is_usable = pl.col("is_usable").is_not_null()
+        is_wanted = pl.col("long_term_debt").is_not_null() & pl.any_horizontal(pl.col(LEVERAGES).is_null())
+        if (own := rows.filter(is_wanted, ~is_usable)).height:
+            notes.append(
+                f"{own.height:,} quarters of {own['firm_id'].n_unique():,} firms get no leverage, as in the measures: "
+                "the accounts are in another currency, a zero is their only debt figure, or a stand-in is forbidden."
+            )
     reported = rows.select(pl.when(pl.col(name) >= 0).then(name) for name in DEBT)
     rows = rows.with_columns(reported).with_columns(map(_carried, DEBT))
     debt = pl.when(is_usable).then(pl.col("long_term_debt") + pl.col("short_term_debt").fill_null(0))

@@ -57,8 +57,9 @@ def firm_panel(
     numbers, labels = dict.fromkeys(ACCOUNTS + DEBT, pl.Float64()), dict.fromkeys(CLASSES, pl.String())
     accounts = checked_panel(fundamentals, "fundamentals", "monthly", required=(), optional=numbers)
     accounts = without_bare_months(accounts, ACCOUNTS)
-    known = dict.fromkeys(LEVERAGES, pl.Float64()) | labels
-    months = checked_panel(firm_months, "firm_months", "monthly", required=(), optional=known)
+    needed = LEVERAGES if settings.debt == "measures" else ()
+    known = {name: pl.Float64() for name in LEVERAGES if name not in needed} | labels
+    months = checked_panel(firm_months, "firm_months", "monthly", required=needed, optional=known)
     rows, notes = accounts.join(months, on=_KEY, how="left").sort(_KEY), list[str]()
     rows = _with_daily_equity(rows, equity_months) if equity_months is not None else rows
     rows = with_reported_leverage(rows, derived, notes) if settings.debt == "reported" else rows

@@ -35,12 +35,13 @@ def estimate_losses(settings: DefaultLossesSettings, rates: pl.DataFrame | None,
     space = borrowed_shape(cycle) if settings.moments == "three" else free_shape(cycle)
     model, count = LossModel(cycle, settings.histories, settings.years or targets.years[1]), len(space.names)
     errors, sampling = np.sqrt(np.diag(targets.covariance)), targets.covariance[:count, :count]
-    whitening = whitener(regularised(sampling, _SHRINKAGE, np.zeros(count)))
+    whitening = _whitening(sampling)
     given = space.point(np.array([*settings.recovery_coefficients, settings.idiosyncratic_volatility]))
     fit, first = _best_fit(model, space, targets.values[:count], whitening, given, settings)
 
     estimates = space.parameters(fit.x[None])[0]
-    effects = space.slopes @ sensitivity(np.linalg.solve(whitening, fit.jac), whitening)
+    slopes = np.linalg.solve(whitening, fit.jac)
+    effects = space.slopes @ sensitivity(slopes, whitening)
     covariances, moments, bands = [sampling], fit.moments.copy(), np.full((2, 5), np.nan)
     if settings.check_histories:
         histories = Histories(
@@ -59,7 +60,9 @@ def estimate_losses(settings: DefaultLossesSettings, rates: pl.DataFrame | None,
         variances = [np.diag(estimate_covariance(moves, own, settings.histories)) for own in covariances]
         return np.asarray(np.sqrt(np.nanmax(variances, axis=0)))
 
-    _, strengths, directions = np.linalg.svd(fit.jac)
+    # Like the standard errors, identification is judged by the less favourable covariance.
+    whitened = [_whitening(own) @ slopes for own in covariances if np.isfinite(own).all()]
+    _, strengths, directions = min(map(np.linalg.svd, whitened), key=lambda own: own.S[-1])
     mainly = [space.names[k] for k in np.abs(directions).argmax(axis=1)]
     flaws = _doubts(fit, model, space, targets, strengths, mainly[-1], settings)
     columns: dict[Table, dict[str, object]] = {
@@ -102,6 +105,10 @@ def estimate_losses(settings: DefaultLossesSettings, rates: pl.DataFrame | None,
     if tuple(estimates) in model.beaten:
         notes.append("In some state, issuing and defaulting at once beats the interior optimum used here.")
     return Result.of({table: pl.DataFrame(own) for table, own in columns.items()}, [*notes, *flaws.values()])
+
+
+def _whitening(covariance: Array) -> Array:
+    return whitener(regularised(covariance, _SHRINKAGE, np.zeros(len(covariance))))
 
 
 def _best_fit(

@@ -33,7 +33,7 @@ def borrowed_shape(cycle: Cycle) -> Space:
     if np.ptp(shares) < 1e-9:
         raise InputError(
             "recovery_coefficients give the same share in every state, so there is no shape to scale. Change them or "
-            "the chain. For one state, use the setting match of cycle-risk."
+            "the chain, or set moments=five to use them as a start. For one state, use the setting match of cycle-risk."
         )
     forms = np.zeros((5, 3))
     forms[0, 0], forms[:4, 1], forms[4, 2] = 1, coefficients, 1

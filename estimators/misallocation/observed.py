@@ -16,6 +16,8 @@ from models.misallocation.equilibrium import Equilibrium
 from models.misallocation.simulation import implied_path
 from models.misallocation.steady import steady_state
 
+_FAR = 1.5
+
 
 def loss_slope(default_rates: pl.DataFrame | None, settings: MisallocationSettings) -> tuple[float, str]:
     """The least-squares slope of τ on the quarterly default rate. Recovery is about (1 − τ)(1 − δ)/β."""
@@ -67,6 +69,12 @@ def observed_path(
         }
     )
     notes = [f"The implied path follows the default rates of {', '.join(weights)} from {first} to {last}."]
+    observed, usual = years["value"].to_numpy().mean(), 4 * found.economy.default_rate
+    if not usual / _FAR <= observed <= usual * _FAR:
+        notes.append(
+            f"Those average {observed:.2%} a year, but the path starts at, and is measured from, the steady state at "
+            f"{usual:.2%}. Much of it is therefore a shift in level. Use a chain fitted to these rates."
+        )
     if years.height < rates.height:
         notes.append(f"It stops there because {last + 1} has no rate. Load that year, or set first_year after it.")
     return path.with_columns(period=period_label(pl.col("date"), "quarterly")), notes

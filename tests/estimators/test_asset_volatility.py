@@ -191,7 +191,8 @@ def test_each_trouble_has_its_status(truth):
         return fit_volatility(panel, drifts=DRIFTS, **settings)["asset_volatility"]["status"][0]
 
     assert status(truth.firm_months.filter(rating="A").drop("rating")) == "one_grade"
-    assert status(truth.firm_months, iterations=2) == "not_converged"
+    hasty = fit_volatility(truth.firm_months, drifts=DRIFTS, iterations=2)
+    assert {*hasty["asset_volatility"]["status"], *hasty["asset_volatility_fit"]["status"]} == {"not_converged"}
     wide = fit_volatility(truth.firm_months.with_columns(pl.col("spread") * 10).filter(rating="A"), drifts=DRIFTS)
     assert {*wide["asset_volatility"]["status"], *wide["asset_volatility_fit"]["status"]} == {"poor_fit"}
     assert any(f"R² of {wide['asset_volatility_fit']['r2_levels'].item():.2f}" in note for note in wide.notes)

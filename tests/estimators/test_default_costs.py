@@ -19,6 +19,7 @@ from estimators.econometrics.moments import minimise_in_box, newey_west_covarian
 from estimators.economies.glover_economy import Economy
 from estimators.economies.glover_firms import growth_ceiling
 from models.capital_structure.paths import DEFAULTED, RESTRUCTURED
+from models.framework.errors import InputError
 from models.framework.series import period_ends
 from models.framework.work import working
 from tests.estimators.support import SETTINGS, SMALL
@@ -124,13 +125,39 @@ def test_current_liabilities_are_not_debt(empty, write):
     fundamentals, derived = empty.sql("FROM fundamentals"), empty.sql("FROM derived_firm_months")
     assert derived.filter(firm_id="A").sort("date")["book_leverage"][0] == pytest.approx(110 / 200)
     loaded = pl.DataFrame({"firm_id": "A", "date": [date(2001, 9, 30)], "book_leverage": 0.9})
-    derived = derived.select("firm_id", "date", "fiscal_date", "rating", "industry")
     panel = firm_panel(fundamentals, loaded, None, None, Economy(), SETTINGS, derived)
     assert panel.rows["book_leverage"].to_list() == [0.2, 0.25, 0.9, 0.25, 0.25, 0.25, 0.2, None]
     assert panel.rows["market_leverage"].to_list() == [40 / 190, *[0.25] * 5, 40 / 190, None]
     notes = empty.estimate("default-costs", settings=SMALL)["notes"][0]
     assert "in 2 quarters of 1 firms, debt is long-term debt alone" in notes
     assert "current_liabilities" not in notes
+
+
+@pytest.mark.parametrize("timing", ["fiscal", "point-in-time"])
+def test_accounts_that_the_measures_refuse_give_no_leverage(empty, write, configure, timing):
+    configure(f'[measures]\ntiming = "{timing}"\nshort_term_debt_proxy = "none"\ncarry_months = 0')
+    accounts = pl.DataFrame(
+        {
+            "date": period_ends(date(2001, 1, 1), 5, "quarterly"),
+            "short_term_debt": [10, None, 10, 10, 10],
+            "currency": ["USD", "USD", "USD", "JPY", "JPY"],
+        }
+    ).with_columns(firm_id=pl.lit("A"), assets=200, long_term_debt=40, market_equity=150, operating_earnings=3)
+    empty.load("fundamentals", write(accounts))
+    empty.derive()
+    fundamentals, derived = empty.sql("FROM fundamentals"), empty.sql("FROM derived_firm_months")
+    panel = firm_panel(fundamentals, derived.select("firm_id", "date"), None, None, Economy(), SETTINGS, derived)
+    assert panel.rows["book_leverage"].to_list() == [0.25, None, 0.25, None, None]
+    assert panel.notes[0].startswith("3 quarters of 1 firms get no leverage")
+    with pytest.raises(InputError, match="book_leverage"):
+        default_costs.estimate(fundamentals, derived.drop("book_leverage"), DefaultCostSettings(debt="measures"))
+
+
+def test_a_firm_whose_gaps_hide_a_years_growth_gets_a_reason():
+    firm = simulate(firms=1, quarters=60)
+    gappy = firm.fundamentals.with_columns(pl.when(pl.int_range(pl.len()) % 7 != 3).then("operating_earnings"))
+    found = default_costs.estimate(gappy, firm.firm_months, DefaultCostSettings(**SMALL, earnings_moments="lasting"))
+    assert found["default_costs"]["status"].to_list() == ["too_few_observations"]
 
 
 def test_growth_is_missing_where_a_years_earnings_are_not_positive_or_have_a_gap():

@@ -104,6 +104,16 @@ def test_a_search_stops_at_the_edge_of_the_parameters_that_can_be_solved():
     assert sum(near) <= 2
 
 
+def test_identification_is_judged_by_the_errors_that_are_reported():
+    chain = {"growth": (0.03, -0.01), "volatility": (0.02, 0.03), "generator": ((-0.1, 0.1), (0.5, -0.5))}
+    sizes = {"histories": 4, "years": 30, "check_histories": 200, "given_years": 5}
+    growth = by(
+        default_losses.estimate(DefaultLossesSettings(chain="own", **chain, **sizes))["default_losses"], "parameter"
+    )["growth"]
+    assert 2 * 1.96 * growth["std_error"] > 4 * 10.12
+    assert growth["status"] == "weakly_identified"
+
+
 def test_a_flat_shape_cannot_be_scaled():
     with pytest.raises(InputError, match="no shape to scale"):
         default_losses.estimate(DefaultLossesSettings(recovery_coefficients=(0.5, 0, 0, 0)))

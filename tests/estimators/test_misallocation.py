@@ -20,6 +20,12 @@ def test_the_implied_path_falls_with_defaults_and_uses_no_later_year():
     assert (spike["tfp"] - calm["tfp"])[8:12].max() < -0.005
 
 
+def test_a_path_far_from_its_steady_state_says_so():
+    near, far = (" ".join(model(rates_of([rate] * 3)).notes) for rate in (0.02, 0.005))
+    assert "shift in level" not in near
+    assert "average 0.50% a year, but the path starts at" in far
+
+
 def test_a_default_rate_that_is_certain_implies_the_steady_state():
     certain = {"stay_low": 0, "drop_low": 0, "persistence": 0, "mean": 0.005, "shock_sd": 1e-4, "default_rate": 0.005}
     path = model(rates_of([0.02] * 3), **certain)["misallocation_path"]

@@ -181,7 +181,7 @@ SECTIONS = {
                 "The model's cumulative default rates",
                 "asset_volatility_default_rates",
                 "years",
-                {"default_rate": "Grade"},
+                {"default_rate": ""},
                 PERCENT,
                 scale=100,
                 by="grade",
