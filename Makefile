@@ -5,9 +5,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 # Many tests start the command, which would compile its source each time if bytecode were turned off.
 PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal --maxprocesses 4
 DUCKDBS := $(CURDIR)/.venv/duckdbs
-# The three longest tests are left out there, to keep CI within half an hour.
+# Of the slow tests, only those of crashes and of concurrent use run there, to keep CI within half an hour.
 ON_OTHER_DUCKDB ?= tests/warehouse/storage tests/warehouse/loading tests/warehouse/commands tests/released \
-  -k "not (killed_at_random and 1) and not kill_during_the_migration and not 0006-all"
+  -k "not slow or test_crashes or test_publishing"
 
 .PHONY: demo install test test-slow test-duckdb bench docs test-install
 

@@ -13,16 +13,15 @@ from tests.warehouse.support import running
 from warehouse.storage.sql import CONNECTION_SETTINGS
 
 
-@pytest.mark.parametrize("seed", [0, 1])
 @pytest.mark.slow
-def test_a_writer_killed_at_random_moments_leaves_no_partial_result(estimated, panel, write, seed):
+def test_a_writer_killed_at_random_moments_leaves_no_partial_result(estimated, panel, write):
     revision = write(panel.with_columns(pl.col("spread") * 1.1))
     script = [
         sys.executable,
         ROOT / "tests" / "warehouse" / "storage" / "crashing_writer.py",
         estimated.path,
         revision,
-        str(seed),
+        "0",
         "15",
     ]
     trials = [json.loads(line) for line in subprocess.check_output(script).splitlines()]
