@@ -173,6 +173,14 @@ def test_loaded_targets_and_their_errors():
         loaded_targets(DefaultLossesSettings(rating="BBB"), rates, macro)
 
 
+def test_replication_says_that_the_slopes_are_borrowed(empty):
+    empty.estimate(
+        "default-losses", settings=FOUR_STATES | {"histories": 2, "iterations": 1, "starts": 1, "check_histories": 0}
+    )
+    texts = empty.sql("SELECT difference FROM replication WHERE source = 'default_losses.estimate'")["difference"]
+    assert texts.str.contains("borrowed").to_list() == [True] * 5
+
+
 def test_it_runs_on_real_rates(empty):
     columns = {"default_rate": "PD", "loss_rate": "LGD.mean"}
     file = real("defaults/credloss.converted.csv")

@@ -54,13 +54,15 @@ def replication_query() -> str:
             CASE WHEN ours IS NOT NULL THEN differences = '' END AS same_inputs,
             CASE WHEN ours IS NOT NULL THEN nullif(differences, '') END AS difference,
             o.run_id, r.simulated
-        FROM (VALUES {rows}) p(paper, exhibit, spec, source, read, item, printed, differs, estimator, reads_data)
+        FROM (VALUES {rows}) p(paper, exhibit, spec, source, read, item, printed, differs, estimator, reads_data,
+            caveat_setting, caveat)
         JOIN (VALUES {patterns}) k(estimator, spec, version, settings, earlier)
             ON (k.estimator, k.spec) = (p.estimator, p.spec)
         LEFT JOIN ({ours}) o ON (o.read, o.spec, o.item) = (p.read, p.spec, p.item)
         LEFT JOIN stored.runs r ON r.run_id = o.run_id,
         LATERAL (SELECT concat_ws('. ',
             CASE WHEN r.simulated AND reads_data THEN 'Ours is from simulated data' ELSE differs END,
+            CASE WHEN contains(r.settings, caveat_setting) THEN caveat END,
             CASE WHEN NOT regexp_full_match(r.settings, if(r.method_version < k.version, k.earlier, k.settings))
                 THEN 'Its settings were changed' END
         ) AS differences)
@@ -94,5 +96,12 @@ def _printed_rows(block: dict[str, Any]) -> list[str]:
     inputs = (
         f"{literal(block['differs']) if 'differs' in block else 'NULL'}, '{estimator.name}', {not estimator.simulates}"
     )
-    start = ", ".join(shared)
-    return [f"({start}, {literal(item)}, '{value!r}'::DOUBLE, {inputs})" for item, value in block["printed"]]
+    start, end = ", ".join(shared), f"{inputs}, {_caveat(block.get('caveat'))}"
+    return [f"({start}, {literal(item)}, '{value!r}'::DOUBLE, {end})" for item, value in block["printed"]]
+
+
+def _caveat(caveat: dict[str, str] | None) -> str:
+    """A difference that holds only for runs with one value of a setting: that pair as it is recorded, and the text."""
+    if not caveat:
+        return "NULL, NULL"
+    return f"{literal(json.dumps({caveat['setting']: caveat['value']})[1:-1])}, {literal(caveat['text'])}"
