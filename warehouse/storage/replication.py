@@ -63,7 +63,8 @@ def replication_query() -> str:
         LATERAL (SELECT concat_ws('. ',
             CASE WHEN r.simulated AND reads_data THEN 'Ours is from simulated data' ELSE differs END,
             CASE WHEN contains(r.settings, caveat_setting) THEN caveat END,
-            CASE WHEN NOT regexp_full_match(r.settings, if(r.method_version < k.version, k.earlier, k.settings))
+            CASE WHEN NOT regexp_full_match(r.settings,
+                    CASE WHEN r.method_version < k.version THEN k.earlier ELSE k.settings END)
                 THEN 'Its settings were changed' END
         ) AS differences)
         ORDER BY paper, exhibit, p.spec, source, p.item"""
