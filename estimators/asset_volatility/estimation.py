@@ -35,14 +35,14 @@ def estimate_volatility(
     ]
     summaries = pl.concat(summary_of(own, rows, settings) for own, rows in zip(fit.grades, indicators, strict=True))
     flaws = doubts_of(fit, settings.states) | _spread_doubts(summaries, liquid, settings)
-    if graver := [name for name in ("not_converged", "empty_state") if name in flaws]:
-        summaries = summaries.with_columns(status=pl.lit(graver[0]))
+    if (status := status_of(flaws)) in ("not_converged", "empty_state"):
+        summaries = summaries.with_columns(status=pl.lit(status))
     own_volatility = {own.grade.name: np.exp(own.unlevered[np.arange(len(path)), path, 0]) for own in fit.grades}
     months = sample.months.with_columns(
         state=number[path],
         probability=fit.chain.probability[np.arange(len(path)), path],
         aggregate_volatility=economy.common_volatility[path],
-        status=pl.lit(status_of(flaws)),
+        status=pl.lit(status),
         **(dict.fromkeys(GRADES) | own_volatility),
     )
     seen = pl.when(pl.Series(sample.seen))

@@ -72,8 +72,9 @@ def replication_query() -> str:
 
 def _patterns(name: str, spec: str) -> str:
     estimator = find_estimator(name)
-    usual, earlier = (literal(_usual(estimator, spec, own)) for own in ({}, estimator.former_defaults))
-    return f"({literal(name)}, {literal(spec)}, {estimator.method_version}, {usual}, {earlier})"
+    usual = _usual(estimator, spec, {})
+    earlier = _usual(estimator, spec, estimator.former_defaults) if estimator.former_defaults else usual
+    return f"({literal(name)}, {literal(spec)}, {estimator.method_version}, {literal(usual)}, {literal(earlier)})"
 
 
 def _usual(estimator: Estimator, spec: str, defaults: Mapping[str, Any]) -> str:
