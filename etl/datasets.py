@@ -7,7 +7,7 @@ from etl.fields import Dataset, Field, money, rate
 FREQUENCIES = ("daily", "weekly", "monthly", "quarterly", "annual")
 RATING_GROUPS = ("all", "investment grade", "speculative grade")
 MATURITIES = tuple(range(1, 31))
-ID_TYPES = ("cusip", "isin", "cik", "redcode", "ticker", "permno", "other")
+ID_TYPES = ("cusip", "isin", "cik", "redcode", "ticker", "permno", "lei", "name", "other")
 FLOWS = {
     "sales": "Sales",
     "cost_of_goods": "Cost of goods sold",
@@ -49,6 +49,7 @@ def _identifier(name: str, comment: str) -> Field:
 
 
 _CIK, _ISIN = _identifier("cik", "The firm's number at the SEC"), _identifier("isin", "ISIN of a security of the firm")
+_LEI = _identifier("lei", "Legal entity identifier of the issuer")
 _OTHER_IDS = (_identifier("ticker", "Ticker"), _identifier("cusip", "CUSIP of the firm or its security"), _ISIN, _CIK)
 
 
@@ -128,6 +129,10 @@ BOND_MONTHS = Dataset(
         Field("seniority", "text", "Rank and security as written, such as Sr Unsecured", aliases=("security_level",)),
         Field("in_default", "boolean", "True if it is in default in this month", lenient=True),
         Field("default_date", "date", "Day on which it defaulted; it counts where in_default is null", lenient=True),
+        Field("issuer", "text", "Name of the issuer, which links the bond to a firm as a last resort"),
+        _LEI,
+        Field("n_funds", "integer", "Funds whose median price this is; null for another source", low=1, lenient=True),
+        Field("price_dispersion", "real", "Standard deviation of those funds' prices", low=0, lenient=True),
     ),
 )
 BONDS = Dataset(
@@ -144,6 +149,43 @@ BONDS = Dataset(
         _OTHER_IDS[0],
         replace(_ISIN, comment="The bond's ISIN; it serves to link"),
         _CIK,
+    ),
+)
+FUND_HOLDINGS = Dataset(
+    name="fund_holdings",
+    comment="The price that each fund put on each corporate bond that it held. Their medians go to bond_months",
+    key=("fund_id", "date", "bond_id"),
+    columns=(
+        Field("fund_id", "text", "The fund's series at the SEC, or its name"),
+        MONTH,
+        *(BOND_MONTHS.field(name) for name in ("bond_id", "price", "trade_date", "coupon", "issue_date")),
+        *(BOND_MONTHS.field(name) for name in ("maturity_date", "convertible", "in_default", "issuer", "lei")),
+        Field("filed", "date", "Day of the filing. A fund's later filing for a month replaces its earlier one"),
+        Field("amended", "boolean", "True if the filing is an amendment, which wins whatever its day"),
+    ),
+    published=False,
+)
+FUND_SHARES = Dataset(
+    name="fund_shares",
+    comment="Identifiers that funds give for the shares that they hold, by which bonds find a firm's ticker",
+    key=("cusip", "ticker"),
+    columns=(
+        Field("cusip", "text", "CUSIP of the share", role="identifier"),
+        replace(TICKER, comment="Its ticker"),
+        Field("issuer", "text", "Name of the issuer"),
+        _LEI,
+    ),
+)
+FILERS = Dataset(
+    name="filers",
+    comment="What the SEC says of each firm today. It fills the empty sic and ticker in all of the firm's accounts",
+    key=("firm_id",),
+    columns=(
+        FIRM,
+        Field("name", "text", "Name of the firm"),
+        SIC,
+        replace(TICKER, comment="Ticker of its main class of shares"),
+        _LEI,
     ),
 )
 RATINGS = Dataset(
@@ -237,14 +279,34 @@ FUNDAMENTALS = Dataset(
         *(money(ANNUAL[name], f"{words} in the fiscal year") for name, words in FLOWS.items()),
         Field("fiscal_quarter", "integer", "Number of the quarter in its fiscal year", low=1, high=5, lenient=True),
         *(money(own, f"{FLOWS[name]} in the fiscal year so far") for name, own in YEAR_TO_DATE.items()),
+        money("dividends", "Dividends paid in the quarter", lenient=True),
+        Field("shares", "real", "Common shares of all classes, as filed, in millions", low=0, lenient=True),
+        Field("split", "real", "New shares for each of the last accounts' shares; 1 if none", low=1e-9, lenient=True),
+        money("public_float", "Market value of the shares that outsiders hold, from the cover page", lenient=True),
+        Field("float_date", "date", "Day of that value", lenient=True),
+        Field("tags", "text", "For an SEC filer, the XBRL tags behind each value, as JSON"),
     ),
 )
 EQUITY_DAYS = Dataset(
     name="equity_days",
-    comment="Daily returns and market equity by firm: loaded as such, or security_days joined by security_links",
+    comment="Daily returns and market equity by firm: loaded as such, or from security_days or price_days",
     key=("firm_id", "date"),
     columns=(FIRM, DAY, RETURN, MARKET_EQUITY),
     published=False,
+)
+PRICE_DAYS = Dataset(
+    name="price_days",
+    comment="Daily share prices by ticker. With share_counts they give equity_days",
+    key=("ticker", "date"),
+    columns=(
+        replace(TICKER, comment="Ticker, with a hyphen before a class, as in BRK-B"),
+        DAY,
+        Field("close", "real", "Closing price, adjusted for later splits", low=0),
+        RETURN,
+        Field("with_dividends", "boolean", "True if close is adjusted for later dividends too"),
+    ),
+    published=False,
+    replaced_within=("ticker",),
 )
 SECURITY_DAYS = Dataset(
     name="security_days",
@@ -336,11 +398,15 @@ DATASETS = (
     FIRM_MONTHS,
     BOND_MONTHS,
     BONDS,
+    FUND_HOLDINGS,
+    FUND_SHARES,
+    FILERS,
     RATINGS,
     FIRM_LINKS,
     SPREAD_DAYS,
     FUNDAMENTALS,
     EQUITY_DAYS,
+    PRICE_DAYS,
     SECURITY_DAYS,
     SECURITY_LINKS,
     FACTORS,

@@ -89,6 +89,8 @@ class FileReading:
     last_dates: dict[str, datetime.date] = field(default_factory=dict)
     # The period that its dates suggest, where that is longer than the dataset's: weekly, monthly and so on.
     spacing: str | None = None
+    # Rows that it also gives for a second dataset, which its kind names.
+    beside: list[pl.DataFrame] = field(default_factory=list)
     # Reads the file again, and gives all cells of these lines by heading, and some of its other rows.
     look_up: Callable[[Collection[int]], pl.DataFrame] | None = None
 

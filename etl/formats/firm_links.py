@@ -23,7 +23,7 @@ _HEADINGS = {
     "permno": ("lpermno",),
 }
 _OPEN = {"link_start": ("B",), "link_end": ("E", "99999999", "99991231", "9999-12-31", "12/31/9999", "2958465")}
-_TYPES = [name for name in ID_TYPES if name != "other"]
+_TYPES = [name for name in ID_TYPES if name not in ("name", "other")]
 _FIELDS = [
     replace(field, aliases=_HEADINGS.get(field.name, ()), missing_words=_OPEN.get(field.name, ()))
     for field in (*FIRM_LINKS.columns, *(Field(name, "text", "An identifier", role="identifier") for name in _TYPES))

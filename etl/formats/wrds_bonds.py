@@ -33,6 +33,7 @@ _FIELDS = [
     *(
         replace(f, aliases=_HEADINGS.get(f.name, ()), unit=_UNITS.get(f.name, f.unit), vendor_headings=True)
         for f in BOND_MONTHS.columns
+        if f.name not in ("issuer", "lei", "n_funds", "price_dispersion")
     ),
     replace(RATING, name="r_mr"),
     replace(RATING, name="r_fr"),

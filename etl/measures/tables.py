@@ -81,6 +81,33 @@ TREASURY_DAYS = Table(
     later=("quoted_years",),
     estimates={"level": None},
 )
+# A ticker with one of these statuses gives no returns either.
+NOT_THE_FIRMS = ("other_security", "prices_not_adjusted")
+SHARE_COUNTS = Table(
+    name="share_counts",
+    comment="The firm of each ticker in price_days, and the shares by which its close gives market equity",
+    key=("ticker", "date"),
+    columns=(
+        Column("ticker", "text", "Ticker"),
+        Column("date", "date", "The row holds from this day until the ticker's next"),
+        Column("firm_id", "text", "Its firm, or the ticker if it has none"),
+        _FISCAL,
+        Column("filed_shares", "real", "Shares of all classes in those accounts, in millions"),
+        Column("split_factor", "real", "The later splits for which the prices are adjusted"),
+        Column("dividend_factor", "real", "Traded price over the close, where that is adjusted for dividends"),
+        Column("shares", "real", "The product of those three; null unless the status is ok or unchecked"),
+        Column(
+            "float_share", "real", "Filed public float over the market equity so found; median of the nearest three"
+        ),
+        Column(
+            "status",
+            "text",
+            "ok, unchecked, no_firm, no_shares, stale_shares, float_disagrees, count_jumps, basis_unknown, "
+            "prices_not_adjusted or other_security",
+        ),
+    ),
+    estimates={"shares": None},
+)
 EQUITY_MONTHS = Table(
     name="equity_months",
     comment="Market equity, returns and their volatility by firm and month (d'Avernas 2017, section 2.1)",
@@ -138,7 +165,7 @@ DERIVED_BOND_MONTHS = Table(
         Column(
             "link",
             "text",
-            "How the firm was found: loaded, bonds, security, cik, other, permno, cusip, ticker or issuer",
+            "How the firm was found: loaded, bonds, security, cik, lei, other, permno, cusip, ticker, name or issuer",
         ),
         Column(
             "status",
@@ -195,10 +222,12 @@ UNLINKED = Table(
     comment="Issuers of bonds, quotes and ratings that match no firm with accounts or a loaded panel, largest first",
     key=("position",),
     columns=(
-        Column("position", "integer", "By par, and then by n_dates"),
+        Column("position", "integer", "By par, then by n_bonds, and then by n_dates"),
         *_NAME,
-        Column("name", "text", "The issuer's name, from the dataset bonds"),
+        Column("name", "text", "The issuer's name, from the dataset bonds or bond_months"),
         Column("par", "real", "The most that its bonds had outstanding in a month; money"),
         *_SPAN,
+        Column("n_bonds", "integer", "The most bonds that it had in a month"),
     ),
+    later=("n_bonds",),
 )
