@@ -1,0 +1,1 @@
+"""The SEC's files: filers' facts and details, and funds' holdings."""

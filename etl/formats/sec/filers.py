@@ -1,0 +1,81 @@
+"""The SEC's details of filers: one filer's, all in the bulk zip, or the list of tickers."""
+
+import re
+from collections.abc import Iterator, Mapping
+from datetime import date
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from etl.datasets import FILERS, FIRM_LINKS
+from etl.delivery import LINE, FileReading
+from etl.formats.sec.documents import parsed, read_documents
+from etl.formats.sec.facts import is_json
+
+_ALWAYS = date(1900, 1, 1)
+_FILINGS = re.compile(rb',\s*"filings"\s*:')
+
+
+class _Filer(NamedTuple):
+    details: dict[str, Any]
+    links: list[tuple[str, str, date, date | None]]
+
+
+def read_filers(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
+    """The bulk zip also has people and funds, and pages of older filings, none of which is a firm."""
+    for batch in read_documents(
+        path, reading, _filers_in, lambda n: is_json(n) and "-submissions-" not in n, spread=False
+    ):
+        if others := sum(not filers for _, filers in batch):
+            reading.dropped["filers with neither an industry nor a ticker"] += others
+        if not (filers := [(number, own) for number, found in batch for own in found]):
+            continue
+        links = [(own.details["firm_id"], *link, number) for number, own in filers for link in own.links]
+        reading.beside.append(pl.DataFrame(links, {**FIRM_LINKS.schema, LINE: pl.Int64}, orient="row"))
+        schema = {name: FILERS.schema[name] for name in filers[0][1].details} | {LINE: pl.Int64()}
+        yield pl.DataFrame([own.details | {LINE: number} for number, own in filers], schema)
+
+
+def _filers_in(data: bytes) -> list[_Filer]:
+    # The list of filings comes last, and is nearly all of the file.
+    head = _FILINGS.search(data, 0, 1 << 16)
+    document = parsed(data[: head.start()] + b"}" if head and b'"formerNames"' in data[: head.start()] else data)
+    if "facts" in document:
+        raise LookupError("a filer's facts load as sec-facts")
+    if "cik" in document:
+        return [_detailed(document)] if _sic(document) or any(document.get("tickers") or ()) else []
+    if "fields" in document:
+        listed = [dict(zip(document["fields"], row, strict=True)) for row in document["data"]]
+    else:
+        listed = [{"cik": own["cik_str"], "name": own["title"], "ticker": own["ticker"]} for own in document.values()]
+    filers: dict[int, dict[str, Any]] = {}
+    for own in listed:
+        filers.setdefault(int(own["cik"]), own | {"tickers": []})["tickers"].append(own["ticker"])
+    return list(map(_listed, filers.values()))
+
+
+def _listed(document: Mapping[str, Any]) -> _Filer:
+    """A filer's first ticker is that of its main class of shares."""
+    tickers = list(dict.fromkeys(own.strip().upper() for own in document.get("tickers") or () if own))
+    name = (document.get("name") or "").strip() or None
+    details = {"firm_id": f"{int(document['cik']):010}", "name": name, "ticker": next(iter(tickers), None)}
+    identifiers = [*(("ticker", own) for own in tickers), *([("name", name)] if name else [])]
+    return _Filer(details, [(kind, text, _ALWAYS, None) for kind, text in identifiers])
+
+
+def _detailed(document: Mapping[str, Any]) -> _Filer:
+    details, links = _listed(document)
+    if lei := (document.get("lei") or "").strip().upper() or None:
+        links.append(("lei", lei, _ALWAYS, None))
+    former = {
+        (own["name"].strip(), date.fromisoformat(own["from"][:10])): date.fromisoformat(own["to"][:10])
+        for own in document.get("formerNames") or ()
+        if own.get("name") and own.get("from") and own.get("to")
+    }
+    links += [("name", name, start, end) for (name, start), end in former.items() if start <= end]
+    return _Filer(details | {"sic": _sic(document), "lei": lei}, links)
+
+
+def _sic(document: Mapping[str, Any]) -> int | None:
+    return int(document.get("sic") or 0) or None

@@ -1,0 +1,70 @@
+"""One filer's facts, by tag and period, as each of its filings reported them."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from datetime import date
+from functools import lru_cache
+from typing import Any
+
+from etl.formats.sec.tags import Values
+
+Period = tuple[int | None, int]  # the ordinals of its first and last day; a balance has no first
+_REPORTS = re.compile(r"(10-[KQ]T?|[24]0-F)(/A)?")
+
+
+class Reported:
+    """A filing is known by the day on which it was filed."""
+
+    def __init__(self, taxonomy: Mapping[str, Any], tags: Iterable[str], unit: str) -> None:
+        self.facts: dict[str, dict[Period, dict[int, float]]] = {}
+        self.is_foreign = False
+        for tag in tags:
+            periods: dict[Period, dict[int, float]] = defaultdict(dict)
+            for fact in taxonomy.get(tag, {}).get("units", {}).get(unit, ()):
+                if _is_report(form := fact["form"]) and fact["val"] is not None:
+                    period = ordinal(fact["start"]) if "start" in fact else None, ordinal(fact["end"])
+                    periods[period].setdefault(ordinal(fact["filed"]), float(fact["val"]))
+                    self.is_foreign |= form[0] != "1"
+            if periods:
+                self.facts[tag] = periods
+
+    def known(self, period: Period, day: int) -> Values:
+        """Each tag's latest value by that day."""
+
+        def value(tag: str) -> float | None:
+            filings = self.facts[tag].get(period) if tag in self.facts else None
+            return filings.get(max((own for own in filings if own <= day), default=0)) if filings else None
+
+        return value
+
+    def filed(self, period: Period, day: int) -> Values:
+        """Each tag's value in that day's filing."""
+        return lambda tag: self.facts.get(tag, {}).get(period, {}).get(day)
+
+    def first_filings(self, tags: Iterable[str]) -> dict[Period, int]:
+        first: dict[Period, int] = {}
+        for tag in tags:
+            for period, filings in self.facts.get(tag, {}).items():
+                first[period] = min(*filings, first.get(period, date.max.toordinal()))
+        return first
+
+    def by_filing(self, tags: Iterable[str]) -> dict[int, dict[tuple[str, Period], float]]:
+        """The values above zero that each filing has."""
+        found: dict[int, dict[tuple[str, Period], float]] = defaultdict(dict)
+        for tag in tags:
+            for period, filings in self.facts.get(tag, {}).items():
+                for day, value in filings.items():
+                    if value > 0:
+                        found[day][tag, period] = value
+        return found
+
+
+@lru_cache(1 << 14)
+def ordinal(day: str) -> int:
+    return date.fromisoformat(day).toordinal()
+
+
+@lru_cache(256)
+def _is_report(form: str | None) -> bool:
+    return bool(_REPORTS.fullmatch(form or ""))
