@@ -70,6 +70,14 @@ def members(path: Path) -> list[str]:
     return []
 
 
+def member_sizes(path: Path) -> dict[str, int]:
+    """As `members`, with the size to which each says that it unpacks."""
+    if not (names := members(path)):
+        return {}
+    with zipfile.ZipFile(path) as archive:
+        return {name: archive.getinfo(name).file_size for name in names}
+
+
 def _is_workbook(archive: zipfile.ZipFile) -> bool:
     return bool({"[Content_Types].xml", "mimetype"} & set(archive.namelist()))
 

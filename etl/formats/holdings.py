@@ -1,0 +1,97 @@
+"""The bonds that an iShares fund holds, and what all readers of funds' holdings share."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date, datetime
+from pathlib import Path
+
+import polars as pl
+
+from etl.datasets import FUND_HOLDINGS
+from etl.delivery import MOMENT, FileReading
+from etl.fields import Field
+from etl.files import open_source
+from etl.reading import header_of, read_fields
+
+NO_BOND = ""  # in place of a bond_id, in a row that only says that a fund reported its holdings
+PRICES = (0.01, 250)  # per 100 of par; outside this the balance or the value is in another unit
+_HEADINGS = {
+    "issuer": ("Name",),
+    "price": ("Price",),
+    "maturity_date": ("Maturity",),
+    "issue_date": ("Accrual Date",),
+}
+_FIELDS = [
+    *(replace(FUND_HOLDINGS.field(name), aliases=headings) for name, headings in _HEADINGS.items()),
+    replace(FUND_HOLDINGS.field("coupon"), aliases=("Coupon (%)",), unit="percent"),
+    FUND_HOLDINGS.field("fund_id"),
+    replace(FUND_HOLDINGS.field("date"), keeps_day=True, aliases=("As of",)),
+    Field("code", "text", "CUSIP, which a spreadsheet may have spoilt", aliases=("CUSIP",)),
+    *(Field(name, "text", name) for name in ("isin", "asset_class", "sector", "currency", "market_currency")),
+]
+_NOT_CORPORATE = r"(?i)treasur|agenc|sovereign|supranational|government|local authority|municipal|\b(C?MBS|ABS)\b"
+_DAY_FORMATS = ("%b %d, %Y", "%d/%b/%Y", "%d-%b-%Y", "%d-%b-%y", "%Y-%m-%d", "%B %d, %Y")
+
+
+def bond_id() -> pl.Expr:
+    """From the columns cusip and isin, either of which may hold a filler such as 000000000."""
+    cusip, isin = (pl.col(name).str.to_uppercase() for name in ("cusip", "isin"))
+    own = pl.when(~cusip.str.contains("^(0{6}|9{6}|X{6})")).then(cusip.str.extract(r"^([0-9A-Z*@#]{8}\d)$"))
+    isin = pl.when(~isin.str.contains("^..0{9}")).then(isin.str.extract(r"^([A-Z]{2}[0-9A-Z]{9}\d)$"))
+    return pl.coalesce(own, isin.str.extract("^(?:US|CA)(.{9})"), isin)
+
+
+def read_ishares(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
+    """Its par value is the fund's own holding, so it gives no amount outstanding."""
+    with open_source(path, header_of(_FIELDS, reading.options), reading) as source:
+        opening = [[cell.strip() for cell in row if cell.strip()] for row in source.preamble]
+        if not (batches := list(read_fields(source, _FIELDS, (), reading))):
+            return
+    rows = pl.concat(batches)
+    if "price" not in rows.columns or not {"code", "isin"} & set(rows.columns):
+        raise reading.refusal("it lacks Price, or both CUSIP and ISIN. Download the holdings of a bond fund.")
+    if "date" not in rows.columns:
+        rows = rows.with_columns(date=_day(opening, reading))
+    if "fund_id" not in rows.columns:
+        title = next((row[0] for row in opening[:1] if len(row) == 1), re.split(r"[_ .]", path.name)[0])
+        rows = rows.with_columns(fund_id=pl.lit(title))
+    absent = {
+        "issuer": None,
+        "code": None,
+        "isin": None,
+        "asset_class": "Fixed Income",
+        "sector": "",
+        "currency": "USD",
+    }
+    rows = rows.with_columns(pl.lit(own, pl.String).alias(name) for name, own in absent.items() if name not in rows)
+    rows = rows.with_columns(cusip="code").with_columns(bond_id=bond_id())
+    currency = pl.coalesce(pl.col("^market_currency$"), "currency")
+    for reason, is_kept in {
+        "not a bond": pl.col("asset_class") == "Fixed Income",
+        "not corporate debt": ~pl.col("sector").str.contains(_NOT_CORPORATE).fill_null(False),
+        "no fixed coupon": ~pl.col("issuer").str.contains(r"\bFRN\b").fill_null(False),
+        "not in US dollars": currency == "USD",
+        "neither CUSIP nor ISIN": pl.col("bond_id").is_not_null(),
+        "no date": pl.col("date").is_not_null(),
+        f"no price from {PRICES[0]} to {PRICES[1]}": pl.col("price").is_between(*PRICES),
+    }.items():
+        rows = reading.keep(rows, is_kept, reason)
+    rows = reading.keep(rows, pl.struct(FUND_HOLDINGS.key).is_first_distinct(), "another lot of the same bond")
+    day = pl.col("date")
+    yield rows.with_columns(
+        day.dt.month_end(), pl.lit(0, pl.Int64).alias(MOMENT), trade_date=day, filed=day, amended=False
+    )
+
+
+def _day(opening: Sequence[Sequence[str]], reading: FileReading) -> date:
+    for cell in (row[1] for row in opening if len(row) > 1 and "as of" in row[0].lower()):
+        for form in _DAY_FORMATS:
+            try:
+                return datetime.strptime(re.sub(r"Sept\b", "Sep", cell), form).date()
+            except ValueError:
+                continue
+    raise reading.refusal(
+        'it has no line "Fund Holdings as of" with a date. State the day of its prices, as in --constant '
+        "date=2024-04-25."
+    )

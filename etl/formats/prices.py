@@ -1,0 +1,74 @@
+"""Daily share prices, as Yahoo and Stooq write them."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
+
+import polars as pl
+
+from etl.datasets import PRICE_DAYS
+from etl.delivery import FileReading
+from etl.fields import Field
+from etl.files.packing import open_content
+from etl.meaning.spacing import DAILY, coarse_spacing
+from etl.reading import read_file
+
+MOST_DAYS = 10  # between two prices whose ratio counts as a day's return
+_FIELDS = [
+    replace(PRICE_DAYS.field("ticker"), aliases=("symbol",)),
+    PRICE_DAYS.field("date"),
+    replace(PRICE_DAYS.field("close"), aliases=("Close/Last",)),
+    Field("adj_close", "real", "Close, adjusted for dividends too", aliases=("adjclose", "adjusted_close", "adjusted")),
+    PRICE_DAYS.field("with_dividends"),
+    DAILY,
+]
+
+
+def read_prices(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
+    """Yahoo's Close is adjusted for splits. Its Adj Close, and Stooq's Close, are adjusted for dividends too."""
+    with open_content(path, reading) as content:
+        if content.start.strip().lower() in (b"", b"no data"):  # as Stooq writes for a ticker without trades
+            reading.dropped["empty files"] += 1
+            return
+    if not (batches := list(read_file(path, _FIELDS, ("date",), reading))):
+        return
+    rows = pl.concat(batches)
+    if "close" not in rows.columns:
+        raise reading.refusal("it has no column Close. Name the closing price with --map close=COLUMN.")
+    if "ticker" not in rows.columns:
+        rows = rows.with_columns(ticker=pl.lit(_ticker_in_name(path, reading)))
+    if "with_dividends" not in rows.columns:
+        rows = rows.with_columns(with_dividends="adj_close" not in rows.columns)
+        if "adj_close" not in rows.columns:
+            reading.note(
+                "With no Adj Close, Close was taken as adjusted for dividends too, as Stooq's is. If it is adjusted "
+                "for splits alone, pass --constant with_dividends=false."
+            )
+    ticker = pl.col("ticker").str.to_uppercase().str.strip_suffix(".US").str.replace(r"[./_]([A-Z])$", "-$1")
+    rows = reading.keep(rows.with_columns(ticker), (pl.col("close") > 0) & ticker.is_not_null(), "no price or ticker")
+    if spacing := coarse_spacing(rows, "ticker", reading):
+        raise reading.refusal(f"its prices are {spacing}. Download daily ones.")
+    yield from _with_returns(rows.sort("ticker", "date", maintain_order=True))
+
+
+def _ticker_in_name(path: Path, reading: FileReading) -> str:
+    name = PurePosixPath(reading.member or reading.options.member or path.name).name
+    stem = re.sub(r"(?i)([._]us)?(_d)?( ?\(\d+\))?(\.(csv|txt|tsv|xlsx?|parquet|gz|bz2|xz|zip))*$", "", name)
+    if not re.fullmatch(r"[A-Za-z]{1,5}([._-][A-Za-z]{1,2})?", stem):
+        raise reading.refusal(
+            "it has no column Ticker, and its name is no ticker. Name the file as in AAPL.csv, or pass --constant "
+            "ticker=AAPL."
+        )
+    return stem
+
+
+def _with_returns(rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    """A ticker's first row comes without the column, so that a stored return stays."""
+    level = pl.col("adj_close" if "adj_close" in rows.columns else "close")
+    days = rows.filter(level > 0).unique(PRICE_DAYS.key, keep="last", maintain_order=True)
+    is_near = (pl.col("ticker") == pl.col("ticker").shift()) & (pl.col("date").diff().dt.total_days() <= MOST_DAYS)
+    returns = days.select(*PRICE_DAYS.key, ret=pl.when(is_near).then((level / level.shift() - 1).round(6)))
+    is_first = pl.col("date") == pl.col("date").min().over("ticker")
+    yield rows.filter(is_first)
+    yield rows.filter(~is_first).join(returns, PRICE_DAYS.key, "left", maintain_order="left")

@@ -1,0 +1,147 @@
+"""A quarter's N-PORT data set, streamed, as rows of holdings in the filers' own words."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
+
+import polars as pl
+
+from etl.delivery import LINE, MOMENT, FileReading
+from etl.files.packing import member_sizes, open_content
+
+MAX_TABLE_BYTES = 10_000_000_000  # the largest table of a quarter has a gigabyte or two
+_BLOCK = 1 << 24
+_FILING = {"ACCESSION_NUMBER": "accession"}
+_HOLDING = {"HOLDING_ID": "holding"}
+_TABLES = {
+    "SUBMISSION": _FILING | {"FILING_DATE": "filed", "SUB_TYPE": "form", "REPORT_DATE": "trade_date"},
+    "FUND_REPORTED_INFO": _FILING | {"SERIES_ID": "series"},
+    "REGISTRANT": _FILING | {"CIK": "cik"},
+    "IDENTIFIERS": _HOLDING | {"IDENTIFIER_ISIN": "isin", "IDENTIFIER_TICKER": "ticker"},
+    "DEBT_SECURITY": {
+        **_HOLDING,
+        "MATURITY_DATE": "maturity_date",
+        "COUPON_TYPE": "coupon_kind",
+        "ANNUALIZED_RATE": "rate",
+        "IS_DEFAULT": "is_default",
+        "IS_ANY_PORTION_INTEREST_PAID": "in_kind",
+        "IS_CONVTIBLE_MANDATORY": "convertible",
+    },
+    "FUND_REPORTED_HOLDING": {
+        **_FILING,
+        **_HOLDING,
+        "ISSUER_NAME": "issuer",
+        "ISSUER_LEI": "lei",
+        "ISSUER_CUSIP": "cusip",
+        "BALANCE": "balance",
+        "UNIT": "units",
+        "CURRENCY_CODE": "currency",
+        "CURRENCY_VALUE": "value",
+        "PAYOFF_PROFILE": "payoff",
+        "ASSET_CAT": "asset",
+        "ISSUER_TYPE": "issuer_type",
+        "FAIR_VALUE_LEVEL": "level",
+    },
+}
+_OPTIONAL = ("IS_ANY_PORTION_INTEREST_PAID", "IS_CONVTIBLE_MANDATORY")
+
+
+def is_data_set(path: Path) -> bool:
+    return "SUBMISSION" in _members(path)
+
+
+def read_data_set(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
+    members = _members(path)
+    if lacking := [name for name in _TABLES if name not in members and name != "REGISTRANT"]:
+        raise reading.refusal(f"the data set lacks {', '.join(lacking)}. Load the zip as the SEC publishes it.")
+    for name, size in (members[own] for own in _TABLES if own in members):
+        if size > MAX_TABLE_BYTES:
+            raise reading.refusal(f"{name} unpacks to more than {MAX_TABLE_BYTES // 10**9} GB. Download it again.")
+
+    def table(name: str) -> Iterator[pl.DataFrame]:
+        yield pl.DataFrame(schema=dict.fromkeys(_TABLES[name].values(), pl.String))
+        if name in members:
+            yield from _table(path, replace(reading, member=members[name][0]), _TABLES[name])
+
+    filings = _filings(*(pl.concat(table(name)) for name in ("SUBMISSION", "FUND_REPORTED_INFO", "REGISTRANT")))
+    holding, number = pl.col("holding"), pl.int_range(pl.len(), dtype=pl.Int64)
+    wanted, others = [], []
+    for rows in table("FUND_REPORTED_HOLDING"):
+        rows = rows.with_columns((number + reading.rows + 2).alias(LINE))
+        reading.rows += rows.height
+        # Each filing keeps a holding of some sort, which shows that it is not empty.
+        is_debt = (pl.col("asset") == "DBT") & (pl.col("issuer_type") == "CORP")
+        is_share = (pl.col("asset") == "EC") & (pl.col("currency") == "USD")
+        rows = reading.keep(rows, is_debt | is_share | pl.col("accession").is_first_distinct(), "not corporate debt")
+        wanted.append(rows.filter(is_debt))
+        others.append(rows.filter(~is_debt.fill_null(False)))
+    batches = [rows for rows in (*wanted, *others) if rows.height]
+    held = pl.concat(wanted + others)["holding"].implode()
+    identifiers = pl.concat(rows.filter(holding.is_in(held)) for rows in table("IDENTIFIERS"))
+    identifiers = identifiers.group_by("holding").agg(pl.all().drop_nulls().first())
+    terms = pl.concat(_terms(rows.filter(holding.is_in(held))) for rows in table("DEBT_SECURITY")).unique("holding")
+    filled = set[str]()
+    for rows in batches:
+        filled.update(rows["accession"].unique())
+        rows = (
+            rows.join(filings, "accession", "left").join(identifiers, "holding", "left").join(terms, "holding", "left")
+        )
+        yield reading.keep(rows, pl.col("trade_date").is_not_null(), "of no filing with a readable date").sort(LINE)
+    if empty := len(set(filings["accession"]) - filled):
+        reading.dropped["filings without holdings, which replace nothing"] += empty
+
+
+def _members(path: Path) -> dict[str, tuple[str, int]]:
+    return {PurePosixPath(name).stem.upper(): (name, size) for name, size in member_sizes(path).items()}
+
+
+def _date(name: str) -> pl.Expr:
+    return pl.coalesce(pl.col(name).str.to_date(form, strict=False) for form in ("%d-%b-%Y", "%Y-%m-%d"))
+
+
+def _terms(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.with_columns(_date("maturity_date"), pl.col("convertible").is_in(["Y", "N"]).fill_null(False))
+
+
+def _filings(submissions: pl.DataFrame, funds: pl.DataFrame, registrants: pl.DataFrame) -> pl.DataFrame:
+    """A fund without a series is its registrant. An accession number begins with a filing agent's, so it is no name."""
+    rows = submissions.unique("accession").sort("accession")
+    for other in (funds, registrants):
+        rows = rows.join(other.unique("accession"), "accession", "left", maintain_order="left")
+    return rows.select(
+        "accession",
+        *map(_date, ("trade_date", "filed")),
+        pl.int_range(pl.len(), dtype=pl.Int64).alias(MOMENT),
+        fund_id=pl.coalesce(
+            pl.col("series").replace("N/A", None), pl.col("cik").str.strip_chars_start("0"), "accession"
+        ),
+        amended=pl.col("form").str.ends_with("/A").fill_null(False),
+    )
+
+
+def _table(path: Path, reading: FileReading, names: Mapping[str, str]) -> Iterator[pl.DataFrame]:
+    """The tables have no quoting, so a quotation mark is text and a line is a row."""
+    with open_content(path, reading) as content:
+        header, _, rest = content.read(_BLOCK).partition(b"\n")
+        headings = header.decode("utf-8-sig", "replace").strip("\r").upper().split("\t")
+        if lacking := [name for name in names if name not in headings and name not in _OPTIONAL]:
+            raise reading.refusal(f"{reading.member} lacks {', '.join(lacking)}. Load the filings in XML instead.")
+        columns = [
+            pl.col(h).str.strip_chars().replace("", None) if h in headings else pl.lit(None, pl.String) for h in names
+        ]
+        while rest:
+            block = content.read(_BLOCK)
+            lines, _, rest = rest.rpartition(b"\n") if block else (rest, b"", b"")
+            if len(rest) > _BLOCK // 2:
+                raise reading.refusal(f"{reading.member} is no table. Download the data set again.")
+            rest += block
+            rows = pl.read_csv(
+                b"\n".join([header.upper(), lines]),
+                separator="\t",
+                quote_char=None,
+                infer_schema=False,
+                columns=[name for name in names if name in headings],
+                truncate_ragged_lines=True,
+                encoding="utf8-lossy",
+            )
+            yield rows.with_columns(**dict(zip(names.values(), columns, strict=True))).select(names.values())

@@ -1,0 +1,78 @@
+"""SimFin's bulk files of balance sheets, income statements and cash flows, each of which fills its own columns."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+
+from etl.datasets import FUNDAMENTALS
+from etl.delivery import LINE, FileReading
+from etl.fields import Field
+from etl.formats.accounts import by_span
+from etl.reading import read_file
+
+# Each statement is known by its first item. A minus marks what SimFin writes as a negative amount.
+_BALANCE = {
+    "assets": "Total Assets",
+    "liabilities": "Total Liabilities",
+    "current_liabilities": "Total Current Liabilities",
+    "short_term_debt": "Short Term Debt",
+    "long_term_debt": "Long Term Debt",
+    "book_equity": "Total Equity",
+    "cash": "Cash, Cash Equivalents & Short Term Investments",
+    "ppe": "Property, Plant & Equipment, Net",
+    "shares": "Shares (Basic)",
+}
+_INCOME = {
+    "sales": "Revenue",
+    "cost_of_goods": "-Cost of Revenue",
+    "research": "-Research & Development",
+    "operating_earnings": "Operating Income (Loss)",
+    "earnings": "Income (Loss) from Continuing Operations",
+}
+_CASH_FLOW = {
+    "cash_flow": "Net Cash from Operating Activities",
+    "depreciation": "Depreciation & Amortization",
+    "capex": "-Change in Fixed Assets & Intangibles",
+    "acquisitions": "-Net Cash from Acquisitions & Divestitures",
+    "dividends": "-Dividends Paid",
+}
+_STATEMENTS = (_BALANCE, _INCOME, _CASH_FLOW)
+_FIELDS = [
+    Field("firm_id", "text", "Ticker", role="identifier", aliases=("Ticker",)),
+    replace(FUNDAMENTALS.field("date"), aliases=("Report Date",)),
+    Field("published", "date", "Day of publication", aliases=("Publish Date",), lenient=True),
+    Field("fiscal_period", "text", "Q1 to Q4, or FY"),
+    FUNDAMENTALS.field("currency"),
+    *(
+        Field(name, "real", heading, aliases=(heading.lstrip("-"),), prefer_aliases=True)
+        for statement in _STATEMENTS
+        for name, heading in statement.items()
+    ),
+]
+
+
+def read_simfin(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
+    """Firms go by their tickers, and amounts into millions."""
+    if "ttm" in path.name.lower().replace(".", "-").split("-"):
+        raise reading.refusal("its flows are those of the last twelve months. Download the quarterly files.")
+    if not (batches := list(read_file(path, _FIELDS, ("date", "fiscal_period"), reading))):
+        return
+    rows = pl.concat(batches)
+    statements = [own for own in _STATEMENTS if next(iter(own)) in rows.columns]
+    if not statements or "firm_id" not in rows.columns:
+        raise reading.refusal("it is no balance sheet, income statement or cash flow statement with a column Ticker.")
+    rows = reading.keep(rows, pl.col("firm_id").is_not_null(), "no ticker")
+    items = {name: heading for own in statements for name, heading in own.items() if name in rows.columns}
+    for name in rows.columns:
+        if name not in items and any(name in own for own in _STATEMENTS):
+            reading.columns.pop(name, None)
+    columns = [pl.col(name) / (-1e6 if heading[0] == "-" else 1e6) + 0 for name, heading in items.items()]
+    if _BALANCE in statements:
+        columns += [pl.col("^published$").alias("report_date"), pl.col("firm_id").alias("ticker")]
+    is_annual = pl.col("fiscal_period").str.to_uppercase() == "FY"
+    rows = rows.select(LINE, *FUNDAMENTALS.key, "^currency$", *columns, annual=is_annual)
+    if "dividends" in rows.columns and rows["annual"].any():
+        rows = rows.drop("dividends")
+    yield from by_span(rows, reading)
