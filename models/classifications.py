@@ -5,6 +5,19 @@ import polars as pl
 _SENIOR = r"\b(sen|senior|sr|snr|snrfor|unsecured|unsec|unsubordinated)\b"
 # FISD writes SS for senior secured and SENS for senior subordinated.
 _OTHER = r"\b(sub\w*|jun\w*|jr|ss|sens|sec|secured|secdom|lien|mortgage|collateral\w*|non ?pref\w*|snrlac|mezz\w*)\b"
+_DIVISIONS = {
+    "Agriculture": (100, 999),
+    "Mining": (1000, 1499),
+    "Construction": (1500, 1799),
+    "Manufacturing": (2000, 3999),
+    "Transport and utilities": (4000, 4999),
+    "Wholesale": (5000, 5199),
+    "Retail": (5200, 5999),
+    "Finance": (6000, 6799),
+    "Services": (7000, 8999),
+    "Other": (9000, 9999),
+}
+_DIVISION_OF = {code: name for name, (low, high) in _DIVISIONS.items() for code in range(low, high + 1)}
 
 
 def is_financial() -> pl.Expr:
@@ -32,3 +45,7 @@ def is_defaulted() -> pl.Expr:
     """For rows of bond_months: by the flag, or else the date of default; and always with a rating of D."""
     stated = pl.coalesce("in_default", pl.col("default_date") <= pl.col("date"), False)
     return stated | pl.col("rating").eq_missing("D")
+
+
+def sic_division(sic: pl.Expr) -> pl.Expr:
+    return sic.replace_strict(_DIVISION_OF, default=None, return_dtype=pl.String)

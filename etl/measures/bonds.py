@@ -41,8 +41,10 @@ def bond_spreads(
     firm_links: pl.DataFrame,
     bonds: pl.DataFrame,
     ratings: pl.DataFrame,
+    fund_shares: pl.DataFrame | None = None,
 ) -> Result:
-    linked = described(bond_months, bonds, ratings, directory_of(fundamentals, firm_links, security_links), settings)
+    directory = directory_of(fundamentals, firm_links, security_links, fund_shares)
+    linked = described(bond_months, bonds, ratings, directory, settings)
     return _result(_derived(linked, treasury_months, treasury_days, settings))
 
 
@@ -55,7 +57,8 @@ def patch(
     **lasting: Source,
 ) -> Result:
     def with_description(months: pl.DataFrame) -> pl.DataFrame:
-        directory = directory_of(*(lasting[name].read() for name in ("fundamentals", "firm_links", "security_links")))
+        names = ("fundamentals", "firm_links", "security_links", "fund_shares")
+        directory = directory_of(*(lasting[name].read() for name in names))
         return described(months, lasting["bonds"].read(), lasting["ratings"].read(), directory, settings)
 
     rows = earlier["bonds"]

@@ -153,6 +153,8 @@ def _result(workings: Workings, firms: Firms, redone: Part | None = None) -> Res
         *_notes(monthly, "firm_months", firms.settings),
         *_notes(quarters, "firm_quarters", firms.settings),
     ]
+    if equal := workings["bonds"].filter(pl.col("par").is_null(), pl.col("n_bonds") > 1).height:
+        notes.append(f"In {equal:,} firm-months no bond has an amount outstanding, so the bonds count as of one size.")
     dropped = accounts.dropped | dict(workings["left_out"].group_by("reason").agg(pl.sum("len")).sort("reason").rows())
     quotes = firms.quotes_of(workings["quotes"])
     dropped["months of quotes under a second name of their firm"] = workings["quotes"].height - quotes.height
@@ -173,6 +175,7 @@ def _links(workings: Workings, firms: Firms) -> tuple[dict[Table, pl.DataFrame],
     issuers = workings["bonds"].select(id="firm_id", date="date", par="par")
     issuers = issuers.filter(~pl.col("id").is_in(firms.own_ids["firm_id"].implode()))
     issuers = pl.concat([issuers, workings["strays"].rename({"bond_id": "id"})])
+    issuers = issuers.join(workings["issuers"], on=["id", "date"], how="left")
     return link_tables(named, issuers, firms.issuer_names, can_link=bool(firms.own_ids.height))
 
 

@@ -10,6 +10,7 @@ from etl.measures.ratings import OTHER_AGENCIES, rating_changes, with_rating
 from etl.measures.settings import FirmSettings
 from etl.measures.tables import CODES
 from etl.measures.unlinked import spans
+from models.classifications import sic_division
 from models.framework.errors import InputError
 from models.framework.parts import FIRST, Part, Workings, differing
 
@@ -133,6 +134,7 @@ def _with_industries(fundamentals: pl.DataFrame, ranges: pl.DataFrame, settings:
         loaded="industry",
         naics3=pl.when(pl.col("naics") >= 100).then(pl.col("naics").cast(pl.String).str.head(3)),
         ff17=pl.when(pl.col("sic") > 0).then(ff17),
+        **{"sic-division": sic_division(pl.col("sic"))},
     )
     # One classification serves all firms, since categories of different ones overlap.
     present = (name for name in ("loaded", "naics3", "ff17") if rows[name].count())

@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import polars as pl
 
+from etl.measures.names import CUT_AT, name_key
 from models.framework.parts import FIRST, LAST
 
 IDENTIFIERS = ("ticker", "cusip", "isin", "cik", "redcode")
 # These leave no doubt, and are tried before those that a setting lists.
-SURE = ("security", "cik", "redcode", "other")
+SURE = ("security", "cik", "lei", "redcode", "other")
 _ISIN = r"^[A-Z]{2}\w{9}\d$"
 _COLUMNS = ("method", "identifier", "firm_id", "since", "until", "priority")
 
@@ -22,13 +23,30 @@ def security_code(text: pl.Expr) -> pl.Expr:
 
 
 def directory_of(
-    fundamentals: pl.DataFrame, firm_links: pl.DataFrame, security_links: pl.DataFrame | None = None
+    fundamentals: pl.DataFrame,
+    firm_links: pl.DataFrame,
+    security_links: pl.DataFrame | None = None,
+    fund_shares: pl.DataFrame | None = None,
 ) -> pl.DataFrame:
     """Each identifier's firms and days, by method. What firm_links says of an identifier is all that counts for it."""
-    stated, found = _from_links(firm_links), _from_accounts(fundamentals)
+    found = _from_accounts(fundamentals)
+    firm_links = _under_accounts(firm_links, found)
+    stated = pl.concat([_from_links(firm_links), _from_names(firm_links, found)])
     if security_links is not None:
         found = pl.concat([found, _from_crsp(security_links)])
-    return pl.concat([stated, found.join(stated, on=["method", "identifier"], how="anti")]).unique()
+    directory = _with_others(stated, found)
+    if fund_shares is not None and fund_shares.height:
+        return _with_others(directory, _from_funds(fund_shares, directory))
+    return directory
+
+
+def ticker_key(name: str) -> pl.Expr:
+    """With a hyphen before a class."""
+    return pl.col(name).str.to_uppercase().str.replace(r"[./]([A-Z])$", "-$1")
+
+
+def _with_others(first: pl.DataFrame, others: pl.DataFrame) -> pl.DataFrame:
+    return pl.concat([first, others.join(first, on=["method", "identifier"], how="anti")]).unique()
 
 
 def with_firms(rows: pl.DataFrame, own_id: str, directory: pl.DataFrame, methods: Sequence[str]) -> pl.DataFrame:
@@ -36,12 +54,13 @@ def with_firms(rows: pl.DataFrame, own_id: str, directory: pl.DataFrame, methods
 
     A row's identifiers are its columns of those names, and `own_id`, which may be any of them.
     """
-    candidates = _candidates(rows, own_id)
+    candidates = {**_candidates(rows, own_id), "lei": _column(rows, "lei").str.to_uppercase()}
     for method in (*SURE, *methods):
         entries = directory.filter(method=method)
         if entries.is_empty() or not rows["firm_id"].has_nulls():
             continue
-        rows = rows.with_columns(identifier=pl.when(pl.col("firm_id").is_null()).then(candidates[method]))
+        candidate = _names(rows) if method == "name" else candidates[method]
+        rows = rows.with_columns(identifier=pl.when(pl.col("firm_id").is_null()).then(candidate))
         key = ["identifier", "date"]
         found = (
             rows.select(key)
@@ -124,8 +143,58 @@ def _candidates(rows: pl.DataFrame, own_id: str) -> Mapping[str, pl.Expr]:
     }
 
 
+def _names(rows: pl.DataFrame) -> pl.Expr:
+    names = rows.select(issuer=_column(rows, "issuer")).unique().with_columns(key=name_key(pl.col("issuer")))
+    return _column(rows, "issuer").replace_strict(names["issuer"], names["key"], return_dtype=pl.String)
+
+
+def _under_accounts(links: pl.DataFrame, accounts: pl.DataFrame) -> pl.DataFrame:
+    """The SEC names firms by CIK. Where accounts are a vendor's, a filer's links pass to its name in those."""
+    has_accounts = pl.col("firm_id").is_in(accounts["firm_id"].implode())
+    filers = links.filter(pl.col("id_type") == "name", pl.col("firm_id").str.contains(r"^\d{10}$"), ~has_accounts)
+    own = links.join(filers, on="firm_id", how="semi")
+    codes = pl.concat(
+        [
+            own.select("firm_id", method=pl.lit("cik"), identifier=_number(pl.col("firm_id"))),
+            own.filter(id_type="ticker").select("firm_id", method="id_type", identifier=ticker_key("identifier")),
+        ]
+    )
+    vendors = accounts.filter(~pl.col("firm_id").str.contains(r"^\d{10}$")).with_columns(ticker_key("identifier"))
+    pairs = codes.join(vendors.select("method", "identifier", own="firm_id"), on=["method", "identifier"])
+    pairs = pairs.filter(pl.col("method") == pl.col("method").min().over("firm_id"))
+    pairs = pairs.select("firm_id", "own").unique().unique("firm_id", keep="none")
+    return links.with_columns(pl.col("firm_id").replace(pairs["firm_id"], pairs["own"]))
+
+
+def _from_names(links: pl.DataFrame, accounts: pl.DataFrame) -> pl.DataFrame:
+    """An issuer that states no legal form matches any. Of namesakes, one with accounts wins, and then a listed one."""
+    has_accounts = pl.col("firm_id").is_in(accounts["firm_id"].implode())
+    is_listed = pl.col("firm_id").is_in(links.filter(id_type="ticker")["firm_id"].implode())
+    names = links.filter(id_type="name").with_columns(
+        method="id_type",
+        since="link_start",
+        until=pl.col("link_end").fill_null(LAST),
+        priority=(2 * has_accounts + is_listed).cast(pl.Int64),
+    )
+    name = pl.col("identifier")
+    keys = (name_key(name), name_key(name, with_form=False), name_key(name.str.head(CUT_AT)))
+    return pl.concat(names.with_columns(key).select(_COLUMNS) for key in keys).drop_nulls("identifier")
+
+
+def _from_funds(shares: pl.DataFrame, directory: pl.DataFrame) -> pl.DataFrame:
+    """A share's CUSIP and LEI go to the firm of its ticker. Tickers are reused, so the names must begin alike."""
+    tickers = directory.filter(method="ticker").select("firm_id", ticker=ticker_key("identifier"))
+    names = directory.filter(method="name").select("firm_id", start=pl.col("identifier").str.head(4))
+    pairs = shares.with_columns(start=name_key(pl.col("issuer")).str.head(4)).join(tickers, on="ticker")
+    pairs = pairs.join(names, on=["firm_id", "start"], how="semi")
+    codes = pairs.select("firm_id", cusip=_issuer(pl.col("cusip")), lei=pl.col("lei").str.to_uppercase())
+    entries = codes.unpivot(index="firm_id", variable_name="method", value_name="identifier").drop_nulls()
+    return entries.with_columns(since=FIRST, until=LAST, priority=pl.lit(0, pl.Int64)).select(_COLUMNS)
+
+
 def _from_links(links: pl.DataFrame) -> pl.DataFrame:
     """The CUSIP of a firm's shares also names it as an issuer. That of a bond, with a letter in its issue, does not."""
+    links = links.filter(pl.col("id_type") != "name")
     kind, text = pl.col("id_type"), pl.col("identifier")
     is_code, security = kind.is_in(["cusip", "isin"]), security_code(text)
     is_bond = security.str.contains(r"^\w{6}(\D\w|\w\D)$").fill_null(False)

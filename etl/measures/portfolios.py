@@ -49,7 +49,8 @@ def _in_order(bonds: pl.DataFrame, quotes: pl.DataFrame, settings: FirmSettings)
 
 
 def from_bonds(loaded: pl.DataFrame, derived: pl.DataFrame, settings: FirmSettings) -> dict[str, pl.DataFrame]:
-    """Each firm's portfolio as `bonds`; monthly counts of those `left_out`, by reason; and `strays`, without a firm.
+    """Each firm's portfolio as `bonds`; monthly counts of those `left_out`, by reason; `strays`, without a firm; and
+    the names and sizes of `issuers` that found none.
 
     Spreads are weighted by market value times duration, and ratings by market value.
     """
@@ -83,9 +84,13 @@ def from_bonds(loaded: pl.DataFrame, derived: pl.DataFrame, settings: FirmSettin
         bonds.select("date", reason=pl.coalesce("reason", too_small)).drop_nulls().group_by("date", "reason").len()
     )
     strays = bonds.select("firm_id", "bond_id", "date", "par").filter(pl.col("firm_id").is_null()).drop("firm_id")
+    issuers = bonds.filter(pl.col("link").fill_null("issuer") == "issuer")
+    issuers = issuers.group_by("date", id=pl.coalesce("firm_id", "bond_id")).agg(
+        name=pl.max("issuer"), n_bonds=pl.len().cast(pl.Int64)
+    )
     bonds = bonds.filter(pl.col("reason").is_null()).with_columns(pl.when(~is_small).then("quarter_spread"))
     portfolios = _portfolios(bonds).with_columns(spread_source=pl.lit("bonds"))
-    return {"bonds": portfolios, "left_out": dropped, "strays": strays}
+    return {"bonds": portfolios, "left_out": dropped, "strays": strays, "issuers": issuers}
 
 
 def _portfolios(bonds: pl.DataFrame) -> pl.DataFrame:

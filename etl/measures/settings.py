@@ -104,7 +104,9 @@ class BondSettings(RatingSettings):
     state_tax_rate: float = Field(0.04875, ge=0, lt=0.5)
     """The effective state tax on corporate coupons, in the tax-adjusted spread."""
     bond_links: tuple[Literal["permno", "cusip", "ticker"], ...] = ("permno", "cusip", "ticker")
-    """How a bond without firm_id finds its firm, in order, if its ISIN, its whole CUSIP or a CIK does not tell."""
+    """How a bond without firm_id finds its firm, in order, if its ISIN, its whole CUSIP, a CIK or an LEI fails."""
+    link_by_name: bool = True
+    """After those, match the issuer's name with the names in firm_links."""
     max_trade_age_days: int = Field(30, ge=0, le=366)
     """A bond last traded more than this many days before the month's end gets no spread."""
     max_curve_gap_days: int = Field(CURVE_GAP_DAYS, ge=0, le=31)
@@ -145,8 +147,8 @@ class FirmSettings(AccountSettings, RatingSettings):
     quarter_min_par: tuple[Amount, Amount] = (0, 0)
     """The least amount outstanding of a bond in firm_quarters' spread: if it is investment grade, and otherwise.
     Levin, Natalucci and Zakrajšek have [150, 100], in millions."""
-    industry: Literal["first", "loaded", "naics3", "ff17"] = "first"
-    """The classification in the industry column. first takes the first of the other three that is present."""
+    industry: Literal["first", "loaded", "naics3", "ff17", "sic-division"] = "first"
+    """The classification in the industry column. first takes the first of loaded, naics3 and ff17 that is present."""
 
     @model_validator(mode="after")
     def _usable_mapping(self) -> Self:

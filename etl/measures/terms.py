@@ -36,7 +36,8 @@ def described(
         link=pl.when(pl.col("firm_id").is_not_null()).then(pl.lit("loaded")),
         found=f"{GIVEN}firm_id",
     )
-    rows = with_firms(fill_firms(rows, "bonds"), "bond_id", directory, settings.bond_links)
+    methods = (*settings.bond_links, *["name"] * settings.link_by_name)
+    rows = with_firms(fill_firms(rows, "bonds"), "bond_id", directory, methods)
     if not rows["firm_id"].has_nulls():
         return rows
     # An issuer that matches no firm is still one issuer.

@@ -17,11 +17,16 @@ def spans(rows: pl.DataFrame, dataset: str) -> pl.DataFrame:
 def link_tables(
     named: pl.DataFrame, issuers: pl.DataFrame, names: pl.DataFrame, can_link: bool
 ) -> tuple[dict[Table, pl.DataFrame], list[str]]:
-    """`named` has `spans`, and `issuers` the id, date and par of the bonds of firms that are not known."""
-    sized = issuers.group_by("id").agg(pl.max("par"), **_SPAN).with_columns(dataset=pl.lit("bond_months"))
+    """`named` has `spans`, and `issuers` the id, date, par, name and n_bonds of firms that are not known."""
+    sized = issuers.group_by("id").agg(pl.max("par", "n_bonds"), issuer=pl.max("name"), **_SPAN)
+    sized = sized.join(names, on="id", how="left").with_columns(
+        pl.coalesce("name", "issuer"), dataset=pl.lit("bond_months")
+    )
     unlinked = (
-        pl.concat([sized.join(names, on="id", how="left"), named.filter(pl.col("link").is_null())], how="diagonal")
-        .sort("par", "n_dates", "dataset", "id", descending=[True, True, False, False], nulls_last=True)
+        pl.concat([sized.drop("issuer"), named.filter(pl.col("link").is_null())], how="diagonal")
+        .sort(
+            "par", "n_bonds", "n_dates", "dataset", "id", descending=[True, True, True, False, False], nulls_last=True
+        )
         .with_row_index("position", 1)
     )
     linked = named.drop_nulls("link")
