@@ -36,6 +36,7 @@ def _if_any(name: str, *columns: str, **options: Any) -> Input:
 
 _CURVE = ("source", "quoted_years", *tables.KNOTS, *tables.SVENSSON)
 _IDENTIFIERS = ("ticker", "cusip", "isin", "cik")
+_SHARES = ("shares", "split", "dividends", "public_float", "float_date")
 _LINKS = _if_any("firm_links", "link_end")
 _TREASURY = _if_any("treasury_months", "curve_date", *_CURVE)
 
@@ -55,6 +56,19 @@ STEPS = (
         needs_any=("yield_curve", "macro"),
         tables=(tables.TREASURY_MONTHS, tables.TREASURY_DAYS),
         estimate=_lazily("treasury:treasury_curve"),
+    ),
+    Estimator(
+        name="share-counts",
+        summary="Filed shares on the basis of each ticker's prices, which together give market equity",
+        method_version=1,
+        settings=settings.AccountSettings,
+        inputs=lambda _: (
+            Input("price_days", optional=("close", "with_dividends"), streamed=True),
+            _if_any("fundamentals", "report_date", *_SHARES, *_IDENTIFIERS),
+            _LINKS,
+        ),
+        tables=(tables.SHARE_COUNTS,),
+        estimate=_lazily("shares:share_counts"),
     ),
     Estimator(
         name="equity-volatility",
@@ -88,6 +102,7 @@ STEPS = (
             _if_any("security_links", "link_end", "is_primary"),
             _if_any("fundamentals", *_IDENTIFIERS),
             _LINKS,
+            _if_any("fund_shares", "issuer", "lei"),
             _if_any("bonds", *BONDS.names),
             _if_any("ratings", "rating", "end_date"),
         ),
@@ -98,7 +113,7 @@ STEPS = (
     Estimator(
         name="firm-measures",
         summary="Leverage, EDF, spread, rating and industry by firm, for months and quarters",
-        method_version=3,
+        method_version=4,
         settings=settings.FirmSettings,
         inputs=lambda _: (
             _if_any(
@@ -106,7 +121,7 @@ STEPS = (
             ),
             _if_any("equity_months", *tables.EQUITY_MONTHS.names),
             _if_any("default_distances", "distance_to_default", "status"),
-            _if_any("bond_months", "spread", *_BOND_TERMS, loaded_only=True),
+            _if_any("bond_months", "spread", "issuer", *_BOND_TERMS, loaded_only=True),
             _if_any("derived_bond_months", *tables.DERIVED_BOND_MONTHS.names),
             _if_any("spread_days", "spread", "rating", *_IDENTIFIERS, "redcode", streamed=True),
             _if_any("firm_months", *FIRM_MONTHS.names, loaded_only=True),

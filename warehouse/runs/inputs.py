@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+from etl.datasets import PRICE_DAYS
 from etl.fields import Dataset
 from etl.measures import STEPS
 from models.framework.declarations import Estimator, Input, Settings, Table
 from models.framework.errors import MissingInput
 from models.framework.proxies import is_proxy, passed_on
 from warehouse.catalog import find_table, maker_of
-from warehouse.runs.sources import StoredInput, Versions, is_simulated, selection, sources_of
+from warehouse.runs.sources import StoredInput, Versions, has_rows, is_simulated, selection, sources_of
 from warehouse.storage.database import Database
 from warehouse.storage.fingerprints import content_digest
 from warehouse.storage.sql import literal
@@ -73,9 +74,9 @@ def input_versions(database: Database, estimator: Estimator, settings: Settings,
 def lacking_input(estimator: Estimator, settings: Settings, versions: Mapping[str, int]) -> str | None:
     """What must be loaded or estimated before this can run, if anything."""
     inputs = estimator.inputs(settings)
-    present = {needed.name for needed in inputs if sources_of(needed).keys() & versions.keys()}
+    present = {needed.name for needed in inputs if has_rows(needed, versions)}
     for needed in inputs:
-        if needed.needed and not sources_of(needed).keys() & versions.keys():
+        if needed.needed and not has_rows(needed, versions):
             return _how_to_get(needed)
     if estimator.needs_any and not present & set(estimator.needs_any):
         return f"one of {', '.join(estimator.needs_any)}. Load or estimate one of them first."
@@ -184,5 +185,6 @@ def _how_to_get(needed: Input) -> str:
     if needed.series:
         return f"the macro series {', '.join(needed.series[:4])}. Load with `frictions load fred` or fred-md."
     if isinstance(table, Dataset):
-        return f"{needed.name}, which is empty. Run `frictions load {needed.name} FILE`."
+        kind = "prices" if table is PRICE_DAYS else needed.name
+        return f"{needed.name}, which is empty. Run `frictions load {kind} FILE`."
     return f"{needed.name}, which is empty. Run `frictions estimate {maker_of(table).name} --spec {needed.spec}`."

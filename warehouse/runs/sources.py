@@ -1,20 +1,21 @@
 """One declared input at known versions: its rows, whole or in part, and where they differ from earlier ones."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from operator import or_
 
 import polars as pl
 
-from etl.datasets import SECURITY_DAYS, SECURITY_LINKS
+from etl.datasets import FILERS, PRICE_DAYS, SECURITY_DAYS, SECURITY_LINKS
 from etl.fields import Dataset
+from etl.measures.tables import SHARE_COUNTS
 from models.framework.declarations import Input, Table
 from models.framework.ordering import in_order
 from models.framework.parts import Part
 from models.framework.progress import report_progress
 from warehouse.catalog import derived_table, find_table
-from warehouse.storage.changes import changed_firms, changed_part
+from warehouse.storage.changes import changed_filers, changed_firms, changed_part, changed_prices
 from warehouse.storage.database import Database
 from warehouse.storage.selecting import dates_of, within
 from warehouse.storage.sql import identifiers, literal
@@ -24,6 +25,7 @@ from warehouse.storage.vintages import DERIVED, Vintage, parts_of, source_name
 # content cannot have changed.
 Versions = dict[str, int]
 STREAM_ROWS = 500_000
+_AIDS = (SECURITY_LINKS, SHARE_COUNTS, FILERS)  # behind another table's view, they give it no rows of their own
 
 
 def sources_of(needed: Input) -> dict[str, Table]:
@@ -31,6 +33,11 @@ def sources_of(needed: Input) -> dict[str, Table]:
     if not isinstance(table, Dataset):
         return {source_name(table, needed.spec): table}
     return {part.name: part for part in ([table] if needed.loaded_only else parts_of(table))}
+
+
+def has_rows(needed: Input, versions: Mapping[str, int]) -> bool:
+    own = (name for name, table in sources_of(needed).items() if table.name == needed.name or table not in _AIDS)
+    return any(name in versions for name in own)
 
 
 def is_simulated(database: Database, table: Table, version: int) -> bool:
@@ -75,14 +82,23 @@ class StoredInput:
         def both(name: str) -> tuple[int, int]:
             return self.earlier.get(name, 0), self.versions.get(name, 0)
 
+        def differ(*tables: Table) -> bool:
+            pairs = [both(table.name) for table in tables if table.name in sources and table is not self.table]
+            return bool(pairs) and any(pairs[0]) and any(old != new for old, new in pairs)
+
+        database, sources = self.database, sources_of(self.needed)
         parts = [
-            changed_part(self.database, table, self.needed.spec, both(name))
-            for name, table in sources_of(self.needed).items()
-            if table is self.table or table not in (SECURITY_DAYS, SECURITY_LINKS)
+            changed_part(database, table, self.needed.spec, both(name))
+            for name, table in sources.items()
+            if table is self.table or table not in (SECURITY_DAYS, PRICE_DAYS, *_AIDS)
         ]
-        crsp = [both(table.name) for table in (SECURITY_DAYS, SECURITY_LINKS)]
-        if len(parts) < len(sources_of(self.needed)) and any(crsp[0]) and any(old != new for old, new in crsp):
-            parts.append(changed_firms(self.database, Vintage(self.earlier), Vintage(self.versions), crsp[0]))
+        vintages = Vintage(self.earlier), Vintage(self.versions)
+        if differ(SECURITY_DAYS, SECURITY_LINKS):
+            parts.append(changed_firms(database, *vintages, both(SECURITY_DAYS.name)))
+        if differ(PRICE_DAYS, SHARE_COUNTS):
+            parts.append(changed_prices(database, *vintages, both(PRICE_DAYS.name), both(SHARE_COUNTS.name)))
+        if differ(FILERS):
+            parts.append(changed_filers(database, both(FILERS.name)))
         return reduce(or_, parts)
 
     def rows(self, part: Part | None = None) -> str:
@@ -102,19 +118,19 @@ class StoredInput:
     def stream(self, part: Part | None = None) -> Iterator[pl.DataFrame]:
         if not self.sources:
             return
-        database, columns = self.database, identifiers(self.columns)
-        rows, is_joined = self.rows(part), self.sources.keys() - {self.table.name, SECURITY_LINKS.name}
+        database, columns, unit = self.database, identifiers(self.columns), self.table.key[0]
+        rows, is_joined = self.rows(part), self.sources.keys() - {self.table.name, *(own.name for own in _AIDS)}
         if is_joined:  # too slow to repeat for each frame. DuckDB sorts on disk if it must
-            query = f"SELECT {columns} FROM {rows} ORDER BY firm_id, date"
+            query = f"SELECT {columns} FROM {rows} ORDER BY {unit}, date"
             database.duckdb.execute(f"CREATE OR REPLACE TEMP TABLE streamed AS {query}")
             rows = "streamed"
-        firms = database.frame(f"SELECT firm_id, count(*) AS n FROM {rows} GROUP BY firm_id ORDER BY firm_id")
+        firms = database.frame(f"SELECT {unit}, count(*) AS n FROM {rows} GROUP BY 1 ORDER BY 1")
         batches = firms.group_by(pl.col("n").cum_sum() // STREAM_ROWS, maintain_order=True).agg(
-            first=pl.col("firm_id").first(), last=pl.col("firm_id").last()
+            first=pl.col(unit).first(), last=pl.col(unit).last()
         )
         for number, (_, first, last) in enumerate(batches.rows(), 1):
-            own = f"SELECT {columns} FROM {rows} WHERE firm_id BETWEEN {literal(first)} AND {literal(last)}"
-            yield in_order(database.frame(own), ("firm_id", "date"))
+            own = f"SELECT {columns} FROM {rows} WHERE {unit} BETWEEN {literal(first)} AND {literal(last)}"
+            yield in_order(database.frame(own), (unit, "date"))
             report_progress(f"{self.reader}: {self.needed.name}", number / batches.height)
         if is_joined:
             database.duckdb.execute("DROP TABLE streamed")

@@ -2,9 +2,10 @@
 
 import polars as pl
 
-from etl.datasets import SECURITY_DAYS
+from etl.datasets import FILERS, PRICE_DAYS, SECURITY_DAYS
 from etl.fields import Dataset
-from models.framework.declarations import Table
+from etl.measures.tables import SHARE_COUNTS
+from models.framework.declarations import DEFAULT_SPEC, Table
 from models.framework.parts import FIRST, LAST, Part
 from warehouse.storage.database import Database
 from warehouse.storage.sql import literal
@@ -49,6 +50,26 @@ def changed_firms(database: Database, before: Vintage, after: Vintage, loads: tu
         SELECT firm_id, min(since) AS since, max(until) AS until FROM changed JOIN known USING (company) GROUP BY 1"""
     )
     run("DROP TABLE companies_before; DROP TABLE companies_after")
+    return Part(spans)
+
+
+def changed_filers(database: Database, loads: tuple[int, int]) -> Part:
+    """A filer's details reach all of its accounts, which may be under its ticker."""
+    names = f"SELECT DISTINCT unnest([firm_id, ticker]) AS firm_id FROM {_changed(FILERS, '', loads)}"
+    return Part(database.frame(names).drop_nulls().with_columns(since=FIRST, until=LAST))
+
+
+def changed_prices(
+    database: Database, before: Vintage, after: Vintage, loads: tuple[int, int], runs: tuple[int, int]
+) -> Part:
+    """The firms and days whose equity may differ, by these loads of price_days and these runs of share_counts."""
+    owners = " UNION ".join(f"SELECT ticker, firm_id FROM {own.result(SHARE_COUNTS)}" for own in (before, after))
+    spans = database.frame(
+        f"""SELECT firm_id, min(since) AS since, max(until) AS until FROM (
+            SELECT ticker, min(date) AS since, max(date) AS until FROM {_changed(PRICE_DAYS, "", loads)} GROUP BY 1
+            UNION ALL SELECT ticker, date, DATE '{LAST}' FROM {_changed(SHARE_COUNTS, DEFAULT_SPEC, runs)}
+        ) JOIN ({owners}) USING (ticker) GROUP BY 1"""
+    )
     return Part(spans)
 
 

@@ -3,8 +3,9 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-from etl.datasets import EQUITY_DAYS, SECURITY_DAYS, SECURITY_LINKS
+from etl.datasets import EQUITY_DAYS, FILERS, FUNDAMENTALS, PRICE_DAYS, SECURITY_DAYS, SECURITY_LINKS
 from etl.fields import Dataset
+from etl.measures.tables import NOT_THE_FIRMS, SHARE_COUNTS
 from models.framework.declarations import DEFAULT_SPEC, Table
 from warehouse.catalog import derived_table, maker_of
 from warehouse.storage.spans import rows_of_run
@@ -52,8 +53,11 @@ class Vintage:
         def dated(rows: str) -> str:
             return f"(FROM {rows} WHERE {dates})" if dates else rows
 
-        if dataset is EQUITY_DAYS and (self.versions is None or SECURITY_DAYS.name in self.versions):
-            other, shared = self._firm_equity(dates), dataset.names
+        join = f"FULL JOIN {{}} b USING ({identifiers(dataset.key)})"
+        if dataset is EQUITY_DAYS and (self._has(SECURITY_DAYS) or self._has(PRICE_DAYS)):
+            other, shared = self._other_equity(dates), dataset.names
+        elif dataset is FUNDAMENTALS and self._has(FILERS):
+            other, shared, join = self._filers(), ["sic", "ticker"], "LEFT JOIN {} b USING (firm_id)"
         elif table := derived_table(dataset):
             other, shared = dated(self.result(table)), table.names
         else:
@@ -68,11 +72,37 @@ class Vintage:
         return f"""(
             SELECT {", ".join(columns)}, coalesce(a.simulated, false) OR coalesce(b.simulated, false) AS simulated,
                 nullif(concat_ws(' ', {", ".join(filled)}), '') AS derived
-            FROM {dated(self.loaded(dataset))} a FULL JOIN {other} b USING ({identifiers(dataset.key)}))"""
+            FROM {dated(self.loaded(dataset))} a {join.format(other)})"""
 
     def linking(self) -> str:
         """The tables of a WITH clause that give each security its company, and each company its firms."""
         return _linking(self.loaded(SECURITY_DAYS), self.loaded(SECURITY_LINKS))
+
+    def _has(self, dataset: Dataset) -> bool:
+        return self.versions is None or dataset.name in self.versions
+
+    def _filers(self) -> str:
+        """Each also under its ticker, by which some accounts name their firms, unless another filer has that too."""
+        return f"""(
+        WITH filers AS {self.loaded(FILERS)}
+        SELECT firm_id, sic, ticker, simulated FROM filers UNION ALL
+        SELECT ticker, any_value(sic), ticker, bool_or(simulated) FROM filers
+        WHERE ticker NOT IN (SELECT firm_id FROM filers) GROUP BY ticker HAVING count(*) = 1)"""
+
+    def _other_equity(self, dates: str | None) -> str:
+        """CRSP's day of a firm wins over that of a file of prices."""
+        if not self._has(PRICE_DAYS):
+            return self._firm_equity(dates)
+        priced = f"""(
+        SELECT s.firm_id, p.date, p.ret, p.close * s.shares AS market_equity, p.simulated OR s.simulated AS simulated
+        FROM (FROM {self.loaded(PRICE_DAYS)} WHERE {dates or "true"}) p
+        ASOF JOIN {self.result(SHARE_COUNTS)} s ON p.ticker = s.ticker AND p.date >= s.date
+        WHERE s.status NOT IN ({", ".join(map(literal, NOT_THE_FIRMS))}))"""
+        if not self._has(SECURITY_DAYS):
+            return priced
+        return f"""(
+        WITH crsp AS {self._firm_equity(dates)}
+        FROM crsp UNION ALL FROM {priced} ANTI JOIN crsp USING (firm_id, date))"""
 
     def _firm_equity(self, dates: str | None) -> str:
         """Sum each company's share classes under the firm that its link names on that day.
@@ -96,7 +126,9 @@ class Vintage:
 def parts_of(dataset: Dataset) -> list[Table]:
     """The stored tables behind a dataset's view."""
     if dataset is EQUITY_DAYS:
-        return [dataset, SECURITY_DAYS, SECURITY_LINKS]
+        return [dataset, SECURITY_DAYS, SECURITY_LINKS, PRICE_DAYS, SHARE_COUNTS]
+    if dataset is FUNDAMENTALS:
+        return [dataset, FILERS]
     return [dataset, table] if (table := derived_table(dataset)) else [dataset]
 
 

@@ -1,0 +1,141 @@
+"""Put one firm's filed shares on the basis of one ticker's prices, and check that against its public float."""
+
+import numpy as np
+import polars as pl
+
+from models.framework.arrays import Array
+
+# The public float over market equity. Outside this, a split or a class is missed, or insiders hold most shares.
+FLOAT_SHARE = (0.3, 1.15)
+_JUMP = np.log(1.4)  # in the count from one report to the next; floats on one side of it say nothing of the other
+_PRICE_DAYS = 10  # by which a close may precede the day that it stands for
+_FLOAT_DAYS = 400  # by which a float's day may precede the accounts that give it
+_UNSEEN_DAYS = 548  # of prices after the last accounts, beyond which an unseen split is too likely to go unchecked
+
+
+def counts_on_basis(prices: pl.DataFrame, accounts: pl.DataFrame) -> pl.DataFrame:
+    """Rows of share_counts, without the firm. Both frames are in order of date."""
+    accounts = accounts.with_columns(basis=pl.col("split").fill_null(1).cum_prod())
+    firm = _Firm(prices, accounts)
+    is_unadjusted, bases = firm.shows_a_split(), firm.possible_bases()
+    if len(bases) > 1:
+        bases = [own for own in bases if firm.is_borne_out(own)]
+    basis = bases[0] if len(bases) == 1 and not is_unadjusted else np.nan
+    dividends, float_share = firm.dividend_factor(basis), firm.float_share(basis)
+    status = np.where(
+        _is_plausible(float_share), "ok", np.where(np.isnan(float_share), firm.unconfirmed(), "float_disagrees")
+    )
+    if np.isnan(basis):
+        status = np.full(len(status), "prices_not_adjusted" if is_unadjusted else "basis_unknown")
+    counted = firm.counted.with_columns(
+        status=pl.Series(status, dtype=pl.String),
+        split_factor=basis / pl.col("basis"),
+        dividend_factor=pl.Series(dividends),
+        float_share=pl.Series(float_share),
+    )
+    return _spells(counted.fill_nan(None), prices, is_unadjusted)
+
+
+def _spells(counted: pl.DataFrame, prices: pl.DataFrame, is_unadjusted: bool) -> pl.DataFrame:
+    """Each count serves until a later quarter's does, or until it is stale."""
+    day = pl.col("since")
+    rows = counted.filter(
+        day < day.cum_min(reverse=True).shift(-1).fill_null(pl.date(9999, 1, 1)), day <= pl.col("until")
+    )
+    shares = pl.col("shares") * pl.col("split_factor") * pl.col("dividend_factor")
+    served = rows.select(
+        *("status", "split_factor", "dividend_factor", "float_share"),
+        date=day,
+        fiscal_date="date",
+        filed_shares="shares",
+        shares=pl.when(pl.col("status").is_in(["ok", "unchecked"])).then(shares),
+    )
+    lapsed = rows.filter(day.shift(-1).fill_null(pl.date(9999, 1, 1)) > pl.col("until").dt.offset_by("1d"))
+    lapsed = lapsed.select(date=pl.col("until").dt.offset_by("1d"), status=pl.lit("stale_shares"))
+    spells = pl.concat([served, lapsed], how="diagonal").sort("date")
+    first, last = prices["date"][0], prices["date"][-1]
+    spells = spells.filter(pl.col("date") <= last, (pl.col("date").shift(-1) > first).fill_null(True))
+    if is_unadjusted or spells.is_empty():
+        spells = pl.DataFrame({"date": [first], "status": ["prices_not_adjusted" if is_unadjusted else "no_shares"]})
+    return spells.with_columns(ticker=pl.lit(prices["ticker"][0]))
+
+
+def _days(column: pl.Series) -> Array:
+    return column.cast(pl.Int32).cast(pl.Float64).to_numpy()
+
+
+def _is_plausible(float_share: Array) -> Array:
+    return np.asarray((float_share >= FLOAT_SHARE[0]) & (float_share <= FLOAT_SHARE[1]))
+
+
+class _Firm:
+    """A basis is the product of the splits up to some filing. Arrays are by report with a count, on the first basis."""
+
+    def __init__(self, prices: pl.DataFrame, accounts: pl.DataFrame) -> None:
+        self.accounts, self.counted = accounts, accounts.filter(pl.col("shares") > 0)
+        self.days, self.closes = _days(prices["date"]), prices["close"].to_numpy()
+        self.with_dividends = bool(prices["with_dividends"].any())
+        self.ends = _days(self.counted["date"])
+        self.counts = (self.counted["shares"] / self.counted["basis"]).to_numpy()
+        self.stretch = np.cumsum(np.abs(np.diff(np.log(self.counts), prepend=np.log(self.counts[0]))) > _JUMP)
+        # Some filers repeat an old float, or its day, in later reports.
+        age = (pl.col("date") - pl.col("float_date")).dt.total_days()
+        floats = accounts.filter(pl.col("public_float") > 0, age <= _FLOAT_DAYS)
+        floats = floats.filter(pl.col("public_float").is_first_distinct(), pl.col("float_date").is_first_distinct())
+        self.float_days, self.floats = _days(floats["float_date"]), floats["public_float"].to_numpy()
+
+    def shows_a_split(self) -> bool:
+        """Whether the close moves by a filed split's ratio on a day when that split may have been."""
+        moves, ends = np.diff(np.log(self.closes), prepend=np.nan), _days(self.accounts["date"])
+        splits, public = np.log(self.accounts["split"].fill_null(1).to_numpy()), _days(self.accounts["public"])
+        for i in map(int, np.flatnonzero(np.abs(splits) > _JUMP)):
+            near = moves[(self.days > ends[max(i - 1, 0)]) & (self.days <= public[i] + 31)]
+            if (np.abs(near + splits[i]) < min(0.2 * abs(splits[i]), 0.25)).any():
+                return True
+        return False
+
+    def possible_bases(self) -> list[float]:
+        """A file has every split up to its download, which may be long after its last day."""
+        before = int((_days(self.accounts["public"]) <= self.days[-1]).sum())
+        return self.accounts["basis"][max(before - 1, 0) :].unique(maintain_order=True).to_list()
+
+    def is_borne_out(self, basis: float) -> bool:
+        shares = self.float_share(basis)
+        return bool(np.isfinite(shares).any() and _is_plausible(np.asarray(np.nanmedian(shares))))
+
+    def dividend_factor(self, basis: float) -> Array:
+        """The traded price over an adjusted one rises, going back, by each dividend over the adjusted equity."""
+        if not self.with_dividends:
+            return np.ones(len(self.ends))
+        ends = _days(self.accounts["date"])
+        equity = self._close(ends - 45) * self.counts[self._nearest(ends)] * basis
+        yields = np.nan_to_num(self.accounts["dividends"].to_numpy() / equity).clip(0)
+        return np.array([1 + yields[ends > end].sum() for end in self.ends])
+
+    def float_share(self, basis: float) -> Array:
+        """For each report, the median over the three nearest floats of its stretch."""
+        own = self._nearest(self.float_days)
+        shares = self.floats / (self._close(self.float_days) * (self.counts * basis * self.dividend_factor(basis))[own])
+        found = np.full(len(self.ends), np.nan)
+        for i, end in enumerate(self.ends):
+            if (usable := np.isfinite(shares) & (self.stretch[own] == self.stretch[i])).any():
+                nearest = np.sort(shares[usable][np.argsort(np.abs(self.float_days[usable] - end), kind="stable")[:3]])
+                found[i] = (nearest[len(nearest) // 2] + nearest[(len(nearest) - 1) // 2]) / 2
+        return found
+
+    def unconfirmed(self) -> Array:
+        """The status of a report without a float to check it."""
+        if self.days[-1] - self.ends[-1] > _UNSEEN_DAYS:
+            return np.full(len(self.ends), "basis_unknown")
+        if np.isfinite(self._close(self.float_days)).any():
+            return np.full(len(self.ends), "count_jumps")
+        # Prices are adjusted to the latest basis, so only the latest stretch of counts is known to be on it.
+        lasting = np.flatnonzero(np.bincount(self.stretch) > 1)
+        return np.where(self.stretch == (lasting[-1] if len(lasting) else 0), "unchecked", "count_jumps")
+
+    def _nearest(self, days: Array) -> np.ndarray:
+        return np.asarray(np.abs(days[:, None] - self.ends).argmin(axis=1))
+
+    def _close(self, days: Array) -> Array:
+        place = np.searchsorted(self.days, days, "right") - 1
+        return np.where((place >= 0) & (days - self.days[place] <= _PRICE_DAYS), self.closes[place], np.nan)
