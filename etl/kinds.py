@@ -30,6 +30,17 @@ class Kind:
     whole_series: bool = False
     # The publisher sends a zip with several files of this layout, and all are read.
     all_members: bool = False
+    # A second dataset that it fills, in a load of its own.
+    beside: Dataset | None = None
+    # The endings of the files that a folder stands for. Without any, a folder is refused.
+    endings: tuple[str, ...] = ()
+    # A file may rightly give no rows, such as the filing of a fund that holds no bonds.
+    may_be_empty: bool = False
+
+    @property
+    def fills(self) -> set[str]:
+        pooled = {datasets.BOND_MONTHS.name} if self.dataset is datasets.FUND_HOLDINGS else set()
+        return {self.dataset.name, (self.beside or self.dataset).name, *pooled}
 
     def read(self, path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
         """Checked batches with the line of each row and those of the dataset's columns that the file gives."""
@@ -57,6 +68,12 @@ class Kind:
         """Refuse an option that this kind would ignore, and name the column that --wide fills."""
         if options.vintage and self.name != "fred":
             raise InputError("--vintage is for ALFRED's files, of the kind fred. Leave it out.")
+        if self.name.startswith("sec-"):
+            if given := [name for name, value in vars(options).items() if value and name not in _FOR_ANY_LAYOUT]:
+                raise InputError(
+                    f"{self.name} has one layout, and takes no --{given[0].replace('_', '-')}. Leave it out."
+                )
+            return replace(options, keep=options.keep or ("last" if self.beside else None))
         if not options.wide:
             return options
         if self.name != self.dataset.name or self.dataset.key[1:] != ("date",):
@@ -69,6 +86,8 @@ class Kind:
         return options
 
 
+_FOR_ANY_LAYOUT = ("member", "skip_bad", "keep")
+_TABLES = (".csv", ".txt", ".tsv", ".parquet", ".xlsx", ".gz", ".zip")
 _OWN_READERS = {
     "macro": "macro:read_macro",
     "default_rates": "default_rates:read_default_rates",
@@ -98,6 +117,49 @@ KINDS = (
     Kind("wrds-bonds", datasets.BOND_MONTHS, "WRDS Bond Returns", "wrds_bonds:read_wrds_bonds"),
     Kind("fisd", datasets.BONDS, "Mergent FISD's issues, or its ratings", "fisd:read_fisd_issues"),
     Kind("markit", datasets.SPREAD_DAYS, "Markit's CDS quotes", "markit:read_markit"),
+    Kind(
+        "sec-facts",
+        datasets.FUNDAMENTALS,
+        "The SEC's company facts: one filer's, or the bulk zip",
+        "sec.facts:read_facts",
+        endings=(".json",),
+        may_be_empty=True,
+    ),
+    Kind(
+        "sec-filers",
+        datasets.FILERS,
+        "The SEC's submissions or its list of tickers; they fill firm_links too",
+        "sec.filers:read_filers",
+        beside=datasets.FIRM_LINKS,
+        endings=(".json",),
+        may_be_empty=True,
+    ),
+    Kind(
+        "sec-nport",
+        datasets.FUND_HOLDINGS,
+        "Funds' N-PORT filings or a quarter's data set; they fill bond_months too",
+        "sec.nport:read_nport",
+        beside=datasets.FUND_SHARES,
+        endings=(".xml", ".zip"),
+        may_be_empty=True,
+    ),
+    Kind(
+        "etf-holdings",
+        datasets.FUND_HOLDINGS,
+        "The holdings of an iShares bond fund; they fill bond_months too",
+        "holdings:read_ishares",
+        endings=_TABLES,
+    ),
+    Kind("simfin", datasets.FUNDAMENTALS, "SimFin's bulk statements", "simfin:read_simfin", endings=_TABLES),
+    Kind(
+        "prices",
+        datasets.PRICE_DAYS,
+        "Daily share prices from Yahoo or Stooq",
+        "prices:read_prices",
+        all_members=True,
+        endings=_TABLES,
+        may_be_empty=True,
+    ),
 )
 
 

@@ -15,6 +15,7 @@ from etl.kinds import Kind
 from models.framework.errors import InputError
 from models.framework.progress import report_progress
 from warehouse.catalog import LOADS
+from warehouse.loading.companions import load_beside, load_medians
 from warehouse.loading.revisions import Part, load
 from warehouse.storage.store import Store
 
@@ -43,13 +44,14 @@ def load_files(
         for path, reading in _readings(kind, files, options, redact):
             own = kind.for_file(path, reading)
             groups[own].append(Part(reading, _watched(own, own.read(path, reading), reading, previews), path))
-        with store.transaction() if len(groups) > 1 and not dry_run else nullcontext():
-            records = [
-                load(
+        records = []
+        with store.transaction() if len(groups) * len(kind.fills) > 1 and not dry_run else nullcontext():
+            for own, parts in groups.items():
+                record = load(
                     store, own, parts, replace=replace, simulated=simulated, dry_run=dry_run, within_dates=within_dates
                 )
-                for own, parts in groups.items()
-            ]
+                beside = load_beside(store, own, parts, simulated=simulated, dry_run=dry_run)
+                records += [record, *beside, *load_medians(store, record)]
     except InputError as error:
         raise InputError(f"{str(error).rstrip()} Nothing was loaded.") from None
     for record in records:
@@ -87,7 +89,7 @@ def _announce(record: Mapping[str, Any], dry_run: bool) -> None:
     if record["notes"]:
         log.info(record["notes"])
     counts = ("added", "revised", "retired", "unchanged", "rejected")
-    summary = ", ".join(f"{record[count]:,} {count}" for count in counts if record[count])
+    summary = ", ".join(f"{record[count]:,} {count}" for count in counts if record[count]) or "no rows"
     title = f"Load {record['load_id']} into" if record["load_id"] else "No change to"
     log.info(f"{'Dry run, nothing stored. It would give' if dry_run else title} {record['dataset']}: {summary}.")
     if record["rejected"] and record["load_id"]:

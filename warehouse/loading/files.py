@@ -27,7 +27,8 @@ def load(
     dry_run: bool,
 ) -> pl.DataFrame:
     """`reading` has the fields of `ReadOptions`, with None for one that is not given."""
-    found, names = find_kind(kind), {path: str(path) for path in existing_files(files)}
+    found = find_kind(kind)
+    names = {path: str(path) for path in existing_files(files, found.endings)}
     options = ReadOptions.of(reading)
     with ExitStack() as stack:
         if dry_run and not access.folder.store.exists():

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
@@ -10,20 +11,25 @@ from typing import Any
 
 import polars as pl
 
+from etl.datasets import MACRO
 from etl.delivery import FileReading
 from etl.fields import Dataset
 from etl.kinds import Kind
 from models.framework.errors import InputError
 from warehouse.catalog import DROPPED_ROWS, LOAD_FILES, LOADS
 from warehouse.loading.flows import complete_flows
+from warehouse.loading.funds import settle_filings, yield_to_vendor
 from warehouse.loading.overwrites import check_spacing, note_lacking_series, note_overwrites
+from warehouse.loading.prices import keep_one_basis
 from warehouse.loading.ratings import continue_monthly_ratings
 from warehouse.loading.repeats import settle_repeats
-from warehouse.loading.staging import Stage
+from warehouse.loading.staging import Stage, emptiness
 from warehouse.loading.windows import lacking_within_dates
 from warehouse.storage.folder import now
 from warehouse.storage.sql import identifier, identifiers
 from warehouse.storage.store import Store
+
+_MOST_FILES_NAMED = 10
 
 
 @dataclass(frozen=True)
@@ -44,22 +50,30 @@ def load(
     simulated: bool,
     dry_run: bool = False,
     within_dates: bool = False,
+    retiring: str | None = None,
 ) -> dict[str, Any]:
     """Returns the load's record. If nothing would change, nothing is stored and its load_id is None.
 
     With `within_dates`, replacing spares a series' rows before its first and after its last delivered date.
+    `retiring` is a join that picks stored rows which end unless they are delivered.
     """
     dataset = kind.dataset
     switching = _switches_nature(store, dataset, replace, simulated)
     stage = Stage(store, dataset)
     for part in parts:
-        stage.add(part.reading, part.batches)
+        stage.add(part.reading, part.batches, may_be_empty=kind.may_be_empty)
+    if not stage.values or (replace and not stage.rows):
+        raise emptiness(parts[0].reading)
+    stage.retiring = retiring
+    settle_filings(stage, with_stored=not replace)
     settle_repeats(stage)
     complete_flows(stage, with_stored=not replace)
     if not replace and store.value(f"SELECT 1 FROM stored.{dataset.name} LIMIT 1"):
         _check_leading_zeros(stage)
         check_spacing(stage)
         continue_monthly_ratings(stage)
+        keep_one_basis(stage)
+        yield_to_vendor(stage)
     counts = _compare(stage, replace or kind.whole_series, switching, within_dates)
     if kind.name == "fred-md" and counts["revised"]:
         note_lacking_series(stage)
@@ -95,7 +109,7 @@ def _compare(stage: Stage, replace: bool, switching: bool, within_dates: bool) -
     store, dataset, key = stage.store, stage.dataset, stage.key
     current = f"(SELECT rowid AS _row, * FROM stored.{dataset.name} WHERE valid_to IS NULL)"
     delivered = store.value("SELECT count(*) FROM stage")
-    if not delivered:
+    if not delivered and not stage.retiring:
         raise InputError("Every row repeats a key with different values. Check the key columns, and --map.")
     if switching or not store.value(f"SELECT count(*) FROM {current}"):
         store.execute(
@@ -132,7 +146,11 @@ def _compare(stage: Stage, replace: bool, switching: bool, within_dates: bool) -
     if replace:
         retiring = lacking_within_dates(stage, scope) if within_dates else lacking
         store.execute(f"INSERT INTO superseded {retiring}")
-    elif within and revised and (left := store.value(f"SELECT count(*) FROM ({lacking})")):
+    elif stage.retiring:
+        store.execute(
+            f"INSERT INTO superseded SELECT _row FROM {current} {stage.retiring} ANTI JOIN stage USING ({key})"
+        )
+    elif dataset is MACRO and revised and (left := store.value(f"SELECT count(*) FROM ({lacking})")):
         stage.readings[0].note(
             f"It revises series of which {left:,} stored rows are not in it. If it is another vintage, such as GDP "
             "in another base year, load it with --replace so that the two do not mix."
@@ -178,6 +196,8 @@ def _check_leading_zeros(stage: Stage) -> None:
 
 
 def _notes(readings: Sequence[FileReading]) -> list[str]:
+    if len(readings) > _MOST_FILES_NAMED:
+        return _folded_notes(readings)
     notes = []
     for reading in readings:
         notes += [f"{reading.name}: {note}" for note in reading.notes]
@@ -187,6 +207,20 @@ def _notes(readings: Sequence[FileReading]) -> list[str]:
         if reading.rejected:
             notes.append(f"The first bad row: {reading.describe(reading.rejected[0].row(0, named=True))}")
     return notes
+
+
+def _folded_notes(readings: Sequence[FileReading]) -> list[str]:
+    """Each note once. The table dropped_rows has each file's counts."""
+    files, dropped = defaultdict(list), Counter[str]()
+    for reading in readings:
+        dropped += reading.dropped
+        for note in reading.notes:
+            files[note].append(reading.name)
+    notes = [f"{first}{f' and {len(more):,} more' * bool(more)}: {note}" for note, (first, *more) in files.items()]
+    if dropped:
+        notes.append(f"Left out: {'; '.join(f'{reason}, {count:,}' for reason, count in dropped.items())}.")
+    bad = next((reading for reading in readings if reading.rejected), None)
+    return notes + ([f"The first bad row: {bad.describe(bad.rejected[0].row(0, named=True))}"] if bad else [])
 
 
 def _digest(part: Part) -> str | None:

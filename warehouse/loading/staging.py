@@ -7,10 +7,17 @@ import polars as pl
 
 from etl.delivery import LINE, MOMENT, RANK, FileReading
 from etl.fields import Dataset
+from models.framework.errors import InputError
 from warehouse.storage.sql import identifier, identifiers
 from warehouse.storage.store import Store
 
 _MOST_HASHES = 30_000_000
+
+
+def emptiness(reading: FileReading) -> InputError:
+    causes = [reading.describe(bad.row(0, named=True)) for bad in reading.rejected[:1]]
+    causes += [f"{count:,} left out: {reason}." for reason, count in reading.dropped.items()]
+    return reading.refusal("\n".join(["it has no rows to load. Check that it is the right file.", *causes]))
 
 
 class Stage:
@@ -23,6 +30,7 @@ class Stage:
         self.given: set[str] = set()
         self.orders: list[str] = []  # those of MOMENT and RANK that some file gave
         self.rows = 0
+        self.retiring: str | None = None  # a join that picks the stored rows which end unless they are delivered
         self._hashes: list[np.ndarray] = []  # of the keys, while they fit in memory
         store.execute(
             f"CREATE OR REPLACE TEMP TABLE stage AS SELECT {self.key}, 0::INTEGER AS _file, 0::BIGINT AS {LINE}, "
@@ -48,7 +56,7 @@ class Stage:
             self.store.execute(f"ALTER TABLE stage ADD COLUMN {column} {kind}")
             self.given.add(name)
 
-    def add(self, reading: FileReading, batches: Iterable[pl.DataFrame]) -> None:
+    def add(self, reading: FileReading, batches: Iterable[pl.DataFrame], *, may_be_empty: bool = False) -> None:
         self.readings.append(reading)
         staged = 0
         for batch in batches:
@@ -75,10 +83,8 @@ class Stage:
             staged, self.rows = staged + batch.height, self.rows + batch.height
             if self.rows <= _MOST_HASHES:
                 self._hashes.append(batch.select(self.dataset.key).cast(self._key_types).hash_rows().to_numpy())
-        if not staged:
-            causes = [reading.describe(bad.row(0, named=True)) for bad in reading.rejected[:1]]
-            causes += [f"{count:,} left out: {reason}." for reason, count in reading.dropped.items()]
-            raise reading.refusal("\n".join(["it has no rows to load. Check that it is the right file.", *causes]))
+        if not staged and not may_be_empty:
+            raise emptiness(reading)
 
     @property
     def _key_types(self) -> pl.Schema:
@@ -89,6 +95,8 @@ class Stage:
         if self.rows > _MOST_HASHES:
             self._hashes.clear()
             return False
+        if not self.rows:
+            return True
         hashes, self._hashes = np.concatenate(self._hashes), []
         hashes.sort()
         return not (hashes[1:] == hashes[:-1]).any()

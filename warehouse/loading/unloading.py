@@ -9,11 +9,12 @@ from typing import Any
 
 import polars as pl
 
-from etl.datasets import FUNDAMENTALS
+from etl.datasets import FUND_HOLDINGS, FUNDAMENTALS
 from etl.kinds import find_kind
 from models.framework.declarations import Table
 from models.framework.errors import InputError
 from warehouse.catalog import LOAD_FILES, LOADS, UNLOAD, find_table
+from warehouse.loading.companions import MEDIANS, load_medians
 from warehouse.loading.flows import correct_after_unload
 from warehouse.storage.access import Access
 from warehouse.storage.folder import now
@@ -39,7 +40,7 @@ def unload(access: Access, load_id: int, dry_run: bool) -> pl.DataFrame:
     with access.store() as store:
         record = _take_back(store, load_id, dry_run)
     _announce(record, load_id, dry_run)
-    feeding = [name for name, own in sources.items() if find_kind(own.kind_name).dataset.name == record["dataset"]]
+    feeding = [name for name, own in sources.items() if record["dataset"] in find_kind(own.kind_name).fills]
     if feeding and _changes(record):
         log.info(
             f"If these rows came from the source {' or '.join(feeding)}, correct them there too: a refresh loads "
@@ -52,6 +53,9 @@ def _take_back(store: Store, load_id: int, dry_run: bool) -> dict[str, Any]:
     loads = {row["load_id"]: row for row in store.rows("FROM stored.loads ORDER BY load_id")}
     if load_id not in loads:
         raise InputError(f'There is no load {load_id}. `frictions sql "FROM loads"` lists the loads.')
+    if loads[load_id]["kind"] == MEDIANS.name:
+        source = max(n for n, row in loads.items() if n < load_id and row["dataset"] == FUND_HOLDINGS.name)
+        raise InputError(f"Load {load_id} holds the medians of the funds' prices in load {source}. Unload that one.")
     dataset = find_table(loads[load_id]["dataset"])
     own = {number: row for number, row in loads.items() if row["dataset"] == dataset.name}
     targets = {number: json.loads(row["options"])["load"] for number, row in own.items() if row["kind"] == UNLOAD}
@@ -81,6 +85,7 @@ def _take_back(store: Store, load_id: int, dry_run: bool) -> dict[str, Any]:
             # In place of a file, so that `lineage` shows it.
             origin = {"file": f"unload of load {load_id}", "n_rows": _changes(record), "sha256": None}
             store.record(LOAD_FILES, [{"load_id": number, **origin}])
+            load_medians(store, record)
     return record | {"left_alone": others.changed_by.total()}
 
 

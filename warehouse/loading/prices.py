@@ -1,0 +1,70 @@
+"""Keep each ticker's stored closes on one basis. A file downloaded after a split has all its earlier prices changed."""
+
+from etl.datasets import PRICE_DAYS
+from etl.delivery import LINE
+from etl.formats.prices import MOST_DAYS
+from warehouse.loading.staging import Stage
+
+_SAME = 0.002  # prices are rounded
+_LEAST_OVERLAP = 3
+_SEAM = 0.18  # a log change between two files that may be a split, of which five for four is the least
+
+
+def keep_one_basis(stage: Stage) -> None:
+    if stage.dataset is not PRICE_DAYS or "close" not in stage.given:
+        return
+    store = stage.store
+    store.execute(
+        f"""CREATE OR REPLACE TEMP TABLE held AS
+        FROM stored.price_days SEMI JOIN stage USING (ticker) WHERE valid_to IS NULL AND close > 0;
+        CREATE OR REPLACE TEMP TABLE beside AS FROM held ANTI JOIN stage USING (ticker, date);
+        CREATE OR REPLACE TEMP TABLE rebased AS
+        SELECT ticker, median(stage.close / held.close) AS factor, count(*) AS n, min(_file) AS _file,
+            quantile_cont(stage.close / held.close, 0.9) / quantile_cont(stage.close / held.close, 0.1) - 1 AS scatter
+        FROM stage JOIN held USING ({stage.key}) SEMI JOIN beside USING (ticker) GROUP BY ticker"""
+    )
+    if "with_dividends" in stage.given:
+        new, old = (f"(SELECT DISTINCT ticker, with_dividends{own})" for own in (", _file FROM stage", " FROM beside"))
+        mixed = f"FROM {new} new JOIN {old} old USING (ticker) WHERE new.with_dividends <> old.with_dividends"
+        _refuse(stage, mixed, "are adjusted for dividends in only one of")
+    moved = f"FROM rebased WHERE abs(factor - 1) > {_SAME} AND n >= {_LEAST_OVERLAP}"
+    _refuse(stage, f"{moved} AND scatter > 0.05", "differ by no one factor between")
+    if count := store.value(f"SELECT count(*) FROM ({moved})"):
+        store.execute(
+            f"""INSERT INTO stage BY NAME
+            SELECT ticker, date, close * factor AS close, _file, 0 AS {LINE}, {stage.bit("close")} AS _given
+            FROM beside JOIN ({moved}) USING (ticker);
+            DELETE FROM beside WHERE ticker IN (SELECT ticker FROM ({moved}))"""
+        )
+        stage.readings[0].note(f"The stored closes of {count:,} tickers were put on the new files' basis of splits.")
+    _join_seams(stage)
+
+
+def _join_seams(stage: Stage) -> None:
+    """Where stored and delivered days meet, refuse a jump that no file's own return bears out, and fill the return."""
+    stage.admit("ret")
+    stage.store.execute(
+        f"""CREATE OR REPLACE TEMP TABLE seams AS
+        WITH days AS (
+            SELECT ticker, date, stage.close, coalesce(stage.ret, held.ret) AS ret, _file
+            FROM stage LEFT JOIN held USING ({stage.key}) SEMI JOIN beside USING (ticker) WHERE stage.close > 0
+            UNION ALL SELECT ticker, date, close, ret, NULL FROM beside)
+        SELECT ticker, date, ret, _file AS own, coalesce(_file, lag(_file) OVER w) AS _file,
+            close / lag(close) OVER w AS growth, date - lag(date) OVER w AS gap
+        FROM days WINDOW w AS (PARTITION BY ticker ORDER BY date)
+        QUALIFY (days._file IS NULL) <> (lag(days._file) OVER w IS NULL) AND growth IS NOT NULL"""
+    )
+    jumps = f"FROM seams WHERE abs(ln(growth / greatest(1 + coalesce(ret, 0), 1e-9))) > {_SEAM}"
+    _refuse(stage, jumps, "jump, perhaps by a split, between")
+    stage.store.execute(
+        f"""UPDATE stage SET ret = round(growth - 1, 6), _given = _given | {stage.bit("ret")} FROM seams
+        WHERE (stage.ticker, stage.date) = (seams.ticker, seams.date) AND seams.ret IS NULL AND gap <= {MOST_DAYS}"""
+    )
+
+
+def _refuse(stage: Stage, found: str, fault: str) -> None:
+    for row in stage.store.rows(f"SELECT ticker, _file FROM ({found}) ORDER BY ALL LIMIT 1"):
+        raise stage.readings[row["_file"]].refusal(
+            f"the closes of {row['ticker']} {fault} this file and the stored days. Load a file with its whole "
+            "history, or one that overlaps the stored days by a week; --replace keeps this file's days alone."
+        )
