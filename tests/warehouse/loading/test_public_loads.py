@@ -1,0 +1,90 @@
+import json
+from itertools import permutations
+
+import pytest
+
+from models.framework.errors import InputError
+from tests.invented_filings import Facts, as_data_set, as_xml, filing, holding, submission
+
+A, B, DAY = "90000AAA1", "90000BAA1", "2023-03-31"
+FIRST = filing("S1", DAY, [holding(A, 90), holding(B, 70)])
+AMENDED = filing("S1", DAY, [holding(A, 95)], "2023-08-01", amended=True)
+EMPTY = filing("S1", DAY, [], "2023-09-01", amended=True)
+OTHERS = [filing("S2", DAY, [holding(A, 91)]), filing("S3", DAY, [holding(A, 99)])]
+
+
+def medians(warehouse):
+    return warehouse.sql("SELECT bond_id, price, n_funds FROM bond_months ORDER BY 1").rows()
+
+
+def test_a_price_is_the_median_of_the_funds_whichever_load_brought_each(empty, write):
+    empty.load("sec-nport", write(as_data_set(FIRST, OTHERS[0]), "q1.zip"))
+    empty.load("sec-nport", write(as_xml(OTHERS[1]), "third.xml"))
+    assert medians(empty) == [(A, 91, 3), (B, 70, 1)]
+    dispersions = empty.sql("SELECT price_dispersion FROM bond_months ORDER BY bond_id").to_series().to_list()
+    assert dispersions == [pytest.approx((73 / 3) ** 0.5), None]
+
+
+@pytest.mark.parametrize("order", list(permutations([FIRST, AMENDED, EMPTY]))[::2])
+def test_an_amendment_restates_the_filing_in_any_order_unless_it_is_empty(empty, write, order):
+    for own in order:
+        empty.load("sec-nport", write(as_xml(own), "filing.xml"))
+    assert medians(empty) == [(A, 95, 1)]
+
+
+def test_one_data_set_may_hold_a_filing_and_its_amendments(empty, write):
+    empty.load("sec-nport", write(as_data_set(EMPTY, AMENDED, FIRST), "q.zip"))
+    assert medians(empty) == [(A, 95, 1)]
+    no_bonds = filing("S1", DAY, [holding(A, issuer="UST")], "2023-10-01", amended=True)
+    empty.load("sec-nport", write(as_data_set(no_bonds), "q.zip"))
+    assert medians(empty) == []
+
+
+def test_unloading_a_filing_pools_the_others_again(empty, write):
+    empty.load("sec-nport", write(as_data_set(FIRST, *OTHERS), "q1.zip"))
+    holdings, pooled = empty.load("sec-nport", write(as_xml(AMENDED), "a.xml"))["load_id"]
+    assert medians(empty) == [(A, 95, 3)]
+    with pytest.raises(InputError, match=f"in load {holdings}. Unload that one"):
+        empty.unload(pooled)
+    empty.unload(holdings)
+    assert medians(empty) == [(A, 91, 3), (B, 70, 1)]
+    assert empty.check()["ok"].all()
+
+
+def test_a_vendors_price_wins_over_the_funds_whichever_came_first(empty, write):
+    empty.load("bond_months", write(f"bond_id,date,price\n{A},{DAY},50\n"))
+    empty.load("sec-nport", write(as_xml(FIRST), "a.xml"))
+    assert medians(empty) == [(A, 50, None), (B, 70, 1)]
+    empty.load("bond_months", write(f"bond_id,date,price\n{B},{DAY},60\n"))
+    empty.load("sec-nport", write(as_xml(AMENDED), "a.xml"))
+    assert medians(empty) == [(A, 50, None), (B, 60, None)]
+
+
+def test_a_filers_industry_reaches_accounts_that_are_loaded_later_and_a_ticker_passes_on(empty, write):
+    empty.load("sec-filers", write(json.dumps(submission(1, "Old Corp", ["AA"], 2834))))
+    empty.load("sec-facts", write(Facts(1).add(DAY, Assets=5).text))
+    assert empty.sql("SELECT sic, ticker, derived FROM fundamentals").rows() == [(2834, "AA", "sic ticker")]
+    empty.load("sec-filers", write(json.dumps({"0": {"cik_str": 2, "ticker": "AA", "title": "New Corp"}})))
+    assert empty.sql("SELECT firm_id FROM firm_links WHERE id_type = 'ticker'").rows() == [("0000000002",)]
+
+
+def prices(first, closes):
+    return "Date,Close,Adj Close\n" + "".join(f"2020-06-{first + n:02},{c},{c}\n" for n, c in enumerate(closes))
+
+
+def stored(warehouse):
+    return warehouse.sql("SELECT close, ret FROM price_days ORDER BY date", store=True).rows()
+
+
+def test_a_later_file_puts_the_stored_closes_on_its_basis(empty, write):
+    empty.load("prices", write(prices(1, [80, 100, 100, 100]), "AA.csv"))
+    empty.load("prices", write(prices(2, [25, 25, 25, 30]), "AA.csv"))
+    assert stored(empty) == [(20, None), (25, 0.25), (25, 0), (25, 0), (30, 0.2)]
+
+
+def test_a_file_that_only_follows_gets_its_first_return_unless_it_jumps(empty, write):
+    empty.load("prices", write(prices(1, [100, 100]), "AA.csv"))
+    with pytest.raises(InputError, match="perhaps by a split"):
+        empty.load("prices", write(prices(3, [51, 52]), "AA.csv"))
+    empty.load("prices", write(prices(3, [102]), "AA.csv"))
+    assert stored(empty) == [(100, None), (100, 0), (102, 0.02)]
