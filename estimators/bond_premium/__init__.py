@@ -51,5 +51,5 @@ ESTIMATOR = Estimator(
         "davernas": DAVERNAS_FILTERS,
         "call-dummy": {"call_terms": "dummy"},
     },
-    recommended={"benchmark": GZ_SCREENS},
+    recommended={"benchmark": {**GZ_SCREENS, "min_control_coverage": 0.5}},
 )

@@ -10,7 +10,7 @@ from estimators.bond_premium.summary import sample_summary
 from estimators.bond_premium.tables import COEFFICIENTS, FIT, MONTHS, SUMMARY, TESTS
 from estimators.econometrics.panel import panel_regression
 from estimators.econometrics.regression import Fit
-from estimators.samples.spread_panel import SpreadPanel, keep_one_bond, spread_panel
+from estimators.samples.spread_panel import SpreadPanel, keep_one_bond, spread_panel, usable_controls
 from models.framework.declarations import PROXY, Result
 from models.framework.errors import InputError, MissingInput
 from models.framework.series import period_label
@@ -27,15 +27,26 @@ def estimate_premium(
     macro: pl.DataFrame | None,
     settings: BondPremiumSettings,
 ) -> Result:
-    panel = spread_panel(firm_months, bond_months, ["distance_to_default"], settings, settings.bond_controls)
+    panel = spread_panel(
+        firm_months,
+        bond_months,
+        ["distance_to_default"],
+        settings,
+        settings.bond_controls,
+        least_coverage=settings.min_control_coverage,
+    )
     panel.screen({"no distance to default": pl.col("distance_to_default").is_null()})
     if settings.distance_fence:
         panel.screen({"an outlying distance to default": _is_outlying(settings.distance_fence)})
     terms = ["distance_to_default"]
     if panel.of_bonds:
-        if panel.rows.height and (lacking := [c for c in settings.bond_controls if not panel.rows[c].count()]):
-            raise MissingInput(f"bond_months has no {', '.join(lacking)}. Load that, or take it out of bond_controls.")
-        terms += panel.take_logs(settings.bond_controls)
+        controls = usable_controls(panel.rows, settings.bond_controls, settings.min_control_coverage)
+        lacking: list[str] = [name for name in settings.bond_controls if name not in controls]
+        lacking += ["the call option"] * (not panel.has_call_flags)
+        lacking += ["rating"] * (settings.rating_effects and not panel.rows["rating"].count())
+        if lacking:
+            panel.notes.append(f"Left out of the regression, since too few bonds have them: {', '.join(lacking)}.")
+        terms += panel.take_logs(controls)
         if panel.rows["callable"].sum():
             terms += (
                 ["callable"] if settings.call_terms == "dummy" else _call_terms(panel, terms, treasury_months, settings)

@@ -15,6 +15,9 @@ class BondPremiumSettings(SpreadFilters):
 
     bond_controls: tuple[Control, ...] = ("duration", "par", "coupon", "age")
     """The bond characteristics whose logs are regressors."""
+    min_control_coverage: float = Field(0, ge=0, le=1)
+    """A characteristic that no bond has, or a smaller share of bond-months than this, is left out of the regression.
+    Otherwise the bond-months that lack it are."""
     call_terms: Literal["interacted", "dummy"] = "interacted"
     """The call option enters alone and times the other terms, or as a dummy alone."""
     curve_terms: bool = True

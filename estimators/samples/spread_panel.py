@@ -24,6 +24,7 @@ class SpreadPanel(Screened):
     def __init__(self, rows: pl.DataFrame, of_bonds: bool, notes: Sequence[str] = ()) -> None:
         super().__init__(rows, f"{'bond' if of_bonds else 'firm'}-months with ")
         self.of_bonds, self.notes = of_bonds, list(notes)
+        self.has_call_flags = False
 
     def take_logs(self, names: Sequence[str]) -> list[str]:
         self.screen({f"no positive {name}": pl.col(name).fill_null(0) <= 0 for name in names})
@@ -38,6 +39,7 @@ def spread_panel(
     settings: SpreadFilters,
     bond_controls: Sequence[str] = (),
     for_regression: bool = True,
+    least_coverage: float = 0,
 ) -> SpreadPanel:
     """Rows have firm_id, date, spread, rating, industry and `measures`; and for bonds, their characteristics.
 
@@ -66,10 +68,16 @@ def spread_panel(
         panel = SpreadPanel(joined.with_columns(pl.coalesce("rating", "rating_firm")), True)
         panel = _screened(panel, settings, for_regression)
         if settings.spreads == "auto" and firms["spread"].count():
-            panel = _larger(panel, firms, measures[0], bond_controls, settings)
+            panel = _larger(
+                panel, firms, measures[0], usable_controls(panel.rows, bond_controls, least_coverage), settings
+            )
     if for_regression:
         panel.rows = in_date_order(panel.rows, "bond_id" if panel.of_bonds else "firm_id")
     return panel
+
+
+def usable_controls(rows: pl.DataFrame, names: Sequence[str], least_coverage: float) -> list[str]:
+    return [name for name in names if rows[name].count() >= max(least_coverage * rows.height, 1)]
 
 
 def _screened(panel: SpreadPanel, settings: SpreadFilters, for_regression: bool = True) -> SpreadPanel:
@@ -91,6 +99,7 @@ def _screened(panel: SpreadPanel, settings: SpreadFilters, for_regression: bool 
         panel.notes.append("Bonds have no years_to_maturity, so none was filtered on it.")
     if panel.of_bonds:
         panel.screen({"too small an issue": pl.col("par") < settings.min_par})
+        panel.has_call_flags = bool(panel.rows["callable"].count())
         if unknown := panel.rows["callable"].null_count() * for_regression:
             panel.notes.append(f"{unknown:,} bond-months have no call flag, and count as not callable.")
         panel.rows = panel.rows.with_columns(pl.col("callable").fill_null(False).cast(pl.Float64))
@@ -101,9 +110,7 @@ def _larger(
     bonds: SpreadPanel, firm_months: pl.DataFrame, measure: str, bond_controls: Sequence[str], settings: SpreadFilters
 ) -> SpreadPanel:
     """A few usable bonds beside a panel of CDS quotes must not take its place."""
-    is_usable = pl.all_horizontal(
-        pl.col(measure).is_not_null(), *(pl.col(name) > 0 for name in bond_controls if bonds.rows[name].count())
-    )
+    is_usable = pl.all_horizontal(pl.col(measure).is_not_null(), *(pl.col(name) > 0 for name in bond_controls))
     of_bonds = bonds.rows.lazy().filter(is_usable).select("firm_id", "date").collect().n_unique()
     if of_bonds >= max(settings.min_bond_coverage, 1 / _WORTH_A_NOTE) * firm_months["spread"].count():
         return bonds
