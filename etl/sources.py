@@ -2,7 +2,7 @@
 
 import re
 from datetime import date
-from typing import ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 from urllib.parse import quote
 
 from pydantic import Field, model_validator
@@ -11,6 +11,7 @@ from etl.kinds import find_kind
 from models.framework.declarations import Settings
 
 _FED, _FRENCH = "https://www.federalreserve.gov", "https://mba.tuck.dartmouth.edu"
+_SEC = "https://www.sec.gov"
 # A preset is also the kind that reads it: its host and paths.
 PRESETS = {
     "fed-ebp": (_FED, ("/econres/notes/feds-notes/ebp_csv.csv",)),
@@ -23,7 +24,16 @@ PRESETS = {
             for name in ("Research_Data_Factors", "Momentum_Factor")
         ),
     ),
+    "sec-facts": (_SEC, ("/Archives/edgar/daily-index/xbrl/companyfacts.zip",)),
+    "sec-filers": (_SEC, ("/Archives/edgar/daily-index/bulkdata/submissions.zip",)),
+    "sec-nport": (_SEC, ("/files/dera/data/form-n-port-data-sets/{}_nport.zip",)),
 }
+_BY_FILER = {
+    "sec-facts": ("https://data.sec.gov", ("/api/xbrl/companyfacts/CIK{}.json",)),
+    "sec-filers": ("https://data.sec.gov", ("/submissions/CIK{}.json",)),
+}
+_FIRST_NPORT = "2019q4"
+_Quarter = Annotated[str, Field(pattern=r"^20\d\d[qQ][1-4]$")]
 _FRED_API = ("https://api.stlouisfed.org", ("/fred/series/observations?series_id={}&file_type=json&api_key={key}",))
 _SECRET_NAME = r"[\w-]*(?:key|token|secret|password|passwd|pwd|authorization)"
 _WRITTEN_SECRET = re.compile(rf"://[^/@:]*:(?!\$\{{\w+\}}@)[^/]+@|[?&;]{_SECRET_NAME}=(?!\$\{{)", re.I)
@@ -36,7 +46,7 @@ class Source(Settings):
     """Patterns, relative to the warehouse's folder."""
     url: str | None = None
     """An http or https address. ${NAME} stands for an environment variable."""
-    preset: Literal["fed-ebp", "gsw", "fred", "french"] | None = None
+    preset: Literal["fed-ebp", "gsw", "fred", "french", "sec-facts", "sec-filers", "sec-nport"] | None = None
     """A publisher's download, which also gives the kind."""
     database: str | None = None
     """A SQLAlchemy URL, for `query`. ${NAME} stands for an environment variable."""
@@ -48,6 +58,14 @@ class Source(Settings):
     """For the preset fred: the series to download."""
     api_key: str | None = None
     """For the preset fred: the variable that holds a key, such as "${FRED_API_KEY}". With it, FRED's API is used."""
+    contact: str | None = None
+    """For the SEC's presets: your organisation and e-mail address, if not the `contact` at the top of the file."""
+    ciks: tuple[Annotated[int, Field(gt=0, lt=10**10)], ...] = ()
+    """For sec-facts and sec-filers: the filers to download one by one, in place of the bulk file."""
+    since: _Quarter | None = None
+    """For sec-nport: the first quarter of filings, such as "2023q1". The earliest, and the default, is 2019q4."""
+    until: _Quarter | None = None
+    """For sec-nport: the last one. By default it is the last quarter that has ended."""
     mirror: str | None = None
     """For a preset: another server with the same paths."""
     headers: dict[str, str] = Field(default_factory=dict)
@@ -105,6 +123,12 @@ class Source(Settings):
             raise ValueError("api_key is for the preset fred. Another server's key goes in url or headers, as ${NAME}")
         if self.api_key is not None and not re.fullmatch(r"\$\{\w+\}", self.api_key):
             raise ValueError('Put the key in an environment variable, and write api_key = "${FRED_API_KEY}" here')
+        if self.ciks and self.preset not in _BY_FILER:
+            raise ValueError("ciks is for the presets sec-facts and sec-filers")
+        if (self.since or self.until) and self.preset != "sec-nport":
+            raise ValueError("since and until are for the preset sec-nport")
+        if self.preset == "sec-nport" and (self.replace or not self._quarters):
+            raise ValueError("sec-nport takes no replace, and needs a quarter that has ended between since and until")
         if not self.preset and not self.kind:
             raise ValueError('Give the kind of data, such as kind = "firm_quarters"')
         written = any(_WRITTEN_SECRET.search(text) for text in (self.url, self.database, self.mirror) if text)
@@ -120,11 +144,23 @@ class Source(Settings):
         return self.kind or str(self.preset)
 
     @property
+    def is_sec(self) -> bool:
+        return str(self.preset).startswith("sec-")
+
+    @property
+    def _quarters(self) -> list[str]:
+        today = date.today()
+        every = [f"{year}q{n}" for year in range(2019, today.year + 1) for n in (1, 2, 3, 4)]
+        ended = every[every.index(_FIRST_NPORT) : every.index(f"{today.year}q{(today.month + 2) // 3}")]
+        return [own for own in ended if (self.since or own).lower() <= own <= (self.until or own).lower()]
+
+    @property
     def urls(self) -> list[str]:
         if not self.preset:
             return [self.url] if self.url else []
-        host, paths = _FRED_API if self.api_key else PRESETS[self.preset]
-        names = [quote(name, safe="") for name in self.series] or [""]
+        host, paths = _FRED_API if self.api_key else (_BY_FILER if self.ciks else PRESETS)[self.preset]
+        names = [quote(name, safe="") for name in self.series] or [f"{cik:010}" for cik in self.ciks] or [""]
+        names = self._quarters if self.preset == "sec-nport" else names
         return [
             (self.mirror or host).rstrip("/") + path.format(name, key=self.api_key)
             for path in paths

@@ -30,11 +30,14 @@ class Warehouse:
     def path(self) -> Path:
         return self._access.folder.path
 
-    def init(self) -> pl.DataFrame:
-        """Create the warehouse. One that exists is left as it is."""
+    def init(
+        self, template: str | None = None, *, contact: str | None = None, login: str | None = None
+    ) -> pl.DataFrame:
+        """Create the warehouse. One that exists is left as it is. A template, public or wrds, lists its sources."""
         from warehouse.storage.creation import init
+        from warehouse.templates import find_template
 
-        return init(self._access)
+        return init(self._access, find_template(template, contact, login))
 
     def migrate(self) -> pl.DataFrame:
         """Bring the warehouse to this release's format, after a backup, and rebuild its views."""

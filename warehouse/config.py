@@ -16,8 +16,18 @@ from etl.sources import Source
 from models.framework.declarations import DEFAULT_SPEC, Estimator, Settings
 from models.framework.errors import InputError, unknown
 from warehouse.catalog import find_estimator
+from warehouse.templates import Template
 
 DEFAULT_WAIT = 60.0
+_EXAMPLE_SOURCES = """# [sources.premium]
+# preset = "fed-ebp"
+# max_age_days = 45
+#
+# [sources.panel]
+# kind = "firm_quarters"
+# files = "../data/panel-*.csv"
+# unit = { spread = "bp" }
+"""
 
 
 class Schedule(Settings):
@@ -34,6 +44,7 @@ class Config(Settings):
     unprintable: ClassVar = ("sources",)
 
     wait: float = Field(DEFAULT_WAIT, ge=0)
+    contact: str | None = None
     sources: dict[str, dict[str, Any]] = Field(default_factory=dict)
     schedule: dict[str, Any] = Field(default_factory=dict)
     retention: dict[str, Any] | None = None
@@ -41,7 +52,10 @@ class Config(Settings):
     specifications: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
     def checked_sources(self) -> dict[str, Source]:
-        return {name: Source.parse(own, f"frictions.toml, [sources.{name}]") for name, own in self.sources.items()}
+        return {
+            name: Source.parse({"contact": self.contact} | own, f"frictions.toml, [sources.{name}]")
+            for name, own in self.sources.items()
+        }
 
     def checked_schedule(self) -> Schedule:
         return Schedule.parse(self.schedule, "frictions.toml, [schedule]")
@@ -120,25 +134,20 @@ def parse_value(text: str) -> Any:
     return text
 
 
-def first_config(changes: Mapping[str, Mapping[str, Mapping[str, Any]]] | None = None) -> str:
+def first_config(
+    changes: Mapping[str, Mapping[str, Mapping[str, Any]]] | None = None, template: Template | None = None
+) -> str:
     """`changes` gives settings by estimator and specification, and lists those specifications."""
+    schedule = Schedule(cron=template.cron) if template else Schedule()
     lines = [
         "# Seconds to wait while another command writes to this warehouse.",
         f"wait = {DEFAULT_WAIT:g}",
         "",
         "# `frictions refresh` pulls the sources, and then runs the stale specifications that are listed below.",
-        "# [sources.premium]",
-        '# preset = "fed-ebp"',
-        "# max_age_days = 45",
-        "#",
-        "# [sources.panel]",
-        '# kind = "firm_quarters"',
-        '# files = "../data/panel-*.csv"',
-        '# unit = { spread = "bp" }',
-        "",
+        template.sources if template else _EXAMPLE_SOURCES,
         "# The timetable of `frictions schedule`.",
         "[schedule]",
-        *(f'{key} = "{value}"' for key, value in Schedule()),
+        *(f'{key} = "{value}"' for key, value in schedule),
         "",
         "# With this rule a refresh drops old runs, as `frictions prune` does. Without it every run is kept.",
         "# [retention]",
@@ -147,7 +156,7 @@ def first_config(changes: Mapping[str, Mapping[str, Mapping[str, Any]]] | None =
         "",
         "# How measures are derived from raw data. `frictions derive --settings` describes the choices.",
         "[measures]",
-        *_assignments(RECOMMENDED),
+        *_assignments(RECOMMENDED | (template.measures if template else {})),
         "",
         "# A specification is a named set of an estimator's settings. Add your own under any name.",
         "# These are built in, and start from their built-in settings; write changes under a heading.",

@@ -9,6 +9,7 @@ from time import monotonic, sleep, time
 import httpx
 
 from etl.remote.connection import open_client, refuse_bad_certificate
+from etl.remote.partial import Partial
 from etl.remote.secrets import Secrets
 from etl.sources import Source
 from models.framework.errors import FrictionsError, InputError
@@ -34,6 +35,9 @@ class Server:
     def wait_turn(self) -> None:
         """Called before each attempt."""
 
+    def inspect(self, response: httpx.Response) -> None:
+        """Called with each answer, before its status is judged."""
+
     def refusal(self, response: httpx.Response) -> str:
         return "Check the address and any credentials."
 
@@ -46,10 +50,12 @@ def download(
     secrets: Secrets,
     server: Server | None = None,
     started: float | None = None,
+    partial: Partial | None = None,
 ) -> dict[str, str] | None:
     """Returns the new validators, or None if the server says that the ones given still hold. `url` is a template.
 
-    The pages of one download share `started`, the monotonic time from which max_minutes runs.
+    The pages of one download share `started`, the monotonic time from which max_minutes runs. With `partial`, a
+    cut-off download goes on where it stopped.
     """
     server = server or Server()
     address = secrets.fill(url, in_url=True)
@@ -62,11 +68,19 @@ def download(
         while True:
             server.wait_turn()
             try:
-                with _response(client, address, headers, conditions) as response:
-                    if response.status_code == 304 and conditions:
+                rest = partial.request() if partial else {}
+                with _response(client, address, headers, rest or conditions) as response:
+                    if response.status_code == 304 and conditions and not rest:
                         return None
-                    _check_status(response, url, server)
-                    _save(response, target, url, source, deadline)
+                    server.inspect(response)
+                    if partial:
+                        _go_on(response, partial, url, server)
+                        _save(response, partial.path, url, source, deadline, partial.size)
+                        partial.path.replace(target)
+                        partial.discard()
+                    else:
+                        _check_status(response, url, server)
+                        _save(response, target, url, source, deadline)
                     return {
                         name: secrets.redact(response.headers[name]) for name in _VALIDATORS if name in response.headers
                     }
@@ -109,16 +123,27 @@ def _response(
 def _check_status(response: httpx.Response, url: str, server: Server) -> None:
     status = f"HTTP {response.status_code}"
     if response.status_code in _PASSING:
-        wait = _retry_after(response.headers.get("retry-after", ""))
+        wait = retry_after(response)
         raise _PassingFault(status, server.throttled_wait if wait is None and response.status_code == 429 else wait)
     if response.status_code != 200:
         raise FrictionsError(f"{url} answered {status}. {server.refusal(response)}{server.advice}")
 
 
-def _save(response: httpx.Response, target: Path, url: str, source: Source, deadline: float) -> None:
+def _go_on(response: httpx.Response, partial: Partial, url: str, server: Server) -> None:
+    """Keep what has arrived only if this is the rest of that very file."""
+    if not partial.request() or response.status_code not in (206, 416):
+        _check_status(response, url, server)
+        partial.begin(response)
+    elif response.status_code == 416 or not partial.is_continued_by(response):
+        partial.discard()
+        raise _PassingFault("a part of the file that does not fit the one before", 0)
+
+
+def _save(response: httpx.Response, target: Path, url: str, source: Source, deadline: float, size: int = 0) -> None:
+    """After the `size` bytes that the target has."""
     limit, length = source.max_megabytes * 1e6, response.headers.get("content-length", "")
-    expected, size = int(length) if length.isdecimal() else 0, 0
-    with target.open("wb") as file:
+    expected, start = int(length) + size if length.isdecimal() else 0, size
+    with target.open("ab" if size else "wb") as file:
         for chunk in response.iter_bytes():
             size += len(chunk)
             if max(size, expected) > limit:
@@ -129,10 +154,11 @@ def _save(response: httpx.Response, target: Path, url: str, source: Source, dead
                 raise FrictionsError(f"{url} took more than {source.max_minutes:g} minutes. Raise max_minutes.")
             file.write(chunk)
             if expected:
-                report_progress(f"Downloading {url}", response.num_bytes_downloaded / expected)
+                report_progress(f"Downloading {url}", (start + response.num_bytes_downloaded) / expected)
 
 
-def _retry_after(text: str) -> float | None:
+def retry_after(response: httpx.Response) -> float | None:
+    text = response.headers.get("retry-after", "")
     if text.strip().isdecimal():
         return float(text)
     with suppress(ValueError):

@@ -20,9 +20,18 @@ app = typer.Typer()
 
 
 @app.command()
-def init(context: typer.Context) -> None:
+def init(
+    context: typer.Context,
+    template: Annotated[
+        str | None, typer.Option(metavar="public|wrds", help="List the sources of public filings, or those of WRDS.")
+    ] = None,
+    contact: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="For public: your organisation and e-mail address.")
+    ] = None,
+    login: Annotated[str | None, typer.Option(metavar="NAME", help="For wrds: your user name there.")] = None,
+) -> None:
     """Create a warehouse, with a frictions.toml to edit."""
-    warehouse_of(context).init()
+    warehouse_of(context).init(template, contact=contact, login=login)
 
 
 @app.command()

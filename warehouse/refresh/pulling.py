@@ -3,8 +3,8 @@
 import glob
 import hashlib
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -16,33 +16,63 @@ from etl.remote.secrets import Secrets
 from etl.sources import Source
 from models.framework.errors import FrictionsError, InputError
 from models.framework.work import digest
+from warehouse.loading.paths import files_in
 from warehouse.storage.database import Database
 from warehouse.storage.folder import Folder, now
 from warehouse.storage.store import Store
 
 # For each file, URL or query of a source, what shows whether it has changed.
 Marks = dict[str, dict[str, Any]]
+_Round = tuple[Marks, list[dict[Path, str]]]  # the marks that hold once these deliveries are loaded
+_MOST_AWAITED = 2  # quarters that have ended and may not be published yet
 _HOW_TO_FETCH = {"max_age_days", "timeout", "max_minutes", "retries", "max_megabytes", "api_key"}
+_WHAT_TO_FETCH = {"contact", "ciks", "since", "until"}  # each address has a mark of its own
 
 
-def pull(store: Store, name: str, source: Source, known: dict[str, Any]) -> list[dict[str, Any]]:
-    """Returns the loads that changed something, and updates `known`, the source's entry in the journal."""
-    secrets, before = Secrets(), known_marks(store, source, known)
+def pull(
+    store: Store, name: str, source: Source, known: dict[str, Any], save: Callable[[], None] = lambda: None
+) -> list[dict[str, Any]]:
+    """Returns the loads that changed something. Updates `known`, its entry in the journal, and `save`s that."""
+    secrets, before, loads = Secrets(), known_marks(store, source, known), []
     try:
         with _scratch(store.folder) as scratch:
-            if source.files:
-                marks = file_marks(store.folder, source)
-                deliveries = [{Path(path): path for path in own} for own in due_files(source, marks, before)]
-            else:
-                marks, fetched = _fetch(name, source, before, scratch, secrets)
-                deliveries = [fetched] if fetched else []
-            loads = _load(store, source, deliveries, secrets)
+            for marks, deliveries in _rounds(store.folder, name, source, before, scratch, secrets):
+                loads += _load(store, source, deliveries, secrets)
+                if loads or "changed_at" not in known:
+                    known["changed_at"] = now().isoformat()
+                known |= {"marks": marks, "recipe": _recipe(source), "anchor": _anchor(store, {})}
+                save()
     except (FrictionsError, OSError, ValueError, PolarsError) as error:  # the store's own errors end the refresh
         raise FrictionsError(secrets.redact(str(error))) from None
-    if loads or "changed_at" not in known:
-        known["changed_at"] = now().isoformat()
-    known |= {"marks": marks, "recipe": _recipe(source), "anchor": _anchor(store, {})}
     return loads
+
+
+def _rounds(
+    folder: Folder, name: str, source: Source, before: Marks, scratch: Path, secrets: Secrets
+) -> Iterator[_Round]:
+    if source.files:
+        marks = file_marks(folder, source)
+        yield marks, [{Path(path): path for path in own} for own in due_files(source, marks, before)]
+    elif source.preset == "sec-nport":
+        yield from _new_quarters(source, before, scratch, secrets)
+    else:
+        marks, fetched = _fetch(name, source, before, scratch, secrets)
+        yield marks, [fetched] if fetched else []
+
+
+def _new_quarters(source: Source, before: Marks, scratch: Path, secrets: Secrets) -> Iterator[_Round]:
+    """A published quarter never changes. Each is stored before the next is fetched, so that a fault loses only one."""
+    from etl.remote.sec import Unpublished, download_from_sec
+
+    marks, target = dict(before), scratch / "quarter"
+    for url in (url for url in source.urls if url not in before):
+        with suppress(Unpublished):
+            validators = download_from_sec(url, target, source, {}, secrets, scratch.with_name("sec"))
+            marks = marks | {url: validators or {}}
+            yield marks, [{target: url}]
+    lacking = [url for url in source.urls if url not in marks]
+    if lacking and (len(lacking) > _MOST_AWAITED or lacking[0] < max(marks, default="~")):
+        raise FrictionsError(f"The SEC has no {lacking[0]}. Set since or until to leave that quarter out.")
 
 
 def known_marks(database: Database, source: Source, known: dict[str, Any]) -> Marks:
@@ -60,6 +90,12 @@ def file_marks(folder: Folder, source: Source) -> Marks:
         paths = [
             path for match in matches if (path := folder.path / match).is_file() and not path.name.startswith("~$")
         ]
+        if endings := find_kind(source.kind_name).endings:
+            paths += [
+                own for match in matches if (path := folder.path / match).is_dir() for own in files_in(path, endings)
+            ]
+            if matches and not paths:
+                raise InputError(f"The folder {folder.path / matches[0]} has no files to load. Save them there.")
         if not paths:
             raise InputError(f"No file matches {pattern}, which is relative to {folder.path}. Correct the pattern.")
         for path in paths:
@@ -72,6 +108,9 @@ def due_files(source: Source, marks: Marks, before: Marks) -> list[list[str]]:
     """Deliveries of files. Those after a changed one load again too, so that later names still win."""
     if source.replace:
         return [list(marks)] * (marks != before)
+    if find_kind(source.kind_name).endings:  # such files are many, and each is about something else
+        changed = [path for path in marks if marks[path] != before.get(path)]
+        return [changed] * bool(changed)
     first = next((i for i, path in enumerate(marks) if marks[path] != before.get(path)), len(marks))
     return [[path] for path in list(marks)[first:]]
 
@@ -92,6 +131,10 @@ def _fetch(name: str, source: Source, before: Marks, scratch: Path, secrets: Sec
             from etl.remote.fred import download_series
 
             validators = download_series(label, target, source, old, secrets)
+        elif source.is_sec:
+            from etl.remote.sec import download_from_sec
+
+            validators = download_from_sec(label, target, source, old, secrets, scratch.with_name("sec"))
         else:
             from etl.remote.download import download
 
@@ -130,7 +173,7 @@ def _load(store: Store, source: Source, deliveries: list[dict[Path, str]], secre
 def _recipe(source: Source) -> str:
     """A key that a release added counts only if it is set, so that an upgrade loads nothing again."""
     unset = {name for name in ("where", "keep", "wide", "vintage") if not getattr(source, name)}
-    return digest(source.model_dump(exclude=_HOW_TO_FETCH | unset))
+    return digest(source.model_dump(exclude=_HOW_TO_FETCH | _WHAT_TO_FETCH | unset))
 
 
 def _anchor(database: Database, known: dict[str, Any]) -> list[Any]:

@@ -103,7 +103,7 @@ def _refresh(store: Store, config: Config, journal: Journal, workers: Workers | 
     for name, source in config.checked_sources().items():
         known = journal.sources.setdefault(name, {})
         try:
-            loads, known["error"] = pull(store, name, source, known), None
+            loads, known["error"] = pull(store, name, source, known, journal.save), None
             counts = ", ".join(
                 f"{sum(load[c] for load in loads):,} {c}" for c in ("added", "revised", "retired", "rejected")
             )
@@ -151,8 +151,9 @@ def _plan(database: Database, config: Config, journal: Journal) -> Refresh:
             except FrictionsError as error:
                 outcome, reason, effect = "failed", str(error), ""
         steps.append(_row("source", name, None, outcome, reason or None))
-        if effect and changing.get(dataset := find_kind(source.kind_name).dataset.name, ("",))[0] != "would_run":
-            changing[dataset] = effect, f"source {name}"
+        for dataset in sorted(find_kind(source.kind_name).fills):
+            if effect and changing.get(dataset, ("",))[0] != "would_run":
+                changing[dataset] = effect, f"source {name}"
     planner = Planner(database, config)
     for standing in planner.listed():
         outcome, why = _due(planner, journal, standing)

@@ -12,6 +12,7 @@ from warehouse.storage.folder import FORMAT, Folder, log_of, remove_database, sy
 from warehouse.storage.schema import METADATA
 from warehouse.storage.store import connect
 from warehouse.storage.views import view_statements
+from warehouse.templates import Template
 
 log = logging.getLogger("frictions")
 # Alembic's own table, so that it can take the store on from this format.
@@ -19,13 +20,21 @@ _STAMP = f"""CREATE TABLE alembic_version (version_num VARCHAR NOT NULL, PRIMARY
     INSERT INTO alembic_version VALUES ('{FORMAT}')"""
 
 
-def init(access: Access) -> pl.DataFrame:
+def init(access: Access, template: Template | None = None) -> pl.DataFrame:
     folder = access.folder
+    if template and folder.config.exists():
+        raise InputError(
+            f"{folder.config} exists, and a template would overwrite it. Move it away, or name a new folder."
+        )
     created = create_store(folder, access.seconds())
     with access.store():
         if not folder.config.exists():
-            folder.config.write_text(first_config(), encoding="utf-8")
+            folder.config.write_text(first_config(template=template), encoding="utf-8")
     log.info(f"Created a warehouse in {folder.path}." if created else f"{folder.path} is already a warehouse.")
+    if template:
+        for name in template.folders:
+            (folder.path / name).mkdir(exist_ok=True)
+        log.info(template.next_step)
     return pl.DataFrame({"folder": [str(folder.path)], "created": [created]})
 
 
