@@ -9,6 +9,7 @@ NAMES = (
     "default_risk",
     "distance_to_default",
     "loading",
+    "filings",
     "panel_regression",
     "forecasts",
     "inference",

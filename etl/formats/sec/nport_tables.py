@@ -1,6 +1,6 @@
 """A quarter's N-PORT data set, streamed, as rows of holdings in the filers' own words."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
@@ -13,7 +13,7 @@ MAX_TABLE_BYTES = 10_000_000_000  # the largest table of a quarter has a gigabyt
 _BLOCK = 1 << 24
 _FILING = {"ACCESSION_NUMBER": "accession"}
 _HOLDING = {"HOLDING_ID": "holding"}
-_TABLES = {
+TABLES = {
     "SUBMISSION": _FILING | {"FILING_DATE": "filed", "SUB_TYPE": "form", "REPORT_DATE": "trade_date"},
     "FUND_REPORTED_INFO": _FILING | {"SERIES_ID": "series"},
     "REGISTRANT": _FILING | {"CIK": "cik"},
@@ -52,43 +52,54 @@ def is_data_set(path: Path) -> bool:
 
 def read_data_set(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     members = _members(path)
-    if lacking := [name for name in _TABLES if name not in members and name != "REGISTRANT"]:
+    if lacking := [name for name in TABLES if name not in members and name != "REGISTRANT"]:
         raise reading.refusal(f"the data set lacks {', '.join(lacking)}. Load the zip as the SEC publishes it.")
-    for name, size in (members[own] for own in _TABLES if own in members):
+    for name, size in (members[own] for own in TABLES if own in members):
         if size > MAX_TABLE_BYTES:
             raise reading.refusal(f"{name} unpacks to more than {MAX_TABLE_BYTES // 10**9} GB. Download it again.")
 
     def table(name: str) -> Iterator[pl.DataFrame]:
-        yield pl.DataFrame(schema=dict.fromkeys(_TABLES[name].values(), pl.String))
+        yield pl.DataFrame(schema=dict.fromkeys(TABLES[name].values(), pl.String))
         if name in members:
-            yield from _table(path, replace(reading, member=members[name][0]), _TABLES[name])
+            yield from _table(path, replace(reading, member=members[name][0]), TABLES[name])
 
     filings = _filings(*(pl.concat(table(name)) for name in ("SUBMISSION", "FUND_REPORTED_INFO", "REGISTRANT")))
-    holding, number = pl.col("holding"), pl.int_range(pl.len(), dtype=pl.Int64)
-    wanted, others = [], []
-    for rows in table("FUND_REPORTED_HOLDING"):
-        rows = rows.with_columns((number + reading.rows + 2).alias(LINE))
-        reading.rows += rows.height
-        # Each filing keeps a holding of some sort, which shows that it is not empty.
-        is_debt = (pl.col("asset") == "DBT") & (pl.col("issuer_type") == "CORP")
-        is_share = (pl.col("asset") == "EC") & (pl.col("currency") == "USD")
-        rows = reading.keep(rows, is_debt | is_share | pl.col("accession").is_first_distinct(), "not corporate debt")
-        wanted.append(rows.filter(is_debt))
-        others.append(rows.filter(~is_debt.fill_null(False)))
-    batches = [rows for rows in (*wanted, *others) if rows.height]
-    held = pl.concat(wanted + others)["holding"].implode()
-    identifiers = pl.concat(rows.filter(holding.is_in(held)) for rows in table("IDENTIFIERS"))
-    identifiers = identifiers.group_by("holding").agg(pl.all().drop_nulls().first())
-    terms = pl.concat(_terms(rows.filter(holding.is_in(held))) for rows in table("DEBT_SECURITY")).unique("holding")
+    isins, tickers = _by_holding(table("IDENTIFIERS"), ["isin"], ["ticker"])
+    (terms,) = _by_holding(map(_terms, table("DEBT_SECURITY")), list(TABLES["DEBT_SECURITY"].values())[1:])
     filled = set[str]()
-    for rows in batches:
+    for rows in table("FUND_REPORTED_HOLDING"):
+        rows = rows.with_columns(pl.int_range(reading.rows + 2, reading.rows + 2 + rows.height).alias(LINE))
+        reading.rows += rows.height
         filled.update(rows["accession"].unique())
-        rows = (
-            rows.join(filings, "accession", "left").join(identifiers, "holding", "left").join(terms, "holding", "left")
+        rows = rows.with_columns(
+            *(column for own in (isins, tickers, terms) for column in _found(own, rows["holding"]))
         )
-        yield reading.keep(rows, pl.col("trade_date").is_not_null(), "of no filing with a readable date").sort(LINE)
+        rows = rows.with_columns(pl.col("convertible").fill_null(False)).join(
+            filings, "accession", "left", maintain_order="left"
+        )
+        yield reading.keep(rows, pl.col("trade_date").is_not_null(), "of no filing with a readable date")
     if empty := len(set(filings["accession"]) - filled):
         reading.dropped["filings without holdings, which replace nothing"] += empty
+
+
+def _by_holding(batches: Iterable[pl.DataFrame], *groups: list[str]) -> list[pl.DataFrame]:
+    """For each group of columns, the rows that have any, in order of the hash of their holding."""
+    found: list[list[pl.DataFrame]] = [[] for _ in groups]
+    for rows in batches:
+        for own, names in zip(found, groups, strict=True):
+            own.append(
+                rows.filter(pl.any_horizontal(pl.col(names).is_not_null())).select(pl.col("holding").hash(), *names)
+            )
+    return [pl.concat(found.pop(0)).sort("holding", maintain_order=True) for _ in groups]
+
+
+def _found(table: pl.DataFrame, holdings: pl.Series) -> pl.DataFrame:
+    """Each holding's first row. A join would index the whole table again for each block."""
+    if table.is_empty():
+        return table.drop("holding").clear(len(holdings))
+    keys = holdings.hash()
+    places = table["holding"].search_sorted(keys).clip(upper_bound=table.height - 1)
+    return table.select(pl.exclude("holding").gather(places.set(table["holding"].gather(places) != keys, None)))
 
 
 def _members(path: Path) -> dict[str, tuple[str, int]]:
@@ -100,7 +111,7 @@ def _date(name: str) -> pl.Expr:
 
 
 def _terms(rows: pl.DataFrame) -> pl.DataFrame:
-    return rows.with_columns(_date("maturity_date"), pl.col("convertible").is_in(["Y", "N"]).fill_null(False))
+    return rows.with_columns(_date("maturity_date"), pl.col("convertible").is_in(["Y", "N"]))
 
 
 def _filings(submissions: pl.DataFrame, funds: pl.DataFrame, registrants: pl.DataFrame) -> pl.DataFrame:
