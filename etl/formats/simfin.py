@@ -73,6 +73,20 @@ def read_simfin(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
         columns += [pl.col("^published$").alias("report_date"), pl.col("firm_id").alias("ticker")]
     is_annual = pl.col("fiscal_period").str.to_uppercase() == "FY"
     rows = rows.select(LINE, *FUNDAMENTALS.key, "^currency$", *columns, annual=is_annual)
+    if "short_term_debt" in rows.columns:
+        rows = _without_short_term_debt(rows, reading)
     if "dividends" in rows.columns and rows["annual"].any():
         rows = rows.drop("dividends")
     yield from by_span(rows, reading)
+
+
+def _without_short_term_debt(rows: pl.DataFrame, reading: FileReading) -> pl.DataFrame:
+    """SimFin leaves the cell empty where a balance sheet has no such line. Some firms have one only once a year."""
+    rows, debt = rows.sort(FUNDAMENTALS.key, maintain_order=True), pl.col("short_term_debt")
+    last = pl.when(debt.is_not_null()).then("date").forward_fill().over("firm_id")
+    has_none = (last < pl.col("date").dt.offset_by("-13mo")).fill_null(True) & pl.col("assets").is_not_null()
+    if count := rows.select(has_none.sum()).item():
+        reading.note(
+            f"Short-term debt is taken as zero in {count:,} balance sheets of firms that show none for a year."
+        )
+    return rows.with_columns(pl.when(~has_none).then(debt).otherwise(0.0))
