@@ -88,7 +88,7 @@ def _simulated_facts() -> str:
 
 
 def _data_set(folder: Path) -> Path:
-    """Of 10,000 funds' holdings a quarter are 25,000 corporate bonds, half are 5,000 shares, and the rest other debt."""
+    """A quarter of the holdings are 25,000 corporate bonds, half are 5,000 shares, and the rest are other debt."""
     number = pl.int_range(HOLDINGS)
     sort, code = number % 4, (number // 4).hash(0) % pl.when(number % 4 == 0).then(25_000).otherwise(5000)
     rows = pl.select(

@@ -69,13 +69,13 @@ def _one_each(owners: pl.DataFrame) -> pl.DataFrame:
     def root(name: str) -> pl.Expr:
         return pl.col(name).str.replace(r"-[ABCK]$|^(\w{4})[ABCKL]$", "$1")
 
-    is_main = pl.col("ticker") == pl.col("main")
+    is_main, is_preferred = pl.col("ticker") == pl.col("main"), pl.col("ticker").str.contains("-[PWUR]")
     is_class = (
         (root("ticker") == root("main"))
         | (pl.col("ticker") + "A" == pl.col("main"))
         | (pl.col("main") + "A" == pl.col("ticker"))
     )
-    rows = owners.with_columns(is_main=is_main.fill_null(False), is_common=is_class.fill_null(True))
+    rows = owners.with_columns(is_main=is_main.fill_null(False), is_common=is_class.fill_null(True) & ~is_preferred)
     rows = rows.sort("is_common", "is_main", "last", "ticker", descending=[True, True, True, False])
     return rows.select(
         "ticker", "firm_id", "first", is_chosen=pl.col("is_common") & pl.col("firm_id").is_first_distinct()

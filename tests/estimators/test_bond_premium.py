@@ -251,3 +251,13 @@ def test_the_recursive_premium_waits_for_enough_firms():
     quotes = simulated_quotes(np.random.default_rng(0), months=72)
     months = bond_premium.estimate(quotes.filter((pl.col("n") < 2) | (pl.col("date").dt.year() > 2007)))
     assert months["excess_bond_premium"]["ebp_recursive"].null_count() == 24 + 35
+
+
+def test_terms_that_most_bonds_lack_are_left_out_and_named(market):
+    few = pl.when(pl.col("bond_id") == pl.col("bond_id").first()).then("age")
+    bonds = market.bond_months.drop("par", "callable", "rating").with_columns(few)
+    firms = market.firm_months.drop("rating", strict=False)
+    found = bond_premium.estimate(firms, bonds, settings=BondPremiumSettings(min_control_coverage=0.5))
+    stated = bond_premium.estimate(firms, bonds, settings=BondPremiumSettings(bond_controls=("duration", "coupon")))
+    assert found["excess_bond_premium"].equals(stated["excess_bond_premium"])
+    assert any(note.endswith("too few bonds have them: par, age, the call option, rating.") for note in found.notes)

@@ -10,7 +10,7 @@ from warehouse import Warehouse
 
 pytestmark = pytest.mark.slow
 TICKER = {"firm_id": "ticker"}
-DELISTED = {"0000072333": "JWN", "0001396033": "LL"}  # and so not in the SEC's list of tickers
+IN_SIMFIN = {"0000072333": "JWN", "0001396033": "LL", "0001652044": "GOOG"}  # where the SEC lists none, or another
 
 
 @pytest.fixture(scope="module")
@@ -45,14 +45,13 @@ def simfin(tmp_path_factory):
 
 def test_the_secs_accounts_agree_with_simfins(filings, simfin):
     ours = filings.sql("FROM fundamentals").with_columns(
-        firm_id=pl.coalesce("ticker", pl.col("firm_id").replace(DELISTED))
+        firm_id=pl.col("firm_id").replace_strict(IN_SIMFIN, default=pl.col("ticker"))
     )
     both = ours.join(simfin.sql("FROM fundamentals"), on=["firm_id", "date"])
     least = {"assets": 0.95, "sales": 0.95, "cash_flow": 0.95, "long_term_debt": 0.9, "short_term_debt": 0.8}
     for name, share in least.items():
         theirs = both.filter(pl.col(f"{name}_right") != 0)
         agreeing = ((theirs[name] / theirs[f"{name}_right"] - 1).abs() <= 0.02).sum()
-        print(name, agreeing, theirs.height)
         assert agreeing >= share * theirs.height > 100
 
 
@@ -81,7 +80,6 @@ def test_yahoos_and_stooqs_files_give_apple_the_same_equity(filings, tmp_path):
         warehouse.load("prices", real(f"prices/{name}"), replace=True)
         warehouse.derive()
         gaps = equity(warehouse, 320193).join(known, on="date").select(pl.col("market_equity") / pl.col("known") - 1)
-        print(name, gaps.drop_nulls().height, gaps.to_series().abs().max())
         assert gaps.drop_nulls().height > 2000
         assert gaps.to_series().abs().max() < 0.02
 
@@ -92,7 +90,6 @@ def test_the_funds_spreads_rank_issuers_like_the_etfs_a_year_later(filings, simf
     theirs = simfin.sql("SELECT firm_id AS ticker, spread AS later FROM firm_months WHERE date = '2024-04-30'")
     both = ours.join(theirs, on="ticker").drop_nulls()
     correlation = both.select(pl.corr("spread", "later", method="spearman")).item()
-    print(both.height, correlation, both["spread"].median(), both["later"].median())
     assert both.height > 80
     assert correlation > 0.7
 
@@ -101,5 +98,4 @@ def test_simfins_files_give_the_estimate_of_the_prepared_accounts(simfin, tmp_pa
     prepared = etf_issuers(tmp_path / "prepared", "fundamentals", "etf_bonds/accounts.csv", map=TICKER)
     query = "SELECT spec, mu, std_error, n_obs, status FROM bankruptcy_cost WHERE period = '2024Q2' ORDER BY spec"
     ours, theirs = simfin.sql(query), prepared.sql(query)
-    print(ours, theirs)
     assert ((ours["mu"] - theirs["mu"]).abs() < theirs["std_error"]).all()

@@ -177,3 +177,44 @@ def test_a_rating_holds_for_a_firm_while_its_link_does():
     )
     ratings = found["derived_firm_months"].group_by("firm_id", maintain_order=True).agg("rating")["rating"].to_list()
     assert ratings == [["BBB"] * 3 + [None] * 3, [None] * 2 + ["A"] * 4, ["B"] * 2 + ["BB"] * 4]
+
+
+def issued_by(names, **columns):
+    return {"bond_id": [f"7777{n}AAA1" for n in range(len(names))], "date": MONTHS[2], "issuer": names, **columns}
+
+
+@pytest.mark.parametrize(
+    ("filer", "issuer", "is_same"),
+    [
+        ("BOEING CO", "Boeing Co/The", True),
+        ("WELLS FARGO & COMPANY/MN", "Wells Fargo and Co. MTN", True),
+        ("McDonald's Corporation", "MCDONALDS", True),
+        ("CAPITAL ONE FINANCIAL CORP", "CAPITAL ONE FINANCIAL CO", True),  # cut at 24 characters
+        ("Dow Inc.", "Dow LLC", False),
+        ("FORD MOTOR CO", "Ford Motor Credit Co", False),
+        ("N/A", "N/A", False),
+    ],
+)
+def test_an_issuers_name_links_only_to_the_same_name(filer, issuer, is_same):
+    data = {"fundamentals": ACCOUNTS, "firm_links": links(("001", "name", filer)), "bond_months": issued_by([issuer])}
+    assert (firms_of(derive(**data))["77770AAA1"] == "001 name") == is_same
+    assert firms_of(derive({"link_by_name": False}, **data))["77770AAA1"] == "77770A issuer"
+
+
+def test_a_funds_shares_link_bonds_by_issuer_code_and_lei_unless_the_ticker_was_reused():
+    shares = {"cusip": ["77770A100", "77772A100"], "ticker": ["ZZA", "ZZB"], "issuer": ["Alpha Inc", "Former Corp"]}
+    found = derive(
+        fundamentals=ACCOUNTS,
+        firm_links=links(("001", "name", "ALPHA GROUP"), ("002", "name", "BETA CORP")),
+        fund_shares=shares | {"lei": ["L1", "L2"]},
+        bond_months=issued_by(["A", "B", "C"], lei=[None, "L1", "L2"]),
+    )
+    assert list(firms_of(found).values()) == ["001 cusip", "001 lei", "77772A issuer"]
+
+
+def test_the_secs_links_pass_to_a_vendors_firm_with_that_cik_or_ticker():
+    filers = links(
+        ("0000320193", "name", "Alpha Inc"), ("0000000007", "name", "Beta Inc"), ("0000000007", "ticker", "ZZB")
+    )
+    found = derive(fundamentals=ACCOUNTS, firm_links=filers, bond_months=issued_by(["Alpha Inc", "Beta Inc"]))
+    assert list(firms_of(found).values()) == ["001 name", "002 name"]

@@ -5,6 +5,7 @@ import pytest
 
 from models.framework.errors import InputError
 from tests.invented_filings import Facts, as_data_set, as_xml, filing, holding, submission
+from warehouse import Warehouse
 
 A, B, DAY = "90000AAA1", "90000BAA1", "2023-03-31"
 FIRST = filing("S1", DAY, [holding(A, 90), holding(B, 70)])
@@ -88,3 +89,35 @@ def test_a_file_that_only_follows_gets_its_first_return_unless_it_jumps(empty, w
         empty.load("prices", write(prices(3, [51, 52]), "AA.csv"))
     empty.load("prices", write(prices(3, [102]), "AA.csv"))
     assert stored(empty) == [(100, None), (100, 0), (102, 0.02)]
+
+
+def test_funds_may_name_one_share_differently(empty, write):
+    for number, names in enumerate((["Alpha", "ALPHA INC"], ["Alpha Inc."])):
+        filings = (filing(f"S{n}", DAY, [holding("90000A100", asset="EC", ticker="aa/b US", name=n)]) for n in names)
+        empty.load("sec-nport", *(write(as_xml(own), f"{number}{own['fund']}.xml") for own in filings))
+    assert empty.sql("SELECT cusip, ticker FROM fund_shares").rows() == [("90000A100", "AA-B")]
+
+
+def test_later_prices_filers_and_counts_give_what_loading_them_at_once_would(empty, write, tmp_path):
+    def facts(*ends):
+        own = Facts(1)
+        for shares, end in enumerate(ends, 10):
+            own.add(end, Assets=900, LongTermDebtNoncurrent=400, CommonStockSharesOutstanding=shares)
+        return own.text
+
+    loads = [
+        ("prices", write(prices(1, [50, 51, 52]), "AA.csv")),
+        ("sec-facts", write(facts("2020-03-31"), "first.json")),
+        ("sec-filers", write(json.dumps(submission(1, "Alpha Inc", ["AA"], 2834)), "filer.json")),
+        ("prices", write(prices(3, [52] * 27 + [60]), "aa.txt")),
+        ("sec-facts", write(facts("2020-03-31", "2020-06-30"), "second.json")),
+        ("sec-filers", write(json.dumps(submission(1, "Alpha Inc", ["AA"], 6022)), "bank.json")),
+    ]
+    whole, query = Warehouse(tmp_path / "whole"), "SELECT * EXCLUDE (run_id) FROM derived_firm_months"
+    for kind, path in loads:
+        whole.load(kind, path)
+        empty.load(kind, path)
+        empty.derive()
+    whole.derive()
+    assert empty.sql(query).equals(whole.sql(query))
+    assert empty.sql(query).select("firm_id", "market_equity", "sic").row(-1) == ("0000000001", 660, 6022)

@@ -15,6 +15,7 @@ import pytest
 
 from tests.support import ROOT
 from tests.warehouse.refresh.servers import GOOD, SECRET, assert_not_stored, serving
+from warehouse import Warehouse
 
 
 def test_a_conditional_request_saves_the_download(server):
@@ -183,3 +184,40 @@ def test_max_minutes_bounds_a_postgresql_query_however_short_each_fetch(postgres
     monkeypatch.setenv("PASSWORD", SECRET)
     found = pull_query(empty, postgres.port, f"SELECT {column}", extra="max_minutes = 0.003")
     assert found == ("failed", "The query took more than 0.003 minutes. Narrow it, or raise max_minutes.")
+
+
+def test_the_wrds_templates_queries_lead_from_its_tables_to_a_linked_bond(postgres, frictions, tmp_path, monkeypatch):
+    items = (
+        "atq ltq lctq dlcq dlttq ceqq pstkq cheq ppentq saleq cogsq xrdq dpq oiadpq ibq oancfy capxy aqcy cshoq prccq"
+    )
+    postgres(
+        f"""DROP SCHEMA IF EXISTS comp CASCADE;
+        CREATE SCHEMA comp; CREATE SCHEMA crsp; CREATE SCHEMA wrdsapps; CREATE SCHEMA fisd;
+        CREATE TABLE comp.fundq AS SELECT '001004' gvkey, DATE '2020-03-31' datadate, DATE '2020-04-20' rdq,
+            2020 fyearq, 1 fqtr, 'USD' curcdq, 'INDL' indfmt, 'STD' datafmt, 'C' consol, 'D' popsrc, 'AIR' tic,
+            '000361105' cusip, {", ".join(f"30.0 {item}" for item in items.split())};
+        CREATE TABLE comp.company AS SELECT '001004' gvkey, '5080' sic, '423860' naics;
+        CREATE TABLE crsp.ccmxpf_lnkhist AS SELECT '001004' gvkey, 54594::float lpermno, 20000::float lpermco,
+            'LU' linktype, 'P' linkprim, DATE '1972-04-24' linkdt, NULL::date linkenddt;
+        CREATE TABLE crsp.dsf_v2 AS SELECT 54594 permno, 20000 permco, DATE '2020-03-31' dlycaldt, 0.01 dlyret,
+            60000.0 dlycap, 'N' dlydelflg;
+        CREATE TABLE wrdsapps.bondcrsp_link AS SELECT '90000AAA1' cusip, 54594 permno, 20000 permco,
+            DATE '2002-07-01' link_startdt, DATE '2024-12-31' link_enddt;
+        CREATE TABLE wrdsapps.bondret AS SELECT DATE '2020-03-31' date, 7::float issue_id, '90000AAA1' cusip,
+            'X' company_symbol, 98.5 price_eom, DATE '2020-03-30' t_date, 250000.0 amount_outstanding, 5.25 coupon,
+            2::float ncoups, DATE '2015-06-15' dated_date, DATE '2027-06-15' maturity, 0::float conv,
+            'SEN' security_level, 9::float rating_num, NULL::date default_date, NULL::date reinstated_date;
+        CREATE TABLE fisd.fisd_mergedissue AS SELECT 7::float issue_id, 'Y' redeemable, 'F' coupon_type"""
+    )
+    assert frictions("init", "--template", "wrds", "--login", "reader").code == 0
+    warehouse = Warehouse(tmp_path / "frictions-db")
+    text = (config := warehouse.path / "frictions.toml").read_text(encoding="utf-8")
+    text = text.replace(
+        "wrds-pgdata.wharton.upenn.edu:9737/wrds?sslmode=require", f"127.0.0.1:{postgres.port}/postgres"
+    )
+    config.write_text(re.sub(r"\[sources.[\w-]+\]\npreset = .*", "", text), encoding="utf-8")
+    monkeypatch.setenv("PGPASSWORD", SECRET)
+    assert warehouse.refresh().steps.filter(kind="source")["outcome"].to_list() == ["loaded"] * 4
+    bonds = warehouse.sql("SELECT firm_id, par, coupon, callable, rating FROM bond_months")
+    assert bonds.rows() == [("001004", 250, 0.0525, True, "BBB")]
+    assert warehouse.sql("SELECT leverage, sic FROM firm_quarters").rows() == [(0.5, 5080)]
