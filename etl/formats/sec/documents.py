@@ -60,7 +60,7 @@ def read_documents(
 
 
 def parsed(data: bytes) -> dict[str, Any]:
-    if not isinstance(document := json.loads(data), dict):
+    if not isinstance(document := json.loads(data, parse_constant=lambda _: None), dict):
         raise TypeError("not an object")
     return document
 
