@@ -13,7 +13,7 @@ import polars as pl
 
 from models.framework.declarations import Estimator, Result, Settings, Table
 from models.framework.errors import FrictionsError, InputError, MissingInput
-from models.framework.parts import Workings
+from models.framework.parts import Part, Workings
 from models.framework.work import Workers, working
 from warehouse.catalog import RUNS
 from warehouse.runs.explaining import stored_rows
@@ -109,9 +109,16 @@ def run_estimator(
         store_run(store, record, inputs, result, basis.run_id if basis else None)
         if not as_of:
             promote(store, run, "estimated", versions)
-    if any(frame.height > ROW_GROUP for frame in result.tables.values()):
+    if any(_is_large(frame, result.redone) for frame in result.tables.values()):
         store.settle()
     return Outcome(run["run_id"], "new")
+
+
+def _is_large(rows: pl.DataFrame, redone: Part | None) -> bool:
+    """Whether storing it may have freed room that the next table could use."""
+    if redone is None or "date" not in rows.columns:
+        return rows.height > ROW_GROUP
+    return int(rows["date"].is_between(*redone.bounds).sum()) > ROW_GROUP
 
 
 def _stands(store: Store, standing: Standing, current: Mapping[str, Any]) -> bool:

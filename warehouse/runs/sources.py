@@ -124,16 +124,26 @@ class StoredInput:
             query = f"SELECT {columns} FROM {rows} ORDER BY {unit}, date"
             database.duckdb.execute(f"CREATE OR REPLACE TEMP TABLE streamed AS {query}")
             rows = "streamed"
-        firms = database.frame(f"SELECT {unit}, count(*) AS n FROM {rows} GROUP BY 1 ORDER BY 1")
+        if part is not None and part.unit and not is_joined:
+            firms = self._most_rows(part)
+        else:
+            firms = database.frame(f"SELECT {unit}, count(*) AS n FROM {rows} GROUP BY 1 ORDER BY 1")
         batches = firms.group_by(pl.col("n").cum_sum() // STREAM_ROWS, maintain_order=True).agg(
             first=pl.col(unit).first(), last=pl.col(unit).last()
         )
         for number, (_, first, last) in enumerate(batches.rows(), 1):
             own = f"SELECT {columns} FROM {rows} WHERE {unit} BETWEEN {literal(first)} AND {literal(last)}"
-            yield in_order(database.frame(own), (unit, "date"))
+            if (frame := database.frame(own)).height:
+                yield in_order(frame, (unit, "date"))
             report_progress(f"{self.reader}: {self.needed.name}", number / batches.height)
         if is_joined:
             database.duckdb.execute("DROP TABLE streamed")
+
+    def _most_rows(self, part: Part) -> pl.DataFrame:
+        """The weekdays of each unit's span. Counting its rows would cost a third as much as reading them."""
+        (own,) = self.database.rows(f"SELECT min(date) AS first, max(date) AS last FROM stored.{self.table.name}")
+        days = (pl.min_horizontal("until", own["last"]) - pl.max_horizontal("since", own["first"])).dt.total_days()
+        return part.spans.select(part.unit, n=days.clip(0) * 5 // 7 + 1).sort(part.unit)
 
     @cached_property
     def marked(self) -> pl.DataFrame:
