@@ -214,6 +214,7 @@ FIRM_LINKS = Dataset(
         Field("identifier", "text", "The identifier, as text", role="identifier"),
         Field("link_start", "date", "First day of the link; 1900-01-01 if none was given", starts_period=True),
         Field("link_end", "date", "Last day of the link; null while it is open"),
+        Field("from_sec", "boolean", "True if sec-filers gave it. Such links are tried after all others"),
     ),
 )
 SPREAD_DAYS = Dataset(

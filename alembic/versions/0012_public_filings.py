@@ -81,6 +81,7 @@ def upgrade() -> None:
     op.add_column("bond_months", sa.Column("lei", sa.String()), schema="stored")
     op.add_column("bond_months", sa.Column("n_funds", sa.BigInteger()), schema="stored")
     op.add_column("bond_months", sa.Column("price_dispersion", sa.Double()), schema="stored")
+    op.add_column("firm_links", sa.Column("from_sec", sa.Boolean()), schema="stored")
     op.add_column("fundamentals", sa.Column("dividends", sa.Double()), schema="stored")
     op.add_column("fundamentals", sa.Column("shares", sa.Double()), schema="stored")
     op.add_column("fundamentals", sa.Column("split", sa.Double()), schema="stored")

@@ -54,4 +54,6 @@ def read_firm_links(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
         rows = reading.keep(rows, pl.col("identifier").is_not_null(), "no identifier")
         if (backward := rows.filter(pl.col("link_end") < pl.col("link_start"))).height:
             raise reading.refusal(f"the link on {reading.place} {backward[LINE][0]} ends before it starts. Correct it.")
+        if "from_sec" not in rows.columns:  # a link that repeats one of the SEC's becomes the user's own
+            rows = rows.with_columns(from_sec=pl.lit(None, pl.Boolean))
         yield rows.with_columns(pl.col("link_start").fill_null(date(1900, 1, 1)))

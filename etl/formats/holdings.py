@@ -70,7 +70,7 @@ def read_ishares(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     for reason, is_kept in {
         "not a bond": pl.col("asset_class") == "Fixed Income",
         "not corporate debt": ~pl.col("sector").str.contains(_NOT_CORPORATE).fill_null(False),
-        "no fixed coupon": ~pl.col("issuer").str.contains(r"\bFRN\b|\bFLOAT\b").fill_null(False),
+        "no fixed coupon": ~pl.col("issuer").str.contains(r"\b(FRN|FLT|FLOAT)\b").fill_null(False),
         "not in US dollars": currency == "USD",
         "neither CUSIP nor ISIN": pl.col("bond_id").is_not_null(),
         "no date": pl.col("date").is_not_null(),

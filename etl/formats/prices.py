@@ -1,7 +1,7 @@
 """Daily share prices, as Yahoo and Stooq write them."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
@@ -10,15 +10,18 @@ import polars as pl
 from etl.datasets import PRICE_DAYS
 from etl.delivery import FileReading
 from etl.fields import Field
+from etl.files import open_source
 from etl.files.packing import open_content
+from etl.files.source import Source
 from etl.meaning.spacing import DAILY, coarse_spacing
-from etl.reading import read_file
+from etl.reading import header_of, read_fields
 
 MOST_DAYS = 10  # between two prices whose ratio counts as a day's return
+_LAST_TRADE = "Close/Last"  # Nasdaq's heading, for a close that is adjusted for splits alone
 _FIELDS = [
     replace(PRICE_DAYS.field("ticker"), aliases=("symbol",)),
     PRICE_DAYS.field("date"),
-    replace(PRICE_DAYS.field("close"), aliases=("Close/Last",)),
+    replace(PRICE_DAYS.field("close"), aliases=(_LAST_TRADE,)),
     Field("adj_close", "real", "Close, adjusted for dividends too", aliases=("adjclose", "adjusted_close", "adjusted")),
     PRICE_DAYS.field("with_dividends"),
     DAILY,
@@ -31,16 +34,21 @@ def read_prices(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
         if content.start.strip().lower() in (b"", b"no data"):  # as Stooq writes for a ticker without trades
             reading.dropped["empty files"] += 1
             return
-    if not (batches := list(read_file(path, _FIELDS, ("date",), reading))):
+    if PurePosixPath(reading.member or path.name).name.startswith("^"):
+        reading.dropped["files of an index"] += 1
         return
+    with open_source(path, header_of(_FIELDS, reading.options), reading) as source:
+        if not (batches := list(read_fields(_with_one_header(source), _FIELDS, ("date",), reading))):
+            return
     rows = pl.concat(batches)
     if "close" not in rows.columns:
         raise reading.refusal("it has no column Close. Name the closing price with --map close=COLUMN.")
     if "ticker" not in rows.columns:
         rows = rows.with_columns(ticker=pl.lit(_ticker_in_name(path, reading)))
     if "with_dividends" not in rows.columns:
-        rows = rows.with_columns(with_dividends="adj_close" not in rows.columns)
-        if "adj_close" not in rows.columns:
+        is_traded = "adj_close" in rows.columns or reading.columns.get("close", ("",))[0] == _LAST_TRADE
+        rows = rows.with_columns(with_dividends=not is_traded)
+        if not is_traded:
             reading.note(
                 "With no Adj Close, Close was taken as adjusted for dividends too, as Stooq's is. If it is adjusted "
                 "for splits alone, pass --constant with_dividends=false."
@@ -52,13 +60,25 @@ def read_prices(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     yield from _with_returns(rows.sort("ticker", "date", maintain_order=True))
 
 
+def _with_one_header(source: Source) -> Source:
+    """pandas writes a header in three lines, which start with Price, Ticker and Date."""
+    if source.header[0].strip() != "Price" or "Date" in source.header:
+        return source
+
+    def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
+        is_heading = pl.col("0").cast(pl.String).is_in(["Ticker", "Date"]).fill_null(False)
+        return (batch.filter(~is_heading) for batch in source.batches(positions))
+
+    return replace(source, header=["Date", *source.header[1:]], batches=batches)
+
+
 def _ticker_in_name(path: Path, reading: FileReading) -> str:
     name = PurePosixPath(reading.member or reading.options.member or path.name).name
     stem = re.sub(r"(?i)([._]us)?(_d)?( ?\(\d+\))?(\.(csv|txt|tsv|xlsx?|parquet|gz|bz2|xz|zip))*$", "", name)
     if not re.fullmatch(r"[A-Za-z]{1,5}([._-][A-Za-z]{1,2})?", stem):
         raise reading.refusal(
-            "it has no column Ticker, and its name is no ticker. Name the file as in AAPL.csv, or pass --constant "
-            "ticker=AAPL."
+            "it has no column Ticker, and its name is no ticker. Name it as in AAPL.csv, or move it away. If you "
+            "load it alone, --constant ticker=AAPL serves too."
         )
     return stem
 

@@ -37,7 +37,7 @@ def _if_any(name: str, *columns: str, **options: Any) -> Input:
 _CURVE = ("source", "quoted_years", *tables.KNOTS, *tables.SVENSSON)
 _IDENTIFIERS = ("ticker", "cusip", "isin", "cik")
 _SHARES = ("shares", "split", "dividends", "public_float", "float_date")
-_LINKS = _if_any("firm_links", "link_end")
+_LINKS = _if_any("firm_links", "link_end", "from_sec")
 _TREASURY = _if_any("treasury_months", "curve_date", *_CURVE)
 
 # In the order in which they run.

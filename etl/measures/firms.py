@@ -173,7 +173,7 @@ def _result(workings: Workings, firms: Firms, redone: Part | None = None) -> Res
 def _links(workings: Workings, firms: Firms) -> tuple[dict[Table, pl.DataFrame], list[str]]:
     named = pl.concat([spans(firms.linked(workings["quotes"]), "spread_days"), firms.rating_names])
     issuers = workings["bonds"].select(id="firm_id", date="date", par="par")
-    issuers = issuers.filter(~pl.col("id").is_in(firms.own_ids["firm_id"].implode()))
+    issuers = issuers.filter(~pl.col("id").is_in(firms.own_ids.filter(~pl.col("is_bare"))["firm_id"].implode()))
     issuers = pl.concat([issuers, workings["strays"].rename({"bond_id": "id"})])
     issuers = issuers.join(workings["issuers"], on=["id", "date"], how="left")
     return link_tables(named, issuers, firms.issuer_names, can_link=bool(firms.own_ids.height))

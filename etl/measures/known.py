@@ -5,7 +5,7 @@ from typing import NamedTuple
 import polars as pl
 
 from etl.measures.accounts import DATING, Accounts, is_between_balance_sheets
-from etl.measures.linking import directory_of, one_each, relinked, relinked_events
+from etl.measures.linking import bare_filers, directory_of, one_each, relinked, relinked_events
 from etl.measures.ratings import OTHER_AGENCIES, rating_changes, with_rating
 from etl.measures.settings import FirmSettings
 from etl.measures.tables import CODES
@@ -51,6 +51,8 @@ class Firms(NamedTuple):
         accounts, monthly = _accounts(fundamentals, industry_ranges, settings)
         known = pl.concat(own.select("firm_id") for own in (fundamentals, firm_quarters)).unique()
         own_ids = pl.concat(own.select("firm_id") for own in (known, firm_months, firm_links)).unique()
+        bare = bare_filers(fundamentals, firm_links)
+        own_ids = own_ids.with_columns(is_bare=pl.col("firm_id").is_in(bare.implode()))
         directory = directory_of(fundamentals, firm_links)
         events = relinked_events(
             ratings.filter(level="firm").rename({"rated_id": "firm_id"}), own_ids, directory, settings.quote_links

@@ -1,6 +1,7 @@
 """Find the firm of a bond, a quote or a rating, by the identifiers that firms have on that date."""
 
 from collections.abc import Mapping, Sequence
+from itertools import product
 
 import polars as pl
 
@@ -11,6 +12,8 @@ IDENTIFIERS = ("ticker", "cusip", "isin", "cik", "redcode")
 # These leave no doubt, and are tried before those that a setting lists.
 SURE = ("security", "cik", "lei", "redcode", "other")
 _ISIN = r"^[A-Z]{2}\w{9}\d$"
+_IS_SEC, _IS_CIK = pl.col("from_sec").fill_null(False), pl.col("firm_id").str.contains(r"^\d{10}$")
+_PUBLIC = -10  # added to a priority
 _COLUMNS = ("method", "identifier", "firm_id", "since", "until", "priority")
 
 
@@ -28,16 +31,32 @@ def directory_of(
     security_links: pl.DataFrame | None = None,
     fund_shares: pl.DataFrame | None = None,
 ) -> pl.DataFrame:
-    """Each identifier's firms and days, by method. What firm_links says of an identifier is all that counts for it."""
+    """Each identifier's firms and days, by method. What firm_links says of an identifier is all that counts for it.
+
+    What comes from the SEC's filers and funds has a negative priority, and hides nothing.
+    """
     found = _from_accounts(fundamentals)
-    firm_links = _under_accounts(firm_links, found)
-    stated = pl.concat([_from_links(firm_links), _from_names(firm_links, found)])
+    links = _under_accounts(firm_links, found)
+    stated, public = (
+        pl.concat([_from_links(own), _from_names(own, found)])
+        for own in (links.filter(~_IS_SEC), links.filter(_IS_SEC))
+    )
+    # A filer's accounts have their ticker from the SEC too.
+    found = found.filter(
+        ~((pl.col("method") == "ticker") & _IS_CIK & pl.col("firm_id").is_in(public["firm_id"].implode()))
+    )
     if security_links is not None:
         found = pl.concat([found, _from_crsp(security_links)])
-    directory = _with_others(stated, found)
+    directory = pl.concat([_with_others(stated, found), public.unique().with_columns(pl.col("priority") + _PUBLIC)])
     if fund_shares is not None and fund_shares.height:
         return _with_others(directory, _from_funds(fund_shares, directory))
     return directory
+
+
+def bare_filers(fundamentals: pl.DataFrame, firm_links: pl.DataFrame) -> pl.Series:
+    """The SEC's filers that lack accounts or a ticker, so that their bonds meet no market equity."""
+    whole = firm_links.filter(id_type="ticker").join(fundamentals.select("firm_id").unique(), on="firm_id")
+    return firm_links.filter(_IS_SEC).join(whole, on="firm_id", how="anti")["firm_id"].unique()
 
 
 def ticker_key(name: str) -> pl.Expr:
@@ -55,8 +74,8 @@ def with_firms(rows: pl.DataFrame, own_id: str, directory: pl.DataFrame, methods
     A row's identifiers are its columns of those names, and `own_id`, which may be any of them.
     """
     candidates = {**_candidates(rows, own_id), "lei": _column(rows, "lei").str.to_uppercase()}
-    for method in (*SURE, *methods):
-        entries = directory.filter(method=method)
+    for is_public, method in product((False, True), (*SURE, *methods)):
+        entries = directory.filter((pl.col("priority") < 0) == is_public, method=method)
         if entries.is_empty() or not rows["firm_id"].has_nulls():
             continue
         candidate = _names(rows) if method == "name" else candidates[method]
@@ -151,15 +170,14 @@ def _names(rows: pl.DataFrame) -> pl.Expr:
 def _under_accounts(links: pl.DataFrame, accounts: pl.DataFrame) -> pl.DataFrame:
     """The SEC names firms by CIK. Where accounts are a vendor's, a filer's links pass to its name in those."""
     has_accounts = pl.col("firm_id").is_in(accounts["firm_id"].implode())
-    filers = links.filter(pl.col("id_type") == "name", pl.col("firm_id").str.contains(r"^\d{10}$"), ~has_accounts)
-    own = links.join(filers, on="firm_id", how="semi")
+    own = links.filter(_IS_SEC, ~has_accounts)
     codes = pl.concat(
         [
             own.select("firm_id", method=pl.lit("cik"), identifier=_number(pl.col("firm_id"))),
             own.filter(id_type="ticker").select("firm_id", method="id_type", identifier=ticker_key("identifier")),
         ]
     )
-    vendors = accounts.filter(~pl.col("firm_id").str.contains(r"^\d{10}$")).with_columns(ticker_key("identifier"))
+    vendors = accounts.filter(~_IS_CIK).with_columns(ticker_key("identifier"))
     pairs = codes.join(vendors.select("method", "identifier", own="firm_id"), on=["method", "identifier"])
     pairs = pairs.filter(pl.col("method") == pl.col("method").min().over("firm_id"))
     pairs = pairs.select("firm_id", "own").unique().unique("firm_id", keep="none")
@@ -189,7 +207,7 @@ def _from_funds(shares: pl.DataFrame, directory: pl.DataFrame) -> pl.DataFrame:
     pairs = pairs.join(names, on=["firm_id", "start"], how="semi")
     codes = pairs.select("firm_id", cusip=_issuer(pl.col("cusip")), lei=pl.col("lei").str.to_uppercase())
     entries = codes.unpivot(index="firm_id", variable_name="method", value_name="identifier").drop_nulls()
-    return entries.with_columns(since=FIRST, until=LAST, priority=pl.lit(0, pl.Int64)).select(_COLUMNS)
+    return entries.with_columns(since=FIRST, until=LAST, priority=pl.lit(_PUBLIC, pl.Int64)).select(_COLUMNS)
 
 
 def _from_links(links: pl.DataFrame) -> pl.DataFrame:

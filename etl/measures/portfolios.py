@@ -50,7 +50,7 @@ def _in_order(bonds: pl.DataFrame, quotes: pl.DataFrame, settings: FirmSettings)
 
 def from_bonds(loaded: pl.DataFrame, derived: pl.DataFrame, settings: FirmSettings) -> dict[str, pl.DataFrame]:
     """Each firm's portfolio as `bonds`; monthly counts of those `left_out`, by reason; `strays`, without a firm; and
-    the names and sizes of `issuers` that found none.
+    the names and sizes of `issuers` that have a name or found none.
 
     Spreads are weighted by market value times duration, and ratings by market value.
     """
@@ -84,7 +84,7 @@ def from_bonds(loaded: pl.DataFrame, derived: pl.DataFrame, settings: FirmSettin
         bonds.select("date", reason=pl.coalesce("reason", too_small)).drop_nulls().group_by("date", "reason").len()
     )
     strays = bonds.select("firm_id", "bond_id", "date", "par").filter(pl.col("firm_id").is_null()).drop("firm_id")
-    issuers = bonds.filter(pl.col("link").fill_null("issuer") == "issuer")
+    issuers = bonds.filter((pl.col("link").fill_null("issuer") == "issuer") | pl.col("issuer").is_not_null())
     issuers = issuers.group_by("date", id=pl.coalesce("firm_id", "bond_id")).agg(
         name=pl.max("issuer"), n_bonds=pl.len().cast(pl.Int64)
     )

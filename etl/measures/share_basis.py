@@ -3,10 +3,13 @@
 import numpy as np
 import polars as pl
 
+from etl.measures.tables import WITH_EQUITY
 from models.framework.arrays import Array
 
 # The public float over market equity. Outside this, a split or a class is missed, or insiders hold most shares.
 FLOAT_SHARE = (0.3, 1.15)
+_LOW_FLOAT = 0.6  # below this, a reverse split after the last accounts would look the same as large insiders
+_FRESH_DAYS = 200  # of prices after the last accounts, within which such a split is unlikely
 _JUMP = np.log(1.4)  # in the count from one report to the next; floats on one side of it say nothing of the other
 _PRICE_DAYS = 10  # by which a close may precede the day that it stands for
 _FLOAT_DAYS = 400  # by which a float's day may precede the accounts that give it
@@ -24,6 +27,10 @@ def counts_on_basis(prices: pl.DataFrame, accounts: pl.DataFrame) -> pl.DataFram
     dividends, float_share = firm.dividend_factor(basis), firm.float_share(basis)
     status = np.where(
         _is_plausible(float_share), "ok", np.where(np.isnan(float_share), firm.unconfirmed(), "float_disagrees")
+    )
+    is_low = (status == "ok") & (float_share < _LOW_FLOAT)
+    status = np.where(
+        is_low, "low_float" if firm.days[-1] - firm.ends[-1] <= _FRESH_DAYS else "float_disagrees", status
     )
     if np.isnan(basis):
         status = np.full(len(status), "prices_not_adjusted" if is_unadjusted else "basis_unknown")
@@ -48,7 +55,7 @@ def _spells(counted: pl.DataFrame, prices: pl.DataFrame, is_unadjusted: bool) ->
         date=day,
         fiscal_date="date",
         filed_shares="shares",
-        shares=pl.when(pl.col("status").is_in(["ok", "unchecked"])).then(shares),
+        shares=pl.when(pl.col("status").is_in(WITH_EQUITY)).then(shares),
     )
     lapsed = rows.filter(day.shift(-1).fill_null(pl.date(9999, 1, 1)) > pl.col("until").dt.offset_by("1d"))
     lapsed = lapsed.select(date=pl.col("until").dt.offset_by("1d"), status=pl.lit("stale_shares"))
@@ -125,7 +132,9 @@ class _Firm:
 
     def unconfirmed(self) -> Array:
         """The status of a report without a float to check it."""
-        if self.days[-1] - self.ends[-1] > _UNSEEN_DAYS:
+        # A vendor restates all counts for a split, perhaps one that came after the prices were saved.
+        may_be_restated = not self.accounts["split"].count() and self.ends[-1] > self.days[-1] + _PRICE_DAYS
+        if may_be_restated or self.days[-1] - self.ends[-1] > _UNSEEN_DAYS:
             return np.full(len(self.ends), "basis_unknown")
         if np.isfinite(self._close(self.float_days)).any():
             return np.full(len(self.ends), "count_jumps")

@@ -7,11 +7,9 @@ import polars as pl
 from etl.measures.linking import directory_of, ticker_key
 from etl.measures.settings import AccountSettings
 from etl.measures.share_basis import counts_on_basis
-from etl.measures.tables import SHARE_COUNTS
+from etl.measures.tables import SHARE_COUNTS, WITH_EQUITY
 from models.framework.declarations import Result
 from models.framework.proxies import proxy_note
-
-_WITH_EQUITY = ("ok", "unchecked")
 
 
 def share_counts(
@@ -58,7 +56,7 @@ def _owners(days: pl.DataFrame, directory: pl.DataFrame, firms: pl.DataFrame) ->
         pl.col("last").is_between("since", "until")
     )
     held = held.join(firms, on="firm_id", how="left").with_columns(is_main=pl.col("main") == pl.col("ticker"))
-    held = held.sort("is_main", "latest", "firm_id").unique("ticker", keep="last")
+    held = held.sort("priority", "is_main", "latest", "firm_id").unique("ticker", keep="last")
     rows = spans.join(held.select("ticker", "firm_id", "main", "latest"), on="ticker", how="left")
     return rows.with_columns(pl.coalesce("firm_id", "ticker"))
 
@@ -84,10 +82,13 @@ def _one_each(owners: pl.DataFrame) -> pl.DataFrame:
 
 def _result(rows: pl.DataFrame) -> Result:
     tickers = dict(rows.group_by("status").agg(pl.n_unique("ticker")).sort("status").rows())
-    served = rows.filter(pl.col("status").is_in(_WITH_EQUITY))
+    served = rows.filter(pl.col("status").is_in(WITH_EQUITY))
     notes = [f"{served['ticker'].n_unique():,} of {rows['ticker'].n_unique():,} tickers give market equity."]
     if count := tickers.get("unchecked"):
         text = f"no public float confirms that prices and shares are on one basis of splits for {count:,} tickers."
+        notes.append(proxy_note(text))
+    if count := tickers.get("low_float"):
+        text = f"the public float is too small to rule out a recent reverse split for {count:,} tickers."
         notes.append(proxy_note(text))
     if count := served.filter(pl.col("dividend_factor") > 1)["ticker"].n_unique():
         text = f"filed dividends undo the adjustment for dividends in the closes of {count:,} tickers."
@@ -95,6 +96,6 @@ def _result(rows: pl.DataFrame) -> Result:
     dropped = {
         f"tickers with days without market equity: {status}": count
         for status, count in tickers.items()
-        if status not in _WITH_EQUITY
+        if status not in WITH_EQUITY
     }
     return Result({SHARE_COUNTS.name: rows}, tuple(notes), dropped)

@@ -81,6 +81,7 @@ TREASURY_DAYS = Table(
     later=("quoted_years",),
     estimates={"level": None},
 )
+WITH_EQUITY = ("ok", "low_float", "unchecked")  # statuses in share_counts
 # A ticker with one of these statuses gives no returns either.
 NOT_THE_FIRMS = ("other_security", "prices_not_adjusted")
 SHARE_COUNTS = Table(
@@ -95,14 +96,14 @@ SHARE_COUNTS = Table(
         Column("filed_shares", "real", "Shares of all classes in those accounts, in millions"),
         Column("split_factor", "real", "The later splits for which the prices are adjusted"),
         Column("dividend_factor", "real", "Traded price over the close, where that is adjusted for dividends"),
-        Column("shares", "real", "The product of those three; null unless the status is ok or unchecked"),
+        Column("shares", "real", "The product of those three; null unless the status is ok, low_float or unchecked"),
         Column(
             "float_share", "real", "Filed public float over the market equity so found; median of the nearest three"
         ),
         Column(
             "status",
             "text",
-            "ok, unchecked, no_firm, no_shares, stale_shares, float_disagrees, count_jumps, basis_unknown, "
+            "ok, low_float, unchecked, no_firm, no_shares, stale_shares, float_disagrees, count_jumps, basis_unknown, "
             "prices_not_adjusted or other_security",
         ),
     ),
@@ -219,7 +220,8 @@ LINKED = Table(
 )
 UNLINKED = Table(
     name="unlinked",
-    comment="Issuers of bonds, quotes and ratings that match no firm with accounts or a loaded panel, largest first",
+    comment="Issuers of bonds, quotes and ratings that match no firm with accounts or a loaded panel, largest first. "
+    "A filer without a ticker counts as none",
     key=("position",),
     columns=(
         Column("position", "integer", "By par, then by n_bonds, and then by n_dates"),

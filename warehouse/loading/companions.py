@@ -14,8 +14,7 @@ from warehouse.storage.store import Store
 MEDIANS = Kind("fund-medians", BOND_MONTHS, "", may_be_empty=True)
 # A ticker that the SEC now lists for one filer no longer names another.
 _REASSIGNED = """SEMI JOIN (SELECT id_type, identifier, link_start FROM stage WHERE id_type = 'ticker')
-    USING (id_type, identifier, link_start)
-    SEMI JOIN (SELECT load_id AS valid_from FROM stored.loads WHERE kind = 'sec-filers') USING (valid_from)"""
+    USING (id_type, identifier, link_start) SEMI JOIN (SELECT true AS from_sec) USING (from_sec)"""
 
 
 def load_beside(
@@ -34,15 +33,20 @@ def load_beside(
     return [load(store, second, own, replace=False, simulated=simulated, dry_run=dry_run, retiring=retiring)]
 
 
+def has_funds(store: Store) -> bool:
+    return bool(store.value("SELECT count(*) FROM stored.loads WHERE dataset = ?", FUND_HOLDINGS.name))
+
+
 def load_medians(store: Store, record: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """After a load or an unload that changed fund_holdings."""
-    if record["dataset"] != FUND_HOLDINGS.name or not record["load_id"]:
+    """After a load or an unload that changed funds' prices, or that may have taken away a price which hid theirs."""
+    dataset, number = record["dataset"], record["load_id"]
+    if not number or dataset not in (FUND_HOLDINGS.name, BOND_MONTHS.name):
         return []
-    rows, taken = pooled(store, record["load_id"])
-    reading = FileReading(f"fund_holdings, load {record['load_id']}", ReadOptions(), rows=rows.height)
-    if taken:
-        reading.dropped["another source prices the bond in that month"] = taken
+    nature = store.value("SELECT arg_max(simulated, load_id) FROM stored.loads WHERE dataset = ?", FUND_HOLDINGS.name)
+    if nature != record["simulated"]:
+        return []
+    rows, left_out = pooled(store, dataset, number)
+    reading = FileReading(f"fund_holdings, after load {number}", ReadOptions(), rows=rows.height, dropped=left_out)
     ending = "SEMI JOIN pooling USING (bond_id, date)"
-    return [
-        load(store, MEDIANS, [Part(reading, [rows])], replace=False, simulated=record["simulated"], retiring=ending)
-    ]
+    found = load(store, MEDIANS, [Part(reading, [rows])], replace=False, simulated=nature, retiring=ending)
+    return [found] * bool(found["load_id"] or dataset == FUND_HOLDINGS.name)

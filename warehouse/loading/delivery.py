@@ -9,13 +9,14 @@ from typing import Any
 
 import polars as pl
 
+from etl.datasets import BOND_MONTHS
 from etl.delivery import FileReading, ReadOptions
 from etl.files.packing import members
 from etl.kinds import Kind
 from models.framework.errors import InputError
 from models.framework.progress import report_progress
 from warehouse.catalog import LOADS
-from warehouse.loading.companions import load_beside, load_medians
+from warehouse.loading.companions import has_funds, load_beside, load_medians
 from warehouse.loading.revisions import Part, load
 from warehouse.storage.store import Store
 
@@ -45,7 +46,8 @@ def load_files(
             own = kind.for_file(path, reading)
             groups[own].append(Part(reading, _watched(own, own.read(path, reading), reading, previews), path))
         records = []
-        with store.transaction() if len(groups) * len(kind.fills) > 1 and not dry_run else nullcontext():
+        are_several = len(groups) * len(kind.fills) > 1 or (kind.dataset is BOND_MONTHS and has_funds(store))
+        with store.transaction() if are_several and not dry_run else nullcontext():
             for own, parts in groups.items():
                 record = load(
                     store, own, parts, replace=replace, simulated=simulated, dry_run=dry_run, within_dates=within_dates

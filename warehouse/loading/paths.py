@@ -22,7 +22,7 @@ def existing_files(files: Sequence[PathLike], endings: tuple[str, ...] = ()) -> 
             raise InputError(f"There is no file {path}. Check its name and folder.")
         if endings and path.is_dir() and not (matches := files_in(path, endings)):
             raise InputError(
-                f"The folder {path} has no file that ends in {' or '.join(endings)}. Save the files there."
+                f"The folder {path} has no file that ends in {' or '.join(endings)}. Save them there as downloaded."
             )
         if other := next((match for match in matches if not match.is_file()), None):
             raise InputError(f"{other} is not a file. Name a saved file, or a pattern such as data/*.csv.")

@@ -10,13 +10,13 @@ _LEAST_OVERLAP = 3
 _SEAM = 0.18  # a log change between two files that may be a split, of which five for four is the least
 
 
-def keep_one_basis(stage: Stage) -> None:
+def keep_one_basis(stage: Stage, with_stored: bool) -> None:
     if stage.dataset is not PRICE_DAYS or "close" not in stage.given:
         return
     store = stage.store
     store.execute(
         f"""CREATE OR REPLACE TEMP TABLE held AS
-        FROM stored.price_days SEMI JOIN stage USING (ticker) WHERE valid_to IS NULL AND close > 0;
+        FROM stored.price_days SEMI JOIN stage USING (ticker) WHERE valid_to IS NULL AND close > 0 AND {with_stored};
         CREATE OR REPLACE TEMP TABLE beside AS FROM held ANTI JOIN stage USING (ticker, date);
         CREATE OR REPLACE TEMP TABLE rebased AS
         SELECT ticker, median(stage.close / held.close) AS factor, count(*) AS n, min(_file) AS _file,
@@ -24,8 +24,8 @@ def keep_one_basis(stage: Stage) -> None:
         FROM stage JOIN held USING ({stage.key}) SEMI JOIN beside USING (ticker) GROUP BY ticker"""
     )
     if "with_dividends" in stage.given:
-        new, old = (f"(SELECT DISTINCT ticker, with_dividends{own})" for own in (", _file FROM stage", " FROM beside"))
-        mixed = f"FROM {new} new JOIN {old} old USING (ticker) WHERE new.with_dividends <> old.with_dividends"
+        both = "SELECT ticker, with_dividends, _file FROM stage UNION SELECT ticker, with_dividends, NULL FROM beside"
+        mixed = f"SELECT ticker, max(_file) AS _file FROM ({both}) GROUP BY 1 HAVING count(DISTINCT with_dividends) > 1"
         _refuse(stage, mixed, "are adjusted for dividends in only one of")
     moved = f"FROM rebased WHERE abs(factor - 1) > {_SAME} AND n >= {_LEAST_OVERLAP}"
     _refuse(stage, f"{moved} AND scatter > 0.05", "differ by no one factor between")
@@ -41,18 +41,20 @@ def keep_one_basis(stage: Stage) -> None:
 
 
 def _join_seams(stage: Stage) -> None:
-    """Where stored and delivered days meet, refuse a jump that no file's own return bears out, and fill the return."""
+    """Where a file meets another or the stored days, refuse a jump that no return bears out, and fill the return."""
     stage.admit("ret")
     stage.store.execute(
         f"""CREATE OR REPLACE TEMP TABLE seams AS
-        WITH days AS (
+        WITH pieced AS (
+            SELECT ticker FROM beside UNION SELECT ticker FROM stage GROUP BY ticker HAVING min(_file) < max(_file)),
+        days AS (
             SELECT ticker, date, stage.close, coalesce(stage.ret, held.ret) AS ret, _file
-            FROM stage LEFT JOIN held USING ({stage.key}) SEMI JOIN beside USING (ticker) WHERE stage.close > 0
+            FROM stage LEFT JOIN held USING ({stage.key}) SEMI JOIN pieced USING (ticker) WHERE stage.close > 0
             UNION ALL SELECT ticker, date, close, ret, NULL FROM beside)
-        SELECT ticker, date, ret, _file AS own, coalesce(_file, lag(_file) OVER w) AS _file,
+        SELECT ticker, date, ret, coalesce(_file, lag(_file) OVER w) AS _file,
             close / lag(close) OVER w AS growth, date - lag(date) OVER w AS gap
         FROM days WINDOW w AS (PARTITION BY ticker ORDER BY date)
-        QUALIFY (days._file IS NULL) <> (lag(days._file) OVER w IS NULL) AND growth IS NOT NULL"""
+        QUALIFY days._file IS DISTINCT FROM lag(days._file) OVER w AND growth IS NOT NULL"""
     )
     jumps = f"FROM seams WHERE abs(ln(growth / greatest(1 + coalesce(ret, 0), 1e-9))) > {_SEAM}"
     _refuse(stage, jumps, "jump, perhaps by a split, between")
@@ -65,6 +67,6 @@ def _join_seams(stage: Stage) -> None:
 def _refuse(stage: Stage, found: str, fault: str) -> None:
     for row in stage.store.rows(f"SELECT ticker, _file FROM ({found}) ORDER BY ALL LIMIT 1"):
         raise stage.readings[row["_file"]].refusal(
-            f"the closes of {row['ticker']} {fault} this file and the stored days. Load a file with its whole "
-            "history, or one that overlaps the stored days by a week; --replace keeps this file's days alone."
+            f"the closes of {row['ticker']} {fault} this file and its other days. Load one file with its whole "
+            "history, or one that overlaps the stored days by a week; --replace retires the stored days."
         )

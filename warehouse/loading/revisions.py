@@ -72,8 +72,8 @@ def load(
         _check_leading_zeros(stage)
         check_spacing(stage)
         continue_monthly_ratings(stage)
-        keep_one_basis(stage)
-        yield_to_vendor(stage)
+    keep_one_basis(stage, with_stored=not replace)
+    yield_to_vendor(stage)
     counts = _compare(stage, replace or kind.whole_series, switching, within_dates)
     if kind.name == "fred-md" and counts["revised"]:
         note_lacking_series(stage)

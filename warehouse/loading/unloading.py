@@ -9,7 +9,7 @@ from typing import Any
 
 import polars as pl
 
-from etl.datasets import FUND_HOLDINGS, FUNDAMENTALS
+from etl.datasets import FUND_SHARES, FUNDAMENTALS
 from etl.kinds import find_kind
 from models.framework.declarations import Table
 from models.framework.errors import InputError
@@ -54,8 +54,10 @@ def _take_back(store: Store, load_id: int, dry_run: bool) -> dict[str, Any]:
     if load_id not in loads:
         raise InputError(f'There is no load {load_id}. `frictions sql "FROM loads"` lists the loads.')
     if loads[load_id]["kind"] == MEDIANS.name:
-        source = max(n for n, row in loads.items() if n < load_id and row["dataset"] == FUND_HOLDINGS.name)
-        raise InputError(f"Load {load_id} holds the medians of the funds' prices in load {source}. Unload that one.")
+        source = max(n for n, row in loads.items() if n < load_id and row["dataset"] != FUND_SHARES.name)
+        raise InputError(
+            f"Load {load_id} holds the medians of funds' prices, and follows from load {source}. Unload that one."
+        )
     dataset = find_table(loads[load_id]["dataset"])
     own = {number: row for number, row in loads.items() if row["dataset"] == dataset.name}
     targets = {number: json.loads(row["options"])["load"] for number, row in own.items() if row["kind"] == UNLOAD}
@@ -70,7 +72,7 @@ def _take_back(store: Store, load_id: int, dry_run: bool) -> dict[str, Any]:
         **counts,
         "unchanged": others.undone,
         "rejected": 0,
-        "notes": "\n".join(_notes(load_id, own, counts, others)) or None,
+        "notes": "\n".join(_notes(load_id, own, counts, others, _beside(store, loads, load_id))) or None,
         "loaded_at": now(),
     }
     if _changes(record) and not dry_run:
@@ -87,6 +89,15 @@ def _take_back(store: Store, load_id: int, dry_run: bool) -> dict[str, Any]:
             store.record(LOAD_FILES, [{"load_id": number, **origin}])
             load_medians(store, record)
     return record | {"left_alone": others.changed_by.total()}
+
+
+def _beside(store: Store, loads: Mapping[int, Mapping[str, Any]], load_id: int) -> Mapping[str, Any] | None:
+    """The load into its kind's second dataset."""
+    own, following = loads[load_id], loads.get(load_id + 1)
+    if not following or following["kind"] != own["kind"] or following["dataset"] == own["dataset"]:
+        return None
+    digests = (f"SELECT sha256 FROM stored.load_files WHERE load_id = {n}" for n in (load_id, load_id + 1))
+    return following if store.value(f"SELECT count(sha256) FROM ({' INTERSECT '.join(digests)})") else None
 
 
 def _spare_keys(store: Store, dataset: Table, load_id: int, targets: Mapping[int, int]) -> _Others:
@@ -181,7 +192,11 @@ def _nature(store: Store, load_id: int, loads: Mapping[int, Mapping[str, Any]], 
 
 
 def _notes(
-    load_id: int, loads: Mapping[int, Mapping[str, Any]], counts: Mapping[str, int], others: _Others
+    load_id: int,
+    loads: Mapping[int, Mapping[str, Any]],
+    counts: Mapping[str, int],
+    others: _Others,
+    beside: Mapping[str, Any] | None,
 ) -> list[str]:
     notes = []
     if others.changed_by:
@@ -189,6 +204,8 @@ def _notes(
             f"{others.changed_by.total():,} keys are left alone, since {_named(others.changed_by)} changed them "
             f"again. To put them back too, unload that first, and then load {load_id} once more."
         )
+    if beside:
+        notes.append(f"The same files also filled {beside['dataset']}. To take that back, unload {beside['load_id']}.")
     if others.revived:
         notes.append(
             f"Some rows that come back are from {_named(others.revived)}, which you took back earlier. "

@@ -31,12 +31,16 @@ def accounts_of(document: Mapping[str, Any]) -> Filer:
     units = [(len(own), unit) for tag in _ASSETS for unit, own in gaap.get(tag, {}).get("units", {}).items()]
     currency = max(units)[1] if units else ""
     reported = Reported(gaap, _MONEY_TAGS, currency)
+    if count := reported.drop_misscaled("Assets"):
+        doubts["filings whose amounts are in another scale than the filer's others, for which later ones stand in"] += (
+            count
+        )
     flows = {item: Flow(reported, rule) for item, rule in FLOWS.items()}
     reports, own = _reports(reported, flows)
     if not reports:
         return Filer(name, [], IFRS if "ifrs-full" in facts else NO_ACCOUNTS, doubts)
     # A foreign filer's traded receipts may stand for any number of its shares.
-    counted = [] if reported.is_foreign else [report for report in reports if report in own]
+    counted = [report for report in reports if report in own and report[1] not in reported.foreign]
     shares = dict(zip(counted, share_columns(facts, counted), strict=True))
     rows, before = [], 0
     for end, day in reports:

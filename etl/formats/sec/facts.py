@@ -33,7 +33,7 @@ def read_facts(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
         more = f" and {len(names) - _NAMED:,} more" * (len(names) > _NAMED)
         reading.note(f"Accounts under IFRS are not supported, so it leaves out {'; '.join(names[:_NAMED])}{more}.")
     for reason, count in doubts.items():
-        reading.note(f"Left empty: {count:,} {reason}.")
+        reading.note(f"Not taken: {count:,} {reason}.")
 
 
 def is_json(name: str) -> bool:

@@ -31,7 +31,7 @@ def read_filers(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
             reading.dropped["filers with neither an industry nor a ticker"] += others
         if not (filers := [(number, own) for number, found in batch for own in found]):
             continue
-        links = [(own.details["firm_id"], *link, number) for number, own in filers for link in own.links]
+        links = [(own.details["firm_id"], *link, True, number) for number, own in filers for link in own.links]
         reading.beside.append(pl.DataFrame(links, {**FIRM_LINKS.schema, LINE: pl.Int64}, orient="row"))
         schema = {name: FILERS.schema[name] for name in filers[0][1].details} | {LINE: pl.Int64()}
         yield pl.DataFrame([own.details | {LINE: number} for number, own in filers], schema)

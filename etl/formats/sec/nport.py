@@ -11,7 +11,7 @@ from etl.formats.holdings import NO_BOND, PRICES, bond_id
 from etl.formats.sec.nport_tables import is_data_set, read_data_set
 from etl.formats.sec.nport_xml import read_filings
 
-_MOST_DECIMAL_RATE = 0.2  # a filing whose median rate is below this gives decimals, not percent
+_MOST_DECIMAL_RATE = 0.2  # a filing with nine in ten rates below this gives decimals, not percent
 _MOST_COUPON = 0.25
 
 
@@ -73,7 +73,7 @@ def _bonds(holdings: pl.DataFrame, reading: FileReading) -> pl.DataFrame:
 def _priced(lots: pl.DataFrame, reading: FileReading) -> pl.DataFrame:
     """A fund may list one bond in several lots."""
     rate = pl.col("rate")
-    is_decimal = rate.filter(rate > 0).median().over(MOMENT) < _MOST_DECIMAL_RATE
+    is_decimal = rate.filter(rate > 0, ~pl.col("convertible")).quantile(0.9, "higher").over(MOMENT) < _MOST_DECIMAL_RATE
     lots = lots.with_columns(is_decimal=is_decimal.fill_null(False))
     if count := lots.filter("is_decimal")[MOMENT].n_unique():
         reading.note(f"{count:,} filings give coupon rates as decimals, and were read so.")

@@ -1,10 +1,12 @@
 """One filer's facts, by tag and period, as each of its filings reported them."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from datetime import date
 from functools import lru_cache
+from statistics import median_low
 from typing import Any
 
 from etl.formats.sec.tags import Values
@@ -18,16 +20,32 @@ class Reported:
 
     def __init__(self, taxonomy: Mapping[str, Any], tags: Iterable[str], unit: str) -> None:
         self.facts: dict[str, dict[Period, dict[int, float]]] = {}
-        self.is_foreign = False
+        self.foreign: set[int] = set()  # the filings on forms 20-F and 40-F
         for tag in tags:
             periods: dict[Period, dict[int, float]] = defaultdict(dict)
             for fact in taxonomy.get(tag, {}).get("units", {}).get(unit, ()):
                 if _is_report(form := fact["form"]) and fact["val"] is not None:
                     period = ordinal(fact["start"]) if "start" in fact else None, ordinal(fact["end"])
                     periods[period].setdefault(ordinal(fact["filed"]), float(fact["val"]))
-                    self.is_foreign |= form[0] != "1"
+                    if form[0] != "1":
+                        self.foreign.add(ordinal(fact["filed"]))
             if periods:
                 self.facts[tag] = periods
+
+    def drop_misscaled(self, tag: str) -> int:
+        """Forget each filing that gives a value of this tag about a thousand times off from most. Returns how many."""
+        wrong = set()
+        for filings in self.facts.get(tag, {}).values():
+            if len(values := [own for own in filings.values() if own > 0]) > 2:
+                usual = median_low(values)
+                if 2 * sum(0.5 < own / usual < 2 for own in values) > len(values):
+                    wrong |= {day for day, own in filings.items() if own > 0 and abs(math.log10(own / usual)) > 2.9}
+        for periods in self.facts.values() if wrong else ():
+            for period, filings in list(periods.items()):
+                periods[period] = {day: own for day, own in filings.items() if day not in wrong}
+                if not periods[period]:
+                    del periods[period]
+        return len(wrong)
 
     def known(self, period: Period, day: int) -> Values:
         """Each tag's latest value by that day."""

@@ -1,6 +1,7 @@
 """Which of the US GAAP taxonomy's tags give each item of the accounts, in order of preference."""
 
 import math
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,6 +12,7 @@ class Found(NamedTuple):
     formula: str  # a tag, or a sum or difference of tags
 
 
+_BROAD = re.compile(r"(Other)?ShortTermBorrowings|(Senior|LongTerm|SeniorLongTerm)?Notes\w*|UnsecuredLongTermDebt")
 Values = Callable[[str], float | None]  # one period's, by tag
 
 
@@ -51,14 +53,21 @@ class FirstWhole(Rule):
 
 
 class Sum(Rule):
-    """Of those that are given. An amount counts once if a second tag repeats it, perhaps before a discount."""
+    """Of those that are given."""
 
     def __call__(self, values: Values) -> Found | None:
-        terms: dict[float, str] = {}
+        terms: list[Found] = []
         for own in filter(None, self._each(values)):
-            if not any(math.isclose(own.value, other, rel_tol=0.015) for other in terms):
-                terms[own.value] = own.formula
-        return Found(sum(terms), " + ".join(terms.values())) if terms else None
+            if not any(_repeats(own, other) for other in terms):
+                terms.append(own)
+        return Found(sum(own.value for own in terms), " + ".join(own.formula for own in terms)) if terms else None
+
+
+def _repeats(first: Found, second: Found) -> bool:
+    """Filers also give a debt under a broader tag, perhaps before its discount."""
+    is_broad = (_BROAD.fullmatch(own.formula) for own in (first, second))
+    is_paper = "CommercialPaper" in first.formula + second.formula
+    return any(is_broad) and not is_paper and math.isclose(first.value, second.value, rel_tol=0.015)
 
 
 class Less(Rule):

@@ -90,3 +90,15 @@ def test_a_folder_of_stooq_files_loads_with_its_zips_and_empty_files(empty, writ
 def test_prices_without_a_ticker_or_by_month_are_refused(read, write, name, days, words):
     with pytest.raises(InputError, match=words):
         read(write("Date,Close\n" + "".join(f"2020-{day},1\n" for day in days), name), "prices")
+
+
+@pytest.mark.parametrize(
+    ("text", "with_dividends"),
+    [
+        ("Price,Close,High\nTicker,AA,AA\nDate,,\n2020-01-13,10,1\n2020-01-14,11,1\n", True),
+        ("Date,Close/Last\n01/14/2020,$11.00\n01/13/2020,$10.00\n", False),
+    ],
+)
+def test_a_header_of_three_lines_and_nasdaqs_layout(read, write, text, with_dividends):
+    rows = read(write(text, "AA.csv"), "prices")
+    assert rows.select("close", "ret", "with_dividends").row(-1) == (11, 0.1, with_dividends)

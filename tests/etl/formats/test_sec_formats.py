@@ -141,3 +141,22 @@ def test_a_data_set_read_in_small_blocks_is_the_same(read, monkeypatch):
     monkeypatch.setattr(nport_tables, "_BLOCK", 700)
     assert read(content, "sec-nport").sort(pl.all()).equals(whole.sort(pl.all()))
     assert whole["price"].count() == 60
+
+
+@pytest.mark.parametrize(("other", "debt"), [("CommercialPaper", 16_039), ("ShortTermBorrowings", 8039)])
+def test_a_like_amount_counts_once_only_under_a_tag_that_can_repeat_it(read, other, debt):
+    facts = Facts().add("2021-06-30", Assets=1e5, LongTermDebtCurrent=8039, **{other: 8000})
+    assert read(facts.text, "sec-facts")["short_term_debt"].item() == debt
+
+
+def test_a_filing_in_the_wrong_scale_gives_way_to_its_amendment(read):
+    facts = Facts().add("2009-12-31", "2010-02-20", Assets=900)
+    for filed, scale in (("2010-05-07", 1e-6), ("2010-05-14", 1)):
+        facts.add("2009-12-31", filed, Assets=900 * scale).add("2010-03-31", filed, Assets=950 * scale)
+    assert read(facts.text, "sec-facts").select("assets", "report_date").row(-1) == (950, date(2010, 5, 14))
+
+
+def test_shares_count_from_when_a_foreign_filer_reports_as_a_domestic_one(read):
+    facts = Facts().add("2018-12-31", form="20-F", Assets=1, CommonStockSharesOutstanding=5)
+    facts.add("2019-03-31", Assets=1, CommonStockSharesOutstanding=6)
+    assert read(facts.text, "sec-facts")["shares"].to_list() == [None, 6]

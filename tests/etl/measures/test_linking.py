@@ -216,5 +216,17 @@ def test_the_secs_links_pass_to_a_vendors_firm_with_that_cik_or_ticker():
     filers = links(
         ("0000320193", "name", "Alpha Inc"), ("0000000007", "name", "Beta Inc"), ("0000000007", "ticker", "ZZB")
     )
-    found = derive(fundamentals=ACCOUNTS, firm_links=filers, bond_months=issued_by(["Alpha Inc", "Beta Inc"]))
+    found = derive(
+        fundamentals=ACCOUNTS,
+        firm_links=filers.with_columns(from_sec=True),
+        bond_months=issued_by(["Alpha Inc", "Beta Inc"]),
+    )
     assert list(firms_of(found).values()) == ["001 name", "002 name"]
+
+
+def test_a_finance_arm_is_listed_as_unlinked_until_the_users_link_beats_the_secs():
+    arm = links(("002", "lei", "L1")).with_columns(from_sec=True)
+    data = {"fundamentals": ACCOUNTS, "bond_months": issued_by(["Alpha Capital"], lei="L1", spread=0.01)}
+    assert derive(firm_links=arm, **data)["unlinked"].select("id", "name").rows() == [("002", "Alpha Capital")]
+    found = derive(firm_links=pl.concat([arm, links(("001", "name", "Alpha Capital"))], how="diagonal_relaxed"), **data)
+    assert (firms_of(found), found["unlinked"].height) == ({"77770AAA1": "001 name"}, 0)

@@ -34,7 +34,7 @@ def prices(close, ticker="AAAAA", with_dividends=False, until=None):
 
 def counts(days, filed, links=(), **settings):
     links = pl.DataFrame(
-        [("F", "ticker", own, date(1900, 1, 1), None) for own in links], FIRM_LINKS.schema, orient="row"
+        [("F", "ticker", own, date(1900, 1, 1), None, True) for own in links], FIRM_LINKS.schema, orient="row"
     )
     return share_counts([days], filed, links, AccountSettings(**settings)).tables["share_counts"]
 
@@ -99,3 +99,25 @@ def test_one_class_prices_the_firm_and_other_securities_never_do(tickers, chosen
     rows = counts(pl.concat(prices(25, own) for own in tickers), accounts(), tickers)
     assert rows.filter(status="ok")["ticker"].unique().to_list() == chosen
     assert set(rows.filter(status="other_security")["ticker"]) == set(tickers) - set(chosen)
+
+
+def test_a_low_float_is_named_and_gives_equity_only_while_the_accounts_are_fresh():
+    assert counts(prices(25), accounts(floats=0.45))["status"].unique().to_list() == ["low_float"]
+    assert counts(prices(25), accounts(floats=0.45).head(12))["status"].unique().to_list() == ["float_disagrees"]
+
+
+def test_a_vendors_counts_that_are_newer_than_the_prices_may_know_of_another_split():
+    vendor = accounts(floats=None).with_columns(shares=40.0, split=pl.lit(None, pl.Float64))
+    assert counts(prices(25), vendor)["status"].unique().to_list() == ["unchecked"]
+    assert counts(prices(100, until=date(2020, 3, 1)), vendor)["status"].unique().to_list() == ["basis_unknown"]
+
+
+def test_the_users_link_gives_a_reused_ticker_to_the_failed_firm():
+    filed = pl.concat([accounts(), accounts(firm_id=pl.lit("GONE"), ticker=pl.lit(None, pl.String))])
+    rows = [
+        ("F", "ticker", "AAAAA", date(1900, 1, 1), None, True),
+        ("GONE", "ticker", "AAAAA", DAYS[0], DAYS[-1], None),
+    ]
+    links = pl.DataFrame(rows, FIRM_LINKS.schema, orient="row")
+    found = share_counts([prices(25)], filed, links, AccountSettings())["share_counts"]
+    assert found.select("firm_id", "status").unique().rows() == [("GONE", "ok")]

@@ -45,7 +45,7 @@ def test_unloading_a_filing_pools_the_others_again(empty, write):
     empty.load("sec-nport", write(as_data_set(FIRST, *OTHERS), "q1.zip"))
     holdings, pooled = empty.load("sec-nport", write(as_xml(AMENDED), "a.xml"))["load_id"]
     assert medians(empty) == [(A, 95, 3)]
-    with pytest.raises(InputError, match=f"in load {holdings}. Unload that one"):
+    with pytest.raises(InputError, match=f"from load {holdings}. Unload that one"):
         empty.unload(pooled)
     empty.unload(holdings)
     assert medians(empty) == [(A, 91, 3), (B, 70, 1)]
@@ -121,3 +121,32 @@ def test_later_prices_filers_and_counts_give_what_loading_them_at_once_would(emp
     whole.derive()
     assert empty.sql(query).equals(whole.sql(query))
     assert empty.sql(query).select("firm_id", "market_equity", "sic").row(-1) == ("0000000001", 660, 6022)
+
+
+def test_two_files_of_one_load_must_meet_too(empty, write):
+    with pytest.raises(InputError, match="perhaps by a split"):
+        empty.load("prices", write(prices(1, [100, 100]), "AA.csv"), write(prices(3, [51, 52]), "AA (1).csv"))
+
+
+def test_the_users_own_columns_outlast_a_median(empty, write):
+    empty.load("bond_months", write(f"bond_id,date,rating,issue_date\n{B},{DAY},BB,2020-01-15\n"))
+    empty.load("sec-nport", write(as_xml(FIRST), "a.xml"))
+    empty.load("sec-nport", write(as_xml(AMENDED), "a.xml"))
+    found = empty.sql(f"SELECT price, n_funds, rating, year(issue_date) FROM bond_months WHERE bond_id = '{B}'")
+    assert found.rows() == [(None, None, "BB", 2020)]
+
+
+def test_the_medians_come_back_when_a_vendors_price_goes(empty, write):
+    empty.load("bond_months", write(f"bond_id,date,price\n{A},{DAY},50\n"))
+    empty.load("sec-nport", write(as_xml(FIRST), "a.xml"))
+    empty.unload(1)
+    assert medians(empty) == [(A, 90, 1), (B, 70, 1)]
+    empty.load("bond_months", write(f"bond_id,date,price\n{B},{DAY},60\n"), replace=True)
+    assert medians(empty) == [(A, 90, 1), (B, 60, None)]
+
+
+def test_no_price_comes_from_two_that_are_far_apart_or_from_an_original_after_its_bare_amendment(empty, write):
+    apart = (filing(fund, DAY, [holding(B, price)]) for fund, price in (("S2", 98), ("S3", 0.98)))
+    empty.load("sec-nport", write(as_data_set(*apart, filing("S1", DAY, [holding(A, issuer="UST")], amended=True))))
+    empty.load("sec-nport", write(as_xml(FIRST), "a.xml"))
+    assert medians(empty) == []
