@@ -9,6 +9,7 @@ import sys
 from typing import NoReturn
 
 from models.framework.errors import FrictionsError, InputError
+from warehouse.commands.probes import without_probes_for_pandas
 from warehouse.commands.streams import Messages, progress_bars, write
 
 
@@ -28,7 +29,7 @@ def main() -> None:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
-        with progress_bars():
+        with progress_bars(), without_probes_for_pandas():
             _run(sys.argv[1:])
     except FrictionsError as error:
         if os.environ.get("FRICTIONS_DEBUG"):

@@ -80,3 +80,13 @@ def test_help_and_sql_import_no_heavy_library(estimated, arguments):
     imported = {line.rpartition("|")[2].strip().partition(".")[0] for line in done.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"statsmodels", "linearmodels", "numba", "scipy", "sqlalchemy", "alembic"}
+
+
+def test_a_load_leaves_pandas_to_the_libraries_that_use_it(empty, write):
+    after = "print('pandas' in sys.modules); import statsmodels.api; print('pandas' in sys.modules)"
+    script = f"import sys; from warehouse.commands import main\ntry: main()\nfinally: {after}"
+    file = write("firm_id,date,leverage\nA,2020-03-31,0.5\n")
+    done = subprocess.run(
+        [sys.executable, "-c", script, "load", "firm_quarters", file], capture_output=True, check=True
+    )
+    assert done.stdout.split() == [b"False", b"True"]
