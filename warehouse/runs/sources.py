@@ -125,7 +125,7 @@ class StoredInput:
             database.duckdb.execute(f"CREATE OR REPLACE TEMP TABLE streamed AS {query}")
             rows = "streamed"
         if part is not None and part.unit and not is_joined:
-            firms = self._most_rows(part)
+            firms = self._likely_rows(part)
         else:
             firms = database.frame(f"SELECT {unit}, count(*) AS n FROM {rows} GROUP BY 1 ORDER BY 1")
         batches = firms.group_by(pl.col("n").cum_sum() // STREAM_ROWS, maintain_order=True).agg(
@@ -139,7 +139,7 @@ class StoredInput:
         if is_joined:
             database.duckdb.execute("DROP TABLE streamed")
 
-    def _most_rows(self, part: Part) -> pl.DataFrame:
+    def _likely_rows(self, part: Part) -> pl.DataFrame:
         """The weekdays of each unit's span. Counting its rows would cost a third as much as reading them."""
         (own,) = self.database.rows(f"SELECT min(date) AS first, max(date) AS last FROM stored.{self.table.name}")
         days = (pl.min_horizontal("until", own["last"]) - pl.max_horizontal("since", own["first"])).dt.total_days()

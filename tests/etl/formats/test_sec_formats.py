@@ -55,6 +55,7 @@ def test_a_cover_page_alone_may_count_one_class_and_gives_no_shares(read):
     assert read(facts.text, "sec-facts")["shares"].to_list() == [None]
 
 
+@pytest.mark.slow
 def test_a_bulk_zip_on_all_cores_gives_each_filer_and_names_one_under_ifrs(read, write):
     members = {f"CIK{n:010}.json": Facts(n).add("2021-03-31", Assets=n).text for n in range(1, 130)}
     members["CIK0000000200.json"] = Facts(200, "Abroad SA").add("2021-03-31", taxonomy="ifrs-full", Assets=1).text

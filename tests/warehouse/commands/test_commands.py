@@ -82,6 +82,7 @@ def test_help_and_sql_import_no_heavy_library(estimated, arguments):
     assert not imported & {"statsmodels", "linearmodels", "numba", "scipy", "sqlalchemy", "alembic"}
 
 
+@pytest.mark.slow
 def test_a_load_leaves_pandas_to_the_libraries_that_use_it(empty, write):
     after = "print('pandas' in sys.modules); import statsmodels.api; print('pandas' in sys.modules)"
     script = f"import sys; from warehouse.commands import main\ntry: main()\nfinally: {after}"

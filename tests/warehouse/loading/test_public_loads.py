@@ -98,6 +98,7 @@ def test_funds_may_name_one_share_differently(empty, write):
     assert empty.sql("SELECT cusip, ticker FROM fund_shares").rows() == [("90000A100", "AA-B")]
 
 
+@pytest.mark.slow
 def test_later_prices_filers_and_counts_give_what_loading_them_at_once_would(empty, write, tmp_path):
     def facts(*ends):
         own = Facts(1)

@@ -161,6 +161,7 @@ def data_sets(bonds):
     }
 
 
+@pytest.mark.slow
 def test_the_public_template_goes_from_filings_to_mu_and_the_premium(frictions, tmp_path, write):
     assert frictions("init", "--template", "public", "--contact", CONTACT).code == 0
     warehouse, config = Warehouse(tmp_path / "frictions-db"), tmp_path / "frictions-db" / "frictions.toml"

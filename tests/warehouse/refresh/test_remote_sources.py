@@ -186,6 +186,7 @@ def test_max_minutes_bounds_a_postgresql_query_however_short_each_fetch(postgres
     assert found == ("failed", "The query took more than 0.003 minutes. Narrow it, or raise max_minutes.")
 
 
+@pytest.mark.slow
 def test_the_wrds_templates_queries_lead_from_its_tables_to_a_linked_bond(postgres, frictions, tmp_path, monkeypatch):
     items = (
         "atq ltq lctq dlcq dlttq ceqq pstkq cheq ppentq saleq cogsq xrdq dpq oiadpq ibq oancfy capxy aqcy cshoq prccq"

@@ -11,11 +11,13 @@ from polars.testing import assert_frame_equal
 
 from etl.measures import STEPS, distance
 from tests.warehouse.runs.market import Deliveries
+from warehouse import Warehouse
 from warehouse.catalog import find_estimator
 from warehouse.runs.computing import compute
 from warehouse.runs.explaining import stored_rows
 from warehouse.runs.inputs import input_versions, read_inputs
 from warehouse.runs.records import current_run, settings_of
+from warehouse.storage.store import Store
 
 LISTED = """
 [specifications.bankruptcy-cost.benchmark]
@@ -271,3 +273,26 @@ def test_a_patch_after_a_pruned_run_of_the_past_keeps_all_months(empty, market):
     empty.derive()
     assert_as_whole(empty)
     assert empty.check()["ok"].all()
+
+
+@pytest.mark.slow
+def test_a_nights_patches_wait_in_the_log_and_outlast_a_kill_there(empty, market, monkeypatch, tmp_path):
+    deliveries, checkpoint, copies = market(), Store.checkpoint, []
+    deliveries.load("equity_days", deliveries.market["equity_days"].filter(date=date(2020, 5, 21)))
+
+    def copied(store):
+        """A copy made now is what a kill would leave."""
+        copies.append(shutil.copytree(empty.path, tmp_path / f"killed-{len(copies)}"))
+        checkpoint(store)
+
+    with monkeypatch.context() as patched:
+        patched.setattr("warehouse.runs.computing.ROW_GROUP", 50)
+        patched.setattr(Store, "checkpoint", copied)
+        empty.derive()
+        assert len(copies) == 1
+        empty.derive(force=True)
+        assert len(copies) > 3
+    killed = Warehouse(copies[0])
+    assert set(killed.derive()["outcome"]) <= {"unchanged", "skipped"}
+    assert_as_whole(killed)
+    assert killed.check()["ok"].all()
