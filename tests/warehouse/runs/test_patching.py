@@ -254,7 +254,7 @@ def test_a_cluster_derives_what_one_core_does(empty, market, monkeypatch):
         empty.estimate("bankruptcy-cost", cluster=cluster.scheduler_address)
     assert empty.reproduce(empty.history("bankruptcy-cost")["run_id"].item(), cores=1)["reproduced"].all()
     empty.derive(force=True, cores=1)
-    for table in (table for step in STEPS for table in step.tables):
+    for table in (table for step in STEPS if step.name != "share-counts" for table in step.tables):  # no price files
         runs = empty.sql(f"FROM history.{table.name} ORDER BY ALL")
         first, *others = runs.partition_by("run_id", include_key=False)
         for other in others:
