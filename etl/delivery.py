@@ -111,6 +111,12 @@ class FileReading:
             self.dropped[otherwise] += frame.height - kept.height
         return kept
 
+    def keep_all(self, frame: pl.DataFrame, conditions: Mapping[str, pl.Expr]) -> pl.DataFrame:
+        """As `keep` for each reason in turn, so that a row counts under the first that it fails."""
+        for otherwise, condition in conditions.items():
+            frame = self.keep(frame, condition, otherwise)
+        return frame
+
     def reject(self, problems: pl.DataFrame) -> None:
         """Refuse the file or, with --skip-bad, set rows aside. Takes line, column_name, value, reason, cells."""
         if problems.is_empty():

@@ -67,7 +67,7 @@ def read_ishares(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     rows = rows.with_columns(pl.lit(own, pl.String).alias(name) for name, own in absent.items() if name not in rows)
     rows = rows.with_columns(cusip="code").with_columns(bond_id=bond_id())
     currency = pl.coalesce(pl.col("^market_currency$"), "currency")
-    for reason, is_kept in {
+    conditions = {
         "not a bond": pl.col("asset_class") == "Fixed Income",
         "not corporate debt": ~pl.col("sector").str.contains(_NOT_CORPORATE).fill_null(False),
         "no fixed coupon": ~pl.col("issuer").str.contains(r"\b(FRN|FLT|FLOAT)\b").fill_null(False),
@@ -75,8 +75,8 @@ def read_ishares(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
         "neither CUSIP nor ISIN": pl.col("bond_id").is_not_null(),
         "no date": pl.col("date").is_not_null(),
         f"no price from {PRICES[0]} to {PRICES[1]}": pl.col("price").is_between(*PRICES),
-    }.items():
-        rows = reading.keep(rows, is_kept, reason)
+    }
+    rows = reading.keep_all(rows, conditions)
     rows = reading.keep(rows, pl.struct(FUND_HOLDINGS.key).is_first_distinct(), "another lot of the same bond")
     day = pl.col("date")
     yield rows.with_columns(

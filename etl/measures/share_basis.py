@@ -1,5 +1,7 @@
 """Put one firm's filed shares on the basis of one ticker's prices, and check that against its public float."""
 
+from statistics import median
+
 import numpy as np
 import polars as pl
 
@@ -126,8 +128,8 @@ class _Firm:
         found = np.full(len(self.ends), np.nan)
         for i, end in enumerate(self.ends):
             if (usable := np.isfinite(shares) & (self.stretch[own] == self.stretch[i])).any():
-                nearest = np.sort(shares[usable][np.argsort(np.abs(self.float_days[usable] - end), kind="stable")[:3]])
-                found[i] = (nearest[len(nearest) // 2] + nearest[(len(nearest) - 1) // 2]) / 2
+                nearest = np.argsort(np.abs(self.float_days[usable] - end), kind="stable")[:3]
+                found[i] = median(shares[usable][nearest].tolist())
         return found
 
     def unconfirmed(self) -> Array:

@@ -202,10 +202,9 @@ def _notes(readings: Sequence[FileReading]) -> list[str]:
     for reading in readings:
         notes += [f"{reading.name}: {note}" for note in reading.notes]
         if reading.dropped:
-            counts = "; ".join(f"{reason}, {count:,}" for reason, count in reading.dropped.items())
-            notes.append(f"{reading.name}: Left out: {counts}.")
+            notes.append(f"{reading.name}: {_left_out(reading.dropped)}")
         if reading.rejected:
-            notes.append(f"The first bad row: {reading.describe(reading.rejected[0].row(0, named=True))}")
+            notes.append(_first_bad_row(reading))
     return notes
 
 
@@ -218,9 +217,17 @@ def _folded_notes(readings: Sequence[FileReading]) -> list[str]:
             files[note].append(reading.name)
     notes = [f"{first}{f' and {len(more):,} more' * bool(more)}: {note}" for note, (first, *more) in files.items()]
     if dropped:
-        notes.append(f"Left out: {'; '.join(f'{reason}, {count:,}' for reason, count in dropped.items())}.")
+        notes.append(_left_out(dropped))
     bad = next((reading for reading in readings if reading.rejected), None)
-    return notes + ([f"The first bad row: {bad.describe(bad.rejected[0].row(0, named=True))}"] if bad else [])
+    return notes + ([_first_bad_row(bad)] if bad else [])
+
+
+def _left_out(dropped: Counter[str]) -> str:
+    return f"Left out: {'; '.join(f'{reason}, {count:,}' for reason, count in dropped.items())}."
+
+
+def _first_bad_row(reading: FileReading) -> str:
+    return f"The first bad row: {reading.describe(reading.rejected[0].row(0, named=True))}"
 
 
 def _digest(part: Part) -> str | None:

@@ -53,7 +53,7 @@ def _shares(holdings: pl.DataFrame) -> pl.DataFrame:
 def _bonds(holdings: pl.DataFrame, reading: FileReading) -> pl.DataFrame:
     rows = holdings.with_columns(*map(_number, ("balance", "value", "rate")), bond_id=bond_id(), lei=_lei())
     column = pl.col
-    for reason, is_kept in {
+    conditions = {
         "not corporate debt": (column("asset") == "DBT") & (column("issuer_type") == "CORP"),
         "not in US dollars": column("currency") == "USD",
         "not a long holding of principal": (column("payoff") == "Long") & (column("units") == "PA"),
@@ -61,8 +61,8 @@ def _bonds(holdings: pl.DataFrame, reading: FileReading) -> pl.DataFrame:
         "valued without market inputs (level 3)": column("level").ne_missing("3"),
         "neither CUSIP nor ISIN": column("bond_id").is_not_null(),
         "no balance or value": (column("balance") > 0) & (column("value") > 0),
-    }.items():
-        rows = reading.keep(rows, is_kept, reason)
+    }
+    rows = reading.keep_all(rows, conditions)
     return rows.select(
         *(LINE, MOMENT, "fund_id", "trade_date", "filed", "amended", "bond_id", "balance", "value", "rate"),
         *("maturity_date", "issuer", "lei", "convertible"),
