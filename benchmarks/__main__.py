@@ -1,6 +1,6 @@
-import importlib
 import os
 import platform
+import subprocess
 import sys
 
 NAMES = (
@@ -23,9 +23,13 @@ NAMES = (
     "starting",
 )
 
+if unknown := [name for name in sys.argv[1:] if name not in NAMES]:
+    sys.exit(f"Unknown benchmark {unknown[0]}. Choose from: {', '.join(NAMES)}.")
 print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+# Each group has a process of its own, so that none inherits another's memory, and a failure loses no other's figures.
+failed = []
 for name in sys.argv[1:] or NAMES:
-    if name not in NAMES:
-        sys.exit(f"Unknown benchmark {name}. Choose from: {', '.join(NAMES)}.")
     print(f"\n{name}", flush=True)
-    importlib.import_module(f"benchmarks.{name}").main()
+    if subprocess.call([sys.executable, "-c", f"from benchmarks.{name} import main; main()"]):
+        failed.append(name)
+sys.exit(f"These failed: {', '.join(failed)}." if failed else 0)

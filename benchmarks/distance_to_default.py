@@ -25,7 +25,7 @@ def main() -> None:
     equity = firms.select("firm_id").join(days.to_frame(), how="cross", maintain_order="left_right")
     equity = equity.with_columns(market_equity=paths.ravel())
     accounts = firms.join(days.dt.month_end().unique().to_frame(), how="cross").with_columns(
-        short_term_debt=0.0, current_liabilities=0.0, assets=300.0, currency=pl.lit("USD")
+        short_term_debt=0.0, current_liabilities=0.0, assets=300.0, currency=pl.lit("USD"), annual=False
     )
     inputs = ([equity], accounts, pl.DataFrame(schema=TREASURY_MONTHS.schema), DistanceSettings(risk_free_rate=RATE))
     seconds, result = timed(lambda: default_distance(*inputs), repeats=3)
