@@ -89,8 +89,11 @@ def _windows(
     rate: Array,
 ) -> tuple[Array, Array, Array]:
     sigmas, values, drifts = np.full((3, len(first)), np.nan)
-    log_returns, every_time = np.where(elapsed > 0, np.log1p(ret), 0.0), elapsed.astype(np.float64)
-    log_path, log_points = np.log(path), np.log(points)
+    log_returns, every_time, log_path = np.empty(len(ret)), np.empty(len(ret)), np.empty(len(ret))
+    for day in range(len(ret)):  # as expressions on arrays, these take seconds to compile
+        log_returns[day] = math.log1p(ret[day]) if elapsed[day] > 0 else 0.0
+        every_time[day], log_path[day] = elapsed[day], math.log(path[day])
+    log_points = np.log(points)
     for w in range(len(first)):
         start, stop, recent = first[w], last[w] + 1, drift_first[w] - first[w]
         times, returns = every_time[start + 1 : stop], log_returns[start + 1 : stop]

@@ -135,7 +135,9 @@ def parse_value(text: str) -> Any:
 
 
 def first_config(
-    changes: Mapping[str, Mapping[str, Mapping[str, Any]]] | None = None, template: Template | None = None
+    changes: Mapping[str, Mapping[str, Mapping[str, Any]]] | None = None,
+    template: Template | None = None,
+    measures: Mapping[str, Any] | None = None,
 ) -> str:
     """`changes` gives settings by estimator and specification, and lists those specifications."""
     schedule = Schedule(cron=template.cron) if template else Schedule()
@@ -156,7 +158,7 @@ def first_config(
         "",
         "# How measures are derived from raw data. `frictions derive --settings` describes the choices.",
         "[measures]",
-        *_assignments(RECOMMENDED | (template.measures if template else {})),
+        *_assignments(RECOMMENDED | (template.measures if template else {}) | dict(measures or {})),
         "",
         "# A specification is a named set of an estimator's settings. Add your own under any name.",
         "# These are built in, and start from their built-in settings; write changes under a heading.",

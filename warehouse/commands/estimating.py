@@ -3,6 +3,9 @@
 import json
 import os
 import shlex
+import shutil
+import subprocess
+import sys
 import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -35,21 +38,33 @@ app = typer.Typer()
 
 @app.command()
 def demo(context: typer.Context, seed: Annotated[int, typer.Option(help="Seed of the simulation.")] = 0) -> None:
-    """Build a warehouse of simulated firms, estimate everything, and write the report."""
-    estimates = warehouse_of(context).demo(seed)
-    log.info("\nSimulated data: the estimated bankruptcy cost mu beside its true value\n")
-    show(estimates)
-    covered = estimates["true_mu"].is_between(estimates["ci_low"], estimates["ci_high"]).sum()
-    place = ""
-    if folder := context.obj.folder:
-        place = f' -w "{folder}"' if os.name == "nt" else f" -w {shlex.quote(str(folder))}"
+    """Simulate an economy, load its files, estimate everything, and write the report."""
+    warehouse = warehouse_of(context)
+    quarters = warehouse.demo(seed)
+    covered = quarters["true_mu"].is_between(quarters["ci_low"], quarters["ci_high"]).sum()
     log.info(
-        f"\nThe interval covers the truth in {covered} of {estimates.height} quarters. The paper's trim of the "
-        "highest spreads pulls mu down a little.\nNext, see the external finance premium across firms:\n\n"
-        f'  frictions{place} sql "SELECT period, p25, p50, p75 FROM bankruptcy_cost_percentiles '
-        "WHERE spec = 'benchmark' AND scenario = 'estimated' AND measure = 'finance_premium'\"\n"
+        f"The interval of mu covers the truth in {covered} of {quarters.height} quarters. These are the calmest "
+        "quarter, the worst and the last:\n"
     )
-    warehouse_of(context).report()
+    show(
+        quarters[sorted({quarters["true_mu"].arg_min() or 0, quarters["true_mu"].arg_max() or 0, quarters.height - 1})]
+    )
+    log.info("")
+    report, folder = warehouse.report(), context.obj.folder or warehouse.path
+    # After `make demo` the command is not on the path.
+    program = "frictions" if shutil.which("frictions") or "frictions" not in Path(sys.argv[0]).name else sys.argv[0]
+    query = "SELECT period, mu, ci_low, ci_high FROM bankruptcy_cost WHERE spec = 'steady' AND period LIKE '2008%'"
+    start, accounts = f"{_quoted(program)} -w {_quoted(folder)}", folder / "simulated" / "accounts.csv"
+    log.info(
+        f"\nThree things to try:\n1. Open the report in a browser: {report}\n"
+        f'2. Follow the bankruptcy cost through the crisis. Without a query, sql lists the views.\n   {start} sql "{query}"\n'
+        "3. See how a raw file is read. The manual's tutorial goes from these files to a LaTeX table.\n"
+        f"   {start} load fundamentals {_quoted(accounts)} --map firm_id=ticker --simulated --dry-run"
+    )
+
+
+def _quoted(path: object) -> str:
+    return subprocess.list2cmdline([str(path)]) if os.name == "nt" else shlex.quote(str(path))
 
 
 @app.command(epilog="\b\nEstimators:\n" + "\n".join(f"  {e.name:<20} {e.summary}" for e in ESTIMATORS))

@@ -38,7 +38,7 @@ def unload(access: Access, load_id: int, dry_run: bool) -> pl.DataFrame:
     """The new row of `loads`, with the number of keys left alone. Its load_id is null if nothing was stored."""
     sources = access.config().checked_sources()
     with access.store() as store:
-        record = _take_back(store, load_id, dry_run)
+        record = take_back(store, load_id, dry_run)
     _announce(record, load_id, dry_run)
     feeding = [name for name, own in sources.items() if record["dataset"] in find_kind(own.kind_name).fills]
     if feeding and _changes(record):
@@ -49,7 +49,7 @@ def unload(access: Access, load_id: int, dry_run: bool) -> pl.DataFrame:
     return pl.DataFrame([record], _SCHEMA)
 
 
-def _take_back(store: Store, load_id: int, dry_run: bool) -> dict[str, Any]:
+def take_back(store: Store, load_id: int, dry_run: bool = False) -> dict[str, Any]:
     loads = {row["load_id"]: row for row in store.rows("FROM stored.loads ORDER BY load_id")}
     if load_id not in loads:
         raise InputError(f'There is no load {load_id}. `frictions sql "FROM loads"` lists the loads.')

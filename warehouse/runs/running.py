@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import polars as pl
 
@@ -116,16 +117,20 @@ class Runner:
 
     def _report(self, title: str, done: Outcome) -> tuple[object, ...]:
         run = find_run(self.store, done.run_id)
+        if not self.brief:
+            self._say(title, done, run)
+        return done.run_id, run["estimator"], run["spec"], done.outcome, run["simulated"], run["notes"]
+
+    def _say(self, title: str, done: Outcome, run: Mapping[str, Any]) -> None:
         log.info(f"{title}: {_WORDS[done.outcome]} {done.run_id}{' (simulated data)' if run['simulated'] else ''}.")
         dropped = self.store.rows(f"FROM run_drops WHERE run_id = {done.run_id}") if done.outcome == "new" else []
         for note in [
             *(run["notes"] or "").splitlines(),
             *(f"Left out: {d['n_rows']:,} {d['reason']}." for d in dropped),
         ]:
-            if note not in self.said and not self.brief:
+            if note not in self.said:
                 log.info(f"  {note}")
                 self.said.add(note)
-        return done.run_id, run["estimator"], run["spec"], done.outcome, run["simulated"], run["notes"]
 
 
 def _raise_last(errors: list[FrictionsError]) -> None:
