@@ -1,10 +1,10 @@
-"""Draw a declared chart. Each figure carries its own run, sources and warnings, since it may travel alone."""
+"""Draw a declared chart. Each figure carries its own title and footer, since it may travel alone."""
 
 import io
 import textwrap
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
@@ -15,11 +15,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from models.framework.calendar import NBER_RECESSIONS
-from reports.page.content import Chart, Run, rows_of
+from reports.page.content import Chart
+from reports.page.words import label_of
 from reports.text import printable
 
-_COLOURS, _DOUBT, _GREY = ("#1f5a96", "#3a9d8f", "#8c6bb1", "#555555", "#b08900"), "#c8500a", "#555555"
-_DASHES = ("-", "--", ":", "-.", "-")
+_COLOURS = ("#1f5a96", "#3a9d8f", "#8c6bb1", "#555555", "#b08900", "#c2527f")
+_DASHES = ("-", "--", ":", "-.", "--", ":")
+_DOUBT, _GREY = "#c8500a", "#555555"
+MOST_LAYERS = len(_COLOURS)
+_WIDTH = 4.8  # inches, as are all lengths here
 _STYLE: Any = {
     "font.size": 9.5,
     "text.parse_math": False,
@@ -27,53 +31,40 @@ _STYLE: Any = {
     "axes.spines.right": False,
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 5),
     "lines.linewidth": 1.3,
     "svg.hashsalt": "frictions",
     "pdf.fonttype": 42,
 }
 
 
-def draw(run: Run, chart: Chart, forms: Sequence[str]) -> dict[str, bytes]:
-    """The figure in each form, or nothing if it has no values."""
-    rows = rows_of(run, chart)
-    main = rows[next(iter(chart.series))]
-    series = {
-        name: label
-        for name, label in chart.series.items()
-        if rows[name].count() and not (name in chart.unless_equal and rows[name].equals(main))
-    }
-    if not series:
-        return {}
+class Layer(NamedTuple):
+    """One specification's rows."""
+
+    label: str
+    rows: pl.DataFrame
+
+
+class Trace(NamedTuple):
+    """One line, or one set of bars or points."""
+
+    label: str
+    rows: pl.DataFrame
+    column: str
+
+
+def draw(chart: Chart, layers: Sequence[Layer], footer: str, simulated: bool, forms: Sequence[str]) -> dict[str, bytes]:
+    """The figure in each form. The first layer has the band."""
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        height = max(3.3, 1.6 + 0.3 * rows.height) if chart.kind == "points" else 3.3
-        figure = Figure((4.8, height), layout="constrained")
-        axes = figure.subplots()
+        figure = Figure()
+        axes = figure.add_axes((0, 0, 1, 1))
         axes.grid(axis="x" if chart.kind == "points" else "y", color="#e6e6e6")
         axes.set(xlabel=chart.x_label, ylabel=chart.unit)
-        _KINDS[chart.kind](axes, rows.sort(chart.x), chart, series)
+        _KINDS[chart.kind](axes, _traces(chart, layers), chart)
         if chart.limits:
             axes.set_ylim(chart.limits)
-        if len(labels := axes.get_legend_handles_labels()[1]) > 1:
-            axes.legend(
-                loc="lower left",
-                bbox_to_anchor=(-0.02, 1),
-                ncols=3 if len(labels) < 4 and len("".join(labels)) < 40 else 2,
-                frameon=False,
-                fontsize=8.5,
-                borderaxespad=0,
-                columnspacing=1,
-                handlelength=1.6,
-                handletextpad=0.5,
-            )
-        figure.suptitle(chart.title, x=0.01, ha="left", fontsize=10, fontweight="bold")
-        if run.simulated:
-            figure.text(
-                0.99, 1 - 0.06 / height, "SIMULATED", ha="right", va="top", color=_DOUBT, fontsize=8, weight="bold"
-            )
-        plotted = rows.drop_nulls(next(iter(series)))
-        own = sorted(set(plotted["status"]) - {"ok"}) if "status" in rows.columns else run.doubts
-        figure.supxlabel(_footer(run, own), x=0.01, ha="left", fontsize=7.5, color=_GREY)
+        _frame(figure, axes, chart, textwrap.fill(printable(footer), 82, max_lines=5), simulated)
         files = {}
         for form in forms:
             buffer = io.BytesIO()
@@ -86,19 +77,68 @@ def draw(run: Run, chart: Chart, forms: Sequence[str]) -> dict[str, bytes]:
     return files
 
 
-def _footer(run: Run, doubts: Sequence[str]) -> str:
-    names = run.sources
-    sources = ", ".join(names[:2]) + f" and {len(names) - 2} more" * (len(names) > 2) or "the model's settings"
-    text = f"Run {run.run_id} ({run.spec}), from {sources}." + f" Doubtful: {', '.join(doubts)}." * bool(doubts)
-    return textwrap.fill(printable(text), 84, max_lines=4)
+def _traces(chart: Chart, layers: Sequence[Layer]) -> list[Trace]:
+    rows, (first, title) = layers[0].rows.sort(chart.x), next(iter(chart.series.items()))
+    if len(layers) > 1:
+        return [Trace(printable(label), own.sort(chart.x), first) for label, own in layers]
+    if chart.by and chart.kind == "lines":
+        groups = rows.group_by(chart.by, maintain_order=True)
+        return [Trace(f"{title} {label_of(str(key))}".strip(), own, first) for (key,), own in groups]
+    return [
+        Trace(label, rows, name)
+        for name, label in chart.series.items()
+        if rows[name].count() and not (name in chart.unless_equal and rows[name].equals(rows[first]))
+    ]
+
+
+def _frame(figure: Figure, axes: Axes, chart: Chart, footer: str, simulated: bool) -> None:
+    """Add the title, legend and footer. Margins are counted from the texts, since measuring them doubles the time."""
+    handles, labels = axes.get_legend_handles_labels()
+    columns = 3 if max(map(len, labels), default=0) < 18 else 2
+    top = 0.36 + 0.18 * -(-len(labels) // columns) * (len(labels) > 1)
+    bottom = 0.4 + 0.2 * bool(axes.get_xlabel()) + 0.125 * (footer.count("\n") + 1)
+    left, inner = 0.72, 2.05
+    if chart.kind == "points":
+        ticks = [own.get_text() for own in axes.get_yticklabels()]
+        left = 0.25 + 0.064 * max(len(line) for tick in ticks for line in tick.splitlines())
+        inner = max(inner, 0.31 * len(ticks))
+    height = top + inner + bottom
+    figure.set_size_inches(_WIDTH, height)
+    axes.set_position((left / _WIDTH, bottom / height, 1 - (left + 0.2) / _WIDTH, inner / height))
+    if len(labels) > 1:
+        spacing = {"borderaxespad": 0, "columnspacing": 1, "handlelength": 1.6, "handletextpad": 0.5}
+        corner = (0.01, 1 - 0.24 / height)
+        figure.legend(
+            handles,
+            labels,
+            loc="upper left",
+            bbox_to_anchor=corner,
+            ncols=columns,
+            frameon=False,
+            fontsize=8.5,
+            **spacing,
+        )
+    figure.text(0.01, 1 - 0.06 / height, chart.title, va="top", fontsize=10, weight="bold")
+    if simulated:
+        figure.text(0.99, 1 - 0.07 / height, "SIMULATED", ha="right", va="top", color=_DOUBT, fontsize=8, weight="bold")
+    figure.text(0.01, 0.04 / height, footer, va="bottom", fontsize=7.5, color=_GREY)
 
 
 def _values(rows: pl.DataFrame, name: str, chart: Chart) -> Any:
     return rows[name].cast(pl.Float64).to_numpy() * chart.scale
 
 
-def _doubtful(rows: pl.DataFrame) -> Any:
-    return (rows["status"] != "ok").to_numpy() if "status" in rows.columns else np.zeros(rows.height, bool)
+def _doubtful(rows: pl.DataFrame, name: str) -> Any:
+    if "status" not in rows.columns:
+        return np.zeros(rows.height, bool)
+    return ((rows["status"] != "ok") & rows[name].is_not_null()).fill_null(False).to_numpy()
+
+
+def _mark(axes: Axes, x: Any, y: Any, size: float = 4.5) -> None:
+    """Hollow markers on doubtful values, with one entry in the legend."""
+    if len(x):
+        label = None if "Doubtful" in axes.get_legend_handles_labels()[1] else "Doubtful"
+        axes.plot(x, y, "o", mfc="white", mec=_DOUBT, mew=0.8, ms=size, label=label, zorder=4)
 
 
 def _with_gaps(rows: pl.DataFrame, x: str) -> pl.DataFrame:
@@ -107,11 +147,7 @@ def _with_gaps(rows: pl.DataFrame, x: str) -> pl.DataFrame:
         return rows
     step = pl.col(x).diff().dt.total_days()
     holes = rows.filter(step > 1.5 * step.min()).select(pl.col(x).dt.offset_by("-1d"))
-    return (
-        pl.concat([rows, holes.with_columns(status=pl.lit("ok"))], how="diagonal")
-        .with_columns(pl.col("status").fill_null("ok"))
-        .sort(x)
-    )
+    return pl.concat([rows, holes], how="diagonal").sort(x)
 
 
 def _alone(values: Any) -> Any:
@@ -119,50 +155,36 @@ def _alone(values: Any) -> Any:
     return known[1:-1] & ~known[2:] & ~known[:-2]
 
 
-def _lines(axes: Axes, rows: pl.DataFrame, chart: Chart, series: dict[str, str]) -> None:
-    first = next(iter(series))
-    if chart.by:
-        drawn = [
-            (_with_gaps(own, chart.x), first, f"{series[first]} {key}".strip())
-            for (key,), own in rows.group_by(chart.by, maintain_order=True)
-        ]
-    else:
-        rows = _with_gaps(rows, chart.x)
-        drawn = [(rows, name, label) for name, label in series.items()]
-    for number, (own, name, label) in enumerate(drawn):
-        values = _values(own, name, chart)
+def _lines(axes: Axes, traces: list[Trace], chart: Chart) -> None:
+    traces = [own._replace(rows=_with_gaps(own.rows, chart.x)) for own in traces]
+    for number, (label, rows, name) in enumerate(traces):
+        values = _values(rows, name, chart)
         alone = _alone(values)
         style: Any = {
-            "color": _COLOURS[number],
-            "linestyle": _DASHES[number],
-            "linewidth": 0.8 if own.height > 1000 else 1.3,
+            "color": _COLOURS[number % MOST_LAYERS],
+            "linestyle": _DASHES[number % MOST_LAYERS],
+            "linewidth": 0.8 if rows.height > 1000 else 1.1 if number else 1.5,
+            "zorder": 2 if number else 3,
         }
-        axes.plot(
-            own[chart.x].to_numpy(),
-            values,
-            label=label,
-            marker="." if alone.any() else "",
-            markevery=list(alone),
-            **style,
-        )
-    x, doubtful = rows[chart.x].to_numpy(), _doubtful(rows) & rows[first].is_not_null().to_numpy()
+        marker = "." if alone.any() else ""
+        axes.plot(rows[chart.x].to_numpy(), values, label=label, marker=marker, markevery=list(alone), **style)
     if chart.band:
-        low, high = (_values(rows, name, chart) for name in chart.band)
+        x, (low, high) = traces[0].rows[chart.x].to_numpy(), (_values(traces[0].rows, end, chart) for end in chart.band)
         axes.fill_between(x, low, high, color=_COLOURS[0], alpha=0.18, linewidth=0, label=chart.band_label)
         if (alone := _alone(low)).any():  # a band of one point has no width
             axes.vlines(x[alone], low[alone], high[alone], color=_COLOURS[0], alpha=0.18, linewidth=8)
-    # A doubt about every row of a long series is one about the fit, and the footer names it.
-    if doubtful.any() and (rows.height < 60 or not doubtful.all()):
-        axes.plot(
-            x[doubtful], _values(rows, first, chart)[doubtful], "o", mfc="white", mec=_DOUBT, ms=4.5, label="Doubtful"
-        )
-    _time_axis(axes, rows, chart)
+    for _, rows, name in (own for own in traces if own.column == traces[0].column):
+        # A doubt about every row of a long series is one about the fit, and the footer names it.
+        if (doubtful := _doubtful(rows, name)).sum() < rows[name].count() or rows.height < 60:
+            x, y = rows[chart.x].to_numpy(), _values(rows, name, chart)
+            _mark(axes, x[doubtful], y[doubtful], 4.5 if rows.height < 60 else 3)
+    _time_axis(axes, pl.concat(own.rows for own in traces).sort(chart.x), chart)
 
 
-def _stack(axes: Axes, rows: pl.DataFrame, chart: Chart, series: dict[str, str]) -> None:
-    rows = _with_gaps(rows, chart.x)
+def _stack(axes: Axes, traces: list[Trace], chart: Chart) -> None:
+    rows = _with_gaps(traces[0].rows, chart.x)
     above, below = np.zeros((2, rows.height))
-    for colour, (name, label) in zip(_COLOURS, series.items(), strict=False):
+    for colour, (label, _, name) in zip(_COLOURS, traces, strict=False):
         values = _values(rows, name, chart)
         for base, part, text in ((above, values.clip(0), label), (below, values.clip(None, 0), None)):
             axes.fill_between(rows[chart.x].to_numpy(), base, base + part, color=colour, linewidth=0, label=text)
@@ -191,49 +213,48 @@ def _time_axis(axes: Axes, rows: pl.DataFrame, chart: Chart) -> None:
     axes.set_xlim(limits)
 
 
-def _bars(axes: Axes, rows: pl.DataFrame, chart: Chart, series: dict[str, str]) -> None:
-    x, doubtful = rows[chart.x].to_numpy(), _doubtful(rows)
-    width = 0.8 * (np.diff(x).min() if len(x) > 1 else 1) / len(series)
-    for number, (name, label) in enumerate(series.items()):
-        place, values = x + width * (number - (len(series) - 1) / 2), _values(rows, name, chart)
-        axes.bar(place, values, width, color=_COLOURS[number], label=label)
-        if doubtful.any():
-            text = "Doubtful" if number == len(series) - 1 else None
-            axes.plot(place[doubtful], values[doubtful], "o", mfc="white", mec=_DOUBT, ms=4.5, label=text)
-    if rows.schema[chart.x].is_integer():
+def _bars(axes: Axes, traces: list[Trace], chart: Chart) -> None:
+    places = np.unique(np.concatenate([own.rows[chart.x].to_numpy() for own in traces]))
+    width = 0.8 * (np.diff(places).min() if len(places) > 1 else 1) / len(traces)
+    for number, (label, rows, name) in enumerate(traces):
+        x, values = rows[chart.x].to_numpy() + width * (number - (len(traces) - 1) / 2), _values(rows, name, chart)
+        axes.bar(x, values, width, color=_COLOURS[number], label=label)
+        _mark(axes, x[_doubtful(rows, name)], values[_doubtful(rows, name)])
+    if traces[0].rows.schema[chart.x].is_integer():
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
 
-def _points(axes: Axes, rows: pl.DataFrame, chart: Chart, series: dict[str, str]) -> None:
-    name, label = next(iter(series.items()))
-    rows = rows.drop_nulls(name)
-    ticks = [printable(text).replace(".", "\n", 1) for text in rows[chart.x]]
-    if chart.by:
-        ticks = [f"{tick}, {printable(own)}" for tick, own in zip(ticks, rows[chart.by], strict=True)]
-    y, values, doubtful = -np.arange(rows.height), _values(rows, name, chart), _doubtful(rows)
-    if chart.band:
-        low, high = (_values(rows, end, chart) for end in chart.band)
-        axes.hlines(y, low, high, color=_COLOURS[0], alpha=0.3, linewidth=5, label=chart.band_label)
-    axes.plot(values, y, "o", color=_COLOURS[0], label=label)
-    if doubtful.any():
-        axes.plot(values[doubtful], y[doubtful], "o", mfc="white", mec=_DOUBT, label="Doubtful")
-    axes.set_yticks(y, ["\n".join(line[:32] for line in tick.splitlines()) for tick in ticks], fontsize=8)
-    axes.set(xlabel=chart.unit, ylabel="", ylim=(y[-1] - 0.6, 0.6))
+def _points(axes: Axes, traces: list[Trace], chart: Chart) -> None:
+    places: dict[str, int] = {}
+    for number, (label, rows, name) in enumerate(traces):
+        rows = rows.drop_nulls(name)
+        ticks = [label_of(text) for text in rows[chart.x]]
+        if chart.by:
+            ticks = [f"{tick}, {own}" for tick, own in zip(ticks, rows[chart.by], strict=True)]
+        y = np.array([-places.setdefault(tick, len(places)) for tick in ticks], float)
+        y -= 0.7 * ((number + 0.5) / len(traces) - 0.5)
+        values, doubtful, colour = _values(rows, name, chart), _doubtful(rows, name), _COLOURS[number]
+        axes.plot(values, y, "o", color=colour, label=label, ms=6 if len(traces) < 3 else 4, zorder=3)
+        if chart.band:
+            low, high = (_values(rows, end, chart) for end in chart.band)
+            text = None if number else chart.band_label
+            axes.hlines(y, low, high, color=colour, alpha=0.3, linewidth=5 / len(traces) ** 0.5, label=text)
+        _mark(axes, values[doubtful], y[doubtful], 6 if len(traces) < 3 else 4)
+    texts = [textwrap.fill(printable(tick), 27, max_lines=2, placeholder="…") for tick in places]
+    axes.set_yticks(-np.arange(len(places)), texts, fontsize=8)
+    axes.set(xlabel=chart.unit, ylabel="", ylim=(0.4 - len(places), 0.6))
 
 
-def _histogram(axes: Axes, rows: pl.DataFrame, chart: Chart, series: dict[str, str]) -> None:
-    name, label = next(iter(series.items()))
-    rows = rows.drop_nulls(name)
-    values, doubtful = _values(rows, name, chart), _doubtful(rows)
-    axes.hist(
-        [values[~doubtful], values[doubtful]],
-        bins=20,
-        range=(0, 1),
-        stacked=True,
-        rwidth=0.9,
-        color=[_COLOURS[0], "#e8a87c"],
-        label=[label, "Doubtful"],
-    )
+def _histogram(axes: Axes, traces: list[Trace], chart: Chart) -> None:
+    bins: Any = {"bins": 20, "range": (0, 1)}
+    for number, (label, rows, name) in enumerate(traces):
+        rows = rows.drop_nulls(name)
+        values, doubtful = _values(rows, name, chart), _doubtful(rows, name)
+        if number:
+            axes.hist(values, histtype="step", color=_COLOURS[number], linewidth=1.5, label=label, **bins)
+        else:
+            parts, colours = [values[~doubtful], values[doubtful]], [_COLOURS[0], "#e8a87c"]
+            axes.hist(parts, stacked=True, rwidth=0.9, color=colours, label=[label, "Doubtful"], **bins)
     axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
 
 

@@ -1,5 +1,6 @@
 """Write the report, from one published state."""
 
+import json
 import logging
 from collections.abc import Iterator
 from datetime import UTC, datetime
@@ -15,6 +16,7 @@ from warehouse.catalog import find_estimator, find_table
 from warehouse.refresh.status import status
 from warehouse.runs.explaining import lineage, moved_between, stored_rows
 from warehouse.runs.records import changed_settings, find_run
+from warehouse.sharing.holdings import FOLDERS, holdings_of
 from warehouse.storage.access import Access
 from warehouse.storage.database import Database
 from warehouse.storage.folder import PathLike
@@ -23,11 +25,12 @@ log = logging.getLogger("frictions")
 
 
 def write_report(access: Access, output: PathLike | None, figures: PathLike | None) -> Path:
-    folder, forms = access.folder, ("svg", "pdf") if figures else ("svg",)
+    folder, forms = access.folder, ("svg", "pdf") if figures else ()
     output = Path(output) if output else folder.path / "report.html"
     with access.results() as database:
         runs = list(_runs(database, status(access, database)))
-        report = render_report(runs, database.frame("FROM replication"), datetime.now(UTC), forms)
+        replication = database.frame("FROM replication")
+        report = render_report(runs, holdings_of(database), replication, datetime.now(UTC), forms)
     folder.checked_output(output).write_bytes(report.html.encode())
     if figures:
         Path(figures).mkdir(parents=True, exist_ok=True)
@@ -59,10 +62,9 @@ def _runs(database: Database, states: pl.DataFrame) -> Iterator[Run]:
         headline = read_once(estimator.tables[0].name)
         yield Run(
             **{name: run[name] for name in ("run_id", "estimator", "spec", "simulated", "finished_at")},
-            summary=estimator.summary,
+            settings=json.loads(run["settings"]),
             notes=(run["notes"] or "").splitlines(),
-            # A folder says nothing to a reader elsewhere, and may say too much about this machine.
-            sources=files.str.replace(r"^.*[/\\]", "").unique(maintain_order=True).to_list(),
+            sources=files.str.replace(FOLDERS, "").unique(maintain_order=True).to_list(),
             doubts=sorted(set(headline["status"]) - {"ok"}) if "status" in headline.columns else [],
             warning=next(
                 (f"{s.replace('_', ' ').capitalize()}: {why}" for s, why in state.select("state", "detail").rows()),

@@ -1,9 +1,14 @@
 """The sections on series estimated from firms and bonds, and on forecasts."""
 
-from reports.page.content import PERCENT, POINTS, Chart, Listing, Reading, Run, Section
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from models.framework.declarations import PROXY_FOR
+from reports.page.content import PERCENT, POINTS, Chart, Finding, Listing, Percent, Reading, Run, Section
 from reports.text import printable
 
 _INTERVAL = ("ci_low", "ci_high")
+_FIRST = ("gdp", "investment")
 _VARIABLES = {
     "indicator": ("The credit indicator", "Its own units"),
     "gdp": ("Real GDP", PERCENT),
@@ -38,7 +43,7 @@ def _by_rating(measure: str, title: str, unit: str, scale: float = 100) -> Chart
 
 def _responses(run: Run) -> list[Chart]:
     found = set(run.read("credit_shocks")["variable"])
-    charts = [_response(name.replace("_", "-"), name, *own) for name, own in _VARIABLES.items() if name in found]
+    charts = [_response(name.replace("_", "-"), name, *own) for name, own in _VARIABLES.items() if name not in _FIRST]
     for number, name in enumerate(sorted(found - set(_VARIABLES)), 1):
         unit = PERCENT if name.startswith("growth:") else "Its own units"
         charts.append(_response(f"series-{number}", name, printable(name.removeprefix("growth:")), unit))
@@ -57,12 +62,24 @@ def _response(name: str, variable: str, title: str, unit: str) -> Chart:
         band=_INTERVAL,
         band_label="Bootstrap band",
         where={"variable": variable},
+        shared=variable != "indicator",  # whose units differ
     )
+
+
+def _derived_edfs(quarter: Mapping[str, Any], notes: Sequence[str]) -> str | None:
+    if not any(note.startswith(PROXY_FOR.format("edf")) for note in notes):
+        return None
+    halved = "" if quarter["mu_half_edf"] is None else f"; at half of them it would be {quarter['mu_half_edf']:.2f}"
+    return f"Its level rests on derived default probabilities{halved}."
 
 
 SECTIONS = {
     "bankruptcy-cost": Section(
         "Bankruptcy costs",
+        "The bankruptcy cost μ is the share of a firm's assets that lenders expect to lose in a default. It is read "
+        "from the spreads that firms pay, given their leverage and their one-year default probability (EDF). When it "
+        "rises, the same firm pays more to borrow: that extra cost over its own funds is the external finance "
+        "premium. The method is that of Levin, Natalucci and Zakrajšek (2004).",
         (
             Chart(
                 "mu",
@@ -72,29 +89,56 @@ SECTIONS = {
                 {"mu": "μ", "mu_filtered": "Without later quarters"},
                 "Share of assets lost in default",
                 band=_INTERVAL,
+                band_label="Its interval",
                 unless_equal=("mu_filtered",),
+                shared=True,
             ),
+            _across_firms("finance_premium", "External finance premium across firms", POINTS),
+        ),
+        details=(
             Chart(
                 "mu-by-edf",
-                "How μ depends on the level of EDFs",
+                "μ at other default probabilities",
                 "bankruptcy_cost",
                 "date",
                 {"mu": "As given", "mu_half_edf": "Halved", "mu_double_edf": "Doubled"},
                 "Share of assets lost in default",
             ),
-            _across_firms("finance_premium", "External finance premium across firms", POINTS),
             _across_firms("recovery_rate", "Expected recovery across firms", "Percent of the amount lent"),
             Listing(
-                "The sample",
+                "The sample, with rates as decimals",
                 "bankruptcy_cost_summary",
-                ("variable", "n_obs", "minimum", "median", "maximum", "grades"),
+                {
+                    "variable": "Variable",
+                    "n_obs": "Count",
+                    "minimum": "Least",
+                    "median": "Median",
+                    "maximum": "Greatest",
+                    "grades": "As ratings",
+                },
                 mixed_units=True,
             ),
         ),
-        Reading("Bankruptcy cost μ", "bankruptcy_cost", "mu", digits=3, band=_INTERVAL),
+        readings=(
+            Reading(
+                "Bankruptcy cost",
+                "The share of a firm's assets that lenders expect to lose if it defaults.",
+                "bankruptcy_cost",
+                "mu",
+                band=_INTERVAL,
+                caveat=_derived_edfs,
+            ),
+        ),
+        specs={
+            "steady": "weighted and smoothed, for mostly safe firms",
+            "benchmark": "the paper's estimator",
+            "no-rating": "the paper's estimator without rating effects",
+        },
     ),
     "spread-index": Section(
         "Bond spreads",
+        "A bond's spread is its yield less that of a Treasury bond with the same payments. The mean over all bonds is "
+        "the GZ spread of Gilchrist and Zakrajšek (2012). It also moves when risky bonds enter or leave the sample.",
         (
             Chart(
                 "gz-spread",
@@ -107,16 +151,44 @@ SECTIONS = {
                 band=("p10", "p90"),
                 band_label="10th to 90th",
                 where={"class": "all"},
+                shared=True,
             ),
+            _by_rating("mean", "Mean spread by rating", POINTS),
+        ),
+        details=(
             _by_rating("mean_log", "Mean log spread by rating", "Log of the decimal spread", 1),
             _by_rating("market_leverage", "Market leverage by rating", PERCENT),
-            _by_rating("aggregate_volatility", "Aggregate equity volatility by rating", "Percent a year"),
-            _by_rating("idiosyncratic_volatility", "Idiosyncratic equity volatility by rating", "Percent a year"),
+            _by_rating("aggregate_volatility", "Market-wide equity volatility by rating", "Percent a year"),
+            _by_rating("idiosyncratic_volatility", "Firms' own equity volatility by rating", "Percent a year"),
+        ),
+        readings=(
+            Reading(
+                "Mean bond spread",
+                "What firms' bonds yield over Treasuries, in percentage points a year.",
+                "spread_index",
+                "mean",
+                unit=" points",
+                scale=100,
+                where={"class": "all"},
+            ),
         ),
     ),
     "excess-bond-premium": Section(
         "Excess bond premium",
+        "The premium is the part of the mean spread that firms' own default risk does not explain (Gilchrist and "
+        "Zakrajšek 2012). A positive value says that investors ask more for bearing that risk than they did on "
+        "average in this sample, and such values tend to come before weak growth.",
         (
+            Chart(
+                "premium",
+                "Excess bond premium",
+                "excess_bond_premium",
+                "date",
+                {"ebp": "Premium", "ebp_recursive": "Without later months"},
+                POINTS,
+                scale=100,
+                shared=True,
+            ),
             Chart(
                 "spread",
                 "Mean spread and its predicted part",
@@ -127,29 +199,45 @@ SECTIONS = {
                 scale=100,
                 unless_equal=("option_adjusted_spread",),
             ),
-            Chart(
-                "premium",
-                "Excess bond premium",
-                "excess_bond_premium",
-                "date",
-                {"ebp": "Premium", "ebp_recursive": "Without later months"},
-                POINTS,
-                scale=100,
-            ),
+        ),
+        details=(
             Listing(
                 "Can the sample support a premium?",
                 "excess_bond_premium_fit",
-                ("n_firms", "n_months", "n_recessions", "pooled_slope", "within_slope", "fed_correlation", "status"),
+                {
+                    "n_firms": "Firms",
+                    "n_months": "Months",
+                    "n_recessions": "Recessions",
+                    "pooled_slope": "Slope on distance to default",
+                    "within_slope": "Within firms and months",
+                    "fed_correlation": "Correlation with the Fed's",
+                    "status": "Status",
+                },
             ),
         ),
-        Reading("Excess bond premium", "excess_bond_premium", "ebp", " pp", 100),
+        readings=(
+            Reading(
+                "Excess bond premium",
+                "The part of spreads that default risk does not explain. Zero is average.",
+                "excess_bond_premium",
+                "ebp",
+                unit=" points",
+                scale=100,
+            ),
+        ),
+        findings=(
+            Finding("It rests on {n_firms:,} firms over {n_months:,} months.", "excess_bond_premium_fit"),
+            Finding("Its correlation with the Federal Reserve's is {fed_correlation:.2f}.", "excess_bond_premium_fit"),
+        ),
     ),
     "recession": Section(
         "Recession risk",
+        "This is the probability that the economy is in recession at some time in the following months, by default "
+        "twelve. It is judged from the excess bond premium alone, by how often recessions followed similar values.",
         (
             Chart(
                 "probability",
-                "Probability of recession in a year",
+                "Probability of a recession ahead",
                 "recession_probability",
                 "date",
                 {"probability": "Probability"},
@@ -157,15 +245,47 @@ SECTIONS = {
                 limits=(0, 102),
                 scale=100,
             ),
+            Chart(
+                "fed-premium",
+                "The Federal Reserve's bond premium",
+                "recession_probability",
+                "date",
+                {"premium": "Premium"},
+                POINTS,
+                where={"source": "fed"},
+                shared=False,
+            ),
         ),
-        Reading("Recession within a year", "recession_probability", "probability", "%", 100, 0),
+        readings=(
+            Reading(
+                "Fed's bond premium",
+                "The Federal Reserve's own excess bond premium, for the whole market.",
+                "recession_probability",
+                "premium",
+                unit=" points",
+                where={"source": "fed"},
+                is_estimated=False,
+            ),
+            Reading(
+                "Recession risk",
+                "The chance of a recession within {months_ahead} months, judged by the bond premium.",
+                "recession_probability",
+                "probability",
+                unit="%",
+                scale=100,
+                digits=0,
+            ),
+        ),
     ),
     "forecast": Section(
         "Forecasts",
+        "Each credit indicator is added in turn to a forecast from past growth and interest rates. Changes are per "
+        "year: in percent, or in points for a rate such as unemployment. An indicator has helped in the past if its "
+        "error ratio is below 1 and its p-value is small.",
         (
             Chart(
                 "latest",
-                "Latest forecast, by predictor and target",
+                "Latest forecast, by indicator and target",
                 "forecast",
                 "model",
                 {"forecast": "Forecast"},
@@ -175,28 +295,81 @@ SECTIONS = {
                 band_label="Interval",
                 by="target",
             ),
-            Listing("Forecasts", "forecast", ("model", "outcome", "origin", "target", "forecast", "status")),
             Listing(
-                "Out of sample, against the model without the predictor",
+                "Past forecasts, against those without the indicator",
                 "forecast_evaluation",
-                ("model", "n_forecasts", "rmse_ratio", "p_value", "full_sample_predictor", "status"),
+                {"model": "Indicator", "rmse_ratio": "Error ratio", "p_value": "p-value", "status": "Status"},
+            ),
+        ),
+        details=(
+            Listing(
+                "Forecasts",
+                "forecast",
+                {
+                    "model": "Indicator",
+                    "outcome": "Outcome",
+                    "origin": "Made in",
+                    "target": "Up to",
+                    "forecast": "Forecast",
+                    "status": "Status",
+                },
+            ),
+            Listing(
+                "What the past forecasts rest on",
+                "forecast_evaluation",
+                {"model": "Indicator", "n_forecasts": "Forecasts", "full_sample_predictor": "Flattered by later data"},
+            ),
+        ),
+        findings=(
+            Finding(
+                "Without any credit indicator, {outcome} is forecast to change by {forecast:+.1f} a year up to "
+                "{target}, with an interval of {ci_low:z.1f} to {ci_high:z.1f}.",
+                "forecast",
+                {"model": "baseline"},
             ),
         ),
     ),
     "credit-shocks": Section(
         "After a credit shock",
-        (
+        "These charts follow the economy after a credit indicator, by default the bond premium, rises unexpectedly "
+        "by a typical amount: one standard deviation. They come from a vector autoregression, and are causal only if "
+        "spending and prices cannot react within the quarter.",
+        tuple(_response(name, name, *_VARIABLES[name]) for name in _FIRST),
+        details=(
             Listing(
-                "Largest responses, and the shock's share in variance",
+                "Largest responses",
                 "credit_shocks",
-                ("variable", "quarter", "response", "ci_low", "ci_high", "variance_share", "status"),
+                {
+                    "variable": "Variable",
+                    "quarter": "Quarter",
+                    "response": "Response",
+                    "ci_low": "Band from",
+                    "ci_high": "To",
+                    "variance_share": Percent("Variance explained"),
+                    "status": "Status",
+                },
+                mixed_units=True,
             ),
-            Listing("The VAR", "credit_shock_fit", ("indicator", "first_period", "last_period", "n_obs", "status")),
+            Listing(
+                "The sample",
+                "credit_shock_fit",
+                {"indicator": "Shocked", "first_period": "From", "last_period": "To", "status": "Status"},
+            ),
+        ),
+        findings=(
+            Finding(
+                "Real GDP responds most in quarter {quarter}, by {response:+.2f}%. Such shocks explain "
+                "{variance_share:.0%} of its unexpected movements.",
+                "credit_shocks",
+                {"variable": "gdp"},
+            ),
         ),
         further=_responses,
     ),
     "common-factor": Section(
         "The common factor in spreads",
+        "The factor is the movement that all firms' spreads share, beyond what each firm's leverage and volatility "
+        "explain (d'Avernas 2017). A regression without an effect for each firm and month understates it.",
         (
             Chart(
                 "factor",
@@ -206,23 +379,46 @@ SECTIONS = {
                 {"common_factor": "With firm and time effects", "pooled_factor": "Pooled, and biased"},
                 POINTS,
                 scale=100,
+                shared=True,
             ),
         ),
-        Reading("Common factor", "common_factor", "common_factor", " pp", 100),
+        readings=(
+            Reading(
+                "Common factor",
+                "The move that all spreads share, beyond firms' leverage and volatility.",
+                "common_factor",
+                "common_factor",
+                unit=" points",
+                scale=100,
+            ),
+        ),
     ),
     "volatility-index": Section(
         "Unlevered volatility",
+        "Share prices swing more when firms owe more. This index takes that effect out of the market-wide part of "
+        "firms' equity volatility, and so measures uncertainty about their business itself (d'Avernas 2017).",
         (
             Chart(
                 "index",
                 "Unlevered aggregate volatility",
                 "volatility_index",
                 "date",
-                {"overall": "All firms", "investment": "Investment", "speculative": "Speculative"},
+                {"overall": "All firms", "investment": "Investment grade", "speculative": "Speculative grade"},
                 "Percent a year",
                 scale=100,
+                shared=True,
             ),
         ),
-        Reading("Unlevered volatility", "volatility_index", "overall", "%", 100, 1),
+        readings=(
+            Reading(
+                "Unlevered volatility",
+                "Market-wide swings in share prices, without the effect of debt.",
+                "volatility_index",
+                "overall",
+                unit="%",
+                scale=100,
+                digits=1,
+            ),
+        ),
     ),
 }

@@ -1,0 +1,173 @@
+"""The first screen: each indicator's latest value, change, standing and reliability, in sentences made from its rows."""
+
+import datetime
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import polars as pl
+
+from models.framework.proxies import is_proxy
+from reports.page.content import Reading, Run, rows_of
+from reports.page.words import counted, listed, period_name, reason_for, signed
+
+Trust = Literal["Usable", "Use with care", "Doubtful"]
+_LEAST_HISTORY = 8  # periods, for saying where a value stands
+_TAIL = 0.2  # a value in this share of its history, at either end, is high or low
+_WEAK_SHARE = 0.1  # of a history, beyond which its doubtful values are a reason for care
+_SPARK = (150, 40)
+
+
+@dataclass(frozen=True)
+class Indicator:
+    reading: Reading
+    run: Run
+    value: str
+    period: str
+    level: Literal["high", "usual", "low"] | None
+    change: str
+    standing: str
+    trust: Trust
+    reasons: str
+    spark: str  # an SVG path through its history
+    spark_end: tuple[float, float]
+
+
+def indicator(reading: Reading, runs: Sequence[Run], today: datetime.date) -> Indicator | None:
+    """From the first of an estimator's runs that reaches the latest date, preferring one that is up to date."""
+    series = [(run, rows) for run in runs if (rows := _known(run, reading)).height]
+    if not series:
+        return None
+    run, rows = max(series, key=lambda own: (own[1]["date"][-1], not own[0].warning))
+    last = rows.row(-1, named=True)
+    others = [
+        f"{_number(reading, own[reading.column][-1])} ({other.spec})"
+        for other, own in series
+        if other is not run and own["period"][-1] == last["period"] and reading.is_estimated
+    ]
+    trust, reasons = _trust(reading, run, rows, today)
+    if others:
+        reasons.append(f"Other specifications give {listed(others[:3] + ['more'] * (len(others) > 3))}.")
+    level, standing = _standing(reading, rows)
+    value, change = _number(reading, last[reading.column]), _change(reading, rows)
+    period, (spark, end) = period_name(last["period"]), _spark(rows, reading.column)
+    return Indicator(reading, run, value, period, level, change, standing, trust, " ".join(reasons), spark, end)
+
+
+def headline(indicators: Sequence[Indicator]) -> str:
+    """All of them in a sentence or two. A doubtful value is not called high or low."""
+    judged = [own for own in indicators if own.level and own.trust != "Doubtful"]
+    sentences = []
+    for level in ("high", "low"):
+        if names := [f"{own.reading.label.lower()} ({own.period})" for own in judged if own.level == level]:
+            verb = "is" if len(names) == 1 else "are"
+            sentences.append(
+                f"By {'its' if len(names) == 1 else 'their'} own history, the {listed(names)} {verb} {level}."
+            )
+    if usual := sum(own.level == "usual" for own in judged):
+        other = "other " * bool(sentences)
+        verb = "is within its" if usual == 1 else "are within their"
+        sentences.append(f"{counted(usual, f'{other}indicator')} {verb} usual range.")
+    if doubtful := sum(own.trust == "Doubtful" for own in indicators):
+        sentences.append(
+            f"{doubtful} of the {len(indicators)} below {'is' if doubtful == 1 else 'are'} too doubtful to judge."
+        )
+    return " ".join(sentences) if len(indicators) > 1 else ""
+
+
+def _known(run: Run, reading: Reading) -> pl.DataFrame:
+    rows = rows_of(run, reading).drop_nulls(reading.column).sort("date")
+    return rows if "status" in rows.columns and reading.is_estimated else rows.with_columns(status=pl.lit("ok"))
+
+
+def _number(reading: Reading, value: float, unit: str | None = None) -> str:
+    return signed(f"{value * reading.scale:z.{reading.digits}f}{reading.unit if unit is None else unit}")
+
+
+def _periods(rows: pl.DataFrame) -> str:
+    return "quarter" if "Q" in rows["period"][0] else "month"
+
+
+def _change(reading: Reading, rows: pl.DataFrame) -> str:
+    if rows.height < 2:
+        return "There is no earlier value to compare with."
+    values = rows[reading.column]
+
+    def since(position: int, when: str) -> str:
+        move = values[-1] - values[position]
+        size = _number(reading, abs(move), " points" * bool(reading.unit))
+        if not round(abs(move) * reading.scale, reading.digits):
+            return f"unchanged from {when}"
+        return f"{'up' if move > 0 else 'down'} {'1 point' if size == '1 points' else size} from {when}"
+
+    moves = [since(-2, period_name(rows["period"][-2]))]
+    year_before = rows["period"].index_of(f"{int(rows['period'][-1][:4]) - 1}{rows['period'][-1][4:]}")
+    if year_before is not None and year_before != rows.height - 2:
+        moves.append(since(year_before, "a year before"))
+    return f"It is {', and '.join(moves)}."
+
+
+def _standing(reading: Reading, rows: pl.DataFrame) -> tuple[Literal["high", "usual", "low"] | None, str]:
+    values = rows[reading.column].to_numpy()
+    if rows.height < _LEAST_HISTORY:
+        return None, f"A history of {counted(rows.height, _periods(rows))} is too short to say whether that is high."
+    earlier, history = values[:-1], f"earlier {_periods(rows)}s since {rows['period'][0][:4]}"
+    same = np.isclose(earlier, values[-1], rtol=1e-9, atol=1e-12)
+    below, above = ((side & ~same).mean() for side in (earlier < values[-1], earlier > values[-1]))
+    if same.all():
+        return None, f"It has had this value in all {history}."
+    word, share = ("higher", below) if below >= above else ("lower", above)
+    # Rounded down, so that 100% means all.
+    text = f"That is {word} than in {'all' if share == 1 else f'{int(100 * share + 1e-9)}% of'} {history}"
+    text += f", and the same as in {same.mean():.0%}." if same.mean() >= 0.05 else "."
+    if above:
+        peak = int(values.argmax())
+        first = ", first" * int((values == values[peak]).sum() > 1)
+        text += f" The peak was {_number(reading, values[peak])}{first} in {period_name(rows['period'][peak])}."
+    rank = below + same.mean() / 2
+    return "high" if rank >= 1 - _TAIL else "low" if rank <= _TAIL else "usual", text
+
+
+def _trust(reading: Reading, run: Run, rows: pl.DataFrame, today: datetime.date) -> tuple[Trust, list[str]]:
+    last = rows.row(-1, named=True)
+    cautions = list(_cautions(reading, run, rows, today))
+    facts = []
+    if reading.band and None not in (ends := [last[end] for end in reading.band]):
+        facts.append("Its interval is {} to {}.".format(*(_number(reading, end) for end in ends)))
+    if last["status"] != "ok":
+        return "Doubtful", [f"It is doubtful because {reason_for(last['status'])}.", *facts, *cautions]
+    if not cautions:
+        proxies = sum(map(is_proxy, run.notes)) if reading.is_estimated else 0
+        facts.append("No check found a fault." if reading.is_estimated else "It is shown as it was loaded.")
+        facts += ["Its notes name data that stand in for missing ones."] * bool(proxies)
+    return "Use with care" if cautions else "Usable", [*facts, *cautions]
+
+
+def _cautions(reading: Reading, run: Run, rows: pl.DataFrame, today: datetime.date) -> Iterator[str]:
+    last = rows.row(-1, named=True)
+    if run.warning:
+        yield "It is out of date, and needs a refresh."
+    if not run.simulated and (years := (today - last["date"]).days // 365) > 0:
+        yield f"It is over {counted(years, 'year')} old."
+    elif later := (rows_of(run, reading)["date"] > last["date"]).sum():
+        yield f"There is no estimate for the {counted(later, f'later {_periods(rows)}')}."
+    if caveat := reading.caveat(last, run.notes):
+        yield caveat
+    if _WEAK_SHARE * rows.height < (weak := (rows["status"] != "ok").sum()) < rows.height:
+        yield f"{weak} of its {rows.height} {_periods(rows)}s {'is' if weak == 1 else 'are'} doubtful."
+
+
+def _spark(rows: pl.DataFrame, column: str) -> tuple[str, tuple[float, float]]:
+    """The line breaks at a hole in the series."""
+
+    def scaled(values: Any, size: int) -> Any:
+        return 3 + (size - 6) * (
+            (values - values.min()) / np.ptp(values) if np.ptp(values) else np.full(len(values), 0.5)
+        )
+
+    days = rows["date"].to_numpy().astype(float)
+    x, y = scaled(days, _SPARK[0]), scaled(-rows[column].to_numpy(), _SPARK[1])
+    starts = np.r_[True, np.diff(days) > (100 if _periods(rows) == "quarter" else 35)]
+    path = "".join(f"{'M' if start else 'L'}{a:.1f} {b:.1f}" for start, a, b in zip(starts, x, y, strict=True))
+    return path, (round(float(x[-1]), 1), round(float(y[-1]), 1))

@@ -1,0 +1,107 @@
+"""What the published results say of the data behind them, for the report's page on the data."""
+
+import polars as pl
+
+from etl.datasets import DATASETS, MACRO
+from etl.fields import Dataset
+from etl.measures import STEPS
+from models.framework.proxies import is_proxy
+from reports.page import Holdings
+from warehouse.catalog import RUNNABLE, UNLOAD
+from warehouse.storage.database import Database
+
+# A folder says nothing to a reader elsewhere, and may say too much about this machine.
+FOLDERS = r"^.*[/\\]"
+# The loads that stand. Files of the others no longer say where the rows are from.
+_STANDING = f"""(FROM loads WHERE kind <> '{UNLOAD}'
+    AND 'unload of load ' || load_id NOT IN (SELECT file FROM load_files))"""
+# The daily tables are not published, so their span is that of the months that were derived from them.
+_DERIVED_DATES = {
+    "equity_days": "equity_months",
+    "security_days": "equity_months",
+    "price_days": "equity_months",
+    "spread_days": "derived_firm_months WHERE spread_source = 'quotes' AND spread IS NOT NULL",
+}
+_LINKS = """
+    SELECT 'bond_months' AS dataset, link, count(DISTINCT firm_id) AS n_names FROM derived_bond_months
+    WHERE firm_id IS NOT NULL AND link <> 'issuer'
+        AND firm_id NOT IN (SELECT id FROM unlinked WHERE dataset = 'bond_months' AND id IS NOT NULL) GROUP BY ALL
+    UNION ALL SELECT dataset, link, count(DISTINCT firm_id) FROM linked WHERE dataset <> 'bond_months' GROUP BY ALL
+    ORDER BY dataset, n_names DESC, link"""
+# Bankruptcy costs count their trims in a view of their own. One specification stands for each estimator.
+_DROPPED = f"""
+    WITH shown AS (
+        FROM runs WHERE is_current AND estimator IN ?
+        QUALIFY row_number() OVER (PARTITION BY estimator ORDER BY spec <> 'steady', spec <> 'benchmark', spec) = 1
+    ), by_run AS (
+        SELECT run_id, reason, n_rows FROM run_drops WHERE run_id NOT IN (SELECT run_id FROM bankruptcy_cost_sample)
+        UNION ALL SELECT run_id, 'firm-quarters: ' || reason, dropped FROM bankruptcy_cost_sample
+    ), by_load AS (
+        SELECT load_id, file, reason, n_rows FROM dropped_rows
+        UNION ALL SELECT load_id, file, 'Bad rows that were set aside', count(*) FROM rejected_rows GROUP BY ALL
+    )
+    FROM (
+        SELECT 'run' AS stage, estimator AS name, spec, reason, sum(n_rows)::BIGINT AS n_rows
+        FROM by_run JOIN shown USING (run_id) GROUP BY ALL
+        UNION ALL SELECT 'load', dataset, NULL, reason, sum(n_rows)::BIGINT FROM (
+            FROM by_load JOIN {_STANDING} USING (load_id)
+            QUALIFY load_id = max(load_id) OVER (PARTITION BY dataset, file)
+        ) GROUP BY ALL
+    ) WHERE n_rows > 0 ORDER BY ALL"""
+
+
+def holdings_of(database: Database) -> Holdings:
+    notes = database.frame(
+        "SELECT notes FROM runs WHERE is_current AND estimator IN ? ORDER BY run_id", [own.name for own in STEPS]
+    )["notes"]
+    return Holdings(
+        datasets=pl.concat(_loaded(database, dataset) for dataset in DATASETS),
+        firms=database.frame(
+            """SELECT date, count(spread) AS spread, count(leverage) AS leverage, count(edf) AS edf,
+                count(rating) AS rating FROM firm_quarters GROUP BY date ORDER BY date"""
+        ),
+        bonds=database.frame(
+            """SELECT date, count(*) AS loaded, count(spread) AS spread,
+                count(firm_id) FILTER (firm_id NOT IN (SELECT id FROM unlinked WHERE id IS NOT NULL)) AS firm
+            FROM bond_months GROUP BY date ORDER BY date"""
+        ),
+        links=database.frame(_LINKS),
+        unlinked=database.frame(
+            "SELECT dataset, coalesce(name, id) AS name, first_date, last_date FROM unlinked ORDER BY position"
+        ),
+        dropped=database.frame(_DROPPED, [own.name for own in RUNNABLE]),
+        proxies=list(
+            dict.fromkeys(line for text in notes.drop_nulls() for line in text.splitlines() if is_proxy(line))
+        ),
+    )
+
+
+def _loaded(database: Database, dataset: Dataset) -> pl.DataFrame:
+    """A row for the dataset, or for each source of macro series; none if it is empty."""
+    files = f"""SELECT list_sort(list(DISTINCT regexp_replace(file, '{FOLDERS}', ''))) AS files FROM load_files
+        WHERE load_id IN (SELECT load_id FROM {_STANDING} WHERE dataset = '{dataset.name}')"""
+    if dataset is MACRO:
+        return database.frame(
+            f"""SELECT 'macro' AS dataset, source AS part, count(*) AS n_rows, min(date) AS first, max(date) AS last,
+                (SELECT list_sort(list(DISTINCT regexp_replace(file, '{FOLDERS}', ''))) FROM load_files WHERE load_id IN
+                    (SELECT valid_from FROM history.macro h WHERE h.source = m.source AND valid_to IS NULL)
+                    AND file NOT LIKE 'unload of load %') AS files,
+                bool_or(simulated) AS simulated
+            FROM macro m GROUP BY source ORDER BY source"""
+        )
+    dates = "SELECT NULL::DATE AS date"
+    if dataset.name in _DERIVED_DATES:
+        dates = f"SELECT date FROM {_DERIVED_DATES[dataset.name]}"
+    elif dataset.published and (day := {"date": "date", "year": "make_date(year, 12, 31)"}.get(_time_of(dataset))):
+        dates = f"SELECT {day} AS date FROM history.{dataset.name} WHERE valid_to IS NULL"
+    return database.frame(
+        f"""SELECT dataset, NULL::VARCHAR AS part, n_rows, first, last, files, simulated
+        FROM (
+            SELECT dataset, sum(added - retired)::BIGINT AS n_rows, arg_max(simulated, load_id) AS simulated FROM loads
+            WHERE dataset = '{dataset.name}' GROUP BY dataset
+        ), (SELECT min(date) AS first, max(date) AS last FROM ({dates})), ({files}) WHERE n_rows > 0"""
+    )
+
+
+def _time_of(dataset: Dataset) -> str:
+    return next((name for name in ("date", "year") if name in dataset.key), "")
