@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from reports.frames import serialize
+from reports.next_steps import waiting_lines
 from reports.text import printable
 from reports.text_tables import Cells, text_table
 
@@ -27,13 +28,15 @@ def refresh_summary(steps: pl.DataFrame, latest: pl.DataFrame, material: pl.Data
 
 def _steps(steps: pl.DataFrame) -> str:
     """Each source, and the steps that have something to say. A result that can no longer be renewed has."""
-    unchanged = (pl.col("outcome") == "unchanged") & (pl.col("kind") != "source")
+    return step_table(steps.filter((pl.col("outcome") != "unchanged") | (pl.col("kind") == "source")))
+
+
+def step_table(steps: pl.DataFrame) -> str:
+    """Steps that have never had their inputs are folded into two lines."""
     idle = (pl.col("outcome") == "skipped") & pl.col("run_id").is_null()
-    shown = steps.filter(~unchanged & ~idle)
+    shown = steps.filter(~idle).drop("needs")
     text = serialize(shown, "table").decode() if shown.height else "Nothing was due.\n"
-    if names := steps.filter(idle, kind="estimate")["name"].unique(maintain_order=True).to_list():
-        text += f"Skipped for lack of inputs, which `frictions refresh --dry-run` names: {', '.join(names)}.\n"
-    return text
+    return text + waiting_lines(steps.filter(idle, kind="estimate"))
 
 
 def _latest(latest: pl.DataFrame) -> str:

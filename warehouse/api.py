@@ -171,6 +171,12 @@ class Warehouse:
 
         return query_frame(self._access, query, parameters, store)
 
+    def views(self, *, store: bool = False) -> pl.DataFrame:
+        """The views that hold rows, with their number and what each view means."""
+        from warehouse.storage.queries import filled_views
+
+        return filled_views(self._access, store)
+
     def status(self) -> pl.DataFrame:
         """What is loaded, and whether each specification is fresh, stale, failed or not run."""
         from warehouse.refresh.status import status

@@ -17,23 +17,27 @@ RunArgument = Annotated[int, typer.Argument(help="A run_id from `frictions histo
 @app.command()
 def sql(
     context: typer.Context,
-    query: Annotated[str, typer.Argument(metavar="QUERY", help="SHOW TABLES lists the views.")],
+    query: Annotated[str | None, typer.Argument(metavar="[QUERY]", help='Such as "FROM bankruptcy_cost".')] = None,
     form: Annotated[
         Format | None, typer.Option("--format", help="Default: by the ending of --output, or table.")
     ] = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to a file.")] = None,
     store: Annotated[bool, typer.Option("--store", help="Query the store, which also has the daily tables.")] = False,
 ) -> None:
-    """Run a read-only query."""
+    """Run a read-only query. Without one, list the views that hold rows, and what each means."""
     from warehouse.storage.access import Access
-    from warehouse.storage.queries import query_frame, query_text
+    from warehouse.storage.queries import filled_views, query_frame, query_text
 
     access = Access(Folder(context.obj.folder), context.obj.wait)
     ending = output.suffix.lower().lstrip(".") if output else "table"
     output = output and access.folder.checked_output(output)
     if not form and ending not in Format.__members__:
         raise InputError(f"The name {output} does not show its format. Add --format.")
-    if (form := form or Format(ending)) is Format.table:
+    form = form or Format(ending)
+    if query is None:
+        show(filled_views(access, store), form, output)
+        log.info('Query one with: frictions sql "FROM NAME LIMIT 10". "DESCRIBE NAME" lists its columns.')
+    elif form is Format.table:
         write(query_text(access, query, store).encode(), output)
     else:
         show(query_frame(access, query, (), store), form, output)
@@ -45,11 +49,19 @@ def status(
     check: Annotated[
         bool, typer.Option("--check", help="Fail if a source is overdue or the last refresh failed.")
     ] = False,
+    every: Annotated[bool, typer.Option("--all", help="Also give a row to each estimate that lacks input.")] = False,
     form: FormatOption = Format.table,
 ) -> None:
-    """Show what is loaded, and which results are fresh or stale."""
+    """Show what is loaded, which results are fresh or stale, and what to do next."""
+    from reports.next_steps import status_lines
+
     rows = warehouse_of(context).status()
-    show(rows, form)
+    if form is not Format.table or every:
+        show(rows, form)
+    else:
+        if (shown := rows.remove(state="lacks_input").drop("needs")).height:
+            show(shown)
+        write(status_lines(rows).encode())
     alarms = rows.filter(rows["spec"].is_null() & rows["state"].is_in(["overdue", "failed"]))
     if check and alarms.height:
         raise FrictionsError(

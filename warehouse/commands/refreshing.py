@@ -8,7 +8,7 @@ import typer
 
 from models.framework.errors import FrictionsError
 from warehouse.commands.streams import write
-from warehouse.commands.terminal import ClusterOption, CoresOption, show, warehouse_of
+from warehouse.commands.terminal import ClusterOption, CoresOption, warehouse_of
 
 app = typer.Typer()
 
@@ -31,12 +31,10 @@ def refresh(
     if as_json:
         frames = {name: getattr(done, name).to_dicts() for name in ("steps", "moved", "latest", "material")}
         print(json.dumps({"ok": done.ok, **frames}, indent=1))
-    elif dry_run:
-        show(done.steps)
     else:
-        from reports.refresh_summary import refresh_summary
+        from reports.refresh_summary import refresh_summary, step_table
 
-        write(refresh_summary(done.steps, done.latest, done.material).encode())
+        write((step_table(done.steps) if dry_run else refresh_summary(done.steps, done.latest, done.material)).encode())
     if not done.ok:
         failed = ", ".join(done.steps.filter(outcome="failed")["name"].unique(maintain_order=True))
         raise FrictionsError(f"{failed} failed, for the reason above. The last good results stay current.")

@@ -16,6 +16,7 @@ from etl.delivery import FileReading
 from etl.fields import Dataset
 from etl.kinds import Kind
 from models.framework.errors import InputError
+from reports.text import counted
 from warehouse.catalog import DROPPED_ROWS, LOAD_FILES, LOADS
 from warehouse.loading.flows import complete_flows
 from warehouse.loading.funds import settle_filings, yield_to_vendor
@@ -223,7 +224,7 @@ def _folded_notes(readings: Sequence[FileReading]) -> list[str]:
 
 
 def _left_out(dropped: Counter[str]) -> str:
-    return f"Left out: {'; '.join(f'{reason}, {count:,}' for reason, count in dropped.items())}."
+    return "Left out: " + "; ".join(f"{reason} ({counted(count, 'row')})" for reason, count in dropped.items()) + "."
 
 
 def _first_bad_row(reading: FileReading) -> str:

@@ -11,6 +11,7 @@ from typing import Any
 
 from etl.sources import Source
 from models.framework.errors import BusyError
+from warehouse.runs.planning import Standing
 from warehouse.storage.folder import Folder, now, sync
 
 
@@ -28,6 +29,14 @@ class Journal:
         # Specifications that lacked an input, each with the state in which it did and the reason.
         self.skipped: dict[str, list[str]] = saved.get("skipped", {})
         self.compacted_at: str | None = saved.get("compacted_at")
+
+    def note_skipped(self, standing: Standing, reason: str) -> None:
+        self.skipped[f"{standing.estimator.name} {standing.spec}"] = [standing.state, reason]
+
+    def reason_skipped(self, standing: Standing) -> str | None:
+        """Why a refresh found that it lacks an input, if nothing has changed since."""
+        state, reason = self.skipped.get(f"{standing.estimator.name} {standing.spec}", ("", ""))
+        return reason if state == standing.state else None
 
     def may_compact(self) -> bool:
         """Seldom, since later nights would use the free room anyway."""

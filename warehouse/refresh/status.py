@@ -11,6 +11,7 @@ from etl.measures import STEPS
 from models.framework.errors import InputError
 from warehouse import catalog
 from warehouse.refresh.journal import Journal
+from warehouse.runs.needs import needs_of
 from warehouse.runs.planning import Outlook, Planner, Standing
 from warehouse.runs.records import settings_of
 from warehouse.storage.access import Access
@@ -22,6 +23,7 @@ _SCHEMA = {
     "updated_at": pl.Datetime,
     "simulated": pl.Boolean,
     "detail": pl.String,
+    "needs": pl.String,
 }
 
 
@@ -34,10 +36,12 @@ def status(access: Access, database: Database) -> pl.DataFrame:
     )
     sources = [journal.source_state(name, source) for name, source in config.checked_sources().items()]
     refreshes = [journal.refresh_state()] if journal.last else []
-    return pl.DataFrame([*refreshes, *sources, *datasets, *_specifications(Planner(database, config))], schema=_SCHEMA)
+    return pl.DataFrame(
+        [*refreshes, *sources, *datasets, *_specifications(Planner(database, config), journal)], schema=_SCHEMA
+    )
 
 
-def _specifications(planner: Planner) -> Iterator[dict[str, Any]]:
+def _specifications(planner: Planner, journal: Journal) -> Iterator[dict[str, Any]]:
     """Each specification that is listed or has been run, and each step that has its inputs."""
     outlook = Outlook(planner)
     # The last attempt under each of a specification's settings. One as of the past says nothing about today.
@@ -56,20 +60,25 @@ def _specifications(planner: Planner) -> Iterator[dict[str, Any]]:
             if spec not in (*expected, *planner.config.known(estimator)):  # a failed trial with --save-as
                 continue
             standing = planner.stored(estimator, spec)
-            row = _state(outlook, standing)
+            row = _state(outlook, standing, journal)
             if spec in settled and not standing.run:
                 row["detail"] = "; ".join(filter(None, ["withdrawn after an unload", row.get("detail")]))
             failed = _failure(standing, tried, settled.get(spec))
             if failed and row["state"] in ("stale", "not_run"):
                 row |= {"state": "failed", "detail": f"run {failed['run_id']}: {failed['error']}"}
             if (spec in expected or failed) and not (estimator in STEPS and row["state"] == "lacks_input"):
-                yield {"name": estimator.name, "spec": spec, **row}
+                needs = needs_of(planner, standing) if row["state"] == "lacks_input" else None
+                yield {"name": estimator.name, "spec": spec, "needs": needs, **row}
 
 
-def _state(outlook: Outlook, standing: Standing) -> dict[str, Any]:
+def _state(outlook: Outlook, standing: Standing, journal: Journal) -> dict[str, Any]:
     if not (run := standing.run):
-        lacking = outlook.lacking(standing)
-        return {"state": "lacks_input", "detail": f"needs {lacking}"} if lacking else {"state": "not_run"}
+        if lacking := outlook.lacking(standing):
+            return {"state": "lacks_input", "detail": f"needs {lacking}"}
+        # That a column is empty shows only when a refresh reads the data.
+        if (reason := journal.reason_skipped(standing)) and outlook.reasons(standing) == standing.reasons:
+            return {"state": "lacks_input", "detail": reason.removeprefix(f"{standing.estimator.name} ")}
+        return {"state": "not_run"}
     reasons = outlook.reasons(standing)
     size = "SELECT n_rows FROM run_outputs WHERE run_id = ? AND output = ?"
     return {

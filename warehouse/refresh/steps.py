@@ -20,6 +20,7 @@ from warehouse.refresh.materiality import MOVES, material_moves
 from warehouse.refresh.pulling import due_files, file_marks, known_marks, pull
 from warehouse.runs.cluster import open_workers
 from warehouse.runs.explaining import moved_rows, stored_rows
+from warehouse.runs.needs import needs_of
 from warehouse.runs.planning import Outlook, Planner, Standing
 from warehouse.runs.records import current_run
 from warehouse.runs.retention import drop_runs
@@ -32,7 +33,11 @@ from warehouse.storage.folder import Folder, now
 from warehouse.storage.store import Store, open_locked_store
 
 log = logging.getLogger("frictions")
-_STEPS = {**dict.fromkeys(("kind", "name", "spec", "outcome"), pl.String), "run_id": pl.Int64, "reason": pl.String}
+_STEPS = {
+    **dict.fromkeys(("kind", "name", "spec", "outcome"), pl.String),
+    "run_id": pl.Int64,
+    **dict.fromkeys(("reason", "needs"), pl.String),
+}
 _RUNS = {"estimator": pl.String(), "spec": pl.String(), "before_run": pl.Int64(), "after_run": pl.Int64()}
 _MATERIAL: dict[str, Any] = {**_RUNS, **MOVES, "loads": pl.List(pl.Int64), "cause": pl.String}
 _MOVED: dict[str, Any] = {
@@ -129,7 +134,7 @@ def _refresh(store: Store, config: Config, journal: Journal, workers: Workers | 
                 every, weighty = _moves(store, replace(standing, run=before), step["run_id"])
                 moved.append(every)
                 material.append(weighty)
-            steps.append(step)
+            steps.append(_with_needs(planner, standing, step))
     return Refresh(
         pl.DataFrame(steps, _STEPS), pl.concat(moved, how="diagonal"), latest_values(planner), pl.concat(material)
     )
@@ -165,7 +170,8 @@ def _plan(database: Database, config: Config, journal: Journal) -> Refresh:
             changing |= dict.fromkeys(standing.makes, ("would_run", standing.estimator.name))
         if outcome in ("would_run", "may_run"):
             changing |= dict.fromkeys(standing.makes, (outcome, standing.estimator.name))
-        steps.append(_step(standing, outcome, why, standing.run and standing.run["run_id"]))
+        step = _step(standing, outcome, why, standing.run and standing.run["run_id"])
+        steps.append(_with_needs(planner, standing, step))
     return Refresh(pl.DataFrame(steps, _STEPS), pl.DataFrame(schema=_MOVED))
 
 
@@ -181,21 +187,20 @@ def _run(
     if not isinstance(done.error, MissingInput):
         return _step(standing, done.outcome, str(done.error or reason), done.run_id)
     # Finding this took a read of the data, which need not be repeated until something changes.
-    journal.skipped[f"{standing.estimator.name} {standing.spec}"] = [standing.state, str(done.error)]
+    journal.note_skipped(standing, str(done.error))
     return _step(standing, done.outcome, WITHDRAWN if done.outcome == "withdrawn" else str(done.error), run_id)
 
 
 def _due(planner: Planner, journal: Journal, standing: Standing) -> tuple[str, str | None]:
+    reason: str | None
     if lacking := standing.lacking():
         reason = f"needs {lacking}"
     elif not standing.reasons:
         return "unchanged", None
     elif standing.is_held:
         return "held", "it was rolled back, and nothing has changed since"
-    else:
-        state, reason = journal.skipped.get(f"{standing.estimator.name} {standing.spec}", ("", ""))
-        if state != standing.state:
-            return "would_run", "; ".join(standing.reasons)
+    elif not (reason := journal.reason_skipped(standing)):
+        return "would_run", "; ".join(standing.reasons)
     if not standing.is_held and rests_on_unloaded(planner, standing):
         return "would_withdraw", WITHDRAWN
     return "skipped", reason
@@ -204,6 +209,10 @@ def _due(planner: Planner, journal: Journal, standing: Standing) -> tuple[str, s
 def _step(standing: Standing, outcome: str, reason: str | None, run_id: object = None) -> dict[str, Any]:
     kind = "measure" if standing.estimator in STEPS else "estimate"
     return _row(kind, standing.estimator.name, standing.spec, outcome, reason, run_id)
+
+
+def _with_needs(planner: Planner, standing: Standing, step: dict[str, Any]) -> dict[str, Any]:
+    return step | {"needs": needs_of(planner, standing) if step["outcome"] == "skipped" else None}
 
 
 def _row(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from etl.datasets import PRICE_DAYS
+from etl.datasets import FIRM_MONTHS, FIRM_QUARTERS, PRICE_DAYS
 from etl.fields import Dataset
 from etl.measures import STEPS
 from models.framework.declarations import Estimator, Input, Settings, Table
@@ -186,5 +186,6 @@ def _how_to_get(needed: Input) -> str:
         return f"the macro series {', '.join(needed.series[:4])}. Load with `frictions load fred` or fred-md."
     if isinstance(table, Dataset):
         kind = "prices" if table is PRICE_DAYS else needed.name
-        return f"{needed.name}, which is empty. Run `frictions load {kind} FILE`."
+        otherwise = ", or load what it is derived from" * (table in (FIRM_QUARTERS, FIRM_MONTHS))
+        return f"{needed.name}, which is empty. Run `frictions load {kind} FILE`{otherwise}."
     return f"{needed.name}, which is empty. Run `frictions estimate {maker_of(table).name} --spec {needed.spec}`."

@@ -11,10 +11,13 @@ from etl.measures import STEPS
 from models.framework.declarations import DEFAULT_SPEC, Estimator, Settings
 from models.framework.errors import FrictionsError, MissingInput
 from models.framework.work import Workers
+from reports.next_steps import supply_line
+from reports.text import listed
 from warehouse.catalog import find_table, maker_of
 from warehouse.config import Config
 from warehouse.runs.computing import Outcome
 from warehouse.runs.inputs import AsOf
+from warehouse.runs.needs import needs_of
 from warehouse.runs.planning import Outlook, Planner, Standing
 from warehouse.runs.records import current_run, find_run, settings_of
 from warehouse.runs.withdrawing import run_or_withdraw
@@ -49,6 +52,7 @@ class Runner:
     def derive(self, steps: Iterable[Estimator], force: bool = False, quiet: bool = False) -> pl.DataFrame:
         """Run the steps that have inputs. A failure stops the rest, which would read stale measures."""
         rows: list[tuple[object, ...]] = []
+        needs: dict[str, str] = {}
         for step in steps:
             standing = self.planner.standing(step)
             done = self._run(standing, force)
@@ -62,13 +66,15 @@ class Runner:
                 lacking = str(done.error).removeprefix(f"{step.name} needs ")
             if lacking:
                 rows.append((None, step.name, DEFAULT_SPEC, done.outcome, None, f"Needs {lacking}"))
-                if not quiet:
-                    log.info(f"{step.name}: skipped. It needs {lacking}")
+                if not quiet and (own := needs_of(self.planner, standing)):
+                    needs[step.name] = own
                 continue
             if done.error:
                 raise done.error
             if not (quiet and done.outcome == "unchanged"):
                 rows.append(self._report(step.name, done))
+        if needs:
+            log.info(f"Skipped for lack of data: {listed(list(needs))}. {supply_line(needs.values())}")
         return pl.DataFrame(rows, schema=_SCHEMA, orient="row")
 
     def estimate(self, estimator: Estimator, plan: Mapping[str, Settings], force: bool = False) -> pl.DataFrame:
@@ -84,7 +90,13 @@ class Runner:
             else:
                 rows.append(self._report(f"{estimator.name} ({spec})", done))
         if lacking and not rows and not errors:
-            raise lacking[0][1]
+            spec, error = lacking[0]
+            needs = needs_of(self.planner, self.planner.standing(estimator, spec, plan[spec]))
+            raise (
+                MissingInput(f"{error}\nNot loaded so far, with the formats that supply each: {needs}.")
+                if needs
+                else error
+            )
         for spec, reason in lacking:
             log.warning(f"{estimator.name} ({spec}): skipped. {reason}")
         _raise_last(errors)

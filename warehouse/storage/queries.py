@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import TYPE_CHECKING
 
 import duckdb
@@ -49,11 +49,35 @@ def query_text(access: Access, query: str, store: bool) -> str:
     )
 
 
+def filled_views(access: Access, store: bool) -> pl.DataFrame:
+    """view, n_rows and meaning of the views that hold rows: results, then loaded data, and then the records."""
+    import polars as pl
+
+    from estimators import ESTIMATORS
+    from etl.datasets import DATASETS
+    from warehouse.catalog import RECORDS, RESULTS
+
+    with _reading(access, store) as database:
+        views = database.frame(
+            """SELECT view_name AS view, comment AS meaning FROM duckdb_views()
+            WHERE NOT internal AND database_name = current_database() AND schema_name = 'main'"""
+        )
+        counts = [database.value(f"SELECT count(*) FROM {identifier(name)}") for name in views["view"]]
+    tables = (*(table for own in ESTIMATORS for table in own.tables), *DATASETS, *RESULTS, *RECORDS)
+    order = list(dict.fromkeys(table.name for table in tables))
+    place = pl.col("view").replace_strict(order, range(len(order)), default=len(order))
+    return views.select("view", pl.Series("n_rows", counts, pl.Int64), "meaning").remove(n_rows=0).sort(place, "view")
+
+
+def _reading(access: Access, store: bool) -> AbstractContextManager[Database]:
+    return _store_for_reading(access) if store else access.results(this_format=False)
+
+
 @contextmanager
 def _relation(
     access: Access, query: str, parameters: Sequence[object], store: bool
 ) -> Iterator[duckdb.DuckDBPyRelation]:
-    with _store_for_reading(access) if store else access.results(this_format=False) as database:
+    with _reading(access, store) as database:
         try:
             if not _only_reads(database, query):
                 raise InputError(
@@ -109,4 +133,4 @@ def _unknown_view(error: Exception) -> InputError:
     text = str(error).replace('"', "")
     if daily := [table.name for table in TABLES if not is_published(table) and f"name {table.name} does" in text]:
         return InputError(f"{daily[0]} is too large to publish. Query it with --store.")
-    return InputError(f"{error}\n`frictions sql 'SHOW TABLES'` lists the views.")
+    return InputError(f"{error}\n`frictions sql`, without a query, lists the views that hold rows.")

@@ -1,0 +1,35 @@
+"""What to do next, in a line or two under the tables of `status` and `refresh`."""
+
+from collections.abc import Iterable
+
+import polars as pl
+
+from reports.text import listed
+
+_NAMED = 4
+
+
+def waiting_lines(rows: pl.DataFrame, *, advise: bool = True) -> str:
+    """`rows` has the name and the needs of each step or specification that lacks an input."""
+    if not (names := rows["name"].unique(maintain_order=True).to_list()):
+        return ""
+    shown = names if len(names) <= _NAMED + 1 else [*names[:_NAMED], f"{len(names) - _NAMED} more"]
+    text = f"Waiting for data: {listed(shown)}. `frictions status --all` says what each lacks.\n"
+    return text + (f"{advice}\n" if advise and (advice := supply_line(rows["needs"])) else "")
+
+
+def supply_line(needs: Iterable[str | None]) -> str:
+    kinds = dict.fromkeys(part for text in needs if text for part in text.split("; "))
+    return f"To supply them, run `frictions load FORMAT FILE` with {'; '.join(kinds)}." if kinds else ""
+
+
+def status_lines(states: pl.DataFrame) -> str:
+    """`states` has the rows of `status`."""
+    counts = dict(states["state"].value_counts().rows())
+    has_new_sources = "not_pulled" in counts
+    text = waiting_lines(states.filter(state="lacks_input"), advise=not has_new_sources)
+    if has_new_sources:
+        return text + "Next, run `frictions refresh`, which pulls the sources.\n"
+    if counts.keys() & {"stale", "not_run"}:
+        return text + "Next, run `frictions refresh`. It runs the due results that frictions.toml lists.\n"
+    return text if counts.keys() - {"lacks_input"} else f"Nothing is loaded yet.\n{text}"

@@ -1,0 +1,79 @@
+"""Which raw data would give an estimator the inputs that it lacks, and the source formats that supply them."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from etl.datasets import MACRO
+from etl.fields import Dataset
+from etl.kinds import KINDS
+from etl.measures import STEPS
+from models.framework.declarations import Input
+from reports.text import listed
+from warehouse.catalog import find_table, maker_of
+from warehouse.runs.planning import Planner, Standing
+
+
+class Need(NamedTuple):
+    what: str
+    datasets: tuple[str, ...]  # any of which meets it
+    formats: tuple[str, ...] = ()  # if not all that fill those
+
+    def __str__(self) -> str:
+        filling = (kind.name for kind in KINDS if kind.name != kind.dataset.name and kind.fills & set(self.datasets))
+        return f"{self.what} ({listed(self.formats or [*filling, self.datasets[0]], 'or')})"
+
+
+_ACCOUNTS = Need("accounts", ("fundamentals",))
+_EQUITY = Need("daily equity", ("equity_days", "security_days", "price_days"))
+_CURVE = Need("a Treasury curve", ("yield_curve",))
+_BONDS = Need("bond prices", ("bond_months",))
+_SPREADS = Need("CDS quotes or bond prices", ("spread_days", "bond_months"))
+_FACTORS = Need("stock factors", ("factors",))
+_DEFAULTS = Need("default rates", ("default_rates",))
+_MACRO = Need("macro series", (), ("fred-md", "fred"))
+# A series that has a format of its own, by the first that an input names.
+_SERIES = {"ebp": Need("the Fed's premium", (), ("fed-ebp",)), "W322RC": Need("corporate earnings", (), ("nipa",))}
+_BY_DATASET = {
+    name: need for need in (_SPREADS, _ACCOUNTS, _EQUITY, _CURVE, _BONDS, _DEFAULTS) for name in need.datasets
+}
+# What each column of the firm panels is derived from.
+_BY_COLUMN = {
+    **dict.fromkeys(("leverage", "market_leverage", "book_leverage"), (_ACCOUNTS, _EQUITY)),
+    **dict.fromkeys(("edf", "distance_to_default"), (_ACCOUNTS, _EQUITY, _CURVE)),
+    **dict.fromkeys(("aggregate_volatility", "idiosyncratic_volatility"), (_EQUITY, _FACTORS)),
+    "spread": (_SPREADS,),
+}
+
+
+def needs_of(planner: Planner, standing: Standing) -> str | None:
+    """For one that lacks an input: what is not loaded yet, each with its formats, separated by semicolons."""
+    filled = "SELECT dataset FROM stored.loads GROUP BY dataset HAVING sum(added - retired) > 0"
+    loaded = {row["dataset"] for row in planner.database.rows(filled)}
+    found = (need for need in _behind(planner, standing) if not loaded.intersection(need.datasets))
+    return "; ".join(map(str, dict.fromkeys(found))) or None
+
+
+def _behind(planner: Planner, standing: Standing) -> Iterator[Need]:
+    estimator = standing.estimator
+    for needed in estimator.inputs(standing.settings):
+        if not (needed.needed or needed.name in estimator.needs_any):
+            continue
+        table = find_table(needed.name)
+        if isinstance(table, Dataset):
+            # Series stand in for the curve, but are not what a user should load for it.
+            if table is not MACRO or not (needed.name in standing.versions or estimator in STEPS):
+                yield from _of_dataset(needed)
+        elif needed.needed and (maker := maker_of(table)) not in STEPS:
+            own = planner.stored(maker, needed.spec)
+            yield from () if own.run else _behind(planner, own)
+
+
+def _of_dataset(needed: Input) -> Iterator[Need]:
+    if needed.series:
+        yield _SERIES.get(needed.series[0], _MACRO)
+    elif needed.name in _BY_DATASET:
+        yield _BY_DATASET[needed.name]
+        yield from [_CURVE] * ("spread" in needed.required)
+    else:
+        for column in (*needed.required, *["spread"] * bool(needed.serves)):
+            yield from _BY_COLUMN.get(column, ())
