@@ -46,7 +46,10 @@ def _series(rows: pl.DataFrame) -> Iterator[str]:
     ).row(0, named=True)
     if rows.height > 1:
         parts = [f"{counts[status]} {words}" for status, words in ({"ok": "ok"} | _DOUBTS).items() if status in counts]
-        yield f"The {rows.height} quarters with an estimate are: {', '.join(parts)}."
+        if len(parts) == 1:
+            yield f"All {rows.height} quarters with an estimate are {parts[0].partition(' ')[2]}."
+        else:
+            yield f"The {rows.height} quarters with an estimate are: {', '.join(parts)}."
     if whole["highest"] > rows.height / 10:
         yield f"Where μ is 1, a total loss fits best, but the intervals reach down as far as {whole['lowest']:.2f}."
     # Some quarters fail a test by chance, so it is their number that counts.

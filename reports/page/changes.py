@@ -3,7 +3,8 @@
 import polars as pl
 
 from reports.page.content import Run
-from reports.page.words import counted, listed, period_name, signed, words
+from reports.page.words import period_name, signed, words
+from reports.text import counted, listed
 
 _VERBS = {"added": ("is new", "are new"), "moved": ("changed",) * 2, "removed": ("is gone", "are gone")}
 

@@ -22,7 +22,7 @@ class Run:
     settings: Mapping[str, Any]
     notes: Sequence[str]
     sources: Sequence[str]
-    doubts: Sequence[str]  # the statuses in its main view, other than ok
+    doubts: Sequence[str]  # the statuses of the estimates in its main view, other than ok
     warning: str | None  # why it is not fresh
     read: Callable[[str], pl.DataFrame]  # a result view's rows
     before: int | None = None  # the run that was current before it
@@ -41,6 +41,7 @@ class Holdings:
     links: pl.DataFrame  # dataset, link, n_names
     unlinked: pl.DataFrame  # dataset, name, first_date, last_date; the largest first
     dropped: pl.DataFrame  # stage, name, spec, reason, n_rows; stage is load or run
+    is_linked: bool  # whether the step that links has run
     proxies: Sequence[str]  # the notes of derived measures that name a stand-in
 
 

@@ -10,7 +10,8 @@ from reports.page.figures import Layer
 from reports.page.results import Gallery, Image
 from reports.page.sections import SECTIONS
 from reports.page.tables import Table, table_of
-from reports.page.words import DATASETS, capitalised, counted, listed, words
+from reports.page.words import DATASETS, capitalised, label_of, words
+from reports.text import counted, listed
 
 _FIRMS = Chart(
     "firms",
@@ -51,6 +52,7 @@ _STEPS = {
     "bond-spreads": "Bonds' spreads",
     "firm-measures": "Firms' measures",
 }
+_SOURCES = {"fed-ebp": "the Fed", "fred": "FRED", "fred-md": "FRED-MD", "fred-qd": "FRED-QD", "nipa": "NIPA"}
 _SHOWN_ISSUERS, _SHOWN_DROPS = 5, 10
 
 
@@ -68,7 +70,9 @@ class DataPage(NamedTuple):
 def data_page(holdings: Holdings, gallery: Gallery) -> DataPage:
     simulated, datasets = bool(holdings.datasets["simulated"].any()), holdings.datasets
     names = [
-        DATASETS.get(name, words(name)) + f" from {part}" * bool(part) + " (simulated)" * is_simulated
+        DATASETS.get(name, words(name))
+        + f" from {_SOURCES.get(part, part)}" * (part not in (None, "simulated"))
+        + " (simulated)" * is_simulated
         for name, part, is_simulated in datasets.select("dataset", "part", "simulated").rows()
     ]
     loaded = datasets.with_columns(
@@ -88,7 +92,7 @@ def data_page(holdings: Holdings, gallery: Gallery) -> DataPage:
         charts,
         *_linking(holdings),
         *_dropped(holdings.dropped),
-        list(holdings.proxies),
+        [re.sub(r"^Proxy for ([\w ]+)", lambda own: label_of(own[1]), text) for text in holdings.proxies],
     )
 
 
@@ -131,7 +135,7 @@ def _linking(holdings: Holdings) -> tuple[str, list[Table]]:
             )
         )
     if unlinked.is_empty():
-        return "No issuer is left without a firm." if links.height else "", tables
+        return "No issuer is left without a firm." * holdings.is_linked, tables
     counts = [
         f"{count:,} in the {name.lower()}"
         for name, count in unlinked.select(source).to_series().value_counts(sort=True).rows()

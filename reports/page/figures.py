@@ -82,8 +82,9 @@ def _traces(chart: Chart, layers: Sequence[Layer]) -> list[Trace]:
     if len(layers) > 1:
         return [Trace(printable(label), own.sort(chart.x), first) for label, own in layers]
     if chart.by and chart.kind == "lines":
-        groups = rows.group_by(chart.by, maintain_order=True)
-        return [Trace(f"{title} {label_of(str(key))}".strip(), own, first) for (key,), own in groups]
+        keys: Any = chart.where.get(chart.by) or rows[chart.by].unique(maintain_order=True)
+        groups = ((key, rows.filter(pl.col(chart.by) == key)) for key in keys)
+        return [Trace(f"{title} {label_of(key)}".strip(), own, first) for key, own in groups if own.height]
     return [
         Trace(label, rows, name)
         for name, label in chart.series.items()
@@ -170,7 +171,8 @@ def _lines(axes: Axes, traces: list[Trace], chart: Chart) -> None:
         axes.plot(rows[chart.x].to_numpy(), values, label=label, marker=marker, markevery=list(alone), **style)
     if chart.band:
         x, (low, high) = traces[0].rows[chart.x].to_numpy(), (_values(traces[0].rows, end, chart) for end in chart.band)
-        axes.fill_between(x, low, high, color=_COLOURS[0], alpha=0.18, linewidth=0, label=chart.band_label)
+        whose = f", {traces[0].label}" * (len(traces) > 1 and traces[0].column == traces[1].column)
+        axes.fill_between(x, low, high, color=_COLOURS[0], alpha=0.18, linewidth=0, label=chart.band_label + whose)
         if (alone := _alone(low)).any():  # a band of one point has no width
             axes.vlines(x[alone], low[alone], high[alone], color=_COLOURS[0], alpha=0.18, linewidth=8)
     for _, rows, name in (own for own in traces if own.column == traces[0].column):
@@ -178,7 +180,7 @@ def _lines(axes: Axes, traces: list[Trace], chart: Chart) -> None:
         if (doubtful := _doubtful(rows, name)).sum() < rows[name].count() or rows.height < 60:
             x, y = rows[chart.x].to_numpy(), _values(rows, name, chart)
             _mark(axes, x[doubtful], y[doubtful], 4.5 if rows.height < 60 else 3)
-    _time_axis(axes, pl.concat(own.rows for own in traces).sort(chart.x), chart)
+    _time_axis(axes, pl.concat(own.rows.drop_nulls(own.column) for own in traces).sort(chart.x), chart)
 
 
 def _stack(axes: Axes, traces: list[Trace], chart: Chart) -> None:

@@ -1,4 +1,4 @@
-"""The first screen: each indicator's latest value, change, standing and reliability, in sentences made from its rows."""
+"""The first screen: each indicator's latest value, change, standing and reliability, in sentences."""
 
 import datetime
 from collections.abc import Iterator, Sequence
@@ -10,7 +10,8 @@ import polars as pl
 
 from models.framework.proxies import is_proxy
 from reports.page.content import Reading, Run, rows_of
-from reports.page.words import counted, listed, period_name, reason_for, signed
+from reports.page.words import capitalised, period_name, reason_for, signed
+from reports.text import counted, listed
 
 Trust = Literal["Usable", "Use with care", "Doubtful"]
 _LEAST_HISTORY = 8  # periods, for saying where a value stands
@@ -24,6 +25,7 @@ class Indicator:
     reading: Reading
     run: Run
     value: str
+    date: datetime.date
     period: str
     level: Literal["high", "usual", "low"] | None
     change: str
@@ -42,7 +44,7 @@ def indicator(reading: Reading, runs: Sequence[Run], today: datetime.date) -> In
     run, rows = max(series, key=lambda own: (own[1]["date"][-1], not own[0].warning))
     last = rows.row(-1, named=True)
     others = [
-        f"{_number(reading, own[reading.column][-1])} ({other.spec})"
+        f"{_number(reading, own[reading.column][-1])} ({other.spec}{', doubtful' * (own['status'][-1] != 'ok')})"
         for other, own in series
         if other is not run and own["period"][-1] == last["period"] and reading.is_estimated
     ]
@@ -52,7 +54,9 @@ def indicator(reading: Reading, runs: Sequence[Run], today: datetime.date) -> In
     level, standing = _standing(reading, rows)
     value, change = _number(reading, last[reading.column]), _change(reading, rows)
     period, (spark, end) = period_name(last["period"]), _spark(rows, reading.column)
-    return Indicator(reading, run, value, period, level, change, standing, trust, " ".join(reasons), spark, end)
+    return Indicator(
+        reading, run, value, last["date"], period, level, change, standing, trust, " ".join(reasons), spark, end
+    )
 
 
 def headline(indicators: Sequence[Indicator]) -> str:
@@ -60,7 +64,11 @@ def headline(indicators: Sequence[Indicator]) -> str:
     judged = [own for own in indicators if own.level and own.trust != "Doubtful"]
     sentences = []
     for level in ("high", "low"):
-        if names := [f"{own.reading.label.lower()} ({own.period})" for own in judged if own.level == level]:
+        if names := [
+            own.reading.label if "Fed" in own.reading.label else own.reading.label.lower()
+            for own in judged
+            if own.level == level
+        ]:
             verb = "is" if len(names) == 1 else "are"
             sentences.append(
                 f"By {'its' if len(names) == 1 else 'their'} own history, the {listed(names)} {verb} {level}."
@@ -73,7 +81,11 @@ def headline(indicators: Sequence[Indicator]) -> str:
         sentences.append(
             f"{doubtful} of the {len(indicators)} below {'is' if doubtful == 1 else 'are'} too doubtful to judge."
         )
-    return " ".join(sentences) if len(indicators) > 1 else ""
+    if len(indicators) < 2:
+        return ""
+    first, last = (pick(indicators, key=lambda own: (own.date, "Q" not in own.period)) for pick in (min, max))
+    dates = f"are for {last.period}" if first.date == last.date else f"date from {first.period} to {last.period}"
+    return " ".join([f"The latest values {dates}.", *sentences])
 
 
 def _known(run: Run, reading: Reading) -> pl.DataFrame:
@@ -111,7 +123,10 @@ def _change(reading: Reading, rows: pl.DataFrame) -> str:
 def _standing(reading: Reading, rows: pl.DataFrame) -> tuple[Literal["high", "usual", "low"] | None, str]:
     values = rows[reading.column].to_numpy()
     if rows.height < _LEAST_HISTORY:
-        return None, f"A history of {counted(rows.height, _periods(rows))} is too short to say whether that is high."
+        return (
+            None,
+            f"A history of {counted(rows.height, _periods(rows))} is too short to say whether its level is high.",
+        )
     earlier, history = values[:-1], f"earlier {_periods(rows)}s since {rows['period'][0][:4]}"
     same = np.isclose(earlier, values[-1], rtol=1e-9, atol=1e-12)
     below, above = ((side & ~same).mean() for side in (earlier < values[-1], earlier > values[-1]))
@@ -119,7 +134,7 @@ def _standing(reading: Reading, rows: pl.DataFrame) -> tuple[Literal["high", "us
         return None, f"It has had this value in all {history}."
     word, share = ("higher", below) if below >= above else ("lower", above)
     # Rounded down, so that 100% means all.
-    text = f"That is {word} than in {'all' if share == 1 else f'{int(100 * share + 1e-9)}% of'} {history}"
+    text = f"Its level is {word} than in {'all' if share == 1 else f'{int(100 * share + 1e-9)}% of'} {history}"
     text += f", and the same as in {same.mean():.0%}." if same.mean() >= 0.05 else "."
     if above:
         peak = int(values.argmax())
@@ -134,9 +149,10 @@ def _trust(reading: Reading, run: Run, rows: pl.DataFrame, today: datetime.date)
     cautions = list(_cautions(reading, run, rows, today))
     facts = []
     if reading.band and None not in (ends := [last[end] for end in reading.band]):
-        facts.append("Its interval is {} to {}.".format(*(_number(reading, end) for end in ends)))
+        low, high = (_number(reading, end) for end in ends)
+        facts.append(f"Its {run.settings['confidence']:.0%} interval is {low} to {high}.")
     if last["status"] != "ok":
-        return "Doubtful", [f"It is doubtful because {reason_for(last['status'])}.", *facts, *cautions]
+        return "Doubtful", [f"{capitalised(reason_for(last['status']))}.", *facts, *cautions]
     if not cautions:
         proxies = sum(map(is_proxy, run.notes)) if reading.is_estimated else 0
         facts.append("No check found a fault." if reading.is_estimated else "It is shown as it was loaded.")
@@ -149,13 +165,13 @@ def _cautions(reading: Reading, run: Run, rows: pl.DataFrame, today: datetime.da
     if run.warning:
         yield "It is out of date, and needs a refresh."
     if not run.simulated and (years := (today - last["date"]).days // 365) > 0:
-        yield f"It is over {counted(years, 'year')} old."
+        yield f"It is over {'a year' if years == 1 else f'{years} years'} old."
     elif later := (rows_of(run, reading)["date"] > last["date"]).sum():
         yield f"There is no estimate for the {counted(later, f'later {_periods(rows)}')}."
     if caveat := reading.caveat(last, run.notes):
         yield caveat
     if _WEAK_SHARE * rows.height < (weak := (rows["status"] != "ok").sum()) < rows.height:
-        yield f"{weak} of its {rows.height} {_periods(rows)}s {'is' if weak == 1 else 'are'} doubtful."
+        yield f"Of its {rows.height} {_periods(rows)}s, {weak} {'is' if weak == 1 else 'are'} doubtful."
 
 
 def _spark(rows: pl.DataFrame, column: str) -> tuple[str, tuple[float, float]]:

@@ -12,7 +12,8 @@ import polars as pl
 from reports.page.content import Chart, Finding, Listing, Run, Section, rows_of
 from reports.page.figures import MOST_LAYERS, Layer, draw
 from reports.page.tables import Table, table_of
-from reports.page.words import capitalised, label_of, listed, reason_for, signed, words
+from reports.page.words import capitalised, label_of, reason_for, signed, words
+from reports.text import listed
 
 
 class Image(NamedTuple):
@@ -50,20 +51,33 @@ def shown(section: Section, runs: Sequence[Run], gallery: Gallery) -> Shown:
         return [own for own in found if own]
 
     further = {chart.name: chart for run in runs[::-1] for chart in section.further(run)}
-    findings = [text for finding in section.findings for text in _sentences(finding, runs[0])]
-    if findings and runs[0].doubts and not any("status" in runs[0].read(own.view).columns for own in section.findings):
-        findings.append(f"Some of the estimates behind this are doubtful: {', '.join(map(words, runs[0].doubts))}.")
+    findings = _findings(section.findings, runs[0])
     return Shown(section, runs, findings, made(section.parts), made([*section.details, *further.values()]))
 
 
-def _sentences(finding: Finding, run: Run) -> Iterator[str]:
+def _findings(findings: Sequence[Finding], run: Run) -> list[str]:
+    """Each sentence is followed by its doubt. One that they all share is said once."""
+    found = [own for finding in findings for own in _sentences(finding, run)]
+    statuses = {status for _, status in found}
+    if statuses == {None} and run.doubts:
+        doubt = f"Some of the estimates behind this are doubtful: {', '.join(map(words, run.doubts))}."
+        return [*(text for text, _ in found), doubt]
+    texts = []
+    for number, (text, status) in enumerate(found, 1):
+        texts.append(text)
+        if status not in (None, "ok") and (len(statuses) > 1 or number == len(found)):
+            texts.append(
+                f"{'That last figure' if len(statuses) > 1 else 'This'} is doubtful, because {reason_for(str(status))}."
+            )
+    return texts
+
+
+def _sentences(finding: Finding, run: Run) -> Iterator[tuple[str, str | None]]:
+    """Each with its row's status, if the view has one."""
     names = [name for _, name, _, _ in Formatter().parse(finding.text) if name]
     for row in rows_of(run, finding).drop_nulls(names).to_dicts():
         values = {name: words(value) if isinstance(value, str) else value for name, value in row.items()}
-        status = row.get("status", "ok")
-        yield signed(finding.text.format(**values)) + f" This is doubtful, because {reason_for(status)}." * (
-            status != "ok"
-        )
+        yield signed(finding.text.format(**values)), row.get("status")
 
 
 def _chart(chart: Chart, runs: Sequence[Run], gallery: Gallery) -> Image | None:

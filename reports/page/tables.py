@@ -47,5 +47,5 @@ def _texts(column: pl.Series, mixed_units: bool) -> list[str]:
     if mixed_units or not column.dtype.is_float():
         return [text(value) for value in column]
     size = column.abs().median() or 1
-    digits = next((digits for digits, least in enumerate((100, 10, 0.1, 0.01)) if size >= least), 4)  # type: ignore[operator]
+    digits = next((digits for digits, least in enumerate((100, 10, 1, 0.01)) if size >= least), 4)  # type: ignore[operator]
     return list(map(signed, Cells("", column.to_list(), True, True).texts(digits)))

@@ -2,7 +2,6 @@
 
 import calendar
 import re
-from collections.abc import Sequence
 
 # Each status in short, and as the reason why a number is doubtful.
 STATUSES = {
@@ -19,12 +18,12 @@ STATUSES = {
     "moments_missed": ("targets missed", "the model misses its targets"),
     "explosive": ("explosive", "the fitted system is unstable"),
     "weakly_identified": ("not pinned down", "the data do not pin it down"),
-    "weak_predictor": ("doubtful predictor", "the indicator behind it is doubtful itself"),
+    "weak_predictor": ("weak indicator", "the indicator behind it is doubtful itself"),
     "one_firm_decides": ("decided by one firm", "a single firm decides it"),
     "poor_fit": ("poor fit", "the model fits the data poorly"),
     "one_grade": ("one grade only", "it rests on firms of one grade alone"),
     "beaten_by_corner": ("beaten by instant default", "borrowing and defaulting at once would pay the firm more"),
-    "no_spread": ("no spreads to compare", "there are no spreads to check it against"),
+    "no_spread": ("no spread", "there are no spreads to check it against"),
     "covariance_repaired": ("errors repaired", "its standard errors had to be repaired"),
     "newey_west_instead": ("other errors used", "its standard errors are not of the form that was asked for"),
     "absorbed": ("absorbed", "other terms of the regression absorb it"),
@@ -95,8 +94,8 @@ _LABELS = {
     "bankruptcy_cost.mu": "bankruptcy cost μ",
     "bankruptcy_cost.mu_filtered": "μ without later quarters",
     "spread_index.mean": "mean bond spread",
-    "excess_bond_premium.ebp": "own bond premium",
-    "excess_bond_premium.gz_spread": "own mean spread",
+    "excess_bond_premium.ebp": "bond premium (ours)",
+    "excess_bond_premium.gz_spread": "mean spread (ours)",
     "common_factor.common_factor": "common factor",
     "volatility_index.overall": "unlevered volatility",
     "volatility_index.investment": "volatility, investment grade",
@@ -111,8 +110,8 @@ def words(code: str) -> str:
     """For a column, a value of a key, or a status. A name such as BAA or a period stays as it is."""
     if code in _LABELS:
         return _LABELS[code]
-    if "+" in code:
-        return " and ".join(words(part.strip()) for part in code.split("+"))
+    if len(parts := re.split(r" *\+ *(?=\w)", code)) > 1:  # predictors, and not a rating such as BBB+
+        return " and ".join(map(words, parts))
     if "@" in code:
         return "{} ({})".format(words(code.partition("@")[0]), code.partition("@")[2])
     for pattern, replacement in _ENDINGS.items():
@@ -137,14 +136,6 @@ def period_name(period: str) -> str:
     """2008-10 is October 2008, and 2008Q4 stays."""
     match = re.fullmatch(r"(\d{4})-(\d\d)", period)
     return f"{calendar.month_name[int(match[2])]} {match[1]}" if match else period
-
-
-def listed(items: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def signed(text: str) -> str:

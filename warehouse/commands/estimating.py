@@ -43,8 +43,8 @@ def demo(context: typer.Context, seed: Annotated[int, typer.Option(help="Seed of
     quarters = warehouse.demo(seed)
     covered = quarters["true_mu"].is_between(quarters["ci_low"], quarters["ci_high"]).sum()
     log.info(
-        f"The interval of mu covers the truth in {covered} of {quarters.height} quarters. These are the calmest "
-        "quarter, the worst and the last:\n"
+        f"The interval of mu covers the truth in {covered} of {quarters.height} quarters; it takes derived default "
+        "probabilities as exact.\nThese are the worst quarter, the calmest and the last, in order of date:\n"
     )
     show(
         quarters[sorted({quarters["true_mu"].arg_min() or 0, quarters["true_mu"].arg_max() or 0, quarters.height - 1})]
@@ -57,7 +57,8 @@ def demo(context: typer.Context, seed: Annotated[int, typer.Option(help="Seed of
     start, accounts = f"{_quoted(program)} -w {_quoted(folder)}", folder / "simulated" / "accounts.csv"
     log.info(
         f"\nThree things to try:\n1. Open the report in a browser: {report}\n"
-        f'2. Follow the bankruptcy cost through the crisis. Without a query, sql lists the views.\n   {start} sql "{query}"\n'
+        f"2. Follow the bankruptcy cost through the crisis. Without a query, sql lists the views.\n"
+        f'   {start} sql "{query}"\n'
         "3. See how a raw file is read. The manual's tutorial goes from these files to a LaTeX table.\n"
         f"   {start} load fundamentals {_quoted(accounts)} --map firm_id=ticker --simulated --dry-run"
     )

@@ -41,8 +41,14 @@ def macro_series(cycle: Cycle, firms: Firms, curve: pl.DataFrame, factors: pl.Da
     """Rows of `macro`, under FRED's names. Growth is lower after stress, and in NBER recessions."""
     rng, months = unit_generator(seed, "demo macro"), cycle.months.dt.strftime("%Y-%m").to_numpy()
     in_recession = np.any([(months > peak) & (months <= trough) for peak, trough in NBER_RECESSIONS], axis=0)
-    past_stress = np.r_[0, _fading_mean(cycle.stress, 0.25)[:-1]]
-    growth = 3.5 - 5 * past_stress - 3 * in_recession + 2 * rng.standard_normal(len(months))
+    past_stress = _fading_mean(np.r_[cycle.stress[0], cycle.stress[:-1]], 0.25)
+    growth = (
+        3
+        - 3 * past_stress
+        - 50 * np.diff(past_stress, prepend=past_stress[0])
+        - 2 * in_recession
+        + 2 * rng.standard_normal(len(months))
+    )
     inflation = 2.2 + 0.8 * persistent(rng, growth.shape, 0.95)
 
     def level(yearly_percent: Array, noise: float = 0) -> Array:

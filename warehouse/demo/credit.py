@@ -15,7 +15,7 @@ from warehouse.demo.cycle import FIRST_YEAR, Cycle
 from warehouse.demo.firms import Firms
 
 # Each grade's greatest one-year default probability, and what lenders ask of it beyond expected losses in calm times.
-GRADES = {"AA": (3e-4, 0.002), "A": (1e-3, 0.003), "BBB": (4e-3, 0.006), "BB": (0.013, 0.012), "B": (1, 0.02)}
+GRADES = {"AA": (3e-4, 0.004), "A": (1e-3, 0.0045), "BBB": (4e-3, 0.0055), "BB": (0.013, 0.007), "B": (1, 0.009)}
 _NOISE = 0.04  # in a log spread
 _PRIVATE_ISSUERS = 3  # they have bonds, but no shares or accounts
 
@@ -130,6 +130,7 @@ def bond_market(spreads: pl.DataFrame, curve: pl.DataFrame, seed: int) -> tuple[
         "date",
         "ticker",
         "par",
+        issuer=pl.col("ticker") + " Inc",
         price=100 * bonds.price_and_duration(riskless + spread)[0],
         trade_date=pl.when(is_stale).then(pl.col("date").dt.offset_by("-45d")).otherwise("date"),
     )

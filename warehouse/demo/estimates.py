@@ -112,8 +112,8 @@ def _beside_truth(store: Store, truth: "Truth") -> pl.DataFrame:
         "firms' default costs": (joined(truth.firms, "default_costs"), "alpha"),
     }
     log.info(
-        f"\nSimulated data: {truth.firms.height} firms from {quarters['period'][0][:4]} to {quarters['period'][-1][:4]}, "
-        "with a credit crisis in 2008. The correlation of each estimate with the truth is:"
+        f"\nSimulated data: {truth.firms.height} firms, with spreads from {quarters['period'][0]} to "
+        f"{quarters['period'][-1]} and a credit crisis in 2008.\nThe correlation of each estimate with the truth is:"
     )
     for title, (rows, name) in compared.items():
         log.info(f"  {rows.select(pl.corr(name, f'true_{name}')).item():.2f} for {title}")

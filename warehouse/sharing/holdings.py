@@ -70,6 +70,7 @@ def holdings_of(database: Database) -> Holdings:
             "SELECT dataset, coalesce(name, id) AS name, first_date, last_date FROM unlinked ORDER BY position"
         ),
         dropped=database.frame(_DROPPED, [own.name for own in RUNNABLE]),
+        is_linked=database.value("SELECT count(*) > 0 FROM runs WHERE is_current AND estimator = 'firm-measures'"),
         proxies=list(
             dict.fromkeys(line for text in notes.drop_nulls() for line in text.splitlines() if is_proxy(line))
         ),

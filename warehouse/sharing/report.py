@@ -22,6 +22,7 @@ from warehouse.storage.database import Database
 from warehouse.storage.folder import PathLike
 
 log = logging.getLogger("frictions")
+_WHY = {"stale": "Since it was made", "failed": "The last attempt to renew it failed"}
 
 
 def write_report(access: Access, output: PathLike | None, figures: PathLike | None) -> Path:
@@ -60,14 +61,15 @@ def _runs(database: Database, states: pl.DataFrame) -> Iterator[Run]:
         files = lineage(database, run_id).drop_nulls("load_id")["source"]
         read_once = cache(partial(read, run_id))
         headline = read_once(estimator.tables[0].name)
+        estimated = headline.drop_nulls(list(estimator.tables[0].estimates)[:1] or None)
         yield Run(
             **{name: run[name] for name in ("run_id", "estimator", "spec", "simulated", "finished_at")},
             settings=json.loads(run["settings"]),
             notes=(run["notes"] or "").splitlines(),
             sources=files.str.replace(FOLDERS, "").unique(maintain_order=True).to_list(),
-            doubts=sorted(set(headline["status"]) - {"ok"}) if "status" in headline.columns else [],
+            doubts=sorted(set(estimated["status"]) - {"ok"}) if "status" in headline.columns else [],
             warning=next(
-                (f"{s.replace('_', ' ').capitalize()}: {why}" for s, why in state.select("state", "detail").rows()),
+                (f"{_WHY.get(s, 'It cannot be renewed')}: {why}" for s, why in state.select("state", "detail").rows()),
                 None,
             ),
             read=read_once,

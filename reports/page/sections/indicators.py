@@ -89,7 +89,7 @@ SECTIONS = {
                 {"mu": "μ", "mu_filtered": "Without later quarters"},
                 "Share of assets lost in default",
                 band=_INTERVAL,
-                band_label="Its interval",
+                band_label="Interval",
                 unless_equal=("mu_filtered",),
                 shared=True,
             ),
@@ -281,7 +281,7 @@ SECTIONS = {
         "Forecasts",
         "Each credit indicator is added in turn to a forecast from past growth and interest rates. Changes are per "
         "year: in percent, or in points for a rate such as unemployment. An indicator has helped in the past if its "
-        "error ratio is below 1 and its p-value is small.",
+        "error ratio is below 1 and its p-value is small. One that uses later data has a flattering record.",
         (
             Chart(
                 "latest",
@@ -298,7 +298,13 @@ SECTIONS = {
             Listing(
                 "Past forecasts, against those without the indicator",
                 "forecast_evaluation",
-                {"model": "Indicator", "rmse_ratio": "Error ratio", "p_value": "p-value", "status": "Status"},
+                {
+                    "model": "Indicator",
+                    "rmse_ratio": "Error ratio",
+                    "p_value": "p-value",
+                    "full_sample_predictor": "Uses later data",
+                    "status": "Status",
+                },
             ),
         ),
         details=(
@@ -313,11 +319,6 @@ SECTIONS = {
                     "forecast": "Forecast",
                     "status": "Status",
                 },
-            ),
-            Listing(
-                "What the past forecasts rest on",
-                "forecast_evaluation",
-                {"model": "Indicator", "n_forecasts": "Forecasts", "full_sample_predictor": "Flattered by later data"},
             ),
         ),
         findings=(
@@ -369,7 +370,7 @@ SECTIONS = {
     "common-factor": Section(
         "The common factor in spreads",
         "The factor is the movement that all firms' spreads share, beyond what each firm's leverage and volatility "
-        "explain (d'Avernas 2017). A regression without an effect for each firm and month understates it.",
+        "explain (d'Avernas 2017). A regression without an effect for each firm and month gives a biased one.",
         (
             Chart(
                 "factor",

@@ -81,7 +81,7 @@ SECTIONS = {
                 "Optimal leverage against the cost",
                 "selection_bias_policies",
                 "alpha",
-                {"market_leverage": "Growth:"},
+                {"market_leverage": "Regime:"},
                 "Debt, percent of firm value",
                 scale=100,
                 by="state",
@@ -146,7 +146,7 @@ SECTIONS = {
         "Default losses over the cycle",
         "Creditors recover least when defaults are most common. The model of Chen (2010) is fitted to default and "
         "recovery rates, by default the paper's, to find the share of a firm's value that creditors get in each state "
-        "of the economy. How that share varies across states is borrowed from the paper unless the notes say otherwise.",
+        "of the economy. By default, how that share varies across states is borrowed from the paper.",
         (
             Chart(
                 "share",
@@ -353,7 +353,7 @@ SECTIONS = {
     "investment-sensitivity": Section(
         "Investment and spreads",
         "Firms' investment rates are regressed on output and the Baa−Aaa spread, alone and times each firm's size and "
-        "risk (Kim 2012). A negative coefficient on spread × risk says that risky firms cut back most as spreads widen.",
+        "risk (Kim 2012). A negative coefficient on spread × risk says that risky firms cut back most.",
         (),
         details=(
             Listing("Coefficients", "investment_sensitivity", {"term": "Term", **_COEFFICIENT}, mixed_units=True),
