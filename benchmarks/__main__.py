@@ -30,6 +30,6 @@ print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python
 failed = []
 for name in sys.argv[1:] or NAMES:
     print(f"\n{name}", flush=True)
-    if subprocess.call([sys.executable, "-c", f"from benchmarks.{name} import main; main()"]):
+    if subprocess.call([sys.executable, "-m", "benchmarks.group", name]):
         failed.append(name)
 sys.exit(f"These failed: {', '.join(failed)}." if failed else 0)

@@ -8,6 +8,7 @@ import polars as pl
 from reports.frames import cells
 
 _PAGE_LINES = 45
+_HEADINGS = {"mu": "μ", "alpha": "α", "beta": "β", "n_obs": "N"}
 _SPECIAL = {
     **{character: "\\" + character for character in "&%$#_{}"},
     **{character: f"{{{character}}}" for character in "[]*-`'!?,"},  # no options, and no ligatures
@@ -53,7 +54,7 @@ def latex_table(frame: pl.DataFrame, errors: Mapping[str, str], digits: int | No
         rf"% Needs \usepackage{{booktabs{',longtable' * (kind == 'longtable')}}}",
         rf"\begin{{{kind}}}{{{''.join('r' if column.dtype.is_numeric() else 'l' for column in shown)}}}",
         r"\toprule",
-        " & ".join(escape(name.replace("_", " ")) for name in shown.columns) + r" \\",
+        " & ".join(escape(_HEADINGS.get(name) or name.replace("_", " ")) for name in shown.columns) + r" \\",
         r"\midrule" + r"\endhead" * (kind == "longtable"),
         *body,
         r"\bottomrule",

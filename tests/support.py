@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -27,6 +28,21 @@ def tool(*names):
         return found
     assert not os.environ.get("FRICTIONS_REQUIRE_TOOLS"), f"{names[0]} is not installed"
     return pytest.skip(f"{names[0]} is not installed")
+
+
+def compile_latex(*tables):
+    """Fail unless a paper that inputs these files compiles."""
+    inputs = "\n\n".join(rf"\input{{{name}}}" for name in tables)
+    Path("paper.tex").write_text(
+        rf"\documentclass{{article}}\usepackage{{booktabs,longtable}}\begin{{document}}{inputs}\end{{document}}"
+    )
+    done = subprocess.run(
+        [tool("pdflatex"), "-halt-on-error", "-no-shell-escape", "paper.tex"],
+        capture_output=True,
+        text=True,
+        stdin=subprocess.DEVNULL,
+    )
+    assert done.returncode == 0, done.stdout[-2000:]
 
 
 def load_cds_raw(warehouse):

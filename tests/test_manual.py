@@ -3,13 +3,15 @@
 import re
 import shlex
 import shutil
+import sys
 from pathlib import Path
 
 import polars as pl
 import pytest
 
 from tests.invented_exports import write_exports
-from tests.support import ROOT, real
+from tests.support import ROOT, compile_latex, real
+from tests.transcripts import check_page, commands_of, matches
 from warehouse import Warehouse
 from warehouse.config import read_config
 
@@ -32,9 +34,61 @@ def blocks(*languages):
     ]
 
 
+@pytest.fixture
+def terminal(frictions, monkeypatch):
+    """Run the command, and give its data and messages together, as a terminal shows them."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "stderr", sys.stdout)
+        return frictions(*arguments).out
+
+    return run
+
+
+@pytest.mark.parametrize(
+    "name",
+    [name for name, page in PAGES.items() if list(commands_of(page)) and name not in ("tutorial", "getting-started")],
+)
+def test_commands_print_what_the_page_shows(name, terminal, request):
+    if any("frictions-demo" in words for words, _ in commands_of(PAGES[name])):
+        shutil.copytree(request.getfixturevalue("demo").folder, "frictions-demo")
+    check_page(PAGES[name], terminal)
+
+
+def test_the_tutorial_leads_from_the_demos_files_to_a_table(demo, terminal):
+    shutil.copytree(demo.folder / "simulated", ".", dirs_exist_ok=True)
+    check_page(PAGES["tutorial"], terminal)
+    compile_latex("mu.tex")
+
+
+@pytest.mark.slow
+def test_the_same_steps_lead_from_real_cds_quotes_to_a_table(terminal):
+    for path in (*real("us_cds").iterdir(), real("liu_wu/zero_yields.csv"), real("french/Siccodes17.txt")):
+        shutil.copy(path, ".")
+    check_page(PAGES["getting-started"], terminal)
+    compile_latex("mu.tex")
+
+
+@pytest.mark.parametrize(
+    ("expected", "agrees"),
+    [
+        (["mu  0.25", "in /.../db", "12 rows"], True),
+        (["mu 0.26", "..."], True),
+        (["...", "12 rows"], True),
+        (["mu 0.27", "..."], False),
+        (["...", "13 rows"], False),
+        (["mu 0.25", "12 rows"], False),
+        (["mu 0.25"], False),
+        (["nu 0.25", "..."], False),
+    ],
+)
+def test_a_transcript_forgives_only_rounding_and_marked_omissions(expected, agrees):
+    assert matches(expected, ["mu 0.25", "in /tmp/db", "12 rows"]) is agrees
+
+
 @pytest.mark.parametrize(("page", "language", "text"), blocks("sh"))
 def test_commands(page, language, text, frictions, request, panel):
-    if page == "README":
+    if "panel.csv" in text:
         panel.with_columns(pl.col("spread") * 1e4).rename({"firm_id": "ticker", "spread": "oas"}).write_csv("panel.csv")
     elif "compustat" in text:
         write_exports()
@@ -55,7 +109,8 @@ def test_commands(page, language, text, frictions, request, panel):
 def test_the_example_on_real_cds_quotes_has_both_grades(frictions):
     for path in (*real("us_cds").iterdir(), *real("french").iterdir(), real("fred/GDPC1.csv")):
         shutil.copy(path, ".")
-    for line in PAGES["spread-decomposition"].read_text("utf-8").split("```")[1].strip().splitlines():
+    parts = PAGES["spread-decomposition"].read_text("utf-8").split("```")
+    for line in next(own for own in parts if own.startswith("\nfrictions load fundamentals")).strip().splitlines():
         done = frictions(*shlex.split(line)[1:])
         assert done.code == 0, done.err
     investment, speculative = (
@@ -95,6 +150,10 @@ def test_parameters_and_settings(page, language, text, frictions, empty):
 
 def test_links_lead_somewhere_and_the_readme_lists_every_page():
     for page in PAGES.values():
-        for target in re.findall(r"\]\(([\w./-]+)[#)]", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
+        for target, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text("utf-8")):
+            file = page.parent / target if target else page
+            assert file.exists(), f"{page.name}: {target}"
+            headings = re.findall(r"^#+ (.+)", file.read_text("utf-8"), re.MULTILINE) if anchor else [""]
+            anchors = [re.sub(r"[^\w -]", "", own.lower()).replace(" ", "-") for own in headings]
+            assert anchor in anchors, f"{page.name}: {target}#{anchor}"
     assert all(f"(docs/{name}.md)" in PAGES["README"].read_text("utf-8") for name in PAGES if name != "README")

@@ -227,12 +227,16 @@ class Warehouse:
         spec: str | None = None,
         columns: Sequence[str] = (),
         digits: int | None = None,
+        filter: str | None = None,
     ) -> Path:
-        """Write a view as csv, parquet, excel, stata or latex, by default as the file's ending says."""
+        """Write a view as csv, parquet, excel, stata or latex, by default as the file's ending says.
+
+        `filter` is an SQL condition on the view's columns.
+        """
         from warehouse.sharing.exports import write_view
 
         with self._access.results() as results:
-            return write_view(results, self._access.folder, view, output, format, spec, columns, digits)
+            return write_view(results, self._access.folder, view, output, format, spec, columns, digits, filter)
 
     def demo(self, seed: int = 0) -> pl.DataFrame:
         """Load simulated firms, estimate everything, and return the bankruptcy costs beside the truth."""

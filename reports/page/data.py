@@ -111,7 +111,7 @@ def _coverage(firms: pl.DataFrame) -> list[str]:
         day = rows["date"][position]
         return f"{day.year}Q{(day.month + 2) // 3}"
 
-    low, high = quoted["spread"].min(), quoted["spread"].max()
+    low, high = min(quoted["spread"]), max(quoted["spread"])
     count = counted(quoted["spread"][0], "firm") if low == high else f"Between {low:,} and {high:,} firms"
     span = f"in {quarter(quoted, 0)}" if quoted.height == 1 else f"from {quarter(quoted, 0)} to {quarter(quoted, -1)}"
     sentences = [f"{count} had a spread {span}."]

@@ -63,7 +63,7 @@ def draw(chart: Chart, layers: Sequence[Layer], footer: str, simulated: bool, fo
         axes.set(xlabel=chart.x_label, ylabel=chart.unit)
         _KINDS[chart.kind](axes, _traces(chart, layers), chart)
         if chart.limits:
-            axes.set_ylim(chart.limits)
+            axes.set_ylim(*chart.limits)
         _frame(figure, axes, chart, textwrap.fill(printable(footer), 82, max_lines=5), simulated)
         files = {}
         for form in forms:
@@ -239,7 +239,7 @@ def _points(axes: Axes, traces: list[Trace], chart: Chart) -> None:
         axes.plot(values, y, "o", color=colour, label=label, ms=6 if len(traces) < 3 else 4, zorder=3)
         if chart.band:
             low, high = (_values(rows, end, chart) for end in chart.band)
-            text = None if number else chart.band_label
+            text = "" if number else chart.band_label
             axes.hlines(y, low, high, color=colour, alpha=0.3, linewidth=5 / len(traces) ** 0.5, label=text)
         _mark(axes, values[doubtful], y[doubtful], 6 if len(traces) < 3 else 4)
     texts = [textwrap.fill(printable(tick), 27, max_lines=2, placeholder="…") for tick in places]

@@ -150,7 +150,8 @@ def test_every_import_takes_the_calls_that_it_took(offered):
 def test_every_command_flag_and_kind_is_still_there(offered):
     today = commands()
     for name, before in offered["commands"].items():
-        assert today[name].items() >= before.items(), name
+        # What had to be given may have become optional.
+        assert all(flag in today[name] and value in ("required", today[name][flag]) for flag, value in before.items())
         assert "required" not in [value for flag, value in today[name].items() if flag not in before]
     assert {name: find_kind(name).dataset.name for name in offered["kinds"]} == offered["kinds"]
 

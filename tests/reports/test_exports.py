@@ -1,6 +1,5 @@
 import datetime
 import io
-import subprocess
 import zipfile
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from python_calamine import CalamineWorkbook
 
 from models.framework.errors import InputError
 from reports.exports import export
-from tests.support import tool
+from tests.support import compile_latex
 from warehouse import Warehouse
 
 TEXTS = [
@@ -71,21 +70,16 @@ def test_latex_compiles(demo):
     text = warehouse.export(
         "bankruptcy_cost", "mu.tex", spec="benchmark", columns=["period", "mu", "std_error"], digits=3
     )
-    mu, error = warehouse.sql("SELECT mu, std_error FROM bankruptcy_cost WHERE spec = 'benchmark'").row(0)
-    assert f"1997Q2 & ${mu:.3f}$ \\\\*\n & (${error:.3f}$) \\\\\n" in text.read_text()
+    mu, error = warehouse.sql("SELECT mu, std_error FROM bankruptcy_cost WHERE spec = 'benchmark'").row(-1)
+    assert f"2025Q4 & ${mu:.3f}$ \\\\*\n & (${error:.3f}$) \\\\\n" in text.read_text()
     assert "Simulated data." in text.read_text()
     names = [warehouse.export(view, format="latex").stem for view in ("default_costs", "rejected_rows")]
-    inputs = "\n\n".join(rf"\input{{{name}}}" for name in ("short", "mu", *names))
-    Path("paper.tex").write_text(
-        rf"\documentclass{{article}}\usepackage{{booktabs,longtable}}\begin{{document}}{inputs}\end{{document}}"
-    )
-    done = subprocess.run(
-        [tool("pdflatex"), "-halt-on-error", "-no-shell-escape", "paper.tex"],
-        capture_output=True,
-        text=True,
-        stdin=subprocess.DEVNULL,
-    )
-    assert done.returncode == 0, done.stdout[-2000:]
+    compile_latex("short", "mu", *names)
+
+
+def test_a_filter_may_use_columns_that_are_not_exported(estimated):
+    file = estimated.export("bankruptcy_cost", spec="no-rating", columns=["period"], filter="date > '1997-09-30'")
+    assert pl.read_csv(file)["period"].to_list() == ["1997Q4", "1998Q1"]
 
 
 @pytest.mark.parametrize("view", ["runs", "rejected_rows", "asset_volatility_indicators", "replication"])
@@ -112,6 +106,9 @@ def test_views_of_every_type_export(demo, view):
         (["runs", "--format", "xls"], "format"),
         (["bankruptcy_cost", "--columns", "period,mue"], "mu"),
         (["bankruptcy_cost", "--spec", "benchmar"], "benchmark"),
+        (["bankruptcy_cost", "--filter", "period = 1998Q1"], "single quotes"),
+        (["bankruptcy_cost", "--filter", "true; COPY (SELECT 1) TO 'x.csv'"], "one SQL condition"),
+        (["bankruptcy_cost", "--spec", "benchmark", "--filter", "mu > 2"], "No row"),
         (["loads", "--spec", "benchmark"], "column of loads"),
     ],
 )

@@ -40,7 +40,10 @@ def export(
     spec: SpecOption = None,
     columns: Annotated[str, typer.Option(metavar="A,B", help="Only these columns, in this order.")] = "",
     digits: Annotated[int | None, typer.Option(min=0, max=15, metavar="N", help="Decimals in LaTeX.")] = None,
+    condition: Annotated[
+        str | None, typer.Option("--filter", metavar="SQL", help="Only the rows that meet this, such as mu > 0.")
+    ] = None,
 ) -> None:
     """Write a view as CSV, Parquet, Excel, Stata or LaTeX."""
     names = [name.strip() for name in columns.split(",") if name.strip()]
-    warehouse_of(context).export(view, output, format=form, spec=spec, columns=names, digits=digits)
+    warehouse_of(context).export(view, output, format=form, spec=spec, columns=names, digits=digits, filter=condition)

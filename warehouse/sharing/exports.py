@@ -4,6 +4,9 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 
+import duckdb
+import polars as pl
+
 from models.framework.errors import InputError, unknown
 from reports.exports import FORMS, export
 from warehouse.catalog import RESULTS
@@ -24,6 +27,7 @@ def write_view(
     spec: str | None,
     columns: Sequence[str],
     digits: int | None,
+    condition: str | None = None,
 ) -> Path:
     known = {view.name: view for view in views(published_only=True)}
     if name not in known:
@@ -41,11 +45,13 @@ def write_view(
             raise unknown(f"column of {name}", column, comments)
     estimates = next((table.estimates for table in RESULTS if table.name == name.removeprefix("history.")), {})
     errors = {estimate: error for estimate, error in estimates.items() if error}
-    rows = database.frame(f"SELECT {identifiers(list(comments))} FROM {name}")
+    rows = _rows(database, f"SELECT {identifiers(list(comments))} FROM {name}", condition)
     if spec:
-        if spec not in rows["spec"]:
-            raise unknown(f"specification in {name}", spec, rows["spec"].unique())
+        if spec not in (specs := database.frame(f"SELECT DISTINCT spec FROM {name} ORDER BY spec")["spec"]):
+            raise unknown(f"specification in {name}", spec, specs)
         rows = rows.filter(spec=spec)
+    if condition and rows.is_empty():
+        raise InputError(f'No row of {name} meets the filter "{condition}". Widen it. Nothing was written.')
     if columns:
         # No choice of columns drops the label of simulated data.
         is_simulated = "simulated" in rows.columns and rows["simulated"].any()
@@ -53,3 +59,15 @@ def write_view(
     folder.checked_output(output).write_bytes(export(rows, form, comments, errors, digits))
     log.info(f"Wrote {rows.height:,} rows of {name} to {output}.")
     return output
+
+
+def _rows(database: Database, query: str, condition: str | None) -> pl.DataFrame:
+    if not condition:
+        return database.frame(query)
+    try:
+        return database.duckdb.sql(query).filter(duckdb.SQLExpression(condition)).pl()
+    except duckdb.Error as error:
+        raise InputError(
+            f'The filter "{condition}" cannot be used. {str(error).splitlines()[0]}\n'
+            "Write one SQL condition, with text in single quotes, as in --filter \"period >= '2008Q1'\"."
+        ) from None

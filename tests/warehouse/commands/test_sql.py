@@ -98,3 +98,11 @@ def test_a_memory_limit_that_is_no_size_is_named(empty, frictions, monkeypatch, 
     monkeypatch.setattr("warehouse.storage.database.MEMORY_LIMIT", "lots")
     done = frictions(*command)
     assert (done.code, 'FRICTIONS_MEMORY_LIMIT is "lots"' in done.err) == (2, True)
+
+
+def test_without_a_query_it_lists_the_views_that_hold_rows(estimated, frictions, panel):
+    views = {name: (count, meaning) for name, count, meaning in estimated.views().rows()}
+    assert next(iter(views)) == "bankruptcy_cost" and "bond_months" not in views
+    assert views["firm_quarters"][0] == panel.height and "Leverage" in views["firm_quarters"][1]
+    assert [line.split()[0] for line in frictions("sql").out.splitlines()[2:]] == list(views)
+    assert frictions("sql", "--store", "--format", "csv").out.startswith("view,n_rows,meaning\nbankruptcy_cost,8,")

@@ -1,13 +1,103 @@
 import shlex
+import shutil
+import tarfile
+from datetime import date
 
+import polars as pl
+import pytest
+
+from tests.support import ROOT
 from warehouse import Warehouse
+from warehouse.catalog import RESULTS
+from warehouse.demo.economy import FILES, write_economy
 
 
-def test_the_demo_labels_its_data_suggests_a_query_and_names_its_report(demo, frictions):
-    assert demo.out.split()[:3] == ["period", "true_mu", "mu"]
+@pytest.fixture(scope="module")
+def truth(tmp_path_factory):
+    return write_economy(tmp_path_factory.mktemp("simulated"), 0)
+
+
+def test_the_demo_labels_its_data_and_its_three_suggestions_work(demo, frictions):
+    assert demo.out.split()[:3] == ["period", "true_mu", "mu"] and len(demo.out.splitlines()) == 2 + 3
     assert "Simulated data" in demo.err
-    *_, query, _, last = demo.err.splitlines()
-    assert len(frictions(*shlex.split(query)[1:]).out.splitlines()) == 2 + 26
-    assert last == f"The report is {demo.folder / 'report.html'}"
+    report, _, query, _, load = demo.err.partition("Three things to try:\n")[2].splitlines()
+    assert report.endswith(str(demo.folder / "report.html"))
+    assert len(frictions(*shlex.split(query)[1:]).out.splitlines()) == 2 + 4
+    shutil.copytree(demo.folder, "copy")
+    assert "9,578 unchanged" in frictions("-w", "copy", *shlex.split(load)[3:]).err
     # This one rests on the paper's moments of real data.
     assert Warehouse(demo.folder).sql("SELECT estimator FROM runs WHERE NOT simulated").item() == "default-losses"
+
+
+def test_every_series_ends_on_the_same_day_and_has_no_hole(demo):
+    warehouse = Warehouse(demo.folder)
+    # A forecast is only judged once its outcome is known, and a class of bonds may be empty.
+    series = [own for own in RESULTS if own.key in (("period",), ("period", "grade"))]
+    assert len(series) > 12
+    for table in series:
+        dates = warehouse.sql(f"SELECT DISTINCT date FROM {table.name} ORDER BY date")["date"]
+        assert dates[-1] == date(2025, 12, 31), table.name
+        assert dates[0].year <= 2000 and dates.diff().dt.total_days().max() <= 92, table.name
+
+
+def test_all_results_rest_on_the_raw_files_and_are_fresh(demo):
+    warehouse = Warehouse(demo.folder)
+    files = warehouse.sql("SELECT file FROM load_files")["file"]
+    assert files.to_list() == [str(demo.folder / "simulated" / own.name) for own in FILES]
+    assert not warehouse.sql("FROM history.firm_quarters").height + warehouse.sql("FROM history.firm_months").height
+    assert set(warehouse.status()["state"]) == {"loaded", "fresh"}
+    firms = "SELECT DISTINCT firm_id FROM {}"
+    accounts = set(warehouse.sql(firms.format("fundamentals"))["firm_id"])
+    for view in ("bankruptcy_cost_firms", "default_costs", "bond_months WHERE firm_id IS NOT NULL"):
+        own = set(warehouse.sql(firms.format(view))["firm_id"])
+        assert own <= accounts and len(own) > 0.9 * len(accounts), view
+
+
+def test_derived_measures_are_those_that_the_simulated_lenders_saw(demo, truth):
+    rows = Warehouse(demo.folder).sql("FROM firm_quarters").join(truth.risk, on=["firm_id", "date"])
+    gaps = rows.select((pl.col(name) / pl.col(f"true_{name}")).log().abs() for name in ("leverage", "edf"))
+    assert rows.height > 9000
+    assert gaps["leverage"].max() < 1e-4 and gaps["edf"].median() < 0.05
+
+
+def test_estimates_follow_the_truth_through_the_crisis(demo, truth):
+    warehouse = Warehouse(demo.folder)
+    mu = warehouse.sql("FROM bankruptcy_cost WHERE spec = 'steady'").join(truth.quarters, on="period")
+    error = mu["mu"] - mu["true_mu"]
+    assert mu.height == 104 and abs(error.mean()) < 0.02 and error.std() < 0.04
+    for view, name, true in (
+        ("excess_bond_premium", "ebp", truth.months),
+        ("asset_volatility", "state", truth.months),
+        ("default_costs", "alpha", truth.firms),
+    ):
+        rows = warehouse.sql(f"FROM {view}").join(true, on=true.columns[0])
+        assert rows.select(pl.corr(name, f"true_{name}")).item() > 0.85, view
+    peak = warehouse.sql("SELECT arg_max(period, ebp) FROM excess_bond_premium").item()
+    assert "2008-09" <= peak <= "2009-03"
+    assert warehouse.sql("SELECT response FROM credit_shocks WHERE variable = 'gdp'").item() < 0
+    assert warehouse.sql("SELECT output_correlation FROM cycle_facts WHERE variable = 'spread'").item() < 0
+
+
+@pytest.mark.slow
+def test_what_the_second_process_computed_is_reproduced(demo):
+    warehouse = Warehouse(shutil.copytree(demo.folder, "copy"))
+    for name in ("default-costs", "selection-bias"):
+        assert warehouse.reproduce(warehouse.history(name)["run_id"].item())["reproduced"].all()
+
+
+@pytest.mark.slow
+def test_a_released_demos_firms_make_way(frictions):
+    with tarfile.open(ROOT / "tests" / "released" / "0006.tar.xz") as archive:
+        archive.extractall("frictions-db", filter="data")
+    warehouse = Warehouse()
+    warehouse.migrate()
+    settings = (warehouse.path / "frictions.toml").read_text(encoding="utf-8")
+    # That warehouse also has loads of its own, which the demo rightly leaves alone.
+    own = warehouse.sql("SELECT DISTINCT load_id FROM load_files WHERE file NOT LIKE 'a simulation%' ORDER BY 1 DESC")
+    for number in own["load_id"]:
+        warehouse.unload(number)
+    assert warehouse.demo(seed=1).height == 104
+    assert (warehouse.path / "frictions.earlier.toml").read_text(encoding="utf-8") == settings
+    assert warehouse.sql("SELECT count(*) FROM firm_months WHERE NOT firm_id SIMILAR TO 'SIM\\d{3}[B-Z]?'").item() == 0
+    assert warehouse.sql("SELECT min(year(date)) FROM macro").item() == 1999
+    assert warehouse.check()["ok"].all()

@@ -1,7 +1,10 @@
+import re
+
 import polars as pl
 import pytest
 
 from estimators.bankruptcy_cost import ESTIMATOR
+from etl.kinds import find_kind
 from tests.support import REFERENCE
 from warehouse import FrictionsError
 
@@ -66,3 +69,24 @@ def test_no_trial_hides_a_real_failure(estimated, fail, panel, write):
     assert states(estimated, NAME)[0] == ("failed", "run 3: ZeroDivisionError: division by zero")
     estimated.estimate(NAME, SPEC)
     assert states(estimated, NAME)[0] == ("fresh", None)
+
+
+def test_what_lacks_input_is_folded_with_the_formats_that_supply_it(empty, frictions, write):
+    _, waiting, advice = frictions("status").out.splitlines()
+    assert waiting.startswith("Waiting for data: bankruptcy-cost, ")
+    assert "accounts (compustat, sec-facts, simfin or fundamentals)" in advice and "(fed-ebp)" in advice
+    assert all(find_kind(name) for formats in re.findall(r"\((.*?)\)", advice) for name in re.split(", | or ", formats))
+    assert frictions("refresh", "--dry-run").out.splitlines()[-2:] == [waiting, advice]
+    lacking = empty.status().filter(state="lacks_input").height
+    assert frictions("status", "--all").out.count("lacks_input") == lacking > 12
+    assert frictions("status", "--format", "csv").out.count("lacks_input") == lacking
+
+    # That accounts alone give no spreads shows only when a refresh reads them.
+    empty.load("fundamentals", write("firm_id,date,assets,long_term_debt\nA,2020-03-31,10,2\n"))
+    assert frictions("status").out.splitlines()[-1].startswith("Next, run `frictions refresh`")
+    *_, advice = frictions("refresh").out.splitlines()
+    assert "accounts" not in advice and "daily equity (crsp, prices or equity_days)" in advice
+    assert frictions("status").out.splitlines()[-1] == advice
+    assert "not_run" not in empty.status()["state"]
+    refusal = frictions("estimate", "bankruptcy-cost").err
+    assert "daily equity (" in refusal and "a Treasury curve (gsw, " in refusal and "accounts (" not in refusal

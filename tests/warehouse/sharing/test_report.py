@@ -6,8 +6,8 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from estimators import ESTIMATORS
-from reports.page.sections import SECTIONS
-from tests.support import tool
+from reports.page.sections import SECTIONS, indicators, structural
+from tests.support import load_us_cds, real, tool
 from warehouse import Warehouse
 
 HOSTILE = "<img src=x onerror=alert(1)> $x^^$ 漢.csv"
@@ -18,30 +18,90 @@ def figures_of(html):
     return [base64.b64decode(data).decode() for data in re.findall(r"svg\+xml;base64,([^\"]+)", html)]
 
 
-def test_the_demo_report_opens_offline_with_every_section(demo):
-    address, trouble, requests = (demo.folder / "report.html").as_uri(), [], []
+@pytest.fixture
+def page():
     browser_path = tool("chromium", "chromium-browser", "google-chrome")
     with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=browser_path, args=QUIET).new_page()
-        page.on("console", lambda message: trouble.append(message.text))
-        page.on("pageerror", trouble.append)
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(address)
-        sections = page.eval_on_selector_all("section", "all => all.map(own => own.id)")
-        widths = page.eval_on_selector_all("img", "all => all.map(own => own.naturalWidth)")
-        page.set_viewport_size({"width": 360, "height": 700})
-        assert page.evaluate("document.documentElement.scrollWidth") == 360
+        yield playwright.chromium.launch(executable_path=browser_path, args=QUIET).new_page()
+
+
+def assert_reads_well(page, report):
+    """On a desktop, on a phone and in print."""
+    trouble, requests = [], []
+    page.on("console", lambda message: trouble.append(message.text))
+    page.on("pageerror", trouble.append)
+    page.on("request", lambda request: requests.append(request.url))
+    page.set_viewport_size({"width": 1280, "height": 800})
+    page.goto(report.as_uri())
     assert not trouble
-    assert [url for url in requests if not url.startswith("data:")] == [address]
-    assert sections == ["readings", "changes", *SECTIONS, "replication"]
+    assert [url for url in requests if not url.startswith("data:")] == [report.as_uri()]
+    assert page.locator("#readings").bounding_box()["y"] + page.locator("#readings").bounding_box()["height"] <= 800
+    titles = page.locator(".reading h3 a").all_inner_texts()
+    assert len(set(titles)) == len(titles) >= 6
+    assert not page.locator("#replication table").first.is_visible()
+    page.emulate_media(media="print")
+    assert page.locator("#replication table").first.evaluate("own => own.checkVisibility()")
+    page.emulate_media(media="screen")
+
+    page.eval_on_selector_all("details", "all => all.forEach(own => own.open = true)")
+    for width in (1280, 360):
+        page.set_viewport_size({"width": width, "height": 700})
+        assert page.evaluate("document.documentElement.scrollWidth") == width
+        assert page.eval_on_selector_all(".reading > *", "all => all.every(own => own.scrollWidth <= own.clientWidth)")
+    assert min(page.eval_on_selector_all("img", "all => all.map(own => own.naturalWidth)")) > 0
+
+    # Only notes and the names of files may hold a code such as ci_low.
+    page.eval_on_selector_all("code", "all => all.forEach(own => own.remove())")
+    drawn = " ".join(text for figure in figures_of(page.content()) for text in re.findall(r"<!-- (.*) -->", figure))
+    assert not re.findall(r"\b[a-z0-9]+(?:_[a-z0-9]+)+\b(?!\.(?:csv|parquet))", f"{page.inner_text('body')} {drawn}")
+
+
+def test_the_demo_report_opens_offline_with_every_section(demo, page):
+    assert_reads_well(page, demo.folder / "report.html")
+    sections = page.eval_on_selector_all("section", "all => all.map(own => own.id)")
+    assert sections == ["readings", *indicators.SECTIONS, "data", *structural.SECTIONS, "replication"]
     assert set(SECTIONS) == {estimator.name for estimator in ESTIMATORS}
-    assert len(widths) > 25 and min(widths) > 0
+    assert page.locator("img").count() > 25
+    assert set(page.locator(".period").all_inner_texts()) == {"2025Q4", "December 2025"}
+    assert all(page.locator(f"#{name} .finding").count() for name in structural.SECTIONS)
+    # One chart has all three specifications of μ.
+    assert page.locator("#bankruptcy-cost img[alt^='Bankruptcy cost μ']").count() == 1
+    assert all(f"<!-- {spec} -->" in figures_of(page.content())[0] for spec in ("steady", "benchmark", "no-rating"))
+
+
+def test_the_data_page_counts_what_the_demos_files_hold(demo, page):
+    page.goto((demo.folder / "report.html").as_uri())
+    text, prices = page.inner_text("#data"), pl.read_csv(demo.folder / "simulated" / "bond_prices.csv")
+    assert f"Bond prices (simulated)\t{prices.height:,}\t2000-01\t2025-12\tbond_prices.csv" in text
+    private = prices.filter(pl.col("ticker").str.starts_with("PRIV"))
+    assert f"Bond prices\tTicker\t{prices['ticker'].n_unique() - 3}" in text
+    assert "3 in the bond prices" in text and "PRIV001 Inc" in text
+    assert f"Bond-months without a firm\t{private.height:,}" in text
+    assert f"stale trade\t{(prices['trade_date'] != prices['date']).sum():,}" in text
+
+
+@pytest.mark.slow
+def test_a_report_on_real_data_says_what_is_doubtful_and_old(empty, page):
+    load_us_cds(empty)
+    empty.load("french", real("french/*.zip"))
+    empty.load("fed-ebp", real("ebp/through_2025-03/ebp_csv.csv"))
+    empty.load("fred-md", real("fred_md_qd/FRED-QD.csv"))
+    assert empty.refresh().ok
+    assert_reads_well(page, empty.report())
+    cost, premium, fed, *_ = (" ".join(own.split()) for own in page.locator(".reading").all_inner_texts())
+    assert "2019Q2, steady" in cost and "Use with care" in cost and "Of its 38 quarters, 19 are doubtful" in cost
+    assert "Doubtful. The data do not pin it down." in premium and "years old" in premium
+    published = pl.read_csv(real("ebp/through_2025-03/ebp_csv.csv"))["ebp"]
+    assert f"{published[-1]:.2f} points March 2025".replace("-", "−") in fed
+    assert f"The peak was {published.max():.2f} points in October 2008." in fed
+    assert "No firm has a rating after 2016Q4." in page.inner_text("#data")
+    assert "SIMULATED" not in "".join(figures_of(page.content()))
 
 
 def test_every_figure_names_its_run_and_only_simulated_ones_say_so(demo):
     simulated = dict(Warehouse(demo.folder).sql("SELECT run_id, simulated FROM runs").rows())
     labels = [
-        (simulated[int(re.search(r"<!-- Run (\d+) ", figure)[1])], "SIMULATED" in figure)
+        ("together." in figure or simulated[int(re.search(r"<!-- Runs? (\d+) ", figure)[1])], "SIMULATED" in figure)
         for figure in figures_of((demo.folder / "report.html").read_text(encoding="utf-8"))
     ]
     assert set(labels) == {(True, True), (False, False)}
@@ -63,16 +123,26 @@ def test_one_estimator_with_a_revision_and_a_hostile_file_name(estimated, panel,
     before, after = estimated.sql(
         "SELECT mu FROM history.bankruptcy_cost WHERE date = ? AND spec = 'benchmark'", [last]
     )["mu"]
-    assert re.findall(r'<section id="([^"]+)', html) == ["readings", "changes", "bankruptcy-cost", "replication"]
-    assert f"<strong>{after:.3f}</strong>" in html
-    assert f"Rows: 1 moved. Largest move: mu in 1998Q1, from {before:.4g} to {after:.4g}" in html
-    assert "Stale: " in html  # no-rating was not run again
+    assert re.findall(r'<section id="([^"]+)', html) == [
+        "readings",
+        "changes",
+        "bankruptcy-cost",
+        "data",
+        "replication",
+    ]
+    assert f"<strong>{after:.2f}</strong>" in html
+    assert (
+        f"1 period changed. The largest move is in the bankruptcy cost μ for 1998Q1, from {before:.4g} to {after:.4g}"
+        in html
+    )
+    assert "no-rating is out of date" in html  # it was not run again
     assert "<img src=x" not in html and "&lt;img src=x" in html and str(tmp_path) not in html
     assert (tmp_path / "figures" / "bankruptcy-cost.benchmark.mu.pdf").read_bytes().startswith(b"%PDF")
-    assert (tmp_path / "figures" / "bankruptcy-cost.no-rating.mu.svg").read_text(encoding="utf-8") in figures_of(html)
+    assert "Out of date" in (tmp_path / "figures" / "bankruptcy-cost.no-rating.mu.svg").read_text(encoding="utf-8")
+    assert (tmp_path / "figures" / "bankruptcy-cost.mu.svg").read_text(encoding="utf-8") in figures_of(html)
 
 
-@pytest.mark.parametrize(("firms", "said"), [(60, "Doubtful: at_bound"), (3, "no values to show")])
+@pytest.mark.parametrize(("firms", "said"), [(60, "Doubtful: at a bound"), (3, "no values to show")])
 def test_doubtful_and_missing_estimates_are_said(empty, panel, write, firms, said):
     rows = panel.filter(pl.col("firm_id").rank("dense") <= firms).with_columns(spread=0.03 - pl.col("edf") / 10)
     empty.load("firm_quarters", write(rows))
@@ -91,9 +161,9 @@ def test_replication_sets_ours_beside_the_papers(demo, estimated):
     specs = set(Warehouse(demo.folder).sql("SELECT DISTINCT spec FROM runs")["spec"])
     assert rows["paper"].n_unique() == rows.drop_nulls("ours")["paper"].n_unique() == 5
     assert not rows.select("paper", "exhibit", "spec", "source", "item").is_duplicated().any()
-    # A misspelt row would never find ours. The demo's simulated macro data lack most of Table 1's series.
-    lacking = rows.filter(pl.col("ours").is_null(), pl.col("spec").is_in(specs), pl.col("exhibit") != "Table 1")
-    assert lacking.is_empty()
+    # A misspelt row would never find ours. The demo's spreads start in 2000, and are quotes, not bonds.
+    lacking = rows.filter(pl.col("ours").is_null(), pl.col("spec").is_in(specs), ~pl.col("item").str.starts_with("199"))
+    assert set(lacking["item"]) == {"n_bonds", "bond_years", "traded_share"}
     assert "Ours is from simulated data" in rows.filter(exhibit="Table 5")["difference"]
     assert "Its settings were changed" in rows.filter(exhibit="Table II")["difference"]
 
