@@ -67,7 +67,8 @@ def holdings_of(database: Database) -> Holdings:
         ),
         links=database.frame(_LINKS),
         unlinked=database.frame(
-            "SELECT dataset, coalesce(name, id) AS name, first_date, last_date FROM unlinked ORDER BY position"
+            """SELECT dataset, coalesce(name, id) AS name, min(first_date) AS first_date, max(last_date) AS last_date
+            FROM unlinked GROUP BY 1, 2 ORDER BY min(position)"""
         ),
         dropped=database.frame(_DROPPED, [own.name for own in RUNNABLE]),
         is_linked=database.value("SELECT count(*) > 0 FROM runs WHERE is_current AND estimator = 'firm-measures'"),

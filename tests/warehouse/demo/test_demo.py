@@ -31,9 +31,8 @@ def test_the_demo_labels_its_data_and_its_three_suggestions_work(demo, frictions
 
 def test_every_series_ends_on_the_same_day_and_has_no_hole(demo):
     warehouse = Warehouse(demo.folder)
-    # A forecast is only judged once its outcome is known, and a class of bonds may be empty.
-    series = [own for own in RESULTS if own.key in (("period",), ("period", "grade"))]
-    assert len(series) > 12
+    series = [own for own in RESULTS if own.key in (("period",), ("period", "grade"), ("period", "class"))]
+    assert len(series) >= 12
     for table in series:
         dates = warehouse.sql(f"SELECT DISTINCT date FROM {table.name} ORDER BY date")["date"]
         assert dates[-1] == date(2025, 12, 31), table.name

@@ -164,7 +164,7 @@ def test_replication_sets_ours_beside_the_papers(demo, estimated):
     # A misspelt row would never find ours. The demo's spreads start in 2000, and are quotes, not bonds.
     lacking = rows.filter(pl.col("ours").is_null(), pl.col("spec").is_in(specs), ~pl.col("item").str.starts_with("199"))
     assert set(lacking["item"]) == {"n_bonds", "bond_years", "traded_share"}
-    assert "Ours is from simulated data" in rows.filter(exhibit="Table 5")["difference"]
+    assert rows.filter(exhibit="Table 5")["difference"].str.starts_with("Ours is from simulated data").all()
     assert "Its settings were changed" in rows.filter(exhibit="Table II")["difference"]
 
     estimated.estimate("misallocation", "benchmark")
