@@ -64,6 +64,6 @@ def _series(rows: pl.DataFrame) -> Iterator[str]:
         yield f"The weighted and unweighted fits agree within their errors{but}."
     if whole["drift_sd"] is not None:
         yield (
-            f"The smoothing lets μ change by about {whole['drift_sd']:.2f} a quarter, which leaves a quarter's own "
-            f"firms {whole['own_weight']:.0%} of the say; mu_filtered uses no later quarter."
+            f"The smoothing lets μ change by about {whole['drift_sd']:.2f} a quarter, and gives a quarter's own "
+            f"firms {whole['own_weight']:.0%} of the weight, so later quarters will revise it."
         )

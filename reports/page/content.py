@@ -42,6 +42,7 @@ class Holdings:
     unlinked: pl.DataFrame  # dataset, name, first_date, last_date; the largest first
     dropped: pl.DataFrame  # stage, name, spec, reason, n_rows; stage is load or run
     is_linked: bool  # whether the step that links has run
+    is_derived: bool  # whether all derived measures are up to date
     proxies: Sequence[str]  # the notes of derived measures that name a stand-in
 
 
@@ -96,7 +97,7 @@ class Reading:
     """An indicator for the first screen: a series, of which the last value is described."""
 
     label: str
-    meaning: str  # it may name a setting in braces
+    meaning: str  # it may name a setting or a column in braces
     view: str
     column: str
     _: KW_ONLY
@@ -105,6 +106,7 @@ class Reading:
     digits: int = 2
     band: tuple[str, str] | None = None
     where: Mapping[str, object] = field(default_factory=dict)
+    fit: str | None = None  # a view whose status is that of the whole fit
     is_estimated: bool = True  # if not, it is plain data, of which the run's status and notes say nothing
     # A reason for care that the last row and the run's notes give, if any.
     caveat: Callable[[Mapping[str, Any], Sequence[str]], str | None] = lambda row, notes: None
@@ -117,6 +119,7 @@ class Finding:
     text: str
     view: str
     where: Mapping[str, object] = field(default_factory=dict)
+    by_settings: Callable[[Mapping[str, Any]], Mapping[str, str]] = lambda _: {}  # further texts for its braces
 
 
 @dataclass(frozen=True)

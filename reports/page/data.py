@@ -10,7 +10,7 @@ from reports.page.figures import Layer
 from reports.page.results import Gallery, Image
 from reports.page.sections import SECTIONS
 from reports.page.tables import Table, table_of
-from reports.page.words import DATASETS, capitalised, label_of, words
+from reports.page.words import DATASETS, capitalised, words
 from reports.text import counted, listed
 
 _FIRMS = Chart(
@@ -57,6 +57,7 @@ _SHOWN_ISSUERS, _SHOWN_DROPS = 5, 10
 
 
 class DataPage(NamedTuple):
+    is_derived: bool
     loaded: Table
     coverage: list[str]
     charts: list[Image]
@@ -87,13 +88,18 @@ def data_page(holdings: Holdings, gallery: Gallery) -> DataPage:
     ]
     headings = {"name": "Data", "n_rows": "Rows", "first": "From", "last": "To", "files": "Files"}
     return DataPage(
+        holdings.is_derived,
         table_of("What is loaded", loaded, headings),
         _coverage(holdings.firms),
         charts,
         *_linking(holdings),
         *_dropped(holdings.dropped),
-        [re.sub(r"^Proxy for ([\w ]+)", lambda own: label_of(own[1]), text) for text in holdings.proxies],
+        [_in_words(text.removeprefix("Proxy for ")) for text in holdings.proxies],
     )
+
+
+def _in_words(text: str) -> str:
+    return capitalised(re.sub(r"\b[a-z]+(_[a-z]+)+\b|\bedf\b", lambda own: words(own[0]), text))
 
 
 def _some(names: list[str] | None) -> str:
@@ -114,12 +120,15 @@ def _coverage(firms: pl.DataFrame) -> list[str]:
     low, high = min(quoted["spread"]), max(quoted["spread"])
     count = counted(quoted["spread"][0], "firm") if low == high else f"Between {low:,} and {high:,} firms"
     span = f"in {quarter(quoted, 0)}" if quoted.height == 1 else f"from {quarter(quoted, 0)} to {quarter(quoted, -1)}"
-    sentences = [f"{count} had a spread {span}."]
+    first, last = quoted["date"][0], quoted["date"][-1]
+    missing = 4 * (last.year - first.year) + (last.month - first.month) // 3 + 1 - quoted.height
+    but = f", except in {counted(missing, 'quarter')} without any" * bool(missing)
+    sentences = [f"{count} had a spread {span}{but}."]
     for name in ("leverage", "edf", "rating"):
         if (own := firms.filter(pl.col(name) > 0)).is_empty():
             sentences.append(f"No firm has a {words(name)}.")
         elif own["date"][-1] < quoted["date"][-1]:
-            sentences.append(f"No firm has a {words(name)} after {quarter(own, -1)}.")
+            sentences.append(f"No firm has a {words(name)} at the end of any quarter after {quarter(own, -1)}.")
     return sentences
 
 
@@ -135,7 +144,7 @@ def _linking(holdings: Holdings) -> tuple[str, list[Table]]:
             )
         )
     if unlinked.is_empty():
-        return "No issuer is left without a firm." * holdings.is_linked, tables
+        return "No issuer is left without a firm." * (holdings.is_linked and holdings.is_derived), tables
     counts = [
         f"{count:,} in the {name.lower()}"
         for name, count in unlinked.select(source).to_series().value_counts(sort=True).rows()
@@ -154,11 +163,7 @@ def _dropped(dropped: pl.DataFrame) -> tuple[Table | None, Table | None]:
 
     def reason(stage: str, text: str) -> str:
         """A load's reason quotes the file's own headings."""
-        return (
-            text
-            if stage == "load"
-            else capitalised(re.sub(r"\b[a-z]+(_[a-z]+)+\b|\bedf\b", lambda own: words(own[0]), text))
-        )
+        return capitalised(text) if stage == "load" else _in_words(text)
 
     rows = dropped.sort("n_rows", descending=True, maintain_order=True)
     rows = rows.with_columns(

@@ -10,13 +10,14 @@ import polars as pl
 
 from models.framework.proxies import is_proxy
 from reports.page.content import Reading, Run, rows_of
-from reports.page.words import capitalised, period_name, reason_for, signed
+from reports.page.words import capitalised, percent, period_name, reason_for, signed, words
 from reports.text import counted, listed
 
 Trust = Literal["Usable", "Use with care", "Doubtful"]
 _LEAST_HISTORY = 8  # periods, for saying where a value stands
 _TAIL = 0.2  # a value in this share of its history, at either end, is high or low
 _WEAK_SHARE = 0.1  # of a history, beyond which its doubtful values are a reason for care
+_UNJUDGED_SHARE = 1 / 3  # and beyond which it cannot say what is high or low
 _SPARK = (150, 40)
 
 
@@ -24,6 +25,7 @@ _SPARK = (150, 40)
 class Indicator:
     reading: Reading
     run: Run
+    meaning: str
     value: str
     date: datetime.date
     period: str
@@ -37,16 +39,17 @@ class Indicator:
 
 
 def indicator(reading: Reading, runs: Sequence[Run], today: datetime.date) -> Indicator | None:
-    """From the first of an estimator's runs that reaches the latest date, preferring one that is up to date."""
+    """From the first of an estimator's runs that is up to date and, among such, reaches the latest date."""
     series = [(run, rows) for run in runs if (rows := _known(run, reading)).height]
     if not series:
         return None
-    run, rows = max(series, key=lambda own: (own[1]["date"][-1], not own[0].warning))
-    last = rows.row(-1, named=True)
+    run, rows = max(series, key=lambda own: (not own[0].warning, own[1]["date"][-1]))
+    last, meaning = rows.row(-1, named=True), _meaning(reading, run, rows)
     others = [
         f"{_number(reading, own[reading.column][-1])} ({other.spec}{', doubtful' * (own['status'][-1] != 'ok')})"
         for other, own in series
         if other is not run and own["period"][-1] == last["period"] and reading.is_estimated
+        if _meaning(reading, other, own) == meaning
     ]
     trust, reasons = _trust(reading, run, rows, today)
     if others:
@@ -55,37 +58,52 @@ def indicator(reading: Reading, runs: Sequence[Run], today: datetime.date) -> In
     value, change = _number(reading, last[reading.column]), _change(reading, rows)
     period, (spark, end) = period_name(last["period"]), _spark(rows, reading.column)
     return Indicator(
-        reading, run, value, last["date"], period, level, change, standing, trust, " ".join(reasons), spark, end
+        reading,
+        run,
+        meaning,
+        value,
+        last["date"],
+        period,
+        level,
+        change,
+        standing,
+        trust,
+        " ".join(reasons),
+        spark,
+        end,
     )
 
 
 def headline(indicators: Sequence[Indicator]) -> str:
-    """All of them in a sentence or two. A doubtful value is not called high or low."""
-    judged = [own for own in indicators if own.level and own.trust != "Doubtful"]
-    sentences = []
-    for level in ("high", "low"):
-        if names := [
-            own.reading.label if "Fed" in own.reading.label else own.reading.label.lower()
-            for own in judged
-            if own.level == level
-        ]:
-            verb = "is" if len(names) == 1 else "are"
-            sentences.append(
-                f"By {'its' if len(names) == 1 else 'their'} own history, the {listed(names)} {verb} {level}."
-            )
-    if usual := sum(own.level == "usual" for own in judged):
-        other = "other " * bool(sentences)
-        verb = "is within its" if usual == 1 else "are within their"
-        sentences.append(f"{counted(usual, f'{other}indicator')} {verb} usual range.")
-    if doubtful := sum(own.trust == "Doubtful" for own in indicators):
-        sentences.append(
-            f"{doubtful} of the {len(indicators)} below {'is' if doubtful == 1 else 'are'} too doubtful to judge."
-        )
+    """All of them in a sentence or two."""
     if len(indicators) < 2:
         return ""
     first, last = (pick(indicators, key=lambda own: (own.date, "Q" not in own.period)) for pick in (min, max))
     dates = f"are for {last.period}" if first.date == last.date else f"date from {first.period} to {last.period}"
-    return " ".join([f"The latest values {dates}.", *sentences])
+    sentences, judged = [f"The latest values {dates}."], [own for own in indicators if own.level]
+    for level in ("high", "low"):
+        if names := [own.reading.label for own in judged if own.level == level]:
+            subject = listed([name if name.startswith("Fed") else name.lower() for name in names])
+            pronoun, verb = ("its", "is") if len(names) == 1 else ("their", "are")
+            sentences.append(f"By {pronoun} own history, the {subject} {verb} {level}.")
+    counts = {
+        "in the usual range": sum(own.level == "usual" for own in judged),
+        "hard to judge": len(indicators) - len(judged),
+    }
+    if parts := [f"{count} {'is' if count == 1 else 'are'} {what}" for what, count in counts.items() if count]:
+        sentences.append(f"Of the {len(indicators)} indicators, {listed(parts)}.")
+    return " ".join(sentences)
+
+
+def _meaning(reading: Reading, run: Run, rows: pl.DataFrame) -> str:
+    last = {name: words(value) for name, value in rows.row(-1, named=True).items() if isinstance(value, str)}
+    return reading.meaning.format_map({**run.settings, **last})
+
+
+def _period(rows: pl.DataFrame, position: int, name: str | None = None) -> str:
+    """An earlier period, with its doubt."""
+    status = rows["status"][position]
+    return (name or period_name(rows["period"][position])) + f" (then {words(status)})" * (status != "ok")
 
 
 def _known(run: Run, reading: Reading) -> pl.DataFrame:
@@ -113,10 +131,10 @@ def _change(reading: Reading, rows: pl.DataFrame) -> str:
             return f"unchanged from {when}"
         return f"{'up' if move > 0 else 'down'} {'1 point' if size == '1 points' else size} from {when}"
 
-    moves = [since(-2, period_name(rows["period"][-2]))]
+    moves = [since(-2, _period(rows, -2))]
     year_before = rows["period"].index_of(f"{int(rows['period'][-1][:4]) - 1}{rows['period'][-1][4:]}")
     if year_before is not None and year_before != rows.height - 2:
-        moves.append(since(year_before, "a year before"))
+        moves.append(since(year_before, _period(rows, year_before, "a year before")))
     return f"It is {', and '.join(moves)}."
 
 
@@ -139,7 +157,9 @@ def _standing(reading: Reading, rows: pl.DataFrame) -> tuple[Literal["high", "us
     if above:
         peak = int(values.argmax())
         first = ", first" * int((values == values[peak]).sum() > 1)
-        text += f" The peak was {_number(reading, values[peak])}{first} in {period_name(rows['period'][peak])}."
+        text += f" The peak was {_number(reading, values[peak])}{first} in {_period(rows, peak)}."
+    if rows["status"][-1] != "ok" or (rows["status"] != "ok").sum() > _UNJUDGED_SHARE * rows.height:
+        return None, text
     rank = below + same.mean() / 2
     return "high" if rank >= 1 - _TAIL else "low" if rank <= _TAIL else "usual", text
 
@@ -150,12 +170,14 @@ def _trust(reading: Reading, run: Run, rows: pl.DataFrame, today: datetime.date)
     facts = []
     if reading.band and None not in (ends := [last[end] for end in reading.band]):
         low, high = (_number(reading, end) for end in ends)
-        facts.append(f"Its {run.settings['confidence']:.0%} interval is {low} to {high}.")
+        facts.append(f"Its {percent(run.settings['confidence'])} interval is {low} to {high}.")
     if last["status"] != "ok":
         return "Doubtful", [f"{capitalised(reason_for(last['status']))}.", *facts, *cautions]
     if not cautions:
         proxies = sum(map(is_proxy, run.notes)) if reading.is_estimated else 0
-        facts.append("No check found a fault." if reading.is_estimated else "It is shown as it was loaded.")
+        is_checked = "status" in run.read(reading.view).columns
+        checks = "Its own checks found no fault." if is_checked else "It is a plain average, with nothing to check."
+        facts.append(checks if reading.is_estimated else "It is shown as it was loaded.")
         facts += ["Its notes name data that stand in for missing ones."] * bool(proxies)
     return "Use with care" if cautions else "Usable", [*facts, *cautions]
 
@@ -163,11 +185,13 @@ def _trust(reading: Reading, run: Run, rows: pl.DataFrame, today: datetime.date)
 def _cautions(reading: Reading, run: Run, rows: pl.DataFrame, today: datetime.date) -> Iterator[str]:
     last = rows.row(-1, named=True)
     if run.warning:
-        yield "It is out of date, and needs a refresh."
+        yield "It is out of date."
     if not run.simulated and (years := (today - last["date"]).days // 365) > 0:
         yield f"It is over {'a year' if years == 1 else f'{years} years'} old."
     elif later := (rows_of(run, reading)["date"] > last["date"]).sum():
         yield f"There is no estimate for the {counted(later, f'later {_periods(rows)}')}."
+    for status in set(run.read(reading.fit)["status"]) - {"ok", last["status"]} if reading.fit else ():
+        yield f"{capitalised(reason_for(status))}."
     if caveat := reading.caveat(last, run.notes):
         yield caveat
     if _WEAK_SHARE * rows.height < (weak := (rows["status"] != "ok").sum()) < rows.height:

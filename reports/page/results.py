@@ -74,10 +74,11 @@ def _findings(findings: Sequence[Finding], run: Run) -> list[str]:
 
 def _sentences(finding: Finding, run: Run) -> Iterator[tuple[str, str | None]]:
     """Each with its row's status, if the view has one."""
-    names = [name for _, name, _, _ in Formatter().parse(finding.text) if name]
+    given = finding.by_settings(run.settings)
+    names = [name for _, name, _, _ in Formatter().parse(finding.text) if name and name not in given]
     for row in rows_of(run, finding).drop_nulls(names).to_dicts():
         values = {name: words(value) if isinstance(value, str) else value for name, value in row.items()}
-        yield signed(finding.text.format(**values)), row.get("status")
+        yield signed(finding.text.format(**values, **given)), row.get("status")
 
 
 def _chart(chart: Chart, runs: Sequence[Run], gallery: Gallery) -> Image | None:

@@ -70,6 +70,8 @@ _LABELS = {
     "ten_year": "ten-year Treasury yield",
     "stocks": "stock prices",
     "indicator": "the credit indicator",
+    "fed": "Fed's",
+    "warehouse": "warehouse's",
     "baseline": "no indicator",
     "stay_low": "chance of staying at the lowest rate",
     "drop_low": "chance of dropping to the lowest rate",
@@ -136,6 +138,10 @@ def period_name(period: str) -> str:
     """2008-10 is October 2008, and 2008Q4 stays."""
     match = re.fullmatch(r"(\d{4})-(\d\d)", period)
     return f"{calendar.month_name[int(match[2])]} {match[1]}" if match else period
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:g}%"
 
 
 def signed(text: str) -> str:

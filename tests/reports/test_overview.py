@@ -1,5 +1,6 @@
 """The first screen's sentences, on series whose facts are plain."""
 
+from dataclasses import replace
 from datetime import date, datetime
 
 import polars as pl
@@ -72,7 +73,7 @@ def test_a_change_across_a_hole_names_the_period_and_the_line_breaks():
         (run_of([1, 2], ["at_bound", "ok"]), "Use with care", "Of its 2 months, 1 is doubtful"),
         (run_of([1, 2], warning="stale"), "Use with care", "out of date"),
         (run_of([1, 2], end=2017), "Use with care", "over 3 years old"),
-        (run_of([1, 2], end=2017, simulated=True), "Usable", "No check"),
+        (run_of([1, 2], end=2017, simulated=True), "Usable", "found no fault"),
         (run_of([1, 2, None]), "Use with care", "no estimate for the 1 later month"),
         (run_of([1, 2], notes=["Proxy: one thing for another."]), "Usable", "stand in"),
     ],
@@ -89,12 +90,26 @@ def test_the_latest_and_freshest_specification_leads():
     assert own.reasons.endswith("give 3.00 points (b, doubtful) and 5.00 points (d).")
 
 
+def test_an_earlier_doubtful_value_is_named_as_such():
+    own = described(run_of([2] * 10 + [9, 3], ["ok"] * 10 + ["at_bound", "ok"]))
+    assert own.change == "It is down 6.00 points from November 2020 (then at a bound)."
+    assert own.standing.endswith("The peak was 9.00 points in November 2020 (then at a bound).")
+    assert described(run_of(list(range(9)), ["at_bound"] * 4 + ["ok"] * 5)).level is None
+
+
+def test_a_specification_that_measures_something_else_is_no_rival():
+    reading = replace(PREMIUM, meaning="Within {months} months.", band=("value", "value"))
+    runs = [run_of([1], spec=str(n), settings={"months": n, "confidence": 0.975}) for n in (12, 36)]
+    own = indicator(reading, runs, TODAY)
+    assert own.meaning == "Within 12 months." and "Other" not in own.reasons and "Its 97.5% interval" in own.reasons
+
+
 def test_the_headline_calls_no_doubtful_value_high():
     rising = list(range(10))
     doubtful = described(run_of(rising, ["ok"] * 9 + ["poor_fit"], end=2019))
     assert headline([described(run_of(rising)), doubtful]) == (
         "The latest values date from December 2019 to December 2020. By its own history, the premium is high. "
-        "1 of the 2 below is too doubtful to judge."
+        "Of the 2 indicators, 1 is hard to judge."
     )
 
 

@@ -28,7 +28,8 @@ _LINKS = """
         AND firm_id NOT IN (SELECT id FROM unlinked WHERE dataset = 'bond_months' AND id IS NOT NULL) GROUP BY ALL
     UNION ALL SELECT dataset, link, count(DISTINCT firm_id) FROM linked WHERE dataset <> 'bond_months' GROUP BY ALL
     ORDER BY dataset, n_names DESC, link"""
-# Bankruptcy costs count their trims in a view of their own. One specification stands for each estimator.
+# Bankruptcy costs count their trims in a view of their own. One specification stands for each estimator, and a
+# file's latest load for that file.
 _DROPPED = f"""
     WITH shown AS (
         FROM runs WHERE is_current AND estimator IN ?
@@ -43,17 +44,16 @@ _DROPPED = f"""
     FROM (
         SELECT 'run' AS stage, estimator AS name, spec, reason, sum(n_rows)::BIGINT AS n_rows
         FROM by_run JOIN shown USING (run_id) GROUP BY ALL
-        UNION ALL SELECT 'load', dataset, NULL, reason, sum(n_rows)::BIGINT FROM (
-            FROM by_load JOIN {_STANDING} USING (load_id)
-            QUALIFY load_id = max(load_id) OVER (PARTITION BY dataset, file)
-        ) GROUP BY ALL
+        UNION ALL SELECT 'load', dataset, NULL, reason, sum(n_rows)::BIGINT FROM by_load JOIN (
+            SELECT dataset, file, max(load_id) AS load_id FROM load_files JOIN {_STANDING} USING (load_id) GROUP BY ALL
+        ) USING (load_id, file) GROUP BY ALL
     ) WHERE n_rows > 0 ORDER BY ALL"""
 
 
-def holdings_of(database: Database) -> Holdings:
-    notes = database.frame(
-        "SELECT notes FROM runs WHERE is_current AND estimator IN ? ORDER BY run_id", [own.name for own in STEPS]
-    )["notes"]
+def holdings_of(database: Database, states: pl.DataFrame) -> Holdings:
+    """`states` has the rows of `status`."""
+    steps = [own.name for own in STEPS]
+    notes = database.frame("SELECT notes FROM runs WHERE is_current AND estimator IN ? ORDER BY run_id", steps)["notes"]
     return Holdings(
         datasets=pl.concat(_loaded(database, dataset) for dataset in DATASETS),
         firms=database.frame(
@@ -72,6 +72,7 @@ def holdings_of(database: Database) -> Holdings:
         ),
         dropped=database.frame(_DROPPED, [own.name for own in RUNNABLE]),
         is_linked=database.value("SELECT count(*) > 0 FROM runs WHERE is_current AND estimator = 'firm-measures'"),
+        is_derived=bool((states.filter(pl.col("name").is_in(steps))["state"] == "fresh").all()),
         proxies=list(
             dict.fromkeys(line for text in notes.drop_nulls() for line in text.splitlines() if is_proxy(line))
         ),

@@ -29,9 +29,10 @@ def write_report(access: Access, output: PathLike | None, figures: PathLike | No
     folder, forms = access.folder, ("svg", "pdf") if figures else ()
     output = Path(output) if output else folder.path / "report.html"
     with access.results() as database:
-        runs = list(_runs(database, status(access, database)))
+        states = status(access, database)
+        runs = list(_runs(database, states))
         replication = database.frame("FROM replication")
-        report = render_report(runs, holdings_of(database), replication, datetime.now(UTC), forms)
+        report = render_report(runs, holdings_of(database, states), replication, datetime.now(UTC), forms)
     folder.checked_output(output).write_bytes(report.html.encode())
     if figures:
         Path(figures).mkdir(parents=True, exist_ok=True)

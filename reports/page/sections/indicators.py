@@ -5,6 +5,7 @@ from typing import Any
 
 from models.framework.declarations import PROXY_FOR
 from reports.page.content import PERCENT, POINTS, Chart, Finding, Listing, Percent, Reading, Run, Section
+from reports.page.words import percent
 from reports.text import printable
 
 _INTERVAL = ("ci_low", "ci_high")
@@ -69,14 +70,21 @@ def _response(name: str, variable: str, title: str, unit: str) -> Chart:
 def _derived_edfs(quarter: Mapping[str, Any], notes: Sequence[str]) -> str | None:
     if not any(note.startswith(PROXY_FOR.format("edf")) for note in notes):
         return None
-    halved = "" if quarter["mu_half_edf"] is None else f"; at half of them it would be {quarter['mu_half_edf']:.2f}"
-    return f"Its level rests on derived default probabilities{halved}."
+    ends = quarter["mu_double_edf"], quarter["mu_half_edf"]
+    scaled = "" if None in ends else "; doubling or halving them gives {:.2f} or {:.2f}".format(*ends)
+    return f"Its level rests on derived default probabilities{scaled}."
+
+
+def _forecast_terms(settings: Mapping[str, Any]) -> dict[str, str]:
+    is_rate = settings["outcome"] == "unemployment"
+    is_level = settings["change"] == "level" or (settings["change"] == "auto" and is_rate)
+    return {"unit": (" points" if is_rate else " units") if is_level else "%", "level": percent(settings["confidence"])}
 
 
 SECTIONS = {
     "bankruptcy-cost": Section(
         "Bankruptcy costs",
-        "The bankruptcy cost μ is the share of a firm's assets that lenders expect to lose in a default. It is read "
+        "The bankruptcy cost μ is the share of a firm's assets that is lost in default. It is not measured, but read "
         "from the spreads that firms pay, given their leverage and their one-year default probability (EDF). When it "
         "rises, the same firm pays more to borrow: that extra cost over its own funds is the external finance "
         "premium. The method is that of Levin, Natalucci and Zakrajšek (2004).",
@@ -122,7 +130,7 @@ SECTIONS = {
         readings=(
             Reading(
                 "Bankruptcy cost",
-                "The share of a firm's assets that lenders expect to lose if it defaults.",
+                "The share of assets lost in default that would justify firms' spreads.",
                 "bankruptcy_cost",
                 "mu",
                 band=_INTERVAL,
@@ -223,6 +231,7 @@ SECTIONS = {
                 "ebp",
                 unit=" points",
                 scale=100,
+                fit="excess_bond_premium_fit",
             ),
         ),
         findings=(
@@ -268,7 +277,7 @@ SECTIONS = {
             ),
             Reading(
                 "Recession risk",
-                "The chance of a recession within {months_ahead} months, judged by the bond premium.",
+                "The chance of a recession within {months_ahead} months, by the {source} premium.",
                 "recession_probability",
                 "probability",
                 unit="%",
@@ -323,10 +332,11 @@ SECTIONS = {
         ),
         findings=(
             Finding(
-                "Without any credit indicator, {outcome} is forecast to change by {forecast:+.1f} a year up to "
-                "{target}, with an interval of {ci_low:z.1f} to {ci_high:z.1f}.",
+                "Without any credit indicator, {outcome} is forecast to change by {forecast:+.1f}{unit} a year up "
+                "to {target}, with a {level} interval of {ci_low:z.1f}{unit} to {ci_high:z.1f}{unit}.",
                 "forecast",
                 {"model": "baseline"},
+                _forecast_terms,
             ),
         ),
     ),

@@ -94,7 +94,7 @@ def test_a_report_on_real_data_says_what_is_doubtful_and_old(empty, page):
     published = pl.read_csv(real("ebp/through_2025-03/ebp_csv.csv"))["ebp"]
     assert f"{published[-1]:.2f} points March 2025".replace("-", "−") in fed
     assert f"The peak was {published.max():.2f} points in October 2008." in fed
-    assert "No firm has a rating after 2016Q4." in page.inner_text("#data")
+    assert "No firm has a rating at the end of any quarter after 2016Q4." in page.inner_text("#data")
     assert "SIMULATED" not in "".join(figures_of(page.content()))
 
 
@@ -149,6 +149,22 @@ def test_doubtful_and_missing_estimates_are_said(empty, panel, write, firms, sai
     empty.estimate("bankruptcy-cost", "no-rating")
     html = empty.report().read_text(encoding="utf-8")
     assert said in html + "".join(figures_of(html))
+
+
+def test_the_data_page_tells_of_gaps_mended_rows_and_measures_that_lag(empty, panel, write):
+    rows = panel.filter(pl.col("date").dt.quarter() != 3).write_csv()
+    empty.load("firm_quarters", write(rows + "NEW,1998-03-31,-1,0.01,0.01,A,1,1\n"), skip_bad=True)
+    html = empty.report().read_text(encoding="utf-8")
+    assert "from 1997Q2 to 1998Q1, except in 1 quarter without any." in html and "Bad rows that were set aside" in html
+    empty.load("firm_quarters", write(rows + "NEW,1998-03-31,1,0.01,0.01,A,1,1\n"))
+    quotes = "firm_id,date,spread\n{},1998-03-31,0.01\n"
+    empty.load("spread_days", write(quotes.format("NEW"), "quotes.csv"))
+    empty.derive()
+    html = empty.report().read_text(encoding="utf-8")
+    assert "Bad rows" not in html and "No issuer is left without a firm." in html and "out of date" not in html
+    empty.load("spread_days", write(quotes.format("STRANGER"), "quotes.csv"))
+    html = empty.report().read_text(encoding="utf-8")
+    assert "No issuer is left" not in html and "The derived measures are out of date" in html
 
 
 def test_no_output_overwrites_the_warehouse(estimated, frictions):
