@@ -25,11 +25,15 @@ def supply_line(needs: Iterable[str | None]) -> str:
 
 def status_lines(states: pl.DataFrame) -> str:
     """`states` has the rows of `status`."""
-    counts = dict(states["state"].value_counts().rows())
-    has_new_sources = "not_pulled" in counts
+    has_new_sources = "not_pulled" in states["state"]
     text = waiting_lines(states.filter(state="lacks_input"), advise=not has_new_sources)
     if has_new_sources:
         return text + "Next, run `frictions refresh`, which pulls the sources.\n"
-    if counts.keys() & {"stale", "not_run"}:
+    if "failed" in states["state"]:
+        return text + "Next, mend what the detail of each failure names, and run it again.\n"
+    if states["due"].any():
         return text + "Next, run `frictions refresh`. It runs the due results that frictions.toml lists.\n"
-    return text if counts.keys() - {"lacks_input"} else f"Nothing is loaded yet.\n{text}"
+    if names := states.filter(state="stale")["name"].unique(maintain_order=True).to_list():
+        reasons = "is rolled back, is not listed in frictions.toml, or has lost its data"
+        return text + f"A refresh leaves a stale result that {reasons}: {listed(names)}. Try `frictions estimate`.\n"
+    return text if (states["state"] != "lacks_input").any() else f"Nothing is loaded yet.\n{text}"

@@ -236,7 +236,7 @@ class Warehouse:
         from warehouse.sharing.exports import write_view
 
         with self._access.results() as results:
-            return write_view(results, self._access.folder, view, output, format, spec, columns, digits, filter)
+            return write_view(self._access, results, view, output, format, spec, columns, digits, filter)
 
     def demo(self, seed: int = 0) -> pl.DataFrame:
         """Load simulated firms, estimate everything, and return the bankruptcy costs beside the truth."""

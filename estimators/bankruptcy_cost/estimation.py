@@ -107,6 +107,7 @@ def _notes(
 ) -> tuple[str, ...]:
     notes = [
         f"The panel has no {name}, so there are no {name} effects."
+        + (name == "industry") * " SIC codes give industries after `frictions load french Siccodes17.txt`."
         for name in settings.effects
         if name not in rows.columns or not rows[name].count()
     ]

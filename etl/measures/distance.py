@@ -251,6 +251,9 @@ def _notes(distances: pl.DataFrame, settings: DistanceSettings) -> list[str]:
         if lagged := (used["rate_date"] < used["date"]).sum():
             texts.append(f"the month before gives the risk-free rate in {lagged:,} firm-months.")
     notes = [proxy_note(text, "default risk") for text in texts]
-    if (distances["status"] == "no_risk_free_rate").any():
-        notes.append("Some months have no risk-free rate. Load a yield curve or FRED's GS1, or set risk_free_rate.")
+    if len(dates := distances["date"].filter(distances["status"] == "no_risk_free_rate").unique().sort()):
+        notes.append(
+            f"Months from {dates[0]:%Y-%m} to {dates[-1]:%Y-%m} have no risk-free rate ({len(dates):,} of them). "
+            "Load a yield curve or FRED's GS1 that covers them, or set risk_free_rate."
+        )
     return notes

@@ -77,6 +77,16 @@ def test_latex_compiles(demo):
     compile_latex("short", "mu", *names)
 
 
+def test_a_table_names_its_run_and_a_stale_or_wide_one_is_warned_of(estimated, frictions, panel, write):
+    command = ("export", "bankruptcy_cost", "--spec", "no-rating", "-o", "mu.tex")
+    assert frictions(*command, "--columns", "period,mu").err == "Wrote 4 rows of bankruptcy_cost to mu.tex.\n"
+    assert "Run 2. Specification no{-}rating." in Path("mu.tex").read_text()
+    estimated.load("firm_quarters", write(panel.with_columns(pl.col("spread") * 2)))
+    said = frictions(*command).err
+    assert "(no-rating) is out of date: firm_quarters changed" in said and "benchmark" not in said
+    assert "too wide" in said
+
+
 def test_a_filter_may_use_columns_that_are_not_exported(estimated):
     file = estimated.export("bankruptcy_cost", spec="no-rating", columns=["period"], filter="date > '1997-09-30'")
     assert pl.read_csv(file)["period"].to_list() == ["1997Q4", "1998Q1"]

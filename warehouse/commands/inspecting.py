@@ -59,7 +59,7 @@ def status(
     if form is not Format.table or every:
         show(rows, form)
     else:
-        if (shown := rows.remove(state="lacks_input").drop("needs")).height:
+        if (shown := rows.remove(state="lacks_input").drop("needs", "due")).height:
             show(shown)
         write(status_lines(rows).encode())
     alarms = rows.filter(rows["spec"].is_null() & rows["state"].is_in(["overdue", "failed"]))

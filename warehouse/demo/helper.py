@@ -16,10 +16,12 @@ from warehouse.catalog import find_estimator
 from warehouse.runs.inputs import read_inputs
 from warehouse.runs.planning import Planner, Standing
 
+_IDLE_SECONDS = 30  # after which the process ends by itself, as it must if the demo was killed
+
 
 class Helper:
     def __init__(self, planner: Planner) -> None:
-        self._planner, self._pool = planner, ProcessPoolExecutor(1)
+        self._planner, self._pool = planner, ProcessPoolExecutor(1, timeout=_IDLE_SECONDS)
         self._late: dict[str, Estimator] = {}
 
     def __enter__(self) -> Self:

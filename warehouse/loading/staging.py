@@ -64,8 +64,8 @@ class Stage:
             if not values:
                 others = [name for name in self.dataset.names if name not in self.dataset.key]
                 raise reading.refusal(
-                    f"it has none of {', '.join(others)}. Name a column with --map {others[0]}=COLUMN. "
-                    + " ".join(reading.notes)
+                    f"it has none of {', '.join(others)}, apart from its key. "
+                    f"Name a column with --map {others[0]}=COLUMN. " + " ".join(reading.notes)
                 )
             for name in values:
                 self.admit(name)

@@ -11,7 +11,7 @@ from etl.measures import STEPS
 from models.framework.errors import InputError
 from warehouse import catalog
 from warehouse.refresh.journal import Journal
-from warehouse.runs.needs import needs_of
+from warehouse.runs.needs import needs_of, unreachable_column
 from warehouse.runs.planning import Outlook, Planner, Standing
 from warehouse.runs.records import settings_of
 from warehouse.storage.access import Access
@@ -24,6 +24,7 @@ _SCHEMA = {
     "simulated": pl.Boolean,
     "detail": pl.String,
     "needs": pl.String,
+    "due": pl.Boolean,
 }
 
 
@@ -68,14 +69,18 @@ def _specifications(planner: Planner, journal: Journal) -> Iterator[dict[str, An
                 row |= {"state": "failed", "detail": f"run {failed['run_id']}: {failed['error']}"}
             if (spec in expected or failed) and not (estimator in STEPS and row["state"] == "lacks_input"):
                 needs = needs_of(planner, standing) if row["state"] == "lacks_input" else None
-                yield {"name": estimator.name, "spec": spec, "needs": needs, **row}
+                due = row["state"] in ("stale", "not_run", "failed") and spec in planner.specs(estimator)
+                due = due and not (standing.is_held or outlook.lacking(standing) or journal.reason_skipped(standing))
+                yield {"name": estimator.name, "spec": spec, "needs": needs, "due": due, **row}
 
 
 def _state(outlook: Outlook, standing: Standing, journal: Journal) -> dict[str, Any]:
     if not (run := standing.run):
         if lacking := outlook.lacking(standing):
             return {"state": "lacks_input", "detail": f"needs {lacking}"}
-        # That a column is empty shows only when a refresh reads the data.
+        if column := unreachable_column(outlook.planner, standing):
+            return {"state": "lacks_input", "detail": f"needs {column}, which is not loaded and cannot yet be derived."}
+        # Otherwise, that a column is empty shows only when a refresh reads the data.
         if (reason := journal.reason_skipped(standing)) and outlook.reasons(standing) == standing.reasons:
             return {"state": "lacks_input", "detail": reason.removeprefix(f"{standing.estimator.name} ")}
         return {"state": "not_run"}

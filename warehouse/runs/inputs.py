@@ -175,8 +175,8 @@ def _require(frame: pl.DataFrame, needed: Input, estimator: Estimator) -> None:
         raise MissingInput(f"{estimator.name} needs {_how_to_get(needed)}")
     if lacking := [name for name in needed.required if not frame[name].count()]:
         raise MissingInput(
-            f"{estimator.name} needs {' and '.join(lacking)} in {needed.name}, which has no such values. Load them, "
-            f"with --map {lacking[0]}=COLUMN if the file uses another name, or load what they are derived from."
+            f"{estimator.name} needs {' and '.join(lacking)} in {needed.name}, which has no such values. Load what "
+            f"they are derived from; or load them, with --map {lacking[0]}=COLUMN if the file uses another name."
         )
 
 

@@ -43,14 +43,58 @@ _BY_COLUMN = {
     **dict.fromkeys(("aggregate_volatility", "idiosyncratic_volatility"), (_EQUITY, _FACTORS)),
     "spread": (_SPREADS,),
 }
+# The accounts' own market equity can stand in for daily equity in leverage, and a setting for the curve.
+_INDISPENSABLE = {
+    name: tuple(need for need in needs if need is not _CURVE)
+    for name, needs in _BY_COLUMN.items()
+    if "leverage" not in name
+}
+_ALSO_FROM = {"edf": "distance_to_default"}
+_PANELS = ("firm_quarters", "firm_months")
 
 
 def needs_of(planner: Planner, standing: Standing) -> str | None:
     """For one that lacks an input: what is not loaded yet, each with its formats, separated by semicolons."""
+    loaded = _loaded(planner)
+    found = [
+        need
+        for need in dict.fromkeys(_behind(planner, standing))
+        if not loaded.intersection(need.datasets) or (need is _CURVE and _curve_misses_all(planner))
+    ]
+    return "; ".join(map(str, found)) or None
+
+
+def unreachable_column(planner: Planner, standing: Standing) -> str | None:
+    """A column of the firm panels that it must have, and that no derivation can give from what is loaded."""
+    loaded = _loaded(planner)
+    for needed in standing.estimator.inputs(standing.settings):
+        for column in _empty_columns(planner, needed) if needed.needed and needed.name in _PANELS else ():
+            if any(not loaded.intersection(need.datasets) for need in _INDISPENSABLE.get(column, ())):
+                return column
+    return None
+
+
+def _loaded(planner: Planner) -> set[str]:
     filled = "SELECT dataset FROM stored.loads GROUP BY dataset HAVING sum(added - retired) > 0"
-    loaded = {row["dataset"] for row in planner.database.rows(filled)}
-    found = (need for need in _behind(planner, standing) if not loaded.intersection(need.datasets))
-    return "; ".join(map(str, dict.fromkeys(found))) or None
+    return {row["dataset"] for row in planner.database.rows(filled)}
+
+
+def _curve_misses_all(planner: Planner) -> bool:
+    """Whether the loaded curve has none of the months for which distances to default were sought."""
+    query = "SELECT bool_or(status = 'no_risk_free_rate') AND NOT bool_or(status = 'ok') FROM default_distances"
+    return bool(planner.database.value(query))
+
+
+def _empty_columns(planner: Planner, needed: Input) -> Iterator[str]:
+    """Those that an input of a firm panel must have, and that neither panel was loaded with."""
+    for column in dict.fromkeys([*needed.required, *["spread"] * bool(needed.serves)]):
+        sources = [(panel, name) for panel in _PANELS for name in {column, _ALSO_FROM.get(column, column)}]
+        if not any(
+            planner.database.rows(f"SELECT 1 FROM stored.{panel} WHERE valid_to IS NULL AND {name} IS NOT NULL LIMIT 1")
+            for panel, name in sources
+            if name in find_table(panel).names
+        ):
+            yield column
 
 
 def _behind(planner: Planner, standing: Standing) -> Iterator[Need]:
@@ -62,18 +106,18 @@ def _behind(planner: Planner, standing: Standing) -> Iterator[Need]:
         if isinstance(table, Dataset):
             # Series stand in for the curve, but are not what a user should load for it.
             if table is not MACRO or not (needed.name in standing.versions or estimator in STEPS):
-                yield from _of_dataset(needed)
+                yield from _of_dataset(planner, needed)
         elif needed.needed and (maker := maker_of(table)) not in STEPS:
             own = planner.stored(maker, needed.spec)
             yield from () if own.run else _behind(planner, own)
 
 
-def _of_dataset(needed: Input) -> Iterator[Need]:
+def _of_dataset(planner: Planner, needed: Input) -> Iterator[Need]:
     if needed.series:
         yield _SERIES.get(needed.series[0], _MACRO)
     elif needed.name in _BY_DATASET:
         yield _BY_DATASET[needed.name]
         yield from [_CURVE] * ("spread" in needed.required)
     else:
-        for column in (*needed.required, *["spread"] * bool(needed.serves)):
+        for column in _empty_columns(planner, needed):
             yield from _BY_COLUMN.get(column, ())

@@ -93,9 +93,7 @@ class Runner:
             spec, error = lacking[0]
             needs = needs_of(self.planner, self.planner.standing(estimator, spec, plan[spec]))
             raise (
-                MissingInput(f"{error}\nNot loaded so far, with the formats that supply each: {needs}.")
-                if needs
-                else error
+                MissingInput(f"{error}\nStill missing, with the formats that supply each: {needs}.") if needs else error
             )
         for spec, reason in lacking:
             log.warning(f"{estimator.name} ({spec}): skipped. {reason}")

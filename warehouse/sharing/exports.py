@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import duckdb
@@ -9,18 +10,21 @@ import polars as pl
 
 from models.framework.errors import InputError, unknown
 from reports.exports import FORMS, export
-from warehouse.catalog import RESULTS
+from warehouse.catalog import RESULTS, find_estimator
+from warehouse.runs.planning import Outlook, Planner
+from warehouse.storage.access import Access
 from warehouse.storage.database import Database
-from warehouse.storage.folder import Folder, PathLike
+from warehouse.storage.folder import PathLike
 from warehouse.storage.sql import identifiers
 from warehouse.storage.views import views
 
 log = logging.getLogger("frictions")
+_PAGE_COLUMNS = 11
 
 
 def write_view(
+    access: Access,
     database: Database,
-    folder: Folder,
     name: str,
     output: PathLike | None,
     form: str | None,
@@ -52,13 +56,33 @@ def write_view(
         rows = rows.filter(spec=spec)
     if condition and rows.is_empty():
         raise InputError(f'No row of {name} meets the filter "{condition}". Widen it. Nothing was written.')
+    stale = _stale(access, database, rows) if any(table.name == name for table in RESULTS) else []
     if columns:
-        # No choice of columns drops the label of simulated data.
-        is_simulated = "simulated" in rows.columns and rows["simulated"].any()
-        rows = rows.select(*dict.fromkeys([*columns, *["simulated"] * is_simulated]))
-    folder.checked_output(output).write_bytes(export(rows, form, comments, errors, digits))
+        # No choice of columns drops the label of simulated data, or the note on a LaTeX table's run.
+        kept = ["simulated"] if "simulated" in rows.columns and rows["simulated"].any() else []
+        kept += [
+            own for own in ("run_id", "spec") if form == "latex" and own in rows.columns and rows[own].n_unique() == 1
+        ]
+        rows = rows.select(*dict.fromkeys([*columns, *kept]))
+    access.folder.checked_output(output).write_bytes(export(rows, form, comments, errors, digits))
     log.info(f"Wrote {rows.height:,} rows of {name} to {output}.")
+    for warning in stale:
+        log.warning(warning)
+    if form == "latex" and not columns and rows.width > _PAGE_COLUMNS:
+        log.warning("The table is probably too wide for a page. Choose fewer columns with --columns.")
     return output
+
+
+def _stale(access: Access, database: Database, rows: pl.DataFrame) -> list[str]:
+    """A warning for each of these current runs that is out of date."""
+    warnings = []
+    with suppress(InputError):  # a mistake in frictions.toml does not keep results from being written
+        outlook = Outlook(Planner(database, access.config()))
+        for run in database.rows("FROM runs WHERE run_id IN ? ORDER BY run_id", rows["run_id"].unique().to_list()):
+            if reasons := outlook.reasons(outlook.planner.stored(find_estimator(run["estimator"]), run["spec"])):
+                title = f"{run['estimator']} ({run['spec']})"
+                warnings.append(f"{title} is out of date: {'; '.join(reasons)}. Renew it, and export again.")
+    return warnings
 
 
 def _rows(database: Database, query: str, condition: str | None) -> pl.DataFrame:

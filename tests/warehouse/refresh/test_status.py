@@ -5,6 +5,7 @@ import pytest
 
 from estimators.bankruptcy_cost import ESTIMATOR
 from etl.kinds import find_kind
+from tests.invented_exports import write_exports
 from tests.support import REFERENCE
 from warehouse import FrictionsError
 
@@ -81,12 +82,29 @@ def test_what_lacks_input_is_folded_with_the_formats_that_supply_it(empty, frict
     assert frictions("status", "--all").out.count("lacks_input") == lacking > 12
     assert frictions("status", "--format", "csv").out.count("lacks_input") == lacking
 
-    # That accounts alone give no spreads shows only when a refresh reads them.
     empty.load("fundamentals", write("firm_id,date,assets,long_term_debt\nA,2020-03-31,10,2\n"))
-    assert frictions("status").out.splitlines()[-1].startswith("Next, run `frictions refresh`")
-    *_, advice = frictions("refresh").out.splitlines()
+    *_, advice, step = frictions("status").out.splitlines()
+    assert step.startswith("Next, run `frictions refresh`")
+    assert empty.status().filter(state="not_run")["name"].to_list() == ["firm-measures"]
     assert "accounts" not in advice and "daily equity (crsp, prices or equity_days)" in advice
-    assert frictions("status").out.splitlines()[-1] == advice
-    assert "not_run" not in empty.status()["state"]
+    assert frictions("refresh").out.splitlines()[-1] == frictions("status").out.splitlines()[-1] == advice
     refusal = frictions("estimate", "bankruptcy-cost").err
     assert "daily equity (" in refusal and "a Treasury curve (gsw, " in refusal and "accounts (" not in refusal
+
+
+def test_a_curve_for_other_years_is_still_missing(empty, frictions, write):
+    write_exports()
+    for kind, name in (("compustat", "fundq.csv"), ("crsp", "dsf.csv.gz"), ("ccm", "links.csv")):
+        empty.load(kind, name)
+    empty.load("yield_curve", write("date,zero_1y,zero_10y\n1961-06-30,0.03,0.04\n"))
+    said = frictions("estimate", "bankruptcy-cost").err
+    assert re.search(r"Months from \d{4}-\d\d to \d{4}-\d\d have no risk-free rate", said)
+    assert "a Treasury curve (gsw" in said.splitlines()[-1]
+
+
+def test_no_refresh_is_advised_for_a_result_that_it_would_leave(estimated, frictions, configure):
+    configure("[specifications.bankruptcy-cost.benchmark]\nmax_edf = 0.1\n")
+    assert frictions("status").out.splitlines()[-1].startswith("Next, run `frictions refresh`")
+    estimated.refresh()
+    estimated.rollback("bankruptcy-cost", "benchmark")
+    assert frictions("status").out.splitlines()[-1].startswith("A refresh leaves a stale result")
