@@ -49,7 +49,7 @@ def _plain(line):
 
 
 def _same(expected, printed):
-    parts = re.split(rf"({NUMBER}|\.\.\.)", expected.replace(" ...", "..."))
+    parts = re.split(rf"({NUMBER}|\.\.\.(?!\.))", expected.replace(" ...", "..."))
     pattern = "".join(
         ".*" if own == "..." else f"({NUMBER})" if n % 2 else re.escape(own) for n, own in enumerate(parts)
     )

@@ -102,7 +102,7 @@ def _meaning(reading: Reading, run: Run, rows: pl.DataFrame) -> str:
 
 def _period(rows: pl.DataFrame, position: int, name: str | None = None) -> str:
     """An earlier period, with its doubt."""
-    status = rows["status"][position]
+    status: str = rows["status"][position]
     return (name or period_name(rows["period"][position])) + f" (then {words(status)})" * (status != "ok")
 
 
