@@ -17,7 +17,7 @@ PYTHON = (sys.executable, "-P")
 
 
 def environment_of(commit: str, folder: Path) -> dict[str, str]:
-    """Unpack it, the release with the one package that it needed and this version does not."""
+    """Unpack it, the release with the package that it needed and no environment here has."""
     with tarfile.open(fileobj=BytesIO(subprocess.check_output(["git", "-C", _ROOT, "archive", commit]))) as archive:
         archive.extractall(folder, filter="data")
     if commit == RELEASE:
