@@ -101,9 +101,10 @@ def _meaning(reading: Reading, run: Run, rows: pl.DataFrame) -> str:
 
 
 def _period(rows: pl.DataFrame, position: int, name: str | None = None) -> str:
-    """An earlier period, with its doubt."""
+    """An earlier period, with its doubt unless the latest has the same."""
     status: str = rows["status"][position]
-    return (name or period_name(rows["period"][position])) + f" (then {words(status)})" * (status != "ok")
+    doubt = "" if status in ("ok", rows["status"][-1]) else f" (then {words(status)})"
+    return (name or period_name(rows["period"][position])) + doubt
 
 
 def _known(run: Run, reading: Reading) -> pl.DataFrame:

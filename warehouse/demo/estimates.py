@@ -81,7 +81,7 @@ def _prepare(store: Store) -> None:
     earlier = store.rows(
         """SELECT load_id FROM load_files WHERE file LIKE 'a simulation with seed %'
             AND 'unload of load ' || load_id NOT IN (SELECT file FROM load_files)
-            AND load_id > (SELECT coalesce(max(load_id), 0) FROM load_files WHERE file LIKE '%default_rates.csv')
+            AND NOT EXISTS (FROM load_files WHERE file LIKE '%simulated_default_rates.csv') -- today's last file
         ORDER BY load_id DESC"""
     )
     config = store.folder.config
