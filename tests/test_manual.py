@@ -45,6 +45,7 @@ def terminal(frictions, monkeypatch):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [name for name, page in PAGES.items() if list(commands_of(page)) and name not in ("tutorial", "getting-started")],

@@ -44,7 +44,8 @@ def _by_rating(measure: str, title: str, unit: str, scale: float = 100) -> Chart
 
 def _responses(run: Run) -> list[Chart]:
     found = set(run.read("credit_shocks")["variable"])
-    charts = [_response(name.replace("_", "-"), name, *own) for name, own in _VARIABLES.items() if name not in _FIRST]
+    usual = [name for name in _VARIABLES if name in found and name not in _FIRST]
+    charts = [_response(name.replace("_", "-"), name, *_VARIABLES[name]) for name in usual]
     for number, name in enumerate(sorted(found - set(_VARIABLES)), 1):
         unit = PERCENT if name.startswith("growth:") else "Its own units"
         charts.append(_response(f"series-{number}", name, printable(name.removeprefix("growth:")), unit))

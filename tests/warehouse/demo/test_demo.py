@@ -6,9 +6,10 @@ from datetime import date
 import polars as pl
 import pytest
 
+from reports.page.content import Chart
+from reports.page.sections import SECTIONS
 from tests.support import ROOT
 from warehouse import Warehouse
-from warehouse.catalog import RESULTS
 from warehouse.demo.economy import FILES, write_economy
 
 
@@ -31,12 +32,13 @@ def test_the_demo_labels_its_data_and_its_three_suggestions_work(demo, frictions
 
 def test_every_series_ends_on_the_same_day_and_has_no_hole(demo):
     warehouse = Warehouse(demo.folder)
-    series = [own for own in RESULTS if own.key in (("period",), ("period", "grade"), ("period", "class"))]
-    assert len(series) >= 12
-    for table in series:
-        dates = warehouse.sql(f"SELECT DISTINCT date FROM {table.name} ORDER BY date")["date"]
-        assert dates[-1] == date(2025, 12, 31), table.name
-        assert dates[0].year <= 2000 and dates.diff().dt.total_days().max() <= 92, table.name
+    parts = (part for own in SECTIONS.values() for part in (*own.parts, *own.details))
+    views = {part.view for part in parts if isinstance(part, Chart) and part.x == "date"}
+    assert len(views) > 10
+    for view in (*views, "firm_quarters", "bond_months"):
+        dates = warehouse.sql(f"SELECT DISTINCT date FROM {view} ORDER BY date")["date"]
+        assert dates[-1] == date(2025, 12, 31), view
+        assert dates[0].year <= 2000 and dates.diff().dt.total_days().max() <= 92, view
 
 
 def test_all_results_rest_on_the_raw_files_and_are_fresh(demo):

@@ -92,6 +92,7 @@ def test_what_lacks_input_is_folded_with_the_formats_that_supply_it(empty, frict
     assert "daily equity (" in refusal and "a Treasury curve (gsw, " in refusal and "accounts (" not in refusal
 
 
+@pytest.mark.slow
 def test_a_curve_for_other_years_is_still_missing(empty, frictions, write):
     write_exports()
     for kind, name in (("compustat", "fundq.csv"), ("crsp", "dsf.csv.gz"), ("ccm", "links.csv")):

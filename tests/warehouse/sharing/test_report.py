@@ -151,6 +151,7 @@ def test_doubtful_and_missing_estimates_are_said(empty, panel, write, firms, sai
     assert said in html + "".join(figures_of(html))
 
 
+@pytest.mark.slow
 def test_the_data_page_tells_of_gaps_mended_rows_and_measures_that_lag(empty, panel, write):
     rows = panel.filter(pl.col("date").dt.quarter() != 3).write_csv()
     empty.load("firm_quarters", write(rows + "NEW,1998-03-31,-1,0.01,0.01,A,1,1\n"), skip_bad=True)
