@@ -10,7 +10,7 @@ from estimators.credit_shocks.bootstrap import of_shock, responses
 from estimators.credit_shocks.simulation import simulate
 from models.framework.errors import InputError
 from reports.page.content import Run
-from reports.page.figures import draw
+from reports.page.results import Gallery, shown
 from reports.page.sections import SECTIONS
 from tests.support import real
 
@@ -86,7 +86,9 @@ def test_a_shock_to_the_feds_premium_lowers_activity(empty):
 def test_the_report_draws_a_variable_that_the_user_names():
     named = ECONOMY.macro.with_columns(pl.col("series").replace("GDPC1", "../my $gdp$"))
     result = run(macro=named, before=["growth:../my $gdp$"], after=[])
-    shown = Run(1, "credit-shocks", "mine", "", True, datetime.datetime.now(), [], [], [], None, result.__getitem__)
-    charts = SECTIONS["credit-shocks"].further(shown)
+    own = Run(1, "credit-shocks", "mine", True, datetime.datetime.now(), {}, [], [], [], None, result.__getitem__)
+    charts = SECTIONS["credit-shocks"].further(own)
     assert [(own.name, own.title) for own in charts][1:] == [("series-1", "../my $gdp$")]
-    assert all(draw(shown, own, ["svg"]) for own in charts)
+    gallery = Gallery(["svg"])
+    shown(SECTIONS["credit-shocks"], [own], gallery)
+    assert list(gallery.files) == ["credit-shocks.mine.indicator.svg", "credit-shocks.mine.series-1.svg"]
