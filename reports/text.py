@@ -15,3 +15,7 @@ def listed(items: Sequence[str], conjunction: str = "and") -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def first_two(names: Sequence[str]) -> str:
+    return ", ".join(names[:2]) + f" and {len(names) - 2:,} more" * (len(names) > 2)

@@ -8,6 +8,7 @@ from models.framework.declarations import Column, Estimator, Table
 from models.framework.errors import unknown
 
 UNLOAD = "unload"  # the kind of a load that takes another back
+UNLOAD_OF = "unload of load "  # with that one's number, it stands in load_files in place of a file
 NO_RUN = 0  # the run_id of a promotion that leaves its specification without a current run
 LOAD_ID = Column("load_id", "integer", "The load, numbered in order")
 RUN_ID = Column("run_id", "integer", "The run, numbered in order")

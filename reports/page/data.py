@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import polars as pl
 
+from models.framework.series import on_calendar, period_label
 from reports.page.content import Chart, Holdings
 from reports.page.figures import Layer
 from reports.page.results import Gallery, Image
 from reports.page.sections import SECTIONS
 from reports.page.tables import Table, table_of
 from reports.page.words import DATASETS, capitalised, words
-from reports.text import counted, listed
+from reports.text import counted, first_two, listed
 
 _FIRMS = Chart(
     "firms",
@@ -79,7 +80,7 @@ def data_page(holdings: Holdings, gallery: Gallery) -> DataPage:
     loaded = datasets.with_columns(
         pl.col("first", "last").dt.strftime("%Y-%m"),
         name=pl.Series(names, dtype=pl.String),
-        files=pl.Series([_some(own) for own in datasets["files"].to_list()], dtype=pl.String),
+        files=pl.Series([first_two(own or ()) for own in datasets["files"].to_list()], dtype=pl.String),
     )
     charts = [
         gallery.image("data", chart, [Layer("", rows)], "Loaded and derived values together.", simulated)
@@ -102,33 +103,24 @@ def _in_words(text: str) -> str:
     return capitalised(re.sub(r"\b[a-z]+(_[a-z]+)+\b|\bedf\b", lambda own: words(own[0]), text))
 
 
-def _some(names: list[str] | None) -> str:
-    names = names or []
-    return ", ".join(names[:2]) + f" and {len(names) - 2:,} more" * (len(names) > 2)
-
-
 def _coverage(firms: pl.DataFrame) -> list[str]:
     """The size of the panel, and each measure that ends before the spreads do."""
+    firms = firms.with_columns(period=period_label(pl.col("date"), "quarterly"))
     quoted = firms.filter(pl.col("spread") > 0)
     if quoted.is_empty():
         return []
-
-    def quarter(rows: pl.DataFrame, position: int) -> str:
-        day = rows["date"][position]
-        return f"{day.year}Q{(day.month + 2) // 3}"
-
     low, high = min(quoted["spread"]), max(quoted["spread"])
     count = counted(quoted["spread"][0], "firm") if low == high else f"Between {low:,} and {high:,} firms"
-    span = f"in {quarter(quoted, 0)}" if quoted.height == 1 else f"from {quarter(quoted, 0)} to {quarter(quoted, -1)}"
-    first, last = quoted["date"][0], quoted["date"][-1]
-    missing = 4 * (last.year - first.year) + (last.month - first.month) // 3 + 1 - quoted.height
+    first, last = quoted["period"][0], quoted["period"][-1]
+    span = f"in {first}" if quoted.height == 1 else f"from {first} to {last}"
+    missing = on_calendar(quoted, "quarterly").height - quoted.height
     but = f", except in {counted(missing, 'quarter')} without any" * bool(missing)
     sentences = [f"{count} had a spread {span}{but}."]
     for name in ("leverage", "edf", "rating"):
         if (own := firms.filter(pl.col(name) > 0)).is_empty():
             sentences.append(f"No firm has a {words(name)}.")
         elif own["date"][-1] < quoted["date"][-1]:
-            sentences.append(f"No firm has a {words(name)} at the end of any quarter after {quarter(own, -1)}.")
+            sentences.append(f"No firm has a {words(name)} at the end of any quarter after {own['period'][-1]}.")
     return sentences
 
 

@@ -13,7 +13,7 @@ from reports.page.content import Chart, Finding, Listing, Run, Section, rows_of
 from reports.page.figures import MOST_LAYERS, Layer, draw
 from reports.page.tables import Table, table_of
 from reports.page.words import capitalised, label_of, reason_for, signed, words
-from reports.text import listed
+from reports.text import first_two, listed
 
 
 class Image(NamedTuple):
@@ -101,7 +101,7 @@ def _chart(chart: Chart, runs: Sequence[Run], gallery: Gallery) -> Image | None:
 
 def _footer(chart: Chart, runs: Sequence[Run]) -> str:
     names = list(dict.fromkeys(name for run in runs for name in run.sources))
-    sources = ", ".join(names[:2]) + f" and {len(names) - 2} more" * (len(names) > 2) or "the model's settings"
+    sources = first_two(names) or "the model's settings"
     text = f"Run{'s' * (len(runs) > 1)} {listed([f'{run.run_id} ({run.spec})' for run in runs])}, from {sources}."
     doubts: set[str] = set()
     for run in runs:

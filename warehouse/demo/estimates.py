@@ -10,6 +10,7 @@ from estimators.default_losses import SMALL_CHAIN
 from etl.measures import STEPS
 from models.framework.declarations import DEFAULT_SPEC, Estimator, Settings
 from models.framework.errors import InputError
+from warehouse.catalog import UNLOAD_OF
 from warehouse.config import Config, first_config, read_config
 from warehouse.demo.helper import Helper
 from warehouse.loading.unloading import take_back
@@ -79,8 +80,8 @@ def _prepare(store: Store) -> None:
         )
     # Released versions loaded other firms, from no file, and wrote settings for those firms' years.
     earlier = store.rows(
-        """SELECT load_id FROM load_files WHERE file LIKE 'a simulation with seed %'
-            AND 'unload of load ' || load_id NOT IN (SELECT file FROM load_files)
+        f"""SELECT load_id FROM load_files WHERE file LIKE 'a simulation with seed %'
+            AND '{UNLOAD_OF}' || load_id NOT IN (SELECT file FROM load_files)
             AND NOT EXISTS (FROM load_files WHERE file LIKE '%simulated_default_rates.csv') -- today's last file
         ORDER BY load_id DESC"""
     )

@@ -13,7 +13,7 @@ from etl.datasets import FUND_SHARES, FUNDAMENTALS
 from etl.kinds import find_kind
 from models.framework.declarations import Table
 from models.framework.errors import InputError
-from warehouse.catalog import LOAD_FILES, LOADS, UNLOAD, find_table
+from warehouse.catalog import LOAD_FILES, LOADS, UNLOAD, UNLOAD_OF, find_table
 from warehouse.loading.companions import MEDIANS, load_medians
 from warehouse.loading.flows import correct_after_unload
 from warehouse.storage.access import Access
@@ -85,7 +85,7 @@ def take_back(store: Store, load_id: int, dry_run: bool = False) -> dict[str, An
             )
             store.record(LOADS, [record])
             # In place of a file, so that `lineage` shows it.
-            origin = {"file": f"unload of load {load_id}", "n_rows": _changes(record), "sha256": None}
+            origin = {"file": f"{UNLOAD_OF}{load_id}", "n_rows": _changes(record), "sha256": None}
             store.record(LOAD_FILES, [{"load_id": number, **origin}])
             load_medians(store, record)
     return record | {"left_alone": others.changed_by.total()}

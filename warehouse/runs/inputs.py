@@ -50,14 +50,19 @@ def versions_read(database: Database, run_id: int) -> Versions:
     return {row["input"]: row["version"] for row in read}
 
 
-def input_versions(database: Database, estimator: Estimator, settings: Settings, as_of: AsOf | None = None) -> Versions:
+def latest_loads(database: Database, as_of: AsOf | None = None) -> dict[str, int]:
+    """The last load of each dataset that holds rows. What an unload has emptied counts as never loaded."""
     limit = f"WHERE load_id <= {as_of.load_id}" if as_of else ""
-    filled = "GROUP BY dataset HAVING sum(added - retired) > 0"  # what an unload has emptied counts as never loaded
+    filled = "GROUP BY dataset HAVING sum(added - retired) > 0"
     latest = database.rows(f"SELECT dataset, max(load_id) AS version FROM stored.loads {limit} {filled}")
+    return {row["dataset"]: row["version"] for row in latest}
+
+
+def input_versions(database: Database, estimator: Estimator, settings: Settings, as_of: AsOf | None = None) -> Versions:
+    loads = latest_loads(database, as_of)
     current = database.rows(
         "SELECT estimator, spec, arg_max(run_id, promotion_id) AS version FROM promotions GROUP BY ALL"
     )
-    loads = {row["dataset"]: row["version"] for row in latest}
     runs = as_of.runs if as_of else {(row["estimator"], row["spec"]): row["version"] for row in current}
     versions = {}
     for needed in estimator.inputs(settings):

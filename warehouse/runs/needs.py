@@ -10,6 +10,7 @@ from etl.measures import STEPS
 from models.framework.declarations import Input
 from reports.text import listed
 from warehouse.catalog import find_table, maker_of
+from warehouse.runs.inputs import latest_loads
 from warehouse.runs.planning import Planner, Standing
 
 
@@ -55,7 +56,7 @@ _PANELS = ("firm_quarters", "firm_months")
 
 def needs_of(planner: Planner, standing: Standing) -> str | None:
     """For one that lacks an input: what is not loaded yet, each with its formats, separated by semicolons."""
-    loaded = _loaded(planner)
+    loaded = set(latest_loads(planner.database))
     found = [
         need
         for need in dict.fromkeys(_behind(planner, standing))
@@ -66,17 +67,12 @@ def needs_of(planner: Planner, standing: Standing) -> str | None:
 
 def unreachable_column(planner: Planner, standing: Standing) -> str | None:
     """A column of the firm panels that it must have, and that no derivation can give from what is loaded."""
-    loaded = _loaded(planner)
+    loaded = set(latest_loads(planner.database))
     for needed in standing.estimator.inputs(standing.settings):
         for column in _empty_columns(planner, needed) if needed.needed and needed.name in _PANELS else ():
             if any(not loaded.intersection(need.datasets) for need in _INDISPENSABLE.get(column, ())):
                 return column
     return None
-
-
-def _loaded(planner: Planner) -> set[str]:
-    filled = "SELECT dataset FROM stored.loads GROUP BY dataset HAVING sum(added - retired) > 0"
-    return {row["dataset"] for row in planner.database.rows(filled)}
 
 
 def _curve_misses_all(planner: Planner) -> bool:

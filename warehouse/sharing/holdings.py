@@ -7,14 +7,14 @@ from etl.fields import Dataset
 from etl.measures import STEPS
 from models.framework.proxies import is_proxy
 from reports.page import Holdings
-from warehouse.catalog import RUNNABLE, UNLOAD
+from warehouse.catalog import RUNNABLE, UNLOAD, UNLOAD_OF
 from warehouse.storage.database import Database
 
 # A folder says nothing to a reader elsewhere, and may say too much about this machine.
 FOLDERS = r"^.*[/\\]"
 # The loads that stand. Files of the others no longer say where the rows are from.
 _STANDING = f"""(FROM loads WHERE kind <> '{UNLOAD}'
-    AND 'unload of load ' || load_id NOT IN (SELECT file FROM load_files))"""
+    AND '{UNLOAD_OF}' || load_id NOT IN (SELECT file FROM load_files))"""
 # The daily tables are not published, so their span is that of the months that were derived from them.
 _DERIVED_DATES = {
     "equity_days": "equity_months",
@@ -88,7 +88,7 @@ def _loaded(database: Database, dataset: Dataset) -> pl.DataFrame:
             f"""SELECT 'macro' AS dataset, source AS part, count(*) AS n_rows, min(date) AS first, max(date) AS last,
                 (SELECT list_sort(list(DISTINCT regexp_replace(file, '{FOLDERS}', ''))) FROM load_files WHERE load_id IN
                     (SELECT valid_from FROM history.macro h WHERE h.source = m.source AND valid_to IS NULL)
-                    AND file NOT LIKE 'unload of load %') AS files,
+                    AND file NOT LIKE '{UNLOAD_OF}%') AS files,
                 bool_or(simulated) AS simulated
             FROM macro m GROUP BY source ORDER BY source"""
         )
