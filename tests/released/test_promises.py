@@ -34,9 +34,14 @@ SEARCHES = ("earnings-regimes", "default-costs", "default-process")
 OWN = "NOT internal AND database_name = current_database()"
 
 
-@pytest.fixture(params=RELEASED, ids=lambda path: path.name.partition(".")[0])
-def released(request):
-    with tarfile.open(request.param) as archive:
+@pytest.fixture(params=[path.name.partition(".")[0] for path in RELEASED])
+def stored_format(request):
+    return request.param
+
+
+@pytest.fixture
+def released(stored_format):
+    with tarfile.open(ROOT / "tests" / "released" / f"{stored_format}.tar.xz") as archive:
         archive.extractall("frictions-db", filter="data")
     return Warehouse()
 
@@ -54,21 +59,23 @@ def read_views(path, columns=None):
     return frames if columns is None else {name: frames[name].select(own) for name, own in columns.items()}
 
 
-def test_every_view_reads_as_it_did(released):
+def test_every_view_reads_as_it_did(released, stored_format):
     path = released.path / "store.duckdb"
     before = read_views(path)
     assert [name for name, rows in before.items() if rows.is_empty()] == []
     size = path.stat().st_size
     released.migrate()
-    assert path.stat().st_size < size
-    with duckdb.connect(path, read_only=True, config=CONNECTION_SETTINGS) as store:
-        once = store.sql("FROM stored.bankruptcy_cost_firms").pl()
-    assert once.height < before["history.bankruptcy_cost_firms"].height
     after = read_views(path, {name: rows.columns for name, rows in before.items()})
-    # Glover's Table IV has unconditional growth, and was wrongly set beside the firm's own part of it.
-    is_corrected = pl.col("source").str.starts_with("default_costs_summary") & pl.col("item").str.ends_with("growth")
-    for side in (before, after):
-        side["main.replication"] = side["main.replication"].remove(is_corrected)
+    if stored_format == "0006":
+        # That format stored each run's rows again.
+        assert path.stat().st_size < size
+        with duckdb.connect(path, read_only=True, config=CONNECTION_SETTINGS) as store:
+            once = store.sql("FROM stored.bankruptcy_cost_firms").pl()
+        assert once.height < before["history.bankruptcy_cost_firms"].height
+        # Glover's Table IV has unconditional growth, and was wrongly set beside the firm's own part of it.
+        is_growth = pl.col("source").str.starts_with("default_costs_summary") & pl.col("item").str.ends_with("growth")
+        for side in (before, after):
+            side["main.replication"] = side["main.replication"].remove(is_growth)
     # More of the papers' numbers may be listed, which its runs have no value for.
     added = after["main.replication"].join(before["main.replication"], on=["exhibit", "source", "item"], how="anti")
     assert not added["ours"].count()
@@ -80,9 +87,9 @@ def test_every_view_reads_as_it_did(released):
 
 
 @pytest.mark.slow
-def test_its_runs_keep_their_meaning(released, frictions):
+def test_its_runs_keep_their_meaning(released, stored_format, frictions):
     advice = frictions("migrate").err
-    assert "New warehouses also set" in advice
+    assert ("New warehouses also set" in advice) == (stored_format == "0006")
     assert "rolled back: bankruptcy-cost (no-rating)" in advice
     # A result is stale only where its method was corrected, or rests on a step whose method was.
     details = released.status().filter(spec="benchmark")["detail"].drop_nulls()
@@ -92,7 +99,8 @@ def test_its_runs_keep_their_meaning(released, frictions):
     released.rollback(released.history("bankruptcy-cost", "benchmark")["run_id"][-1])
     query = "SELECT period, n_obs, mu, std_error, ci_low, ci_high FROM bankruptcy_cost WHERE spec = 'benchmark'"
     before = released.sql(query)
-    assert released.estimate("bankruptcy-cost")["spec"].to_list() == ["benchmark", "no-rating"]
+    listed = {"0006": ["benchmark", "no-rating"], "0012": ["benchmark", "no-rating", "steady"]}
+    assert released.estimate("bankruptcy-cost")["spec"].to_list() == listed[stored_format]
     assert_frame_equal(released.sql(query), before, abs_tol=1e-9)
 
 
@@ -104,16 +112,20 @@ def test_its_runs_keep_their_meaning(released, frictions):
     ],
     ids=["quick", "all"],
 )
-def test_its_runs_are_reproduced_from_their_recorded_settings(released, estimators, monkeypatch):
+def test_its_runs_are_reproduced_from_their_recorded_settings(released, stored_format, estimators, monkeypatch):
     released.migrate()
     runs = released.sql("FROM runs WHERE is_current AND estimator IN ? ORDER BY run_id", [estimators])
     assert set(runs["estimator"]) == set(estimators) & set(released.history()["estimator"])
     assert runs.height >= 6
     for run_id, name in runs.select("run_id", "estimator").rows():
         monkeypatch.setattr("warehouse.runs.reproducing.TOLERANCE", 1e-3 if name in SEARCHES else TOLERANCE)
-        differing = ["recession_probability"] if name == "recession" else []
+        differing = ["recession_probability"] if (name, stored_format) == ("recession", "0006") else []
         assert released.reproduce(run_id).filter(reproduced=False)["view"].to_list() == differing, name
-    # That fit spans a single recession, and was wrongly called ok. Its numbers stand.
+
+
+@pytest.mark.parametrize("stored_format", ["0006"])
+def test_a_fit_on_a_single_recession_keeps_its_numbers_and_is_no_longer_called_ok(released):
+    released.migrate()
     before = released.sql("FROM recession_probability ORDER BY period")
     released.estimate("recession")
     after = released.sql("FROM recession_probability ORDER BY period")
