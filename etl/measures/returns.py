@@ -142,6 +142,7 @@ def with_run_up(changed: Part, counts: pl.DataFrame, span: int, stale_days: int)
         .group_by("firm_id")
         .agg(
             is_new=pl.col("kept").sum() < 2,
+            first_month=pl.col("date").min(),
             start=pl.col("date")
             .sort()
             .filter((pl.col("kept") * (pl.col("date") < pl.col("start"))).sort_by("date").cum_sum(reverse=True) >= rows)
@@ -150,7 +151,8 @@ def with_run_up(changed: Part, counts: pl.DataFrame, span: int, stale_days: int)
     )
     both = reached.join(earlier, on="firm_id", how="left")
     since = pl.when(pl.col("is_new")).then(FIRST).otherwise("since").alias("since")
-    start = pl.col("start").dt.month_start().fill_null(FIRST).alias("since")
+    # A firm with a short history is read from its first month. An earlier date would widen the scan for all firms.
+    start = pl.coalesce("start", "first_month", "since").dt.month_start().alias("since")
     return Part(both.select("firm_id", since, "until")), Part(both.select("firm_id", start, "until"))
 
 

@@ -14,10 +14,11 @@ from models.framework.declarations import Input, Table
 from models.framework.ordering import in_order
 from models.framework.parts import Part
 from models.framework.progress import report_progress
+from models.framework.work import digest
 from warehouse.catalog import derived_table, find_table
 from warehouse.storage.changes import changed_filers, changed_firms, changed_part, changed_prices
 from warehouse.storage.database import Database
-from warehouse.storage.selecting import dates_of, within
+from warehouse.storage.selecting import within
 from warehouse.storage.sql import identifiers, literal
 from warehouse.storage.vintages import DERIVED, Vintage, parts_of, source_name
 
@@ -108,7 +109,7 @@ class StoredInput:
         elif self.needed.loaded_only:
             rows = vintage.loaded(table)
         else:
-            rows = vintage.rows(table, None if part is None else dates_of(part), self.columns)
+            rows = vintage.rows(table, part, self.columns)
         rows = f"(FROM {rows} WHERE {selection(self.needed)})"
         return rows if part is None else within(self.database, rows, part)
 
@@ -120,10 +121,8 @@ class StoredInput:
             return
         database, columns, unit = self.database, identifiers(self.columns), self.table.key[0]
         rows, is_joined = self.rows(part), self.sources.keys() - {self.table.name, *(own.name for own in _AIDS)}
-        if is_joined:  # too slow to repeat for each frame. DuckDB sorts on disk if it must
-            query = f"SELECT {columns} FROM {rows} ORDER BY {unit}, date"
-            database.duckdb.execute(f"CREATE OR REPLACE TEMP TABLE streamed AS {query}")
-            rows = "streamed"
+        if is_joined:
+            rows = self._joined_once(f"SELECT {columns} FROM {rows} ORDER BY {unit}, date", is_whole=part is None)
         if part is not None and part.unit and not is_joined:
             firms = self._likely_rows(part)
         else:
@@ -136,8 +135,19 @@ class StoredInput:
             if (frame := database.frame(own)).height:
                 yield in_order(frame, (unit, "date"))
             report_progress(f"{self.reader}: {self.needed.name}", number / batches.height)
-        if is_joined:
-            database.duckdb.execute("DROP TABLE streamed")
+
+    def _joined_once(self, query: str, is_whole: bool) -> str:
+        """Keep a query's rows in a temporary table, and return its name. Joining again for each frame is too slow.
+
+        A query for all rows names their versions, and those rows never change. So its table also serves the next step
+        of this command. DuckDB moves the table to disk when it needs the memory.
+        """
+        if not is_whole:
+            self.database.duckdb.execute(f"CREATE OR REPLACE TEMP TABLE joined_part AS {query}")
+            return "joined_part"
+        name = f"joined_{digest([query])[:16]}"
+        self.database.duckdb.execute(f"CREATE TEMP TABLE IF NOT EXISTS {name} AS {query}")
+        return name
 
     def _likely_rows(self, part: Part) -> pl.DataFrame:
         """The weekdays of each unit's span. Counting its rows would cost a third as much as reading them."""

@@ -9,7 +9,7 @@ from models.framework.declarations import DEFAULT_SPEC, Table
 from models.framework.parts import FIRST, LAST, Part
 from warehouse.storage.database import Database
 from warehouse.storage.sql import literal
-from warehouse.storage.vintages import COMPANY, Vintage
+from warehouse.storage.vintages import Vintage
 
 
 def changed_part(database: Database, table: Table, spec: str, versions: tuple[int, int]) -> Part:
@@ -28,13 +28,13 @@ def changed_firms(database: Database, before: Vintage, after: Vintage, loads: tu
     """The firms and days whose equity may differ, by CRSP's securities, of which these are the loads, and their links.
 
     A company whose securities or links differ counts as changed on all days, under every firm that it was or is.
+    Otherwise its changed days count under its own number, and under the firms that it was linked to on those days.
     """
     run = database.duckdb.execute
     for name, vintage in (("before", before), ("after", after)):
         run(
             f"""CREATE OR REPLACE TEMP TABLE companies_{name} AS WITH {vintage.linking()}
-            SELECT DISTINCT {COMPANY} AS company, permno, {COMPANY} AS firm_id, NULL::DATE AS start, NULL::DATE AS stop
-            FROM (SELECT DISTINCT permno, permco FROM securities)
+            SELECT DISTINCT company, permno, company AS firm_id, NULL::DATE AS start, NULL::DATE AS stop FROM classes
             UNION ALL BY NAME FROM spells"""
         )
     spans = database.frame(
@@ -47,7 +47,8 @@ def changed_firms(database: Database, before: Vintage, after: Vintage, loads: tu
             ) USING (permno)
             UNION ALL SELECT company, DATE '{FIRST}', DATE '{LAST}' FROM relinked
         )
-        SELECT firm_id, min(since) AS since, max(until) AS until FROM changed JOIN known USING (company) GROUP BY 1"""
+        SELECT firm_id, min(since) AS since, max(until) AS until FROM changed JOIN known USING (company)
+        WHERE start IS NULL OR (start <= until AND since < stop) GROUP BY 1"""
     )
     run("DROP TABLE companies_before; DROP TABLE companies_after")
     return Part(spans)

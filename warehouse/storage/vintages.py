@@ -7,12 +7,13 @@ from etl.datasets import EQUITY_DAYS, FILERS, FUNDAMENTALS, PRICE_DAYS, SECURITY
 from etl.fields import Dataset
 from etl.measures.tables import NOT_THE_FIRMS, SHARE_COUNTS
 from models.framework.declarations import DEFAULT_SPEC, Table
+from models.framework.parts import Part
 from warehouse.catalog import derived_table, maker_of
+from warehouse.storage.selecting import dates_of, rows_in_part
 from warehouse.storage.spans import rows_of_run
 from warehouse.storage.sql import identifier, identifiers, literal
 
 DERIVED = "_derived_"  # starts the name of a flag
-COMPANY = "coalesce('permco:' || permco, 'permno:' || permno)"
 
 
 @dataclass(frozen=True)
@@ -43,19 +44,19 @@ class Vintage:
         simulated = f"(SELECT simulated FROM stored.runs WHERE run_id = {run}) AS simulated"
         return f"(SELECT *, {simulated} FROM ({rows_of_run(table, run)}))"
 
-    def rows(self, dataset: Dataset, dates: str | None = None, marked: Collection[str] = ()) -> str:
+    def rows(self, dataset: Dataset, part: Part | None = None, marked: Collection[str] = ()) -> str:
         """The loaded rows, with gaps filled from the derived ones. `derived` then names the columns so filled.
 
-        Each of the columns `marked` also gets a flag for that, which is much cheaper to read. A condition on `dates` is
-        given here since DuckDB does not carry one through the join.
+        Each of the columns `marked` also gets a flag for that, which is much cheaper to read. If only a `part` is
+        wanted, most other rows are left out before the joins, since DuckDB does not carry a condition through them.
         """
 
         def dated(rows: str) -> str:
-            return f"(FROM {rows} WHERE {dates})" if dates else rows
+            return rows if part is None else f"(FROM {rows} WHERE {dates_of(part)})"
 
         join = f"FULL JOIN {{}} b USING ({identifiers(dataset.key)})"
         if dataset is EQUITY_DAYS and (self._has(SECURITY_DAYS) or self._has(PRICE_DAYS)):
-            other, shared = self._other_equity(dates), dataset.names
+            other, shared = self._other_equity(part), dataset.names
         elif dataset is FUNDAMENTALS and self._has(FILERS):
             other, shared, join = self._filers(), ["sic", "ticker"], "LEFT JOIN {} b USING (firm_id)"
         elif table := derived_table(dataset):
@@ -75,7 +76,7 @@ class Vintage:
             FROM {dated(self.loaded(dataset))} a {join.format(other)})"""
 
     def linking(self) -> str:
-        """The tables of a WITH clause that give each security its company, and each company its firms."""
+        """Tables for a WITH clause: `classes` gives each security's company, and `spells` each company's firms."""
         return _linking(self.loaded(SECURITY_DAYS), self.loaded(SECURITY_LINKS))
 
     def _has(self, dataset: Dataset) -> bool:
@@ -89,38 +90,44 @@ class Vintage:
         SELECT ticker, any_value(sic), ticker, bool_or(simulated) FROM filers
         WHERE ticker NOT IN (SELECT firm_id FROM filers) GROUP BY ticker HAVING count(*) = 1)"""
 
-    def _other_equity(self, dates: str | None) -> str:
+    def _other_equity(self, part: Part | None) -> str:
         """CRSP's day of a firm wins over that of a file of prices."""
         if not self._has(PRICE_DAYS):
-            return self._firm_equity(dates)
+            return self._firm_equity(part)
         priced = f"""(
         SELECT s.firm_id, p.date, p.ret, p.close * s.shares AS market_equity, p.simulated OR s.simulated AS simulated
-        FROM (FROM {self.loaded(PRICE_DAYS)} WHERE {dates or "true"}) p
+        FROM (FROM {self.loaded(PRICE_DAYS)} WHERE {dates_of(part)}) p
         ASOF JOIN {self.result(SHARE_COUNTS)} s ON p.ticker = s.ticker AND p.date >= s.date
         WHERE s.status NOT IN ({", ".join(map(literal, NOT_THE_FIRMS))}))"""
         if not self._has(SECURITY_DAYS):
             return priced
         return f"""(
-        WITH crsp AS {self._firm_equity(dates)}
+        WITH crsp AS {self._firm_equity(part)}
         FROM crsp UNION ALL FROM {priced} ANTI JOIN crsp USING (firm_id, date))"""
 
-    def _firm_equity(self, dates: str | None) -> str:
+    def _firm_equity(self, part: Part | None) -> str:
         """Sum each company's share classes under the firm that its link names on that day.
 
         A company without a link keeps its CRSP number. The return is that of the linked class, or else the largest.
         Equity is null on a day when any class lacks a value, since a part of the sum would look like a crash.
+
+        Each condition of the join compares one side with the other. With any other kind, DuckDB 1.5 would try every
+        row against every link. So the week after a link, which serves only rows without a value, is ruled out later.
         """
+        has_link = "p.firm_id IS NOT NULL AND NOT (p.is_after AND s.market_equity IS NOT NULL)"
+        linked = f"""(
+            SELECT CASE WHEN {has_link} THEN p.firm_id ELSE c.company END AS firm_id, s.date, s.ret, s.market_equity,
+                s.simulated, {has_link} AND s.permno = p.permno AS is_linked_class
+            FROM {self.loaded(SECURITY_DAYS)} s
+            JOIN classes c ON c.permno = s.permno AND c.permco IS NOT DISTINCT FROM s.permco
+            LEFT JOIN spells p ON p.company = c.company AND s.date >= p.start AND s.date < p.stop)"""
         return f"""(
         WITH {self.linking()}
-        SELECT coalesce(p.firm_id, s.company) AS firm_id, s.date,
-            arg_max_null(s.ret, CASE WHEN s.permno = p.permno THEN 1e15 ELSE 0 END + coalesce(s.market_equity, 0))
-                AS ret,
-            CASE WHEN count(s.market_equity) = count(*) THEN sum(s.market_equity) END AS market_equity,
-            bool_or(s.simulated) AS simulated
-        FROM (SELECT *, {COMPANY} AS company FROM securities WHERE {dates or "true"}) s
-        LEFT JOIN spells p ON p.company = s.company AND s.date >= p.start AND s.date < p.stop
-            AND NOT (p.is_after AND s.market_equity IS NOT NULL)
-        GROUP BY 1, 2)"""
+        SELECT firm_id, date,
+            arg_max_null(ret, CASE WHEN is_linked_class THEN 1e15 ELSE 0 END + coalesce(market_equity, 0)) AS ret,
+            CASE WHEN count(market_equity) = count(*) THEN sum(market_equity) END AS market_equity,
+            bool_or(simulated) AS simulated
+        FROM {rows_in_part(linked, part)} GROUP BY firm_id, date)"""
 
 
 def parts_of(dataset: Dataset) -> list[Table]:
@@ -149,16 +156,14 @@ def _linking(securities: str, links: str) -> str:
                 FROM {links} WHERE permco IS NOT NULL
             ) GROUP BY permno
         ),
-        securities AS NOT MATERIALIZED (
-            SELECT d.* REPLACE (coalesce(d.permco, o.permco) AS permco)
-            FROM {securities} d LEFT JOIN owners o USING (permno)
+        classes AS MATERIALIZED (
+            SELECT permno, d.permco, coalesce('permco:' || coalesce(d.permco, o.permco), 'permno:' || permno) AS company
+            FROM (SELECT DISTINCT permno, permco FROM {securities}) d LEFT JOIN owners o USING (permno)
         ),
         links AS (
-            SELECT coalesce('permco:' || s.permco, 'permno:' || permno) AS company, permno, firm_id, is_primary,
-                is_after, link_start,
+            SELECT company, permno, firm_id, is_primary, is_after, link_start,
                 coalesce(link_end, DATE '9999-01-01') + CASE WHEN is_after THEN 8 ELSE 1 END AS stop
-            FROM {links} JOIN (SELECT DISTINCT permno, permco FROM securities) s USING (permno),
-                (VALUES (false), (true)) spans(is_after)
+            FROM (SELECT *, unnest([false, true]) AS is_after FROM {links}) JOIN classes USING (permno)
         ),
         edges AS (
             SELECT company, edge AS start, lead(edge) OVER (PARTITION BY company ORDER BY edge) AS stop
