@@ -28,6 +28,8 @@ DAY = Field("date", "date", "Day", period="day")
 MONTH = Field("date", "date", "Last day of the month", period="month")
 SPREAD = rate("spread", "Credit spread, decimal per year", low=-0.1, high=10, typical=(1e-4, 0.15))
 EDF = rate("edf", "One-year default probability, decimal", low=0, high=1, typical=(1e-5, 0.2))
+SPREAD_YEARS = Field("spread_years", "real", "Years to maturity of the spread's bonds or contract", low=0, high=150)
+TERM_EDF = replace(EDF, name="term_edf", comment="Default probability per year over spread_years, decimal")
 LEVERAGE = rate("leverage", "Long-term debt over market equity", low=0, typical=(0, 15))
 RATING = Field("rating", "text", "Credit rating on the S&P scale; null if not rated", role="rating")
 INDUSTRY = Field("industry", "text", "Industry, in any one classification")
@@ -79,6 +81,8 @@ FIRM_QUARTERS = Dataset(
         INDUSTRY,
         SALES,
         *_CODES,
+        SPREAD_YEARS,
+        TERM_EDF,
     ),
 )
 FIRM_MONTHS = Dataset(
@@ -99,6 +103,8 @@ FIRM_MONTHS = Dataset(
         RATING,
         INDUSTRY,
         *_CODES,
+        SPREAD_YEARS,
+        TERM_EDF,
     ),
 )
 BOND_MONTHS = Dataset(
@@ -228,7 +234,8 @@ SPREAD_DAYS = Dataset(
         RATING,
         *_OTHER_IDS,
         _identifier("redcode", "Markit's code of the reference entity"),
-        Field("contract", "text", "Tenor, rank, currency and restructuring clause of a CDS"),
+        Field("contract", "text", "Tenor, rank, currency and restructuring clause of a CDS", aliases=("tenor",)),
+        replace(SPREAD_YEARS, comment="Years to maturity; where it is null, the tenor in contract gives them"),
     ),
     published=False,
 )

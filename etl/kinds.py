@@ -98,7 +98,8 @@ _OWN_READERS = {
     "factors": "daily:read_factors",
     "equity_days": "daily:read_equity_days",
     "security_days": "daily:read_security_days",
-    "firm_months": "ratings:read_firm_months",
+    "firm_months": "firm_panels:read_firm_months",
+    "firm_quarters": "firm_panels:read_firm_quarters",
 }
 FRENCH_INDUSTRIES = Kind("french", datasets.INDUSTRY_RANGES, "", "french:read_industries", whole_series=True)
 FISD_RATINGS = Kind("fisd", datasets.RATINGS, "", "fisd:read_fisd_ratings")

@@ -1,5 +1,6 @@
 """Markit's CDS quotes, with a row for each contract and tenor or a column for each tenor. One contract is read."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -40,4 +41,8 @@ def read_markit(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
         if "docclause" in terms:
             rank = pl.col("docclause").replace_strict(_CLAUSES, range(len(_CLAUSES)), default=len(_CLAUSES))
             rows = rows.with_columns(rank.alias(RANK))
+        # With a column for each tenor, the heading names it.
+        named = re.fullmatch(r"spread_?(\d+[ym])", plain_name(reading.columns["spread"][0]))
+        if named and "tenor" not in terms:
+            rows, terms = rows.with_columns(tenor=pl.lit(named[1].upper())), ["tenor", *terms]
         yield rows.with_columns(contract=pl.concat_str(terms, separator=" ", ignore_nulls=True)) if terms else rows

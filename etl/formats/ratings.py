@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from etl.datasets import FIRM_MONTHS, RATINGS
+from etl.datasets import RATINGS
 from etl.delivery import FileReading
 from etl.fields import Field
 from etl.files.source import plain_name
@@ -65,12 +65,6 @@ def read_ratings(path: Path, reading: FileReading, fields: Sequence[Field] = FIE
         if is_monthly:
             reading.note("It has a row for each month, so no rating is carried beyond its month.")
     yield rows
-
-
-def read_firm_months(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
-    for rows in read_file(path, FIRM_MONTHS.columns, FIRM_MONTHS.key, reading):
-        note_if_events(rows, "firm_id", reading)
-        yield rows
 
 
 def note_if_events(rows: pl.DataFrame, unit: str, reading: FileReading) -> None:

@@ -24,6 +24,8 @@ _QUARTER_FLOWS = "sales|cost_of_goods|research|depreciation|operating_earnings|e
 _OTHER_MEANINGS = (
     ("spread", r"t_spread", "a bid-ask spread in WRDS's bond files"),
     ("spread", r"(.+_)?(bid_?ask|bid_?offer)(_.+)?", "a bid-ask spread"),
+    ("edf|term_edf", r"(.+_)?(cedf|cum|cumulative)(?![a-z]).*", "a cumulative probability, which is cumulative_edf"),
+    ("edf", r"(edf|pd)_?([2-9]|10)_?(y|yr|years?)?(_.+)?", "a probability over several years, which is term_edf"),
     (_QUARTER_FLOWS, rf"{_FLOW_ITEMS}", "a whole year's flow in Compustat"),
     (_QUARTER_FLOWS, rf"({_FLOW_ITEMS})y|(.+_)?ytd(_.+)?", "a sum for the year to date"),
     (_QUARTER_FLOWS, r"(.+_)?(ttm|ltm|annual)(_.+)?", "a whole year's flow"),
@@ -65,7 +67,20 @@ def check_headings(headings: Mapping[str, str], fields: Sequence[Field], reading
             if field.vendor_headings:
                 raise reading.refusal(f'column "{heading}" is {meaning}, and not {field.name}. Leave that --map out.')
             reading.note(f'Check that "{heading}" is {field.name}: such a heading is usually {meaning}.')
+    _note_tenor(headings, fields, reading)
     _check_money(headings, [own for own in fields if own.unit in MONEY_UNITS and own.name in headings], reading)
+
+
+def _note_tenor(headings: Mapping[str, str], fields: Sequence[Field], reading: FileReading) -> None:
+    """A heading's "10y" may as well mean the Treasury that a spread is over, so the user is asked to state it."""
+    can_be_stated = any(field.name == "spread_years" and not field.vendor_headings for field in fields)
+    is_stated = {"spread_years", "contract"} & {*headings, *reading.options.constant}
+    tenor = re.search(r"\b(\d+) (y|yrs?|years?)\b", " ".join(_words(headings.get("spread", ""))))
+    if can_be_stated and not is_stated and tenor and tenor[1] != "5":
+        reading.note(
+            f'If "{headings["spread"]}" is a spread of {tenor[1]} years, pass --constant spread_years={tenor[1]}. '
+            "Otherwise term_edf assumes five."
+        )
 
 
 def _check_money(headings: Mapping[str, str], fields: Sequence[Field], reading: FileReading) -> None:

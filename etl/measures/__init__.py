@@ -113,19 +113,21 @@ STEPS = (
     Estimator(
         name="firm-measures",
         summary="Leverage, EDF, spread, rating and industry by firm, for months and quarters",
-        method_version=4,
+        method_version=5,
         settings=settings.FirmSettings,
         inputs=lambda _: (
             _if_any(
                 "fundamentals", *_DEBT, "market_equity", "sales", "rating", "industry", "naics", "sic", *_IDENTIFIERS
             ),
             _if_any("equity_months", *tables.EQUITY_MONTHS.names),
-            _if_any("default_distances", "distance_to_default", "status"),
+            _if_any("default_distances", "distance_to_default", "status", *tables.ASSETS),
             _if_any("bond_months", "spread", "issuer", *_BOND_TERMS, loaded_only=True),
             _if_any("derived_bond_months", *tables.DERIVED_BOND_MONTHS.names),
-            _if_any("spread_days", "spread", "rating", *_IDENTIFIERS, "redcode", streamed=True),
+            _if_any(
+                "spread_days", "spread", "rating", *_IDENTIFIERS, "redcode", "contract", "spread_years", streamed=True
+            ),
             _if_any("firm_months", *FIRM_MONTHS.names, loaded_only=True),
-            _if_any("firm_quarters", "leverage", "edf", loaded_only=True),
+            _if_any("firm_quarters", "leverage", "edf", "spread", *tables.TERM, loaded_only=True),
             _if_any("industry_ranges", "industry"),
             _LINKS,
             _if_any("ratings", "rating", "end_date", *_IDENTIFIERS),

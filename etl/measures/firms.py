@@ -5,29 +5,31 @@ from datetime import timedelta
 from functools import reduce
 from operator import or_
 
-import numpy as np
 import polars as pl
-from scipy.special import ndtr, stdtr
 
+from etl.datasets import FIRM_MONTHS, FIRM_QUARTERS
 from etl.measures.accounts import Accounts, fallbacks, months_between
+from etl.measures.default_probabilities import edf_from_distance, with_edf, with_term_edf
 from etl.measures.known import FALLBACKS, FROM_ACCOUNTS, LASTING, Firms
+from etl.measures.maturities import stated_years, with_next_maturity
 from etl.measures.portfolios import BOND_DETAILS, firm_spreads, first_served, from_bonds, from_quotes
 from etl.measures.settings import FirmSettings
-from etl.measures.tables import CODES, DERIVED_FIRM_MONTHS, DERIVED_FIRM_QUARTERS
+from etl.measures.tables import ASSETS, CODES, DEFAULT_DISTANCES, DERIVED_FIRM_MONTHS, DERIVED_FIRM_QUARTERS, TERM
 from etl.measures.unlinked import link_tables, spans
-from models.framework.arrays import Array
 from models.framework.declarations import Result, Table
 from models.framework.parts import FIRST, LAST, Part, Source, Workings, differing
 from models.framework.proxies import proxy_note
 from models.framework.series import period_end
 
+__all__ = ["edf_from_distance", "firm_measures", "patch"]  # the first was released from this module
+
 STRETCH_ROWS = 200_000
 _KEY = ["firm_id", "date"]
 _VOLATILITIES = ("equity_volatility", "aggregate_volatility", "idiosyncratic_volatility")
 _DATED = ("fundamentals", "firm_months", "firm_quarters")
-_LOADED = {name: f"{name}_loaded" for name in ("market_leverage", "book_leverage")}
+_LOADED = {name: f"{name}_loaded" for name in ("market_leverage", "book_leverage")} | {"term_edf": "monthly_term_edf"}
 # Kept beside the tables' columns, for the notes and for the check of units.
-_PROXIES, _SIZES = (*FALLBACKS, "is_mapped"), ("assets", "long_term_debt")
+_PROXIES, _SIZES = (*FALLBACKS, "is_mapped", "is_term_mapped", "serves_spread"), ("assets", "long_term_debt")
 
 
 def firm_measures(
@@ -41,17 +43,18 @@ def firm_measures(
     **lasting: pl.DataFrame,
 ) -> Result:
     """`lasting` has the datasets that `Firms.of` takes."""
+    default_distances = DEFAULT_DISTANCES.completed(default_distances, ASSETS)
+    for dataset in (FIRM_MONTHS, FIRM_QUARTERS):
+        lasting[dataset.name] = dataset.completed(lasting[dataset.name], ("spread", *TERM))
     firms = Firms.of(settings, **lasting)
     workings = from_bonds(bond_months, derived_bond_months, settings) | {"quotes": from_quotes(spread_days, settings)}
     quotes, dated = firms.quotes_of(workings["quotes"]), [lasting[name] for name in _DATED]
-    pieces = [
-        _assembled(
-            firms,
-            firm_spreads(workings["bonds"], quotes, part, settings),
-            *map(part.within, (equity_months, default_distances, *dated)),
-        )
-        for part in _stretches(equity_months["date"])
-    ]
+    pieces = []
+    for part in _stretches(equity_months["date"]):
+        needed = _with_next_quarter(part)
+        spreads = firm_spreads(workings["bonds"], quotes, needed, settings)
+        assembled = _assembled(firms, spreads, *map(needed.within, (equity_months, default_distances, *dated)))
+        pieces.append([part.within(rows) for rows in assembled])
     months, quarters = (pl.concat(own) for own in zip(*pieces, strict=True))
     return _result({**workings, "months": months, "quarters": quarters, **firms.workings}, firms)
 
@@ -84,12 +87,18 @@ def patch(earlier: Workings, *, settings: FirmSettings, **sources: Source) -> Re
         )
         changed |= Part.of(differing(*served).with_columns(date=FIRST), "firm_id").always()
 
-    if reached := changed.widened("1q"):
-        spreads = firm_spreads(workings["bonds"], quotes, reached, settings)
-        assembled = _assembled(firms, spreads, *(source.read(reached) for source in (equity, distances, *dated)))
+    if reached := changed.widened("1q", before="1q"):
+        needed = _with_next_quarter(reached)
+        spreads = firm_spreads(workings["bonds"], quotes, needed, settings)
+        assembled = _assembled(firms, spreads, *(source.read(needed) for source in (equity, distances, *dated)))
         for name, rows in zip(("months", "quarters"), assembled, strict=True):
             workings[name] = reached.replaced(earlier[name], rows)
     return _result(workings, firms, reached)
+
+
+def _with_next_quarter(part: Part) -> Part:
+    """A quarter may take the maturity of the next one's spread. So a change also reaches the quarter before it."""
+    return part.widened("1q", after="1q")
 
 
 def _stretches(dates: pl.Series) -> list[Part]:
@@ -122,12 +131,25 @@ def _assembled(
         .join(firm_months.drop(CODES, strict=False).rename(_LOADED), on=_KEY, how="left", suffix="_loaded")
         .pipe(firms.with_ratings)
         .with_columns(rating=pl.coalesce("event_rating", "rating", "monthly_rating", "issuer_rating"))
-        .pipe(_with_edf, settings)
+        .pipe(with_edf, settings)
     )
     monthly = _with_leverage(months.join(observed, on=_KEY, how="semi"), accounts, max_age=0)
-    quarterly = _with_leverage(_quarters(months, settings), accounts, max_age=2)
-    quarterly = quarterly.filter(pl.any_horizontal(pl.col("leverage", "spread", "edf").is_not_null()))
-    quarterly = quarterly.drop("edf_loaded").join(firm_quarters, on=_KEY, how="left", suffix="_loaded")
+    monthly = monthly.with_columns(
+        **stated_years("spread_years", "firm_months", "spread_source"),
+        serves_spread=pl.coalesce("spread_loaded", "spread").is_not_null(),
+        term_edf_loaded="monthly_term_edf",
+    ).pipe(with_term_edf, settings)
+
+    has_measure = pl.any_horizontal(pl.col("leverage", "spread", "edf", "monthly_term_edf").is_not_null())
+    quarterly = (
+        _with_leverage(_quarters(months, settings), accounts, max_age=2)
+        .filter(has_measure)
+        .drop("edf_loaded", "spread_loaded", "spread_years_loaded")
+        .join(firm_quarters.rename({"term_edf": "term_edf_loaded"}), on=_KEY, how="left", suffix="_loaded")
+        .with_columns(**stated_years("spread_years", "firm_quarters", "spread_years_source"))
+        .pipe(with_next_maturity, firm_quarters)
+        .pipe(with_term_edf, settings)
+    )
 
     monthly = _with_proxies(monthly, ("market_leverage", "book_leverage"), settings)
     # A loaded quarter needs a row here to learn its rating, or from the accounts that its firm is financial.
@@ -179,15 +201,6 @@ def _links(workings: Workings, firms: Firms) -> tuple[dict[Table, pl.DataFrame],
     return link_tables(named, issuers, firms.issuer_names, can_link=bool(firms.own_ids.height))
 
 
-def edf_from_distance(distance: Array, settings: FirmSettings) -> Array:
-    if settings.edf_mapping == "table":
-        distances, edfs = zip(*settings.edf_table, strict=True)
-        edf = np.exp(np.interp(distance, distances, np.log(edfs)))
-    else:
-        edf = ndtr(-distance) if settings.edf_mapping == "normal" else stdtr(settings.edf_degrees_of_freedom, -distance)
-    return np.asarray(np.clip(edf, *settings.edf_bounds))
-
-
 def _with_proxies(rows: pl.DataFrame, leverages: tuple[str, ...], settings: FirmSettings) -> pl.DataFrame:
     """Mark the proxies behind those of a row's values that no loaded one hides."""
 
@@ -197,6 +210,7 @@ def _with_proxies(rows: pl.DataFrame, leverages: tuple[str, ...], settings: Firm
     return rows.with_columns(
         *(pl.when(is_shown(*leverages)).then(name) for name in FALLBACKS),
         is_mapped=is_shown("edf") & (pl.col("edf_source") == settings.edf_mapping),
+        is_term_mapped=is_shown("term_edf") & (pl.col("term_edf_source") == settings.edf_mapping),
     )
 
 
@@ -207,24 +221,35 @@ def _notes(rows: pl.DataFrame, view: str, settings: FirmSettings) -> list[str]:
         texts = {"total debt": [text for name in FALLBACKS for text in fallbacks(rows, name, "rows")]}
     if mapped := rows["is_mapped"].sum():
         texts["edf"] = [f"{mapped:,} values come from distances by the {settings.edf_mapping} mapping."]
-    return [proxy_note(text, subject, view) for subject, own in texts.items() for text in own]
+    texts |= _term_notes(rows, settings)
+    return [proxy_note(text, subject, view) for subject, lines in texts.items() for text in lines]
+
+
+def _term_notes(rows: pl.DataFrame, settings: FirmSettings) -> dict[str, list[str]]:
+    """A maturity is counted only where a spread rests on it."""
+    counts = rows.select(
+        mapped=pl.col("is_term_mapped").sum(),
+        assumed=(pl.col("serves_spread") & (pl.col("spread_years_source") == "assumed")).sum(),
+        shortened=(pl.col("is_term_mapped") & (pl.col("spread_years") > settings.max_term_years)).sum(),
+    )
+    mapped, assumed, shortened = counts.row(0)
+    texts: dict[str, list[str]] = {"term_edf": [], "spread_years": []}
+    if mapped:
+        texts["term_edf"].append(f"{mapped:,} values come from assets by the {settings.edf_mapping} mapping.")
+    if shortened:
+        years = f"{settings.max_term_years:g} years"
+        texts["term_edf"].append(f"{shortened:,} values cover {years}, though their spread's maturity is longer.")
+    if assumed:
+        texts["spread_years"].append(
+            f"{settings.assumed_spread_years:g} years stand in for the spread's maturity in {assumed:,} rows. "
+            "To state it, load the spreads with --constant spread_years=YEARS."
+        )
+    return texts
 
 
 def _with_codes(rows: pl.DataFrame, codes: pl.DataFrame) -> pl.DataFrame:
     """A code holds until the firm's next one, however old it is."""
     return rows.sort("date").join_asof(codes, on="date", by="firm_id", check_sortedness=False)
-
-
-def _with_edf(months: pl.DataFrame, settings: FirmSettings) -> pl.DataFrame:
-    """A firm without debt is infinitely far from default, and gets the least EDF."""
-    distance = pl.coalesce("distance_to_default_loaded", "distance_to_default", pl.when(status="no_debt").then(np.inf))
-    edf = pl.Series(edf_from_distance(months.select(distance).to_series().to_numpy(), settings)).fill_nan(None)
-    mapped = edf.is_not_null() & months["edf"].is_null()
-    return months.with_columns(
-        edf_loaded="edf",
-        edf=pl.when(mapped).then(edf),
-        edf_source=pl.when(mapped).then(pl.lit(settings.edf_mapping)),
-    )
 
 
 def _with_leverage(rows: pl.DataFrame, accounts: Accounts, max_age: int) -> pl.DataFrame:
@@ -259,6 +284,7 @@ def _quarters(months: pl.DataFrame, settings: FirmSettings) -> pl.DataFrame:
         spread=pl.coalesce("spread_loaded", "quarter_spread"),
         edf_source=source("edf"),
         spread_source=source("spread"),
+        **stated_years("quarter_years", "firm_months", "spread_source"),
     )
     position = pl.col("date").dt.month() % 3
     chosen = {"first-month": position == 1, "last-month": position == 0, "mean": pl.lit(True)}[settings.quarter_spread]
@@ -266,7 +292,14 @@ def _quarters(months: pl.DataFrame, settings: FirmSettings) -> pl.DataFrame:
         months.filter(chosen, pl.col("spread").is_not_null())
         .sort(_KEY)
         .group_by("firm_id", period_end(pl.col("date"), "quarterly"))
-        .agg(pl.col("spread", *BOND_DETAILS).mean(), pl.col("spread_source").first())
+        .agg(
+            pl.col("spread", "spread_years", *BOND_DETAILS).mean(),
+            pl.col("spread_source").first(),
+            pl.col("spread_years_source").filter(pl.col("spread_years").is_not_null()).first(),
+        )
     )
-    ends = months.filter(position == 0).drop("spread", "spread_source", *BOND_DETAILS)
-    return ends.join(spreads, on=_KEY, how="left")
+    ends = months.filter(position == 0).select(pl.exclude(set(spreads.columns) - set(_KEY)))
+    # A panel of months may have rows at the quarters' ends alone.
+    return ends.join(spreads, on=_KEY, how="left").with_columns(
+        pl.coalesce("spread_years", "spread_years_loaded"), pl.col("spread_years_source").fill_null("firm_months")
+    )

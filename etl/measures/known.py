@@ -6,6 +6,7 @@ import polars as pl
 
 from etl.measures.accounts import DATING, Accounts, is_between_balance_sheets
 from etl.measures.linking import bare_filers, directory_of, one_each, relinked, relinked_events
+from etl.measures.portfolios import SPREADS
 from etl.measures.ratings import OTHER_AGENCIES, rating_changes, with_rating
 from etl.measures.settings import FirmSettings
 from etl.measures.tables import CODES
@@ -89,7 +90,7 @@ class Firms(NamedTuple):
 
     def quotes_of(self, quotes: pl.DataFrame) -> pl.DataFrame:
         """Months of quotes under their firms."""
-        return one_each(self.linked(quotes), _KEY).select(*_KEY, "spread", "quarter_spread", "rating", "spread_source")
+        return one_each(self.linked(quotes), _KEY).select(*_KEY, *SPREADS, "rating", "spread_source")
 
     def with_ratings(self, rows: pl.DataFrame) -> pl.DataFrame:
         rows = with_rating(rows, self.event_ratings, "firm_id", "event_rating")

@@ -4,7 +4,9 @@ from collections.abc import Iterable
 
 import polars as pl
 
+from etl.datasets import SPREAD_DAYS
 from etl.measures.linking import IDENTIFIERS
+from etl.measures.maturities import tenor_years
 from etl.measures.settings import FirmSettings, Summary
 from models.classifications import is_defaulted, is_senior_unsecured
 from models.framework.parts import Part
@@ -14,11 +16,12 @@ from models.ratings import INVESTMENT_GRADES, SCALE
 
 _KEY = ["firm_id", "date"]
 BOND_DETAILS = ("n_bonds", "bond_years", "bond_par")  # of the bonds in quarter_spread
+# A month's spread and its maturity, in the form that firm_months has and in the form that quarters use.
+SPREADS = ("spread", "spread_years", "quarter_spread", "quarter_years")
 _SCHEMA = {
     "firm_id": pl.String,
     "date": pl.Date,
-    "spread": pl.Float64,
-    "quarter_spread": pl.Float64,
+    **dict.fromkeys(SPREADS, pl.Float64),
     "rating": pl.String,
     **dict.fromkeys(IDENTIFIERS, pl.String),
     "spread_source": pl.String,
@@ -26,14 +29,14 @@ _SCHEMA = {
 
 
 def firm_spreads(bonds: pl.DataFrame, quotes: pl.DataFrame, part: Part, settings: FirmSettings) -> pl.DataFrame:
-    """By firm and month: `spread`, `quarter_spread` (the form that quarters use) and `rating`."""
+    """By firm and month: `SPREADS`, their source and details, and `rating`."""
     first, second = map(part.within, _in_order(bonds, quotes, settings))
     served = first_served(bonds, quotes, settings)
     chosen = pl.concat([bonds.clear(), first.drop_nulls("spread")], how="diagonal")
     if settings.spread_source.endswith("first"):
         chosen = pl.concat([chosen, second.drop_nulls("spread").join(served, on="firm_id", how="anti")], how="diagonal")
     ratings = pl.concat(own.select(*_KEY, "rating") for own in (first, second)).drop_nulls().unique(_KEY, keep="first")
-    return chosen.select(*_KEY, "spread", "quarter_spread", "spread_source", *BOND_DETAILS).join(
+    return chosen.select(*_KEY, *SPREADS, "spread_source", *BOND_DETAILS).join(
         ratings, on=_KEY, how="full", coalesce=True
     )
 
@@ -89,7 +92,7 @@ def from_bonds(loaded: pl.DataFrame, derived: pl.DataFrame, settings: FirmSettin
         name=pl.max("issuer"), n_bonds=pl.len().cast(pl.Int64)
     )
     bonds = bonds.filter(pl.col("reason").is_null()).with_columns(pl.when(~is_small).then("quarter_spread"))
-    portfolios = _portfolios(bonds).with_columns(spread_source=pl.lit("bonds"))
+    portfolios = _portfolios(bonds).with_columns(quarter_years="bond_years", spread_source=pl.lit("bonds"))
     return {"bonds": portfolios, "left_out": dropped, "strays": strays, "issuers": issuers}
 
 
@@ -103,6 +106,7 @@ def _portfolios(bonds: pl.DataFrame) -> pl.DataFrame:
     used, value, risk = pl.col("quarter_spread").is_not_null(), pl.col("value"), pl.col("value") * size("duration")
     weighted = {
         "spread": (pl.col("spread"), risk),
+        "spread_years": (pl.when(pl.col("spread").is_not_null()).then("years_to_maturity"), risk),
         "quarter_spread": (pl.col("quarter_spread"), risk),
         "rating": (pl.col("rating").replace_strict({r: i for i, r in enumerate(SCALE)}, return_dtype=pl.Int64), value),
         "bond_years": (pl.when(used).then("years_to_maturity"), risk),
@@ -141,15 +145,20 @@ def from_quotes(spread_days: Iterable[pl.DataFrame], settings: FirmSettings) -> 
 
 
 def _quoted(days: pl.DataFrame, settings: FirmSettings) -> pl.DataFrame:
-    def summary(how: Summary) -> pl.Expr:
-        quotes = pl.col("spread").drop_nulls()
+    def summary(column: str, how: Summary) -> pl.Expr:
+        quotes = pl.col(column).drop_nulls()
         return {"mean": quotes.mean(), "median": quotes.median(), "last": quotes.last()}[how]
 
+    days = SPREAD_DAYS.completed(days, ("contract", "spread_years"))
+    years = pl.coalesce("spread_years", tenor_years(days["contract"]))
     return (
-        days.group_by("firm_id", pl.col("date").dt.month_end())
+        days.with_columns(years=pl.when(pl.col("spread").is_not_null()).then(years))
+        .group_by("firm_id", pl.col("date").dt.month_end())
         .agg(
-            spread=summary(settings.month_quotes),
-            quarter_spread=summary(settings.quarter_quotes),
+            spread=summary("spread", settings.month_quotes),
+            spread_years=summary("years", settings.month_quotes),
+            quarter_spread=summary("spread", settings.quarter_quotes),
+            quarter_years=summary("years", settings.quarter_quotes),
             **{name: pl.col(name).drop_nulls().last() for name in ("rating", *IDENTIFIERS)},
         )
         .with_columns(spread_source=pl.lit("quotes"))

@@ -128,6 +128,12 @@ class FirmSettings(AccountSettings, RatingSettings):
     """Pairs of distance and EDF, in order of distance. The log of EDF is interpolated, and is flat outside."""
     edf_bounds: tuple[float, float] = (0.0002, 0.20)
     """The least and greatest EDF."""
+    assumed_spread_years: float = Field(5, gt=0, le=150)
+    """The maturity of a spread for which nothing states one."""
+    max_term_years: float = Field(10, ge=1, le=150)
+    """A derived term_edf covers the spread's maturity, but at least one year and at most this many."""
+    term_risk_free_rate: float = Field(0.03, gt=-0.25, lt=0.5)
+    """The rate at which assets grow in a derived term_edf, a decimal per year."""
     quarter_bond_spread: Literal["tax-adjusted", "synthetic"] = "tax-adjusted"
     """The form of bond spread in firm_quarters. A bond's loaded spread is used as it is."""
     quarter_spread: Literal["first-month", "mean", "last-month"] = "first-month"

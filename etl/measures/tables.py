@@ -10,6 +10,8 @@ CONSTANT_MATURITIES = {
     **{float(n): (f"GS{n}", f"DGS{n}") for n in (1, 2, 3, 5, 7, 10, 20, 30)},
 }
 CODES = ("naics", "sic")
+TERM = ("spread_years", "term_edf")
+ASSETS = ("asset_value", "default_point", "asset_volatility")  # the columns of default_distances behind term_edf
 # The columns of bond_months that the datasets bonds and ratings fill.
 TERMS = (
     "par",
@@ -51,8 +53,17 @@ def _plain(table: Table, *names: str) -> tuple[Column, ...]:
     return tuple(Column(c.name, c.type, c.comment) for c in table.columns if not names or c.name in names)
 
 
-def _uncoded(table: Table) -> tuple[Column, ...]:
-    return tuple(column for column in _plain(table) if column.name not in CODES)
+def _first_columns(table: Table) -> tuple[Column, ...]:
+    """Later columns are listed apart, so that those of a released view keep their positions."""
+    return tuple(column for column in _plain(table) if column.name not in (*CODES, *TERM))
+
+
+_TERM_COLUMNS = (
+    *_plain(FIRM_MONTHS, *TERM),
+    Column("spread_years_source", "text", "bonds, quotes, firm_months, firm_quarters, next_quarter or assumed"),
+    Column("term_edf_source", "text", "firm_months, or the mapping that made this proxy"),
+)
+_TERM_NAMES = tuple(column.name for column in _TERM_COLUMNS)
 
 
 TREASURY_MONTHS = Table(
@@ -182,8 +193,14 @@ DERIVED_FIRM_MONTHS = Table(
     name="derived_firm_months",
     comment="Monthly firm measures from accounts, equity and spreads",
     key=FIRM_MONTHS.key,
-    columns=(*_uncoded(FIRM_MONTHS), *_plain(FIRM_QUARTERS, "leverage"), *_FIRM_SOURCES, *_plain(FIRM_MONTHS, *CODES)),
-    later=CODES,
+    columns=(
+        *_first_columns(FIRM_MONTHS),
+        *_plain(FIRM_QUARTERS, "leverage"),
+        *_FIRM_SOURCES,
+        *_plain(FIRM_MONTHS, *CODES),
+        *_TERM_COLUMNS,
+    ),
+    later=(*CODES, *_TERM_NAMES),
     estimates={"spread": None},
 )
 DERIVED_FIRM_QUARTERS = Table(
@@ -191,7 +208,7 @@ DERIVED_FIRM_QUARTERS = Table(
     comment="Quarterly firm measures from accounts, equity and spreads",
     key=FIRM_QUARTERS.key,
     columns=(
-        *_uncoded(FIRM_QUARTERS),
+        *_first_columns(FIRM_QUARTERS),
         *_plain(FIRM_MONTHS, "market_leverage", "book_leverage"),
         *_FIRM_SOURCES,
         *_plain(FIRM_QUARTERS, *CODES),
@@ -199,8 +216,9 @@ DERIVED_FIRM_QUARTERS = Table(
         Column("bond_years", "real", "Their years to maturity, weighted as their spreads are"),
         Column("bond_par", "real", "Their amount outstanding; money"),
         Column("traded_share", "real", "That amount over long-term debt"),
+        *_TERM_COLUMNS,
     ),
-    later=(*CODES, "n_bonds", "bond_years", "bond_par", "traded_share"),
+    later=(*CODES, "n_bonds", "bond_years", "bond_par", "traded_share", *_TERM_NAMES),
     estimates={"spread": None},
 )
 _NAME = (

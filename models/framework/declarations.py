@@ -87,6 +87,13 @@ class Table:
 
         return in_order(self.typed(frame), self.key)
 
+    def completed(self, frame: pl.DataFrame, names: Iterable[str]) -> pl.DataFrame:
+        """Add those of these columns that a frame lacks, as nulls. A program for an earlier release gives fewer."""
+        import polars as pl
+
+        lacking = [name for name in names if name not in frame.columns]
+        return frame.with_columns(pl.lit(None, self.schema[name]).alias(name) for name in lacking)
+
     def typed(self, frame: pl.DataFrame) -> pl.DataFrame:
         """As `conform`, but the rows keep their order."""
         import polars as pl
@@ -182,6 +189,8 @@ class Input:
     serves: tuple[str, ...] = ()
     # If given, that holds for these columns alone, which serve the next period's spreads.
     lagged: tuple[str, ...] = ()
+    # For a required column, what to tell a user whose data lack it, in place of the general advice.
+    remedies: Mapping[str, str] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from models.framework.declarations import PROXY, PROXY_FOR
 _SUBJECTS = {
     "total debt": ("market_leverage", "book_leverage"),
     "leverage": ("leverage", "market_leverage", "book_leverage"),
-    "default risk": ("distance_to_default", "edf"),
+    "default risk": ("distance_to_default", "edf", "term_edf"),
     "returns": (
         "equity_volatility",
         "aggregate_volatility",
@@ -19,6 +19,8 @@ _SUBJECTS = {
     ),
     "spread": ("spread", "synthetic_spread", "tax_adjusted_spread"),
     "edf": ("edf",),
+    "term_edf": ("term_edf",),
+    "spread_years": ("spread_years", "term_edf"),
     "par": ("par",),
 }
 _NOTE = re.compile(r"Proxy(?: for (?P<subject>[\w ]+))?:(?: in (?P<view>firm_months|firm_quarters),)?")
@@ -39,6 +41,5 @@ def passed_on(notes: Sequence[str], view: str, columns: Collection[str]) -> list
     named = [(note, match) for note in notes if (match := _NOTE.match(note)) and match["view"] in (None, view)]
     read = set(columns)
     # A quarter's EDF may be a loaded month's, which no distance stands behind.
-    if not any(match["subject"] == "edf" for _, match in named):
-        read.discard("edf")
+    read -= {"edf", "term_edf"} - {match["subject"] for _, match in named}
     return [note for note, match in named if read.intersection(_SUBJECTS.get(match["subject"], read))]

@@ -179,9 +179,12 @@ def _require(frame: pl.DataFrame, needed: Input, estimator: Estimator) -> None:
     if frame.is_empty():
         raise MissingInput(f"{estimator.name} needs {_how_to_get(needed)}")
     if lacking := [name for name in needed.required if not frame[name].count()]:
+        remedy = needed.remedies.get(lacking[0]) or (
+            f"Load what they are derived from; or load them, with --map {lacking[0]}=COLUMN if the file uses another "
+            "name."
+        )
         raise MissingInput(
-            f"{estimator.name} needs {' and '.join(lacking)} in {needed.name}, which has no such values. Load what "
-            f"they are derived from; or load them, with --map {lacking[0]}=COLUMN if the file uses another name."
+            f"{estimator.name} needs {' and '.join(lacking)} in {needed.name}, which has no such values. {remedy}"
         )
 
 

@@ -40,7 +40,7 @@ _BY_DATASET = {
 # What each column of the firm panels is derived from.
 _BY_COLUMN = {
     **dict.fromkeys(("leverage", "market_leverage", "book_leverage"), (_ACCOUNTS, _EQUITY)),
-    **dict.fromkeys(("edf", "distance_to_default"), (_ACCOUNTS, _EQUITY, _CURVE)),
+    **dict.fromkeys(("edf", "term_edf", "distance_to_default"), (_ACCOUNTS, _EQUITY, _CURVE)),
     **dict.fromkeys(("aggregate_volatility", "idiosyncratic_volatility"), (_EQUITY, _FACTORS)),
     "spread": (_SPREADS,),
 }

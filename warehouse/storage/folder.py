@@ -12,7 +12,7 @@ from pathlib import Path
 from models.framework.errors import BusyError, InputError
 
 # The Alembic revision that this release reads and writes.
-FORMAT = "0012"
+FORMAT = "0013"
 PathLike = str | os.PathLike[str]
 
 
