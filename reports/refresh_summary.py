@@ -20,7 +20,10 @@ def refresh_summary(steps: pl.DataFrame, latest: pl.DataFrame, material: pl.Data
     lines = [*_moves(material), *(f"{_title(row)} is withdrawn, since {row['reason']}." for row in withdrawn)]
     moves = "".join(f"{printable(line)}\n" for line in lines)
     if latest.height:
-        parts.append(f"Latest estimates\n{_latest(latest)}")
+        warnings = dict.fromkeys(
+            f"{_title(row)}: {row['warning']}\n" for row in latest.to_dicts() if row.get("warning")
+        )
+        parts.append(f"Latest estimates\n{_latest(latest)}{''.join(warnings)}")
     if latest.height or moves:
         parts.append(f"What moved materially\n{moves}" if moves else "No earlier estimate moved materially.\n")
     return "\n".join(parts)
@@ -82,7 +85,7 @@ def _title(row: Mapping[str, Any]) -> str:
 
 def _caution(row: Mapping[str, Any]) -> str:
     doubts = [row["status"]] if row["status"] not in (None, "ok") else []
-    return ", ".join([*doubts, *(flag for flag in ("stale", "simulated") if row[flag])])
+    return ", ".join([*doubts, *(flag for flag in ("warning", "stale", "simulated") if row.get(flag))])
 
 
 def _number(value: float | None, digits: int = 4) -> str:

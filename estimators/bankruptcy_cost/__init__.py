@@ -12,19 +12,24 @@ from models.framework.declarations import Estimator, Input, Result
 if TYPE_CHECKING:
     import polars as pl
 
-__all__ = ["ESTIMATOR", "STEADY", "BankruptcyCostSettings", "estimate"]
+__all__ = ["ESTIMATOR", "MATCHED", "STEADY", "BankruptcyCostSettings", "estimate"]
 
 
 def estimate(
-    firm_quarters: pl.DataFrame, settings: BankruptcyCostSettings | None = None, details: pl.DataFrame | None = None
+    firm_quarters: pl.DataFrame,
+    settings: BankruptcyCostSettings | None = None,
+    details: pl.DataFrame | None = None,
+    macro: pl.DataFrame | None = None,
+    default_rates: pl.DataFrame | None = None,
 ) -> Result:
     """Estimate μ for each quarter of a panel with the columns of the `firm_quarters` dataset.
 
     `details` has rows of derived_firm_quarters, which add firms' equity and bonds to the sample's summary.
+    `macro` may hold the Fed's series ebp, and `default_rates` recovery rates. Those two serve only the checks.
     """
     from estimators.bankruptcy_cost.estimation import estimate_panel
 
-    return estimate_panel(firm_quarters, settings or BankruptcyCostSettings(), details)
+    return estimate_panel(firm_quarters, settings or BankruptcyCostSettings(), details, macro, default_rates)
 
 
 def _update(
@@ -33,10 +38,12 @@ def _update(
     firm_quarters: pl.DataFrame,
     settings: BankruptcyCostSettings,
     details: pl.DataFrame | None = None,
+    macro: pl.DataFrame | None = None,
+    default_rates: pl.DataFrame | None = None,
 ) -> Result:
     from estimators.bankruptcy_cost.estimation import update_panel
 
-    return update_panel(earlier, before["firm_quarters"], firm_quarters, settings, details)
+    return update_panel(earlier, before["firm_quarters"], firm_quarters, settings, details, macro, default_rates)
 
 
 def _verdict(quarters: pl.DataFrame) -> list[str]:
@@ -47,18 +54,25 @@ def _verdict(quarters: pl.DataFrame) -> list[str]:
 
 _PAPERS_SAMPLE = {"exclude_financials": True, "exclude_defaulted": True}
 STEADY = {**_PAPERS_SAMPLE, "weighting": "variance", "smoothing": True, "carry_ratings": True, "trim_spread": False}
+MATCHED = {**STEADY, "edf_horizon": "spread"}
+_TERM_EDF_REMEDY = (
+    "It is the default probability per year over the life of the spread, which a one-year EDF does not give. Load "
+    "accounts and daily equity, from which it is derived; or a vendor's EDF over several years, with --map "
+    "term_edf=COLUMN or --map cumulative_edf=COLUMN. With one-year EDFs alone, use the specification steady."
+)
 ESTIMATOR = Estimator(
     name="bankruptcy-cost",
     summary="The share of a firm's assets lost in default, by quarter (Levin, Natalucci and Zakrajšek 2004)",
-    method_version=2,
+    method_version=3,
     settings=BankruptcyCostSettings,
     inputs=lambda settings: (
         Input(
             "firm_quarters",
-            ("leverage", "spread", "edf"),
+            ("leverage", "spread", settings.edf_column),
             settings.columns,
             serves=("firm_quarters",),
-            lagged=("leverage", "edf"),
+            lagged=("leverage", settings.edf_column),
+            remedies={"term_edf": _TERM_EDF_REMEDY},
         ),
         Input(
             "derived_firm_quarters",
@@ -68,13 +82,15 @@ ESTIMATOR = Estimator(
             serves=("firm_quarters",),
             lagged=("market_equity",),
         ),
+        Input("macro", optional=("value",), needed=False, series=("ebp",)),
+        Input("default_rates", optional=("recovery_rate", "loss_rate"), needed=False),
     ),
     tables=TABLES,
     estimate=estimate,
     update=_update,
     specifications={"benchmark": {}, "no-rating": {"rating_effects": False}},
-    variations={"steady": STEADY},
-    recommended={"benchmark": _PAPERS_SAMPLE, "no-rating": _PAPERS_SAMPLE, "steady": {}},
+    variations={"steady": STEADY, "matched": MATCHED},
+    recommended={"benchmark": _PAPERS_SAMPLE, "no-rating": _PAPERS_SAMPLE, "steady": {}, "matched": {}},
     shown_columns=("period", "n_obs", "effective_firms", "mu", "ci_low", "ci_high", "influence", "status"),
     shown_rows=8,
     verdict=_verdict,

@@ -5,6 +5,7 @@ import polars as pl
 from scipy.special import ndtri
 
 from estimators.bankruptcy_cost import tables
+from estimators.bankruptcy_cost.checks import doubts_of, outside_checks, yearly_recovery
 from estimators.bankruptcy_cost.contracts import distribution, firm_contracts
 from estimators.bankruptcy_cost.sample import NO_LAG, attrition, cross_sections, screened
 from estimators.bankruptcy_cost.series import estimate_series
@@ -17,9 +18,14 @@ from models.framework.errors import InputError
 
 
 def estimate_panel(
-    firm_quarters: pl.DataFrame, settings: BankruptcyCostSettings, details: pl.DataFrame | None = None
+    firm_quarters: pl.DataFrame,
+    settings: BankruptcyCostSettings,
+    details: pl.DataFrame | None = None,
+    macro: pl.DataFrame | None = None,
+    default_rates: pl.DataFrame | None = None,
 ) -> Result:
-    return _result(_tables(cross_sections(firm_quarters, settings), settings), firm_quarters, details, settings)
+    frames = _tables(cross_sections(firm_quarters, settings), settings)
+    return _result(frames, firm_quarters, settings, details, macro, default_rates)
 
 
 def update_panel(
@@ -28,11 +34,14 @@ def update_panel(
     after: pl.DataFrame,
     settings: BankruptcyCostSettings,
     details: pl.DataFrame | None = None,
+    macro: pl.DataFrame | None = None,
+    default_rates: pl.DataFrame | None = None,
 ) -> Result:
     """Estimate again only the quarters whose rows changed, and those after them, which take their lags from them."""
-    if settings.smoothing or settings.carry_ratings:  # a change then reaches every quarter, or every later one
-        return estimate_panel(after, settings, details)
     changed = _changed_dates(before, after)
+    if len(changed) and (settings.smoothing or settings.carry_ratings):
+        # A change then reaches every quarter, or every later one.
+        return estimate_panel(after, settings, details, macro, default_rates)
     due = pl.concat([changed, changed.dt.offset_by("1q").dt.month_end()]).unique()
     needed = pl.concat([due, due.dt.offset_by("-1q").dt.month_end()])
     is_due = pl.col("date").is_in(due.implode())
@@ -41,7 +50,7 @@ def update_panel(
     for table, fresh in _tables(rows, settings).items():
         both = pl.concat([earlier[table.name].filter(~is_due), fresh])
         merged[table] = both if both["date"].is_sorted() else both.sort("date", maintain_order=True)
-    return _result(merged, after, details, settings)
+    return _result(merged, after, settings, details, macro, default_rates)
 
 
 def _changed_dates(before: pl.DataFrame, after: pl.DataFrame) -> pl.Series:
@@ -56,8 +65,10 @@ def _changed_dates(before: pl.DataFrame, after: pl.DataFrame) -> pl.Series:
 def _result(
     frames: dict[Table, pl.DataFrame],
     firm_quarters: pl.DataFrame,
-    details: pl.DataFrame | None,
     settings: BankruptcyCostSettings,
+    details: pl.DataFrame | None,
+    macro: pl.DataFrame | None,
+    default_rates: pl.DataFrame | None,
 ) -> Result:
     if frames[tables.QUARTERS].is_empty():
         raise InputError(
@@ -65,8 +76,12 @@ def _result(
             "leverage and EDF of the quarter before. Load a quarterly panel."
         )
     notes = _notes(firm_quarters, frames[tables.FIRMS], frames[tables.COUNTERFACTUALS], settings)
-    summary = sample_summary(frames[tables.FIRMS], firm_quarters, details)
-    named = {table.name: frame for table, frame in (frames | {tables.SUMMARY: summary}).items()}
+    summary = sample_summary(frames[tables.FIRMS], firm_quarters, details, settings.edf_column)
+    recovery = yearly_recovery(frames[tables.DISTRIBUTION], default_rates)
+    checks = outside_checks(frames[tables.QUARTERS], frames[tables.FIRMS], recovery, macro, settings.edf_horizon)
+    notes += (*_lacking_term_edf(frames[tables.SAMPLE], settings), *doubts_of(checks.row(0, named=True)))
+    frames = frames | {tables.SUMMARY: summary, tables.CHECKS: checks, tables.RECOVERY: recovery}
+    named = {table.name: frame for table, frame in frames.items()}
     return Result(named, notes, screened(frames[tables.SAMPLE], settings))
 
 
@@ -100,6 +115,14 @@ def _tables(rows: pl.DataFrame, settings: BankruptcyCostSettings) -> dict[Table,
         attrition(rows, settings),
     )
     return {table: table.conform(frame) for table, frame in zip(tables.BY_QUARTER, frames, strict=True)}
+
+
+def _lacking_term_edf(steps: pl.DataFrame, settings: BankruptcyCostSettings) -> list[str]:
+    """A panel may have one-year EDFs for many more firms, so the loss of those is named."""
+    lacking = steps.filter(reason="no_positive_edf")["dropped"].sum()
+    if settings.edf_horizon == "year" or not lacking:
+        return []
+    return [f"{lacking:,} firm-quarters have a spread and leverage but no term_edf, and are left out."]
 
 
 def _notes(

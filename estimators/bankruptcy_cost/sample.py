@@ -13,21 +13,26 @@ NO_LAG = "no_previous_quarter"
 _UNUSABLE = (NO_LAG, "no_spread", "no_positive_leverage", "no_positive_edf")
 _TRIMS = ("leverage_trim", "spread_trim", "edf_cap")
 REASONS = (*_UNUSABLE, *_TRIMS)
-_TYPES = {"rating": pl.String(), "industry": pl.String(), "sales": pl.Float64(), "sic": pl.Int64(), "naics": pl.Int64()}
+_TYPES = {
+    **dict.fromkeys(("rating", "industry"), pl.String()),
+    **dict.fromkeys(("sales", "spread_years"), pl.Float64()),
+    **dict.fromkeys(("sic", "naics"), pl.Int64()),
+}
 
 
 def cross_sections(firm_quarters: pl.DataFrame, settings: BankruptcyCostSettings) -> pl.DataFrame:
     """Join quarter t's spread, industry and sales to quarter t − 1's leverage, EDF and rating.
 
-    Every input row is returned. `reason` says why it is left out, and is null for the rows that stay.
+    Every input row is returned. `reason` says why it is left out, and is null for the rows that stay. `edf` is
+    the default probability at the horizon that the settings name.
     """
     panel = checked_panel(
         firm_quarters,
         "firm_quarters",
         "quarterly",
-        required=("leverage", "spread", "edf"),
+        required=("leverage", "spread", settings.edf_column),
         optional={name: _TYPES[name] for name in settings.columns},
-    )
+    ).rename({settings.edf_column: "edf"})
     if (worst := panel.filter(pl.col("spread") <= -0.5)).height:
         raise InputError(f"firm_quarters has a spread of {worst['spread'][0]}. Spreads are decimals per year.")
     panel = panel.with_columns(letter_grades(panel["rating"])).with_columns(is_default=pl.col("rating") == "D")

@@ -13,6 +13,8 @@ Share = Annotated[float, Field(ge=0, le=1)]
 class BankruptcyCostSettings(Settings):
     former: ClassVar = {"sensitivity": False, "max_influence": 1}
 
+    edf_horizon: Literal["year", "spread"] = "year"
+    """Set each spread against the one-year edf, as the paper does, or against term_edf, over the spread's own life."""
     rating_effects: bool = True
     """Include an effect for each letter grade."""
     industry_effects: bool = True
@@ -32,7 +34,7 @@ class BankruptcyCostSettings(Settings):
     trim_share: float = Field(0.025, ge=0, lt=0.5)
     """The share that a trim drops from a tail."""
     max_edf: float = Field(0.20, gt=0, le=1)
-    """Keep firms whose one-year default probability is below this."""
+    """Keep firms whose default probability per year, at that horizon, is below this."""
     edf_conversion: Literal["hazard", "printed"] = "hazard"
     """To a quarter by 1 − (1 − EDF)^¼ (hazard), or by the paper's (1 + EDF)^¼ − 1 (printed)."""
     risk_free_rate: float = Field(0.03, gt=-0.25, lt=0.5)
@@ -66,10 +68,16 @@ class BankruptcyCostSettings(Settings):
     """Hold volatility and threshold at their estimates, as in the paper's Figure 9, or solve them again."""
 
     @property
+    def edf_column(self) -> str:
+        return "term_edf" if self.edf_horizon == "spread" else "edf"
+
+    @property
     def effects(self) -> list[str]:
         return ["rating"] * self.rating_effects + ["industry"] * self.industry_effects
 
     @property
     def columns(self) -> tuple[str, ...]:
         """The optional columns of firm_quarters that it reads."""
-        return ("rating", "industry", "sales", *("sic", "naics") * self.exclude_financials)
+        codes = ("sic", "naics") if self.exclude_financials else ()
+        maturity = ("spread_years",) if self.edf_horizon == "spread" else ()
+        return ("rating", "industry", "sales", *codes, *maturity)

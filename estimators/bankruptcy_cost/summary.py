@@ -7,22 +7,27 @@ from models.framework.series import period_end
 from models.ratings import SCALE, standard_rating
 
 _KEY = ["firm_id", "date"]
-_VARIABLES = ("sales", "market_equity", "leverage", "spread", "n_bonds", "bond_years", "traded_share", "rating", "edf")
+_VARIABLES = ("sales", "market_equity", "leverage", "spread", "n_bonds", "bond_years", "traded_share", "rating")
 
 
-def sample_summary(firms: pl.DataFrame, firm_quarters: pl.DataFrame, details: pl.DataFrame | None) -> pl.DataFrame:
+def sample_summary(
+    firms: pl.DataFrame, firm_quarters: pl.DataFrame, details: pl.DataFrame | None, edf_column: str = "edf"
+) -> pl.DataFrame:
     """`firms` has the firm-quarters in the fits. As there, leverage, EDF, rating and equity are a quarter older."""
-    given = [name for name in ("sales", "rating", "edf") if name in firm_quarters.columns]
+    risk = ("term_edf", "spread_years") if edf_column == "term_edf" else ("edf",)
+    given = [name for name in ("sales", "rating", *risk) if name in firm_quarters.columns]
     panel = firm_quarters.select(
         pl.col("firm_id").cast(pl.String), period_end(pl.col("date").dt.date(), "quarterly"), *given
     )
     if details is not None and details.height:
         panel = panel.join(details.select(*_KEY, *DETAILS), on=_KEY, how="left")
-    lagged = [name for name in ("market_equity", "rating", "edf") if name in panel.columns]
+    lagged = [name for name in ("market_equity", "rating", *risk) if name in panel.columns]
     earlier = panel.select("firm_id", pl.col("date").dt.offset_by("1q").dt.month_end(), *lagged)
     rows = firms.select(*_KEY, "leverage", "spread").join(panel.drop(lagged), on=_KEY).join(earlier, on=_KEY)
 
-    columns = {name: rows[name] if name in rows.columns else pl.Series(dtype=pl.Float64) for name in _VARIABLES}
+    columns = {
+        name: rows[name] if name in rows.columns else pl.Series(dtype=pl.Float64) for name in (*_VARIABLES, *risk)
+    }
     ratings = columns["rating"].cast(pl.String).drop_nulls()
     notches = {text: SCALE.index(rating) + 1 for text in ratings.unique() if (rating := standard_rating(text))}
     columns["rating"] = ratings.replace_strict(notches, default=None, return_dtype=pl.Int64)

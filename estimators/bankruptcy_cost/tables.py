@@ -136,5 +136,44 @@ SUMMARY = Table(
     ),
     estimates={"median": None},
 )
+CHECKS = Table(
+    name="bankruptcy_cost_checks",
+    comment="Each run's series of bankruptcy costs beside evidence from outside the fit",
+    key=("edf_horizon",),
+    columns=(
+        Column("edf_horizon", "text", "That setting of the run: year or spread"),
+        Column("n_quarters", "integer", "Quarters with an estimate"),
+        Column("n_at_bound", "integer", "Those in which mu is 0 or 1"),
+        Column("spread_correlation", "real", "Of mu with the mean spread of its firms; null with under 8 quarters"),
+        Column("fed_correlation", "real", "Of mu with the quarter's mean of the Fed's excess bond premium; likewise"),
+        Column("n_fed_quarters", "integer", "Quarters for which that premium is loaded"),
+        Column("mu_in_recessions", "real", "Mean of mu in quarters that begin in an NBER recession"),
+        Column("mu_outside_recessions", "real", "Its mean in the other quarters"),
+        Column("recession_correlation", "real", "Of mu with being in a recession; null with under 8 quarters"),
+        Column("n_recession_quarters", "integer", "Quarters that begin in a recession"),
+        Column(
+            "implied_recovery", "real", "Mean implied recovery rate, in the years with an actual one, or else in all"
+        ),
+        Column("actual_recovery", "real", "Mean recovery rate of defaulted debt in those years, from default_rates"),
+        Column("recovery_correlation", "real", "Of those two, by year; null with under 5 years"),
+        Column("n_recovery_years", "integer", "Years that have both"),
+        Column("status", "text", "ok, too_few_observations, at_bound in over a quarter of them, or against_conditions"),
+    ),
+    estimates={"spread_correlation": None, "fed_correlation": None},
+)
+RECOVERY = Table(
+    name="bankruptcy_cost_recovery",
+    comment="The recovery rate that the contracts imply, beside the actual one, by year (the paper's Figure 8)",
+    key=("period",),
+    columns=(
+        PERIOD,
+        DATE,
+        Column("n_quarters", "integer", "The year's quarters with an estimate"),
+        Column("implied", "real", "Their mean of the weighted mean recovery rate, for each unit lent"),
+        Column("without_costs", "real", "The same if mu were 0; null unless counterfactual_mu has that value"),
+        Column("actual", "real", "Mean value of defaulted debt over par, from default_rates for the rating all"),
+    ),
+    estimates={"implied": None},
+)
 BY_QUARTER = (QUARTERS, FIRMS, COUNTERFACTUALS, DISTRIBUTION, SAMPLE)
-TABLES = (*BY_QUARTER, SUMMARY)
+TABLES = (*BY_QUARTER, SUMMARY, CHECKS, RECOVERY)

@@ -12,6 +12,7 @@ GRAVEST_FIRST = (
     "no_variation",
     "empty_state",
     "at_bound",
+    "against_conditions",
     "moments_missed",
     "explosive",
     "weakly_identified",

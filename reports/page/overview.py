@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
+from models.framework.doubts import CAUTION, WARNING, doubts_in
 from models.framework.proxies import is_proxy
 from reports.page.content import Reading, Run, rows_of
 from reports.page.words import capitalised, percent, period_name, reason_for, signed, words
@@ -46,7 +47,7 @@ def indicator(reading: Reading, runs: Sequence[Run], today: datetime.date) -> In
     run, rows = max(series, key=lambda own: (not own[0].warning, own[1]["date"][-1]))
     last, meaning = rows.row(-1, named=True), _meaning(reading, run, rows)
     others = [
-        f"{_number(reading, own[reading.column][-1])} ({other.spec}{', doubtful' * (own['status'][-1] != 'ok')})"
+        _other_value(reading, other, own)
         for other, own in series
         if other is not run and own["period"][-1] == last["period"] and reading.is_estimated
         if _meaning(reading, other, own) == meaning
@@ -55,6 +56,8 @@ def indicator(reading: Reading, runs: Sequence[Run], today: datetime.date) -> In
     if others:
         reasons.append(f"Other specifications give {listed(others[:3] + ['more'] * (len(others) > 3))}.")
     level, standing = _standing(reading, rows)
+    if _doubts(reading, run, WARNING):
+        level = None
     value, change = _number(reading, last[reading.column]), _change(reading, rows)
     period, (spark, end) = period_name(last["period"]), _spark(rows, reading.column)
     return Indicator(
@@ -93,6 +96,15 @@ def headline(indicators: Sequence[Indicator]) -> str:
     if parts := [f"{count} {'is' if count == 1 else 'are'} {what}" for what, count in counts.items() if count]:
         sentences.append(f"Of the {len(indicators)} indicators, {listed(parts)}.")
     return " ".join(sentences)
+
+
+def _doubts(reading: Reading, run: Run, kind: str) -> list[str]:
+    return [signed(doubt) for doubt in doubts_in(run.notes, kind)] if reading.is_estimated else []
+
+
+def _other_value(reading: Reading, run: Run, rows: pl.DataFrame) -> str:
+    doubt = ", doubtful" if rows["status"][-1] != "ok" or _doubts(reading, run, WARNING) else ""
+    return f"{_number(reading, rows[reading.column][-1])} ({run.spec}{doubt})"
 
 
 def _meaning(reading: Reading, run: Run, rows: pl.DataFrame) -> str:
@@ -172,8 +184,11 @@ def _trust(reading: Reading, run: Run, rows: pl.DataFrame, today: datetime.date)
     if reading.band and None not in (ends := [last[end] for end in reading.band]):
         low, high = (_number(reading, end) for end in ends)
         facts.append(f"Its {percent(run.settings['confidence'])} interval is {low} to {high}.")
+    doubts = _doubts(reading, run, WARNING)
     if last["status"] != "ok":
-        return "Doubtful", [f"{capitalised(reason_for(last['status']))}.", *facts, *cautions]
+        doubts.insert(0, f"{capitalised(reason_for(last['status']))}.")
+    if doubts:
+        return "Doubtful", [*doubts, *facts, *cautions]
     if not cautions:
         proxies = sum(map(is_proxy, run.notes)) if reading.is_estimated else 0
         is_checked = "status" in run.read(reading.view).columns
@@ -193,6 +208,7 @@ def _cautions(reading: Reading, run: Run, rows: pl.DataFrame, today: datetime.da
         yield f"There is no estimate for the {counted(later, f'later {_periods(rows)}')}."
     for status in set(run.read(reading.fit)["status"]) - {"ok", last["status"]} if reading.fit else ():
         yield f"{capitalised(reason_for(status))}."
+    yield from _doubts(reading, run, CAUTION)
     if caveat := reading.caveat(last, run.notes):
         yield caveat
     if _WEAK_SHARE * rows.height < (weak := (rows["status"] != "ok").sum()) < rows.height:

@@ -14,6 +14,7 @@ import typer
 
 from estimators import ESTIMATORS
 from models.framework.declarations import Estimator
+from models.framework.doubts import is_doubt
 from warehouse.catalog import find_estimator
 from warehouse.commands.terminal import (
     ClusterOption,
@@ -53,7 +54,7 @@ def demo(context: typer.Context, seed: Annotated[int, typer.Option(help="Seed of
     report, folder = warehouse.report(), context.obj.folder or warehouse.path
     # After `make demo` the command is not on the path.
     program = "frictions" if shutil.which("frictions") or "frictions" not in Path(sys.argv[0]).name else sys.argv[0]
-    query = "SELECT period, mu, ci_low, ci_high FROM bankruptcy_cost WHERE spec = 'steady' AND period LIKE '2008%'"
+    query = "SELECT period, mu, ci_low, ci_high FROM bankruptcy_cost WHERE spec = 'matched' AND period LIKE '2008%'"
     start, accounts = f"{_quoted(program)} -w {_quoted(folder)}", folder / "simulated" / "accounts.csv"
     log.info(
         f"\nThree things to try:\n1. Open the report in a browser: {report}\n"
@@ -100,9 +101,12 @@ def estimate(
     )
     results = warehouse.sql(f"FROM history.{view} WHERE run_id IN ({', '.join(map(str, runs['run_id']))})")
     show(_for_table(estimator, results) if form is Format.table else results, form)
-    if estimator.verdict:
-        for (own,), rows in results.group_by("spec", maintain_order=True):
-            log.info("\n" + textwrap.fill(f"{own}: {' '.join(estimator.verdict(rows))}", 110))
+    for run in runs.to_dicts():
+        sentences = estimator.verdict(results.filter(run_id=run["run_id"])) if estimator.verdict else []
+        doubts = [note for note in (run["notes"] or "").splitlines() if is_doubt(note)]
+        if sentences or doubts:
+            paragraphs = [f"{run['spec']}: {' '.join(sentences)}", *doubts]
+            log.info("\n" + "\n".join(textwrap.fill(paragraph, 110) for paragraph in paragraphs))
 
 
 def _for_table(estimator: Estimator, results: "pl.DataFrame") -> "pl.DataFrame":

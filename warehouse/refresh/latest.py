@@ -6,6 +6,7 @@ import polars as pl
 
 from estimators import ESTIMATORS
 from models.framework.declarations import Table
+from models.framework.doubts import WARNING, doubts_in
 from warehouse.runs.explaining import stored_rows
 from warehouse.runs.planning import Outlook, Planner
 from warehouse.runs.records import current_run
@@ -17,6 +18,7 @@ LATEST = {
     **dict.fromkeys(("value", "std_error", "period_before"), pl.Float64),
     "status": pl.String,
     **dict.fromkeys(("stale", "simulated"), pl.Boolean),
+    "warning": pl.String,
 }
 
 
@@ -31,6 +33,7 @@ def latest_values(planner: Planner) -> pl.DataFrame:
             assert standing.run
             own = {name: standing.run[name] for name in ("estimator", "spec", "run_id", "simulated")}
             own["stale"] = bool(outlook.reasons(standing))
+            own["warning"] = " ".join(doubts_in((standing.run["notes"] or "").splitlines(), WARNING)) or None
             rows = list(_values(table, stored_rows(planner.database, table, own["run_id"])))
             none: dict[str, object] = {"estimate": next(iter(table.estimates)), "status": "no_estimate"}
             frames.append(pl.DataFrame([own | row for row in rows or [none]], LATEST))

@@ -9,6 +9,7 @@ import polars as pl
 from etl.fields import Dataset
 from etl.measures import STEPS
 from models.framework.declarations import DEFAULT_SPEC, Estimator, Settings
+from models.framework.doubts import is_doubt
 from models.framework.errors import FrictionsError, MissingInput
 from models.framework.work import Workers
 from reports.next_steps import supply_line
@@ -138,7 +139,7 @@ class Runner:
             *(run["notes"] or "").splitlines(),
             *(f"Left out: {d['n_rows']:,} {d['reason']}." for d in dropped),
         ]:
-            if note not in self.said:
+            if note not in self.said and not is_doubt(note):  # the command ends with those
                 log.info(f"  {note}")
                 self.said.add(note)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
+from models.framework.doubts import WARNING, doubts_in
 from models.framework.errors import InputError, unknown
 from reports.exports import FORMS, export
 from warehouse.catalog import RESULTS, find_estimator
@@ -56,7 +57,7 @@ def write_view(
         rows = rows.filter(spec=spec)
     if condition and rows.is_empty():
         raise InputError(f'No row of {name} meets the filter "{condition}". Widen it. Nothing was written.')
-    stale = _stale(access, database, rows) if any(table.name == name for table in RESULTS) else []
+    warnings = _warnings(access, database, rows) if any(table.name == name for table in RESULTS) else []
     if columns:
         # No choice of columns drops the label of simulated data, or the note on a LaTeX table's run.
         kept = ["simulated"] if "simulated" in rows.columns and rows["simulated"].any() else []
@@ -66,21 +67,24 @@ def write_view(
         rows = rows.select(*dict.fromkeys([*columns, *kept]))
     access.folder.checked_output(output).write_bytes(export(rows, form, comments, errors, digits))
     log.info(f"Wrote {rows.height:,} rows of {name} to {output}.")
-    for warning in stale:
+    for warning in warnings:
         log.warning(warning)
     if form == "latex" and not columns and rows.width > _PAGE_COLUMNS:
         log.warning("The table is probably too wide for a page. Choose fewer columns with --columns.")
     return output
 
 
-def _stale(access: Access, database: Database, rows: pl.DataFrame) -> list[str]:
-    """A warning for each of these current runs that is out of date."""
+def _warnings(access: Access, database: Database, rows: pl.DataFrame) -> list[str]:
+    """The warnings that these current runs carry, and one for each run that is out of date."""
+    runs = database.rows("FROM runs WHERE run_id IN ? ORDER BY run_id", rows["run_id"].unique().to_list())
+    titles = [f"{run['estimator']} ({run['spec']})" for run in runs]
     warnings = []
+    for title, run in zip(titles, runs, strict=True):
+        warnings += [f"{title}: {doubt}" for doubt in doubts_in((run["notes"] or "").splitlines(), WARNING)]
     with suppress(InputError):  # a mistake in frictions.toml does not keep results from being written
         outlook = Outlook(Planner(database, access.config()))
-        for run in database.rows("FROM runs WHERE run_id IN ? ORDER BY run_id", rows["run_id"].unique().to_list()):
+        for title, run in zip(titles, runs, strict=True):
             if reasons := outlook.reasons(outlook.planner.stored(find_estimator(run["estimator"]), run["spec"])):
-                title = f"{run['estimator']} ({run['spec']})"
                 warnings.append(f"{title} is out of date: {'; '.join(reasons)}. Renew it, and export again.")
     return warnings
 

@@ -33,7 +33,9 @@ _LINKS = """
 _DROPPED = f"""
     WITH shown AS (
         FROM runs WHERE is_current AND estimator IN ?
-        QUALIFY row_number() OVER (PARTITION BY estimator ORDER BY spec <> 'steady', spec <> 'benchmark', spec) = 1
+        QUALIFY row_number() OVER (
+            PARTITION BY estimator ORDER BY spec <> 'matched', spec <> 'steady', spec <> 'benchmark', spec
+        ) = 1
     ), by_run AS (
         SELECT run_id, reason, n_rows FROM run_drops WHERE run_id NOT IN (SELECT run_id FROM bankruptcy_cost_sample)
         UNION ALL SELECT run_id, 'firm-quarters: ' || reason, dropped FROM bankruptcy_cost_sample

@@ -69,7 +69,7 @@ def _response(name: str, variable: str, title: str, unit: str) -> Chart:
 
 
 def _derived_edfs(quarter: Mapping[str, Any], notes: Sequence[str]) -> str | None:
-    if not any(note.startswith(PROXY_FOR.format("edf")) for note in notes):
+    if not any(note.startswith((PROXY_FOR.format("edf"), PROXY_FOR.format("term_edf"))) for note in notes):
         return None
     ends = quarter["mu_double_edf"], quarter["mu_half_edf"]
     scaled = "" if None in ends else "; doubling or halving them gives {:.2f} or {:.2f}".format(*ends)
@@ -86,7 +86,7 @@ SECTIONS = {
     "bankruptcy-cost": Section(
         "Bankruptcy costs",
         "The bankruptcy cost μ is the share of a firm's assets that is lost in default. It is not measured, but read "
-        "from the spreads that firms pay, given their leverage and their one-year default probability (EDF). When it "
+        "from the spreads that firms pay, given their leverage and their default probability (EDF). When it "
         "rises, the same firm pays more to borrow: that extra cost over its own funds is the external finance "
         "premium. The method is that of Levin, Natalucci and Zakrajšek (2004).",
         (
@@ -103,6 +103,22 @@ SECTIONS = {
                 shared=True,
             ),
             _across_firms("finance_premium", "External finance premium across firms", POINTS),
+            Listing(
+                "Does μ move with credit conditions?",
+                "bankruptcy_cost_checks",
+                {
+                    "n_quarters": "Quarters",
+                    "n_at_bound": "At a bound",
+                    "spread_correlation": "Correlation with the mean spread",
+                    "fed_correlation": "With the Fed's premium",
+                    "mu_in_recessions": "Mean in recessions",
+                    "mu_outside_recessions": "Outside them",
+                    "implied_recovery": Percent("Implied recovery"),
+                    "actual_recovery": Percent("Actual recovery"),
+                    "status": "Finding",
+                },
+                labels={"ok": "no conflict", "at_bound": "often at a bound"},
+            ),
         ),
         details=(
             Chart(
@@ -112,6 +128,16 @@ SECTIONS = {
                 "date",
                 {"mu": "As given", "mu_half_edf": "Halved", "mu_double_edf": "Doubled"},
                 "Share of assets lost in default",
+            ),
+            Chart(
+                "recovery-by-year",
+                "Implied and actual recovery rates",
+                "bankruptcy_cost_recovery",
+                "date",
+                {"implied": "Implied", "without_costs": "If μ were 0", "actual": "Actual"},
+                "Percent of the amount lent",
+                scale=100,
+                shared=False,
             ),
             _across_firms("recovery_rate", "Expected recovery across firms", "Percent of the amount lent"),
             Listing(
@@ -139,7 +165,8 @@ SECTIONS = {
             ),
         ),
         specs={
-            "steady": "weighted and smoothed, for mostly safe firms",
+            "matched": "weighted and smoothed, with the default probability over the life of each spread",
+            "steady": "weighted and smoothed, with the one-year default probability",
             "benchmark": "the paper's estimator",
             "no-rating": "the paper's estimator without rating effects",
         },
