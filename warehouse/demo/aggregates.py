@@ -88,13 +88,15 @@ def macro_series(cycle: Cycle, firms: Firms, curve: pl.DataFrame, factors: pl.Da
     return pl.concat(parts)
 
 
-def default_rates(cycle: Cycle, seed: int) -> pl.DataFrame:
-    """Of a whole bond market, since the demo's own firms are too few. Recovery falls as the bankruptcy cost rises."""
-    stress, mu = (own.reshape(-1, 12).mean(axis=1) for own in (cycle.stress, cycle.mu))
+def default_rates(cycle: Cycle, spreads: pl.DataFrame, seed: int) -> pl.DataFrame:
+    """Of a whole bond market, since the demo's own firms are too few. Recovery is what those firms' lenders expect."""
+    stress = cycle.stress.reshape(-1, 12).mean(axis=1)
     wave = np.exp(2.8 * stress + unit_generator(seed, "demo defaults").normal(0, 0.35, len(stress)))
     years = pl.DataFrame({"year": FIRST_YEAR + np.arange(len(stress))})
     rates = [years.with_columns(rating=pl.lit(name), default_rate=calm * wave) for name, calm in _DEFAULT_RATES.items()]
-    overall = years.with_columns(rating=pl.lit("all"), default_rate=0.007 * wave, recovery_rate=0.55 * (1 - mu))
+    recovery = spreads.group_by(year=pl.col("date").dt.year().cast(pl.Int64)).agg(recovery_rate=pl.mean("recovery"))
+    overall = years.with_columns(rating=pl.lit("all"), default_rate=0.007 * wave)
+    overall = overall.join(recovery, on="year", how="left", maintain_order="left")
     return pl.concat([*rates, overall], how="diagonal")
 
 

@@ -16,15 +16,16 @@ from warehouse.demo.firms import Firms
 
 # Each grade's greatest one-year default probability, and what lenders ask of it beyond expected losses in calm times.
 GRADES = {"AA": (3e-4, 0.004), "A": (1e-3, 0.0045), "BBB": (4e-3, 0.0055), "BB": (0.013, 0.007), "B": (1, 0.009)}
+CDS_YEARS = 5
 _NOISE = 0.04  # in a log spread
 _PRIVATE_ISSUERS = 3  # they have bonds, but no shares or accounts
 
 
 def default_risk(firms: Firms, curve: pl.DataFrame, seed: int) -> pl.DataFrame:
-    """ticker, date, leverage, edf and rating at each month's end, as lenders see them.
+    """ticker, date, leverage, edf, term_edf and rating at each month's end, as lenders see them.
 
     They take assets to be equity plus the default point's present value. So their EDF is near the derived one, which
-    inverts Merton's formula, without sharing its code.
+    inverts Merton's formula, without sharing its code. term_edf is the same per year over the life of a CDS.
     """
     is_reported = pl.col("date").dt.quarter().diff(-1).ne_missing(0)
     debt = pl.when(is_reported).then("debt").forward_fill().over("ticker")
@@ -42,12 +43,15 @@ def default_risk(firms: Firms, curve: pl.DataFrame, seed: int) -> pl.DataFrame:
     )
     distance = (1 + equity / owed).log() / pl.col("sigma") - pl.col("sigma") / 2
     edf = stdtr(4, -rows.select(distance).to_series().to_numpy()).clip(0.0002, 0.2)
+    log_assets, volatility = (1 + equity / owed).log() - pl.col("rate"), pl.col("sigma")
+    far = (log_assets + (RISK_FREE_RATE - volatility**2 / 2) * CDS_YEARS) / (volatility * np.sqrt(CDS_YEARS))
+    term_edf = (1 - stdtr(4, rows.select(far).to_series().to_numpy()) ** (1 / CDS_YEARS)).clip(0.0002, 0.2)
     # Agencies look through the cycle, err in a lasting way, and act at the end of a quarter.
     view = 0.3 * persistent(unit_generator(seed, "demo ratings"), (rows.height,), 0.99)
     usual = (pl.col("edf").log().rolling_mean(18, min_samples=1).over("ticker") + pl.Series(view)).exp()
     grade = pl.coalesce(pl.when(usual <= limit).then(pl.lit(name)) for name, (limit, _) in GRADES.items())
     return (
-        rows.select("ticker", "date", leverage=0.8 * pl.col("debt") / equity, edf=edf)
+        rows.select("ticker", "date", leverage=0.8 * pl.col("debt") / equity, edf=edf, term_edf=term_edf)
         .with_columns(rating=pl.when(pl.col("date").dt.month() % 3 == 0).then(grade))
         .with_columns(pl.col("rating").forward_fill().over("ticker"))
         .drop_nulls()
@@ -61,10 +65,10 @@ def rating_events(risk: pl.DataFrame, firms: Firms) -> pl.DataFrame:
 
 
 def cds_spreads(risk: pl.DataFrame, firms: Firms, cycle: Cycle, seed: int) -> pl.DataFrame:
-    """ticker, date and spread; and calm_spread, which the same risk would cost without stress.
+    """ticker, date, spread and recovery; and calm_spread, which the same risk would cost without stress.
 
     A month's spread is that of the contract of Levin, Natalucci and Zakrajšek (2004) at the month before's leverage
-    and EDF, plus a premium by rating that rises with stress.
+    and five-year default risk, plus a premium by rating that rises with stress.
     """
     months = pl.DataFrame({"date": cycle.months, "stress": cycle.stress, "mu": cycle.mu})
     rows = (
@@ -73,16 +77,16 @@ def cds_spreads(risk: pl.DataFrame, firms: Firms, cycle: Cycle, seed: int) -> pl
         .filter(pl.col("date") < _last_day(firms), pl.col("date").dt.year() > FIRST_YEAR)
     )
     premium = rows["rating"].replace_strict({name: own for name, (_, own) in GRADES.items()}).to_numpy()
-    leverage, probability = rows["leverage"].to_numpy(), quarterly_default_probability(rows["edf"].to_numpy())
-    stressed, calm = (
-        annual_spread(solve_contract(leverage, probability, mu).rate_ratio + extra / 4, RISK_FREE_RATE)
-        for mu, extra in (
-            (rows["mu"].to_numpy(), premium * np.exp(1.2 * rows["stress"].to_numpy())),
-            (np.median(cycle.mu), premium),
-        )
-    )
+    leverage, probability = rows["leverage"].to_numpy(), quarterly_default_probability(rows["term_edf"].to_numpy())
+    contract = solve_contract(leverage, probability, rows["mu"].to_numpy())
+    calm_contract = solve_contract(leverage, probability, np.median(cycle.mu))
+    stressed_premium = premium * np.exp(1.2 * rows["stress"].to_numpy())
+    stressed = annual_spread(contract.rate_ratio + stressed_premium / 4, RISK_FREE_RATE)
+    calm = annual_spread(calm_contract.rate_ratio + premium / 4, RISK_FREE_RATE)
     noise = np.exp(unit_generator(seed, "demo quotes").normal(0, _NOISE, rows.height))
-    return rows.select("ticker", "date", "stress", spread=stressed * noise, calm_spread=calm)
+    return rows.select(
+        "ticker", "date", "stress", spread=stressed * noise, calm_spread=calm, recovery=contract.recovery
+    )
 
 
 def bond_market(spreads: pl.DataFrame, curve: pl.DataFrame, seed: int) -> tuple[pl.DataFrame, pl.DataFrame]:

@@ -58,7 +58,7 @@ class Truth(NamedTuple):
     quarters: pl.DataFrame  # period, true_mu
     months: pl.DataFrame  # period, true_state, and true_ebp, which is what stress adds to the mean CDS spread
     firms: pl.DataFrame  # firm_id, true_alpha
-    risk: pl.DataFrame  # firm_id, date, true_leverage, true_edf
+    risk: pl.DataFrame  # firm_id, date, true_leverage, true_edf, true_term_edf
 
 
 def write_economy(folder: Path, seed: int) -> Truth:
@@ -71,14 +71,16 @@ def write_economy(folder: Path, seed: int) -> Truth:
     frames = {
         "fundamentals": quarterly_accounts(firms, cycle, seed),
         "equity_days": firms.days.select("ticker", "date", "ret", "market_equity"),
-        "spread_days": spreads.select("ticker", "date", cds_5y_bp=1e4 * pl.col("spread")),
+        "spread_days": spreads.select(
+            "ticker", "date", cds_5y_bp=1e4 * pl.col("spread"), tenor=pl.lit(f"{credit.CDS_YEARS}Y")
+        ),
         "ratings": credit.rating_events(risk, firms),
         "bonds": terms,
         "bond_months": prices,
         "yield_curve": curve,
         "factors": factors,
         "macro": aggregates.macro_series(cycle, firms, curve, factors, seed),
-        "default_rates": aggregates.default_rates(cycle, seed),
+        "default_rates": aggregates.default_rates(cycle, spreads, seed),
     }
     folder.mkdir(exist_ok=True)
     for file in FILES:
@@ -95,7 +97,7 @@ def write_economy(folder: Path, seed: int) -> Truth:
         months.select(period_label(pl.col("date"), "quarterly").alias("period"), "true_mu").gather_every(3),
         months.select(period_label(pl.col("date"), "monthly").alias("period"), "true_state", "true_ebp"),
         firms.traits.select(firm_id="ticker", true_alpha="true_alpha"),
-        risk.select(firm_id="ticker", date="date", true_leverage="leverage", true_edf="edf"),
+        risk.select(firm_id="ticker", date="date", true_leverage="leverage", true_edf="edf", true_term_edf="term_edf"),
     )
 
 

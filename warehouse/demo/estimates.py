@@ -39,7 +39,7 @@ _BENCHMARKS: dict[str, dict[str, Any]] = {
     "credit-shocks": _TO_THE_END,
 }
 _CHANGES = {name: {DEFAULT_SPEC: own} for name, own in _BENCHMARKS.items()} | {
-    "bankruptcy-cost": {spec: {"sensitivity": False} for spec in (DEFAULT_SPEC, "no-rating")}
+    "bankruptcy-cost": {spec: {"sensitivity": False} for spec in (DEFAULT_SPEC, "no-rating", "steady")}
 }
 # What a second process computes. No estimator outside these reads their results.
 _MODELS, _FIRMS = ("selection-bias", "default-losses", "cycle-risk"), ("default-costs",)
@@ -102,12 +102,12 @@ def _plan(estimator: Estimator, config: Config) -> dict[str, Settings]:
 
 
 def _beside_truth(store: Store, truth: "Truth") -> pl.DataFrame:
-    def joined(true: pl.DataFrame, view: str) -> pl.DataFrame:
-        return true.join(store.frame(f"FROM {view} WHERE spec = 'benchmark'"), true.columns[0], maintain_order="left")
+    def joined(true: pl.DataFrame, view: str, spec: str = DEFAULT_SPEC) -> pl.DataFrame:
+        return true.join(store.frame(f"FROM {view} WHERE spec = ?", spec), true.columns[0], maintain_order="left")
 
-    quarters = joined(truth.quarters, "bankruptcy_cost")
+    quarters = joined(truth.quarters, "bankruptcy_cost", "matched")
     compared = {
-        "the bankruptcy cost mu": (quarters, "mu"),
+        "the bankruptcy cost mu, under the specification matched": (quarters, "mu"),
         "the excess bond premium": (joined(truth.months, "excess_bond_premium"), "ebp"),
         "the states of volatility": (joined(truth.months, "asset_volatility"), "state"),
         "firms' default costs": (joined(truth.firms, "default_costs"), "alpha"),
