@@ -32,7 +32,8 @@ test-duckdb: .venv/.dev .venv/.duckdbs
 	$(PYTEST) tests/warehouse/storage/test_duckdb_versions.py
 	PYTHONPATH="$(DUCKDBS)/2" $(PYTEST) $(ON_OTHER_DUCKDB)
 
-bench: .venv/.bench
+bench: export FRICTIONS_DUCKDBS = $(DUCKDBS)
+bench: .venv/.bench .venv/.duckdbs
 	$(BIN)/python -m benchmarks $(ONLY)
 
 docs: .venv/.dev

@@ -8,7 +8,7 @@ import tarfile
 from io import BytesIO
 from pathlib import Path
 
-RELEASE = "99a2e99"
+RELEASE, LATEST_RELEASE = "99a2e99", "52236b0"
 _ROOT = Path(__file__).parents[1]
 _PACKAGES = ("estimators", "etl", "models", "reports", "warehouse")
 TODAY = {**os.environ, "PYTHONPATH": str(_ROOT)}

@@ -1,4 +1,7 @@
-"""Steady against benchmark: its cost, its accuracy on simulated firms, and its stability on real ones."""
+"""Steady against benchmark: its cost, its accuracy on simulated firms, and its stability on real ones.
+
+On the real firms, matched is set beside them.
+"""
 
 import shutil
 import tempfile
@@ -9,11 +12,12 @@ import polars as pl
 
 from benchmarks import real
 from benchmarks.measure import FRICTIONS, command, report, timed
-from estimators.bankruptcy_cost import ESTIMATOR, STEADY, BankruptcyCostSettings, estimate
+from estimators.bankruptcy_cost import ESTIMATOR, MATCHED, STEADY, BankruptcyCostSettings, estimate
 from estimators.bankruptcy_cost.simulation import simulate_safe_firms
 from warehouse import Warehouse
 
 SPECS = {"benchmark": ESTIMATOR.recommended["benchmark"], "steady": STEADY}
+REAL_SPECS = SPECS | {"matched": MATCHED}  # the simulated panels have one-year EDFs alone
 PANELS, SPLITS = 100, 30
 
 
@@ -73,20 +77,21 @@ def halves(warehouse: Warehouse) -> None:
     warehouse.derive()
     panel = warehouse.sql("FROM firm_quarters")
     firms = panel["firm_id"].unique().sort().to_list()
-    for spec in SPECS:
+    for spec in REAL_SPECS:
         agreement = []
         for seed in range(SPLITS):
             chosen = pl.col("firm_id").is_in(np.random.default_rng(seed).permutation(firms)[::2].tolist())
             first, second = (costs(panel.filter(own), spec)["mu"].to_numpy() for own in (chosen, ~chosen))
             agreement.append((np.corrcoef(first, second)[0, 1], np.abs(first - second).mean()))
         (correlations, gaps), is_steady = np.transpose(agreement), spec == "steady"
-        report(f"real, {spec}: halves' mean correlation", correlations.mean(), at_least=0.75 if is_steady else None)
+        least, most = {"steady": (0.75, 1 / 3), "matched": (0.78, 0.12)}.get(spec, (None, None))
+        report(f"real, {spec}: halves' mean correlation", correlations.mean(), at_least=least)
         report(f"real, {spec}: halves' mean gap", gaps.mean(), at_most=0.16 if is_steady else None)
         report(f"real, {spec}: share of splits that meet both", np.mean((correlations >= 0.75) & (gaps <= 0.16)))
         bound = np.mean((costs(panel, spec)["status"] == "at_bound").to_numpy())
-        report(f"real, {spec}: share of quarters at a bound", bound, at_most=1 / 3 if is_steady else None)
+        report(f"real, {spec}: share of quarters at a bound", bound, at_most=most)
 
 
 def costs(panel: pl.DataFrame, spec: str) -> pl.DataFrame:
-    settings = BankruptcyCostSettings(**SPECS[spec], sensitivity=False, counterfactual_mu=())
+    settings = BankruptcyCostSettings(**REAL_SPECS[spec], sensitivity=False, counterfactual_mu=())
     return estimate(panel, settings)["bankruptcy_cost"].drop_nulls("mu")

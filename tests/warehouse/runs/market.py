@@ -73,6 +73,7 @@ def simulate_market(rng):
         if n > 6:
             name = f"T{n}" if n % 2 else firm
             quotes.append(DAYS.to_frame().with_columns(firm_id=pl.lit(name), spread=rng.lognormal(-4, 0.2, len(DAYS))))
+            quotes[-1] = quotes[-1].with_columns(contract=sometimes(0.3, rng.choice(["3Y", "7Y"], len(DAYS))))
     crsp = [
         rows.rename({"firm_id": "permno"}).with_columns(permno=pl.lit(f"1000{n}")) for n, rows in enumerate(prices[10:])
     ]
@@ -93,8 +94,12 @@ def simulate_market(rng):
         "fundamentals": pl.concat(accounts),
         "bond_months": pl.concat(bonds),
         "spread_days": pl.concat(quotes),
-        "firm_months": MONTHS[::7].to_frame().with_columns(firm_id=pl.lit("F5"), edf=0.01, sic=6021),
-        "firm_quarters": MONTHS[5::12].to_frame().with_columns(firm_id=pl.lit("F6"), leverage=0.4),
+        "firm_months": MONTHS[::7]
+        .to_frame()
+        .with_columns(firm_id=pl.lit("F5"), edf=0.01, sic=6021, spread_years=2.0, term_edf=0.02),
+        "firm_quarters": MONTHS[5::12]
+        .to_frame()
+        .with_columns(firm_id=pl.lit("F6"), leverage=0.4, spread=0.01, spread_years=6.0),
         "bonds": pl.DataFrame(
             {
                 "bond_id": ["B0-0", "B1-1", "B8-0"],

@@ -153,6 +153,22 @@ def test_a_night_solves_one_month_and_a_revision_one_firm(empty, market, windows
     assert 15 < empty.sql(stored).item() <= 25
 
 
+def test_a_firms_first_spread_reaches_the_term_edf_of_the_quarter_before(empty, market, monkeypatch):
+    deliveries = market()
+    monkeypatch.setattr("etl.measures.firms.STRETCH_ROWS", 30)
+    query = "SELECT spread_years, term_edf FROM firm_quarters WHERE firm_id = 'F0' AND date = '2019-12-31'"
+    bonds = deliveries.so_far("bond_months")
+    is_firms = pl.col("ticker") == "T0"
+    deliveries.load("bond_months", bonds.filter(~is_firms), replace=True)
+    empty.derive()
+    before = empty.sql(query).row(0)
+    deliveries.load("bond_months", bonds.filter(is_firms, date=date(2020, 1, 31)).with_columns(trade_date="date"))
+    empty.derive()
+    after = empty.sql(query).row(0)
+    assert before[0] == 5 < after[0] and after[1] != before[1]
+    assert_as_whole(empty)
+
+
 @pytest.mark.slow
 def test_a_night_writes_only_the_recent_workings_and_a_revision_the_older_ones_too(empty, market):
     deliveries, index = market(), empty.path / "cache" / "equity-volatility" / "index.json"
