@@ -234,7 +234,7 @@ SPREAD_DAYS = Dataset(
         RATING,
         *_OTHER_IDS,
         _identifier("redcode", "Markit's code of the reference entity"),
-        Field("contract", "text", "Tenor, rank, currency and restructuring clause of a CDS", aliases=("tenor",)),
+        Field("contract", "text", "Tenor, rank, currency and restructuring clause of a CDS"),
         replace(SPREAD_YEARS, comment="Years to maturity; where it is null, the tenor in contract gives them"),
     ),
     published=False,

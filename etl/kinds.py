@@ -97,6 +97,7 @@ _OWN_READERS = {
     "fundamentals": "accounts:read_fundamentals",
     "factors": "daily:read_factors",
     "equity_days": "daily:read_equity_days",
+    "spread_days": "daily:read_spread_days",
     "security_days": "daily:read_security_days",
     "firm_months": "firm_panels:read_firm_months",
     "firm_quarters": "firm_panels:read_firm_quarters",

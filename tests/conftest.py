@@ -22,7 +22,7 @@ from warehouse.config import first_config
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
-STEADY_HEADING = "[specifications.bankruptcy-cost.steady]\n"
+SMOOTHED_HEADINGS = "[specifications.bankruptcy-cost.steady]\n[specifications.bankruptcy-cost.matched]\n"
 Done = namedtuple("Done", "code out err")
 Demo = namedtuple("Demo", "folder out err")
 
@@ -45,7 +45,8 @@ def templates(tmp_path_factory, panel):
     folder = tmp_path_factory.mktemp("templates")
     Warehouse(folder / "empty").init()
     shutil.copytree(folder / "empty", folder / "estimated")
-    (folder / "estimated" / "frictions.toml").write_text(first_config().replace(STEADY_HEADING, ""), encoding="utf-8")
+    config = first_config().replace(SMOOTHED_HEADINGS, "")
+    (folder / "estimated" / "frictions.toml").write_text(config, encoding="utf-8")
     panel.write_csv(folder / "panel.csv")
     warehouse = Warehouse(folder / "estimated")
     warehouse.load("firm_quarters", folder / "panel.csv")
@@ -77,7 +78,7 @@ def empty(templates, tmp_path):
 def estimated(templates, tmp_path):
     """A warehouse in the default folder with `panel` as load 1, and runs 1 (benchmark) and 2 (no-rating).
 
-    Its frictions.toml does not list steady.
+    Its frictions.toml lists neither steady nor matched.
     """
     return Warehouse(shutil.copytree(templates / "estimated", tmp_path / "frictions-db"))
 

@@ -42,8 +42,7 @@ def upgrade() -> None:
     )
     op.create_table(
         "bankruptcy_cost_recovery",
-        sa.Column("period", sa.String()),
-        sa.Column("date", sa.Date()),
+        sa.Column("year", sa.BigInteger()),
         sa.Column("n_quarters", sa.BigInteger()),
         sa.Column("implied", sa.Double()),
         sa.Column("without_costs", sa.Double()),

@@ -12,7 +12,7 @@ from estimators.samples.panels import recovery_rates
 from models.framework.calendar import NBER_RECESSIONS
 from models.framework.declarations import MACRO_SOURCES
 from models.framework.doubts import CAUTION, WARNING
-from models.framework.series import find_series, period_end, period_label
+from models.framework.series import find_series
 from models.framework.statuses import status_when
 
 _FEWEST_QUARTERS, _FEWEST_YEARS = 8, 5  # for a correlation
@@ -28,25 +28,26 @@ def yearly_recovery(percentiles: pl.DataFrame, default_rates: pl.DataFrame | Non
 
     years = (
         percentiles.filter(measure="recovery_rate")
-        .group_by(period_end(pl.col("date"), "annual"))
+        .group_by(year=pl.col("date").dt.year().cast(pl.Int64))
         .agg(
             n_quarters=scenario("estimated").count(),
             implied=scenario("estimated").mean(),
             without_costs=scenario("mu=0").mean(),
         )
-        .with_columns(period=period_label(pl.col("date"), "annual"), actual=pl.lit(None))
     )
-    if default_rates is not None:
-        actual = recovery_rates(default_rates)
-        by_year = pl.col("date").dt.year().replace_strict(actual["year"], actual["recovery"], default=None)
-        years = years.with_columns(actual=by_year)
-    return RECOVERY.conform(years)
+    if default_rates is None:
+        return RECOVERY.conform(years.with_columns(actual=None))
+    actual = recovery_rates(default_rates).select(pl.col("year").cast(pl.Int64), actual="recovery")
+    return RECOVERY.conform(years.join(actual, on="year", how="left"))
 
 
 def outside_checks(
     quarters: pl.DataFrame, firms: pl.DataFrame, recovery: pl.DataFrame, macro: pl.DataFrame | None, edf_horizon: str
 ) -> pl.DataFrame:
-    """The run's row of bankruptcy_cost_checks, from its rows of bankruptcy_cost, its firms and its recovery rates."""
+    """The run's row of bankruptcy_cost_checks, from its rows of bankruptcy_cost, its firms and its recovery rates.
+
+    A run without any estimate has no row.
+    """
     fed = None if macro is None else find_series(macro, ["ebp"], "quarterly", MACRO_SOURCES)
     premium = fed.values if fed else pl.DataFrame(schema={"date": pl.Date, "value": pl.Float64})
     series = (
@@ -78,7 +79,7 @@ def outside_checks(
         at_bound=_is_often_at_bound(row),
         against_conditions=_contrary_evidence(row)[0],
     )
-    return pl.DataFrame([row], schema=CHECKS.schema)
+    return pl.DataFrame([row], schema=CHECKS.schema).filter(pl.col("n_quarters") > 0)
 
 
 def doubts_of(checks: Mapping[str, Any]) -> list[str]:

@@ -79,7 +79,8 @@ def _result(
     summary = sample_summary(frames[tables.FIRMS], firm_quarters, details, settings.edf_column)
     recovery = yearly_recovery(frames[tables.DISTRIBUTION], default_rates)
     checks = outside_checks(frames[tables.QUARTERS], frames[tables.FIRMS], recovery, macro, settings.edf_horizon)
-    notes += (*_lacking_term_edf(frames[tables.SAMPLE], settings), *doubts_of(checks.row(0, named=True)))
+    doubts = doubts_of(checks.row(0, named=True)) if checks.height else []
+    notes += (*_lacking_term_edf(frames[tables.SAMPLE], settings), *doubts)
     frames = frames | {tables.SUMMARY: summary, tables.CHECKS: checks, tables.RECOVERY: recovery}
     named = {table.name: frame for table, frame in frames.items()}
     return Result(named, notes, screened(frames[tables.SAMPLE], settings))

@@ -164,10 +164,9 @@ CHECKS = Table(
 RECOVERY = Table(
     name="bankruptcy_cost_recovery",
     comment="The recovery rate that the contracts imply, beside the actual one, by year (the paper's Figure 8)",
-    key=("period",),
+    key=("year",),
     columns=(
-        PERIOD,
-        DATE,
+        Column("year", "integer", "Calendar year"),
         Column("n_quarters", "integer", "The year's quarters with an estimate"),
         Column("implied", "real", "Their mean of the weighted mean recovery rate, for each unit lent"),
         Column("without_costs", "real", "The same if mu were 0; null unless counterfactual_mu has that value"),

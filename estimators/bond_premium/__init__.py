@@ -42,7 +42,7 @@ ESTIMATOR = Estimator(
         ),
         Input("bond_months", optional=settings.bond_columns, needed=False),
         Input("treasury_months", optional=("source", *CURVE_TERMS), needed=False),
-        Input("macro", optional=("value",), needed=False, series=("ebp",)),
+        Input("macro", optional=("value",), needed=False, series=("ebp",), is_evidence=True),
     ),
     tables=TABLES,
     estimate=estimate,

@@ -5,10 +5,11 @@ from pathlib import Path
 
 import polars as pl
 
-from etl.datasets import EQUITY_DAYS, FACTORS, SECURITY_DAYS
+from etl.datasets import EQUITY_DAYS, FACTORS, SECURITY_DAYS, SPREAD_DAYS
 from etl.delivery import FileReading
-from etl.fields import Dataset
+from etl.fields import Dataset, Field
 from etl.meaning.spacing import DAILY, coarse_spacing
+from etl.meaning.tenors import with_spread_years
 from etl.reading import read_file
 
 
@@ -22,6 +23,12 @@ def read_equity_days(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]
 
 def read_security_days(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     return _read_returns(path, SECURITY_DAYS, reading)
+
+
+def read_spread_days(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
+    tenor = Field("tenor", "text", "Time to maturity, such as 5Y; it is stored as spread_years")
+    for rows in read_file(path, [*SPREAD_DAYS.columns, tenor], SPREAD_DAYS.key, reading):
+        yield with_spread_years(rows)
 
 
 def _read_returns(path: Path, dataset: Dataset, reading: FileReading) -> Iterator[pl.DataFrame]:

@@ -74,7 +74,7 @@ def check_headings(headings: Mapping[str, str], fields: Sequence[Field], reading
 def _note_tenor(headings: Mapping[str, str], fields: Sequence[Field], reading: FileReading) -> None:
     """A heading's "10y" may as well mean the Treasury that a spread is over, so the user is asked to state it."""
     can_be_stated = any(field.name == "spread_years" and not field.vendor_headings for field in fields)
-    is_stated = {"spread_years", "contract"} & {*headings, *reading.options.constant}
+    is_stated = {"spread_years", "tenor", "contract"} & {*headings, *reading.options.constant}
     tenor = re.search(r"\b(\d+) (y|yrs?|years?)\b", " ".join(_words(headings.get("spread", ""))))
     if can_be_stated and not is_stated and tenor and tenor[1] != "5":
         reading.note(

@@ -1,20 +1,8 @@
 """The maturity of each firm's spread, where its source or a loaded column states one."""
 
-import re
-
 import polars as pl
 
 _KEY = ["firm_id", "date"]
-_TENOR = re.compile(r"(?i)(?:^|\s)(?P<count>\d+(?:\.\d+)?) ?(?:y|yrs?|years?|(?P<months>m|mo|months?))?(?:\s|$)")
-
-
-def tenor_years(contracts: pl.Series) -> pl.Series:
-    """The years of each contract that names a tenor, such as 5Y, 6M or a bare 10."""
-    years = {}
-    for contract in contracts.drop_nulls().unique():
-        if tenor := _TENOR.search(contract):
-            years[contract] = float(tenor["count"]) / (12 if tenor["months"] else 1)
-    return contracts.replace_strict(years, default=None, return_dtype=pl.Float64)
 
 
 def stated_years(of_derived_spread: str, dataset: str, source: str) -> dict[str, pl.Expr]:

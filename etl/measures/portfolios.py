@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import polars as pl
 
 from etl.datasets import SPREAD_DAYS
+from etl.meaning.tenors import tenor_years
 from etl.measures.linking import IDENTIFIERS
-from etl.measures.maturities import tenor_years
 from etl.measures.settings import FirmSettings, Summary
 from models.classifications import is_defaulted, is_senior_unsecured
 from models.framework.parts import Part

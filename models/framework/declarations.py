@@ -189,6 +189,8 @@ class Input:
     serves: tuple[str, ...] = ()
     # If given, that holds for these columns alone, which serve the next period's spreads.
     lagged: tuple[str, ...] = ()
+    # It serves only to check the estimates, so a figure names its files after the others.
+    is_evidence: bool = False
     # For a required column, what to tell a user whose data lack it, in place of the general advice.
     remedies: Mapping[str, str] = field(default_factory=dict, hash=False)
 

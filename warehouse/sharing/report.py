@@ -15,7 +15,7 @@ from reports.page import Run, render_report
 from warehouse.catalog import find_estimator, find_table
 from warehouse.refresh.status import status
 from warehouse.runs.explaining import lineage, moved_between, stored_rows
-from warehouse.runs.records import changed_settings, find_run
+from warehouse.runs.records import changed_settings, find_run, settings_of
 from warehouse.sharing.holdings import FOLDERS, holdings_of
 from warehouse.storage.access import Access
 from warehouse.storage.database import Database
@@ -59,7 +59,9 @@ def _runs(database: Database, states: pl.DataFrame) -> Iterator[Run]:
         if before is not None:
             earlier["moved"] = moved_between(database, estimator.tables[0], before, run_id)
             earlier["changed_settings"] = changed_settings(find_run(database, before)["settings"], run["settings"])
-        files = lineage(database, run_id).drop_nulls("load_id")["source"]
+        evidence = [needed.name for needed in estimator.inputs(settings_of(estimator, run)) if needed.is_evidence]
+        loads = lineage(database, run_id).drop_nulls("load_id")
+        files = loads.sort(pl.col("input").is_in(evidence), maintain_order=True)["source"]
         read_once = cache(partial(read, run_id))
         headline = read_once(estimator.tables[0].name)
         estimated = headline.drop_nulls(list(estimator.tables[0].estimates)[:1] or None)

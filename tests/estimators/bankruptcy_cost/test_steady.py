@@ -301,7 +301,9 @@ def test_real_bonds_give_a_cost_and_no_firm_is_lost_to_empty_short_term_debt(emp
     empty.load("yield_curve", real("liu_wu/zero_yields.csv"))
     empty.estimate("bankruptcy-cost")
     costs = empty.sql("SELECT period, status, n_obs > 345 FROM bankruptcy_cost WHERE mu IS NOT NULL")
-    assert costs.rows() == [("2024Q2", "ok", True)] * 3
+    assert costs.rows() == [("2024Q2", "ok", True)] * 4
+    # The quarter before these bonds' only prices takes their maturities.
+    assert "stand in for the spread's maturity" not in "".join(empty.sql("FROM runs WHERE spec = 'matched'")["notes"])
     lost = empty.sql("FROM bankruptcy_cost_sample WHERE period = '2024Q2' AND reason = 'no_positive_edf'")
     assert lost["dropped"].max() <= 1
     unfilled = "FROM default_distances d JOIN fundamentals f ON (f.firm_id, f.date) = (d.firm_id, d.fiscal_date)"

@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 from scipy import stats
 
+from etl.meaning.tenors import tenor_years
 from etl.measures.default_probabilities import term_edf_from_assets
-from etl.measures.maturities import tenor_years
 from etl.measures.settings import FirmSettings
 from models.framework.errors import InputError
 from tests.etl.measures.deriving import derive, weekdays
@@ -119,8 +119,8 @@ def test_a_cumulative_edf_is_stored_as_a_rate_per_year(read, kind):
 
 
 def test_a_quotes_tenor_comes_from_its_column_or_from_markits_heading(read):
-    assert read("firm_id,date,spread,Tenor\nA,2020-06-30,0.01,7Y\n", "spread_days")["contract"].item() == "7Y"
+    assert read("firm_id,date,spread,Tenor\nA,2020-06-30,0.01,7Y\n", "spread_days")["spread_years"].item() == 7
     wide = "Date,Ticker,Spread5y,Spread10y\n2020-06-30,A,0.01,0.02\n"
-    assert read(wide, "markit", map={"spread": "Spread10y"}).select("spread", "contract").row(0) == (0.02, "10Y")
+    assert read(wide, "markit", map={"spread": "Spread10y"}).select("spread", "spread_years").row(0) == (0.02, 10)
     read("firm_id,date,cds_10y\nA,2020-06-30,0.01\n", "spread_days", map={"spread": "cds_10y"})
     assert any("--constant spread_years=10" in note for note in read.last.notes)

@@ -56,16 +56,18 @@ def test_all_results_rest_on_the_raw_files_and_are_fresh(demo):
 
 def test_derived_measures_are_those_that_the_simulated_lenders_saw(demo, truth):
     rows = Warehouse(demo.folder).sql("FROM firm_quarters").join(truth.risk, on=["firm_id", "date"])
-    gaps = rows.select((pl.col(name) / pl.col(f"true_{name}")).log().abs() for name in ("leverage", "edf"))
+    gaps = rows.select((pl.col(name) / pl.col(f"true_{name}")).log().abs() for name in ("leverage", "edf", "term_edf"))
     assert rows.height > 9000
-    assert gaps["leverage"].max() < 1e-4 and gaps["edf"].median() < 0.05
+    assert gaps["leverage"].max() < 1e-4 and gaps["edf"].median() < 0.05 and gaps["term_edf"].median() < 0.05
 
 
 def test_estimates_follow_the_truth_through_the_crisis(demo, truth):
     warehouse = Warehouse(demo.folder)
-    mu = warehouse.sql("FROM bankruptcy_cost WHERE spec = 'steady'").join(truth.quarters, on="period")
+    mu = warehouse.sql("FROM bankruptcy_cost WHERE spec = 'matched'").join(truth.quarters, on="period")
     error = mu["mu"] - mu["true_mu"]
     assert mu.height == 104 and abs(error.mean()) < 0.02 and error.std() < 0.04
+    checks = warehouse.sql("FROM bankruptcy_cost_checks WHERE spec = 'matched'").row(0, named=True)
+    assert checks["status"] == "ok" and abs(checks["implied_recovery"] - checks["actual_recovery"]) < 0.02
     for view, name, true in (
         ("excess_bond_premium", "ebp", truth.months),
         ("asset_volatility", "state", truth.months),

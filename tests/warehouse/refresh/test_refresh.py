@@ -172,7 +172,7 @@ def test_reproduce_notices_a_changed_method(estimated, swap_estimator, frictions
     assert frictions("reproduce", 1).code == 0
     swap_estimator(
         NAME,
-        estimate=lambda firm_quarters, settings, details: bankruptcy_cost.estimate(firm_quarters.head(-1), settings),
+        estimate=lambda firm_quarters, settings, **_: bankruptcy_cost.estimate(firm_quarters.head(-1), settings),
     )
     assert frictions("reproduce", 1).code == 1
 

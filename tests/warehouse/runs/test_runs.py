@@ -77,7 +77,7 @@ def test_rollback(estimated, revision):
 
 
 def test_a_failed_run_is_recorded_and_never_current(estimated, swap_estimator, frictions):
-    def fail_one(firm_quarters, settings, details):
+    def fail_one(firm_quarters, settings, **_):
         return 1 / 0 if settings.rating_effects else ESTIMATOR.estimate(firm_quarters, settings)
 
     swap_estimator(NAME, method_version=ESTIMATOR.method_version + 1, estimate=fail_one)

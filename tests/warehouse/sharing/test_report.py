@@ -64,9 +64,11 @@ def test_the_demo_report_opens_offline_with_every_section(demo, page):
     assert page.locator("img").count() > 25
     assert set(page.locator(".period").all_inner_texts()) == {"2025Q4", "December 2025"}
     assert all(page.locator(f"#{name} .finding").count() for name in structural.SECTIONS)
-    # One chart has all three specifications of μ.
+    # One chart has all four specifications of μ.
     assert page.locator("#bankruptcy-cost img[alt^='Bankruptcy cost μ']").count() == 1
-    assert all(f"<!-- {spec} -->" in figures_of(page.content())[0] for spec in ("steady", "benchmark", "no-rating"))
+    assert all(
+        f"<!-- {spec} -->" in figures_of(page.content())[0] for spec in ("matched", "steady", "benchmark", "no-rating")
+    )
 
 
 def test_the_data_page_counts_what_the_demos_files_hold(demo, page):
@@ -89,7 +91,9 @@ def test_a_report_on_real_data_says_what_is_doubtful_and_old(empty, page):
     assert empty.refresh().ok
     assert_reads_well(page, empty.report())
     cost, premium, fed, *_ = (" ".join(own.split()) for own in page.locator(".reading").all_inner_texts())
-    assert "2019Q2, steady" in cost and "Use with care" in cost and "Of its 38 quarters, 19 are doubtful" in cost
+    assert "2019Q2, matched" in cost and "Use with care" in cost and "Of its 38 quarters, 10 are doubtful" in cost
+    assert "μ leans against credit conditions" in cost and "0.61 (steady, doubtful)" in cost
+    assert "ebp_csv.csv" not in figures_of(page.content())[0]
     assert "Doubtful. The data do not pin it down." in premium and "years old" in premium
     published = pl.read_csv(real("ebp/through_2025-03/ebp_csv.csv"))["ebp"]
     assert f"{published[-1]:.2f} points March 2025".replace("-", "−") in fed
