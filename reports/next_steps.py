@@ -1,6 +1,6 @@
 """What to do next, in a line or two under the tables of `status` and `refresh`."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import polars as pl
 
@@ -9,9 +9,13 @@ from reports.text import listed
 _NAMED = 4
 
 
-def waiting_lines(rows: pl.DataFrame, *, advise: bool = True) -> str:
-    """`rows` has the name and the needs of each step or specification that lacks an input."""
-    if not (names := rows["name"].unique(maintain_order=True).to_list()):
+def waiting_lines(rows: pl.DataFrame, *, advise: bool = True, served: Collection[str] = ()) -> str:
+    """`rows` has the name, specification and needs of each step or specification that lacks an input.
+
+    The estimators that are `served` have other specifications that lack nothing, so theirs are named.
+    """
+    titles = (f"{row['name']} ({row['spec']})" if row["name"] in served else row["name"] for row in rows.to_dicts())
+    if not (names := list(dict.fromkeys(titles))):
         return ""
     shown = names if len(names) <= _NAMED + 1 else [*names[:_NAMED], f"{len(names) - _NAMED} more"]
     text = f"Waiting for data: {listed(shown)}. `frictions status --all` says what each lacks.\n"
@@ -26,7 +30,8 @@ def supply_line(needs: Iterable[str | None]) -> str:
 def status_lines(states: pl.DataFrame) -> str:
     """`states` has the rows of `status`."""
     has_new_sources = "not_pulled" in states["state"]
-    text = waiting_lines(states.filter(state="lacks_input"), advise=not has_new_sources)
+    served = set(states.filter(pl.col("state") != "lacks_input").drop_nulls("spec")["name"])
+    text = waiting_lines(states.filter(state="lacks_input"), advise=not has_new_sources, served=served)
     if has_new_sources:
         return text + "Next, run `frictions refresh`, which pulls the sources.\n"
     if "failed" in states["state"]:

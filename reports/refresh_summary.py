@@ -31,15 +31,17 @@ def refresh_summary(steps: pl.DataFrame, latest: pl.DataFrame, material: pl.Data
 
 def _steps(steps: pl.DataFrame) -> str:
     """Each source, and the steps that have something to say. A result that can no longer be renewed has."""
-    return step_table(steps.filter((pl.col("outcome") != "unchanged") | (pl.col("kind") == "source")))
+    return step_table(steps, (pl.col("outcome") != "unchanged") | (pl.col("kind") == "source"))
 
 
-def step_table(steps: pl.DataFrame) -> str:
+def step_table(steps: pl.DataFrame, is_shown: pl.Expr | bool = True) -> str:
     """Steps that have never had their inputs are folded into two lines."""
     idle = (pl.col("outcome") == "skipped") & pl.col("run_id").is_null()
-    shown = steps.filter(~idle).drop("needs")
+    shown = steps.filter(~idle & is_shown).drop("needs")
     text = serialize(shown, "table").decode() if shown.height else "Nothing was due.\n"
-    return text + waiting_lines(steps.filter(idle, kind="estimate"))
+    return text + waiting_lines(
+        steps.filter(idle, kind="estimate"), served=set(steps.filter(~idle, kind="estimate")["name"])
+    )
 
 
 def _latest(latest: pl.DataFrame) -> str:

@@ -84,7 +84,8 @@ def outside_checks(
 
 def doubts_of(checks: Mapping[str, Any]) -> list[str]:
     """Notes on a series that may not be a credit cycle. `checks` is its row of bankruptcy_cost_checks."""
-    (clear, slight), warnings = _contrary_evidence(checks), []
+    clear, slight = _contrary_evidence(checks)
+    warnings = []
     if clear:
         warnings.append(f"{WARNING} μ moves against credit conditions: {'; '.join(clear + slight)}.")
     if _is_often_at_bound(checks):

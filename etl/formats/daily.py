@@ -28,7 +28,7 @@ def read_security_days(path: Path, reading: FileReading) -> Iterator[pl.DataFram
 def read_spread_days(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     tenor = Field("tenor", "text", "Time to maturity, such as 5Y; it is stored as spread_years")
     for rows in read_file(path, [*SPREAD_DAYS.columns, tenor], SPREAD_DAYS.key, reading):
-        yield with_spread_years(rows)
+        yield with_spread_years(rows, reading)
 
 
 def _read_returns(path: Path, dataset: Dataset, reading: FileReading) -> Iterator[pl.DataFrame]:

@@ -14,7 +14,7 @@ from etl.reading import read_file
 # These two are read, and stored as term_edf.
 _CUMULATIVE = (
     rate("cumulative_edf", "Probability of default within edf_years", low=0, high=1, typical=(1e-5, 0.6)),
-    Field("edf_years", "real", "The years that cumulative_edf covers; by default spread_years", low=0, high=100),
+    Field("edf_years", "real", "The years that cumulative_edf covers", low=0, high=100),
 )
 
 
@@ -30,7 +30,10 @@ def read_firm_months(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]
 
 
 def _with_yearly_rate(rows: pl.DataFrame, reading: FileReading) -> pl.DataFrame:
-    """Turn a cumulative probability P over T years into term_edf, which is 1 − (1 − P)^(1/T)."""
+    """Turn a cumulative probability P over T years into term_edf, which is 1 − (1 − P)^(1/T).
+
+    T is never taken from spread_years, since a vendor's horizon is fixed whatever the maturity of a firm's bonds.
+    """
     if "cumulative_edf" not in rows.columns:
         if "edf_years" in {*reading.options.map, *reading.options.constant}:
             raise reading.refusal(
@@ -45,7 +48,7 @@ def _with_yearly_rate(rows: pl.DataFrame, reading: FileReading) -> pl.DataFrame:
         reading.note(f'"{heading}" is not used, since the file has term_edf.')
         return rows
     cumulative = pl.col("cumulative_edf")
-    years = pl.coalesce(*(name for name in ("edf_years", "spread_years") if name in rows.columns), 0.0)
+    years = pl.col("edf_years").fill_null(0) if "edf_years" in rows.columns else pl.lit(0.0)
     if rows.select((cumulative.is_not_null() & (years == 0)).any()).item():
         raise reading.refusal(
             f'"{heading}" is a cumulative probability, and some rows do not say over how many years. Pass, for '

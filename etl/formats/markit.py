@@ -11,7 +11,7 @@ from etl.datasets import SPREAD_DAYS
 from etl.delivery import RANK, FileReading
 from etl.fields import Field
 from etl.files.source import plain_name
-from etl.meaning.tenors import with_spread_years
+from etl.meaning.tenors import TENOR_HEADING, with_spread_years
 from etl.reading import read_file
 
 _USUAL = {"tenor": "5Y", "tier": "SNRFOR", "currency": "USD"}
@@ -43,8 +43,8 @@ def read_markit(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
             rank = pl.col("docclause").replace_strict(_CLAUSES, range(len(_CLAUSES)), default=len(_CLAUSES))
             rows = rows.with_columns(rank.alias(RANK))
         # With a column for each tenor, the heading names it.
-        named = re.fullmatch(r"spread_?(\d+[ym])", plain_name(reading.columns["spread"][0]))
+        named = re.fullmatch(TENOR_HEADING, plain_name(reading.columns["spread"][0]))
         if named and "tenor" not in terms:
             rows = rows.with_columns(tenor=pl.lit(named[1]))
-        rows = with_spread_years(rows)
+        rows = with_spread_years(rows, reading)
         yield rows.with_columns(contract=pl.concat_str(terms, separator=" ", ignore_nulls=True)) if terms else rows

@@ -7,6 +7,7 @@ from difflib import SequenceMatcher
 from etl.delivery import FileReading
 from etl.fields import MONEY_UNITS, RATE_UNITS, Field
 from etl.files.source import plain_name
+from etl.meaning.tenors import TENOR_HEADING, years_named
 
 _UNITS = {
     "percent": r"(?<!\d )%|\b(pct|perc|percent|percentage|per cent)\b",
@@ -25,6 +26,7 @@ _OTHER_MEANINGS = (
     ("spread", r"t_spread", "a bid-ask spread in WRDS's bond files"),
     ("spread", r"(.+_)?(bid_?ask|bid_?offer)(_.+)?", "a bid-ask spread"),
     ("edf|term_edf", r"(.+_)?(cedf|cum|cumulative)(?![a-z]).*", "a cumulative probability, which is cumulative_edf"),
+    ("term_edf", r"(edf|pd)(_?1_?(y|yr|year)?)?", "a probability over one year, which is edf"),
     ("edf", r"(edf|pd)_?([2-9]|10)_?(y|yr|years?)?(_.+)?", "a probability over several years, which is term_edf"),
     (_QUARTER_FLOWS, rf"{_FLOW_ITEMS}", "a whole year's flow in Compustat"),
     (_QUARTER_FLOWS, rf"({_FLOW_ITEMS})y|(.+_)?ytd(_.+)?", "a sum for the year to date"),
@@ -73,13 +75,14 @@ def check_headings(headings: Mapping[str, str], fields: Sequence[Field], reading
 
 def _note_tenor(headings: Mapping[str, str], fields: Sequence[Field], reading: FileReading) -> None:
     """A heading's "10y" may as well mean the Treasury that a spread is over, so the user is asked to state it."""
-    can_be_stated = any(field.name == "spread_years" and not field.vendor_headings for field in fields)
-    is_stated = {"spread_years", "tenor", "contract"} & {*headings, *reading.options.constant}
-    tenor = re.search(r"\b(\d+) (y|yrs?|years?)\b", " ".join(_words(headings.get("spread", ""))))
-    if can_be_stated and not is_stated and tenor and tenor[1] != "5":
+    heading, by_name = headings.get("spread", ""), {field.name: field for field in fields}
+    if "spread_years" not in by_name or {"spread_years", "tenor", "contract"} & {*headings, *reading.options.constant}:
+        return
+    is_read_from_heading = by_name["spread"].vendor_headings and re.fullmatch(TENOR_HEADING, plain_name(heading))
+    if (years := years_named(heading)) not in (None, 5) and not is_read_from_heading:
         reading.note(
-            f'If "{headings["spread"]}" is a spread of {tenor[1]} years, pass --constant spread_years={tenor[1]}. '
-            "Otherwise term_edf assumes five."
+            f'If "{heading}" is a spread of {years:g} years, pass --constant spread_years={years:g}. Otherwise '
+            "term_edf assumes five."
         )
 
 

@@ -9,7 +9,7 @@ from models.framework.arrays import Array
 
 
 def edf_from_distance(distance: Array, settings: FirmSettings) -> Array:
-    return np.asarray(np.clip(_tail(distance, settings), *settings.edf_bounds))
+    return np.asarray(np.clip(_tail(distance, settings.edf_mapping, settings), *settings.edf_bounds))
 
 
 def term_edf_from_assets(asset_ratio: Array, volatility: Array, years: Array, settings: FirmSettings) -> Array:
@@ -23,14 +23,15 @@ def term_edf_from_assets(asset_ratio: Array, volatility: Array, years: Array, se
     years = np.clip(years, 1, settings.max_term_years)
     growth = (settings.term_risk_free_rate - volatility**2 / 2) * years
     distance = (np.log(asset_ratio) + growth) / (volatility * np.sqrt(years))
-    return np.asarray(np.clip(1 - (1 - _tail(distance, settings)) ** (1 / years), *settings.edf_bounds))
+    survival = 1 - _tail(distance, settings.term_mapping, settings)
+    return np.asarray(np.clip(1 - survival ** (1 / years), *settings.edf_bounds))
 
 
-def _tail(distance: Array, settings: FirmSettings) -> Array:
-    if settings.edf_mapping == "table":
+def _tail(distance: Array, mapping: str, settings: FirmSettings) -> Array:
+    if mapping == "table":
         distances, edfs = zip(*settings.edf_table, strict=True)
         return np.asarray(np.exp(np.interp(distance, distances, np.log(edfs))))
-    if settings.edf_mapping == "normal":
+    if mapping == "normal":
         return np.asarray(ndtr(-distance))
     return np.asarray(stdtr(settings.edf_degrees_of_freedom, -distance))
 
@@ -50,8 +51,8 @@ def with_edf(months: pl.DataFrame, settings: FirmSettings) -> pl.DataFrame:
 def with_term_edf(rows: pl.DataFrame, settings: FirmSettings) -> pl.DataFrame:
     """Add term_edf to months or quarters, over their stated `spread_years` or else over the assumed maturity.
 
-    The rows say whether a spread rests on them (`serves_spread`), and have any loaded month's value as
-    `monthly_term_edf`, which wins.
+    The rows say whether a spread rests on them (`serves_spread`), and have the value that was loaded in
+    firm_months, if any, as `term_edf_of_month`. That value wins.
     """
     stated = pl.col("spread_years").is_not_null()
     inputs = rows.select(
@@ -62,14 +63,14 @@ def with_term_edf(rows: pl.DataFrame, settings: FirmSettings) -> pl.DataFrame:
     ratio, volatility, years = (column.to_numpy() for column in inputs)
     solved = pl.Series(term_edf_from_assets(ratio, volatility, years, settings)).fill_nan(None)
     derived = pl.when(status="no_debt").then(settings.edf_bounds[0]).when(status="ok").then(solved)
-    is_mapped = derived.is_not_null() & pl.col("monthly_term_edf").is_null()
+    is_mapped = derived.is_not_null() & pl.col("term_edf_of_month").is_null()
     is_assumed = ~stated & (is_mapped | pl.col("serves_spread"))
     return rows.with_columns(
         spread_years=pl.when(is_assumed).then(settings.assumed_spread_years).otherwise("spread_years"),
         spread_years_source=pl.when(stated).then("spread_years_source").when(is_assumed).then(pl.lit("assumed")),
-        term_edf=pl.coalesce("monthly_term_edf", derived),
+        term_edf=pl.coalesce("term_edf_of_month", derived),
         term_edf_source=pl.when(is_mapped)
-        .then(pl.lit(settings.edf_mapping))
-        .when(pl.col("monthly_term_edf").is_not_null())
+        .then(pl.lit(settings.term_mapping))
+        .when(pl.col("term_edf_of_month").is_not_null())
         .then(pl.lit("firm_months")),
     )

@@ -27,7 +27,7 @@ STRETCH_ROWS = 200_000
 _KEY = ["firm_id", "date"]
 _VOLATILITIES = ("equity_volatility", "aggregate_volatility", "idiosyncratic_volatility")
 _DATED = ("fundamentals", "firm_months", "firm_quarters")
-_LOADED = {name: f"{name}_loaded" for name in ("market_leverage", "book_leverage")} | {"term_edf": "monthly_term_edf"}
+_LOADED = {name: f"{name}_loaded" for name in ("market_leverage", "book_leverage")} | {"term_edf": "term_edf_of_month"}
 # Kept beside the tables' columns, for the notes and for the check of units.
 _PROXIES, _SIZES = (*FALLBACKS, "is_mapped", "is_term_mapped", "serves_spread"), ("assets", "long_term_debt")
 
@@ -135,18 +135,20 @@ def _assembled(
     )
     monthly = _with_leverage(months.join(observed, on=_KEY, how="semi"), accounts, max_age=0)
     monthly = monthly.with_columns(
-        **stated_years("spread_years", "firm_months", "spread_source"),
+        **stated_years(loaded_in="firm_months", derived="spread_years", derived_source="spread_source"),
         serves_spread=pl.coalesce("spread_loaded", "spread").is_not_null(),
-        term_edf_loaded="monthly_term_edf",
+        term_edf_loaded="term_edf_of_month",
     ).pipe(with_term_edf, settings)
 
-    has_measure = pl.any_horizontal(pl.col("leverage", "spread", "edf", "monthly_term_edf").is_not_null())
+    has_measure = pl.any_horizontal(pl.col("leverage", "spread", "edf", "term_edf_of_month").is_not_null())
     quarterly = (
         _with_leverage(_quarters(months, settings), accounts, max_age=2)
         .filter(has_measure)
         .drop("edf_loaded", "spread_loaded", "spread_years_loaded")
         .join(firm_quarters.rename({"term_edf": "term_edf_loaded"}), on=_KEY, how="left", suffix="_loaded")
-        .with_columns(**stated_years("spread_years", "firm_quarters", "spread_years_source"))
+        .with_columns(
+            **stated_years(loaded_in="firm_quarters", derived="spread_years", derived_source="spread_years_source")
+        )
         .pipe(with_next_maturity, firm_quarters)
         .pipe(with_term_edf, settings)
     )
@@ -210,7 +212,7 @@ def _with_proxies(rows: pl.DataFrame, leverages: tuple[str, ...], settings: Firm
     return rows.with_columns(
         *(pl.when(is_shown(*leverages)).then(name) for name in FALLBACKS),
         is_mapped=is_shown("edf") & (pl.col("edf_source") == settings.edf_mapping),
-        is_term_mapped=is_shown("term_edf") & (pl.col("term_edf_source") == settings.edf_mapping),
+        is_term_mapped=is_shown("term_edf") & (pl.col("term_edf_source") == settings.term_mapping),
     )
 
 
@@ -235,14 +237,14 @@ def _term_notes(rows: pl.DataFrame, settings: FirmSettings) -> dict[str, list[st
     mapped, assumed, shortened = counts.row(0)
     texts: dict[str, list[str]] = {"term_edf": [], "spread_years": []}
     if mapped:
-        texts["term_edf"].append(f"{mapped:,} values come from assets by the {settings.edf_mapping} mapping.")
+        texts["term_edf"].append(f"{mapped:,} values come from assets by the {settings.term_mapping} mapping.")
     if shortened:
         years = f"{settings.max_term_years:g} years"
         texts["term_edf"].append(f"{shortened:,} values cover {years}, though their spread's maturity is longer.")
     if assumed:
         texts["spread_years"].append(
             f"{settings.assumed_spread_years:g} years stand in for the spread's maturity in {assumed:,} rows. "
-            "To state it, load the spreads with --constant spread_years=YEARS."
+            "To state it, load quotes or a panel with --constant spread_years=YEARS, or bonds with maturity_date."
         )
     return texts
 
@@ -284,7 +286,7 @@ def _quarters(months: pl.DataFrame, settings: FirmSettings) -> pl.DataFrame:
         spread=pl.coalesce("spread_loaded", "quarter_spread"),
         edf_source=source("edf"),
         spread_source=source("spread"),
-        **stated_years("quarter_years", "firm_months", "spread_source"),
+        **stated_years(loaded_in="firm_months", derived="quarter_years", derived_source="spread_source"),
     )
     position = pl.col("date").dt.month() % 3
     chosen = {"first-month": position == 1, "last-month": position == 0, "mean": pl.lit(True)}[settings.quarter_spread]

@@ -5,16 +5,17 @@ import polars as pl
 _KEY = ["firm_id", "date"]
 
 
-def stated_years(of_derived_spread: str, dataset: str, source: str) -> dict[str, pl.Expr]:
-    """The columns spread_years and spread_years_source, for rows that were joined with those loaded in `dataset`.
+def stated_years(*, loaded_in: str, derived: str, derived_source: str) -> dict[str, pl.Expr]:
+    """The columns spread_years and spread_years_source. A loaded maturity wins over that of the derived spread.
 
-    A loaded maturity wins. A loaded spread may be another instrument's, so it does not take the maturity of the derived
-    spread that it hides.
+    The rows have the values of the dataset `loaded_in` as spread_loaded and spread_years_loaded. `derived` names the
+    column with the derived spread's maturity, and `derived_source` the one that says where that is from. A loaded
+    spread may be another instrument's, so it does not take the maturity of the derived spread that it hides.
     """
-    loaded, derived = pl.col("spread_years_loaded"), pl.when(pl.col("spread_loaded").is_null()).then(of_derived_spread)
+    loaded = pl.col("spread_years_loaded")
     return {
-        "spread_years": pl.coalesce(loaded, derived),
-        "spread_years_source": pl.when(loaded.is_not_null()).then(pl.lit(dataset)).otherwise(source),
+        "spread_years": pl.coalesce(loaded, pl.when(pl.col("spread_loaded").is_null()).then(derived)),
+        "spread_years_source": pl.when(loaded.is_not_null()).then(pl.lit(loaded_in)).otherwise(derived_source),
     }
 
 

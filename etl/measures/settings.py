@@ -156,6 +156,11 @@ class FirmSettings(AccountSettings, RatingSettings):
     industry: Literal["first", "loaded", "naics3", "ff17", "sic-division"] = "first"
     """The classification in the industry column. first takes the first of loaded, naics3 and ff17 that is present."""
 
+    @property
+    def term_mapping(self) -> str:
+        """A table gives one-year probabilities and is flat beyond its ends, so it cannot serve a longer horizon."""
+        return "student-t" if self.edf_mapping == "table" else self.edf_mapping
+
     @model_validator(mode="after")
     def _usable_mapping(self) -> Self:
         if not 0 < self.edf_bounds[0] <= self.edf_bounds[1] < 1:

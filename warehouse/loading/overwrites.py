@@ -25,6 +25,20 @@ def note_overwrites(stage: Stage, current: str) -> None:
     if parts:
         advice = " That is many. If it is a mistake, `frictions unload` takes a load back." * are_many
         stage.readings[0].note(f"Stored values that the delivery changes: {'; '.join(parts)}.{advice}")
+    if "spread" in found and found["spread"][1] >= _MANY:
+        _note_kept_maturities(stage, current)
+
+
+def _note_kept_maturities(stage: Stage, current: str) -> None:
+    """Revised spreads may be of another tenor, which a delivery without maturities does not say."""
+    if "spread_years" not in stage.dataset.names or "spread_years" in stage.given:
+        return
+    revised = f"stage JOIN {current} old USING ({stage.key}) WHERE stage.spread <> old.spread"
+    if kept := stage.store.value(f"SELECT count(old.spread_years) FROM {revised}"):
+        stage.readings[0].note(
+            f"{kept:,} revised spreads keep the maturity that was stored for them. If theirs is another, load them "
+            "with --constant spread_years=YEARS."
+        )
 
 
 def check_spacing(stage: Stage) -> None:

@@ -53,7 +53,10 @@ def write_view(
     rows = _rows(database, f"SELECT {identifiers(list(comments))} FROM {name}", condition)
     if spec:
         if spec not in (specs := database.frame(f"SELECT DISTINCT spec FROM {name} ORDER BY spec")["spec"]):
-            raise unknown(f"specification in {name}", spec, specs)
+            raise InputError(
+                f"{unknown(f'specification in {name}', spec, specs)} If it has yet to run, `frictions status --all` "
+                "says what it lacks."
+            )
         rows = rows.filter(spec=spec)
     if condition and rows.is_empty():
         raise InputError(f'No row of {name} meets the filter "{condition}". Widen it. Nothing was written.')

@@ -108,7 +108,8 @@ class Vintage:
     def _firm_equity(self, part: Part | None) -> str:
         """Sum each company's share classes under the firm that its link names on that day.
 
-        A company without a link keeps its CRSP number. The return is that of the linked class, or else the largest.
+        A company without a link keeps its CRSP number. The return is that of the linked class, or else the largest;
+        of equals, the first by its number.
         Equity is null on a day when any class lacks a value, since a part of the sum would look like a crash.
 
         Each condition of the join compares one side with the other. With any other kind, DuckDB 1.5 would try every
@@ -117,14 +118,14 @@ class Vintage:
         has_link = "p.firm_id IS NOT NULL AND NOT (p.is_after AND s.market_equity IS NOT NULL)"
         linked = f"""(
             SELECT CASE WHEN {has_link} THEN p.firm_id ELSE c.company END AS firm_id, s.date, s.ret, s.market_equity,
-                s.simulated, {has_link} AND s.permno = p.permno AS is_linked_class
+                s.simulated, CASE WHEN {has_link} AND s.permno = p.permno THEN 1e15 ELSE 0 END
+                    + coalesce(s.market_equity, 0) - c.tie_break AS priority
             FROM {self.loaded(SECURITY_DAYS)} s
             JOIN classes c ON c.permno = s.permno AND c.permco IS NOT DISTINCT FROM s.permco
             LEFT JOIN spells p ON p.company = c.company AND s.date >= p.start AND s.date < p.stop)"""
         return f"""(
         WITH {self.linking()}
-        SELECT firm_id, date,
-            arg_max_null(ret, CASE WHEN is_linked_class THEN 1e15 ELSE 0 END + coalesce(market_equity, 0)) AS ret,
+        SELECT firm_id, date, arg_max_null(ret, priority) AS ret,
             CASE WHEN count(market_equity) = count(*) THEN sum(market_equity) END AS market_equity,
             bool_or(simulated) AS simulated
         FROM {rows_in_part(linked, part)} GROUP BY firm_id, date)"""
@@ -157,7 +158,8 @@ def _linking(securities: str, links: str) -> str:
             ) GROUP BY permno
         ),
         classes AS MATERIALIZED (
-            SELECT permno, d.permco, coalesce('permco:' || coalesce(d.permco, o.permco), 'permno:' || permno) AS company
+            SELECT permno, d.permco, dense_rank() OVER (ORDER BY permno) * 1e-9 AS tie_break,
+                coalesce('permco:' || coalesce(d.permco, o.permco), 'permno:' || permno) AS company
             FROM (SELECT DISTINCT permno, permco FROM {securities}) d LEFT JOIN owners o USING (permno)
         ),
         links AS (

@@ -53,6 +53,7 @@ def test_a_panel_of_one_year_edfs_is_told_what_it_lacks_and_a_vendors_edf_suppli
     empty.load("firm_quarters", write(priced_on_term_edf.drop("term_edf")))
     waiting = empty.status().filter(spec="matched").row(0, named=True)
     assert waiting["state"] == "lacks_input" and "term_edf" in waiting["detail"] and "daily equity" in waiting["needs"]
+    assert "Waiting for data: bankruptcy-cost (matched), " in frictions("status").out
     refused = frictions("estimate", "bankruptcy-cost", "--spec", "matched")
     assert refused.code == 2
     for words in ("needs term_edf", "--map cumulative_edf=COLUMN", "use the specification steady"):

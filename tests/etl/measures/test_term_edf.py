@@ -53,9 +53,21 @@ def test_over_one_year_it_is_the_edf():
     assert 0.001 < quarter["term_edf"] == pytest.approx(quarter["edf"])
 
 
-def test_tenors_are_read_as_people_write_them():
-    years = {"5Y SNRFOR USD XR14": 5, "6M": 0.5, "10 yr": 10, "7": 7, "2.5y": 2.5, "SNRFOR MM14": None, None: None}
+def test_tenors_are_read_as_people_write_them_and_other_numbers_are_not():
+    years = {
+        **{"5Y SNRFOR USD XR14": 5, "6M": 0.5, "10 yr": 10, "7": 7, "2.5y": 2.5, "2,5Y": 2.5, "1Y 6M": 1.5},
+        **dict.fromkeys(("10-year", "P10Y", "SNR_10Y", "10Y/USD"), 10),
+        **dict.fromkeys(("ISDA 2014 5Y", "XR 14 5Y", "CDX IG 25 5Y", "5Y MM14", "14 MM 5Y"), 5),
+        **dict.fromkeys(("SNRFOR MM14", "MR 2014", "1001", "60", "5Y/10Y", None)),
+    }
     assert tenor_years(pl.Series(list(years))).to_list() == list(years.values())
+
+
+def test_a_table_of_one_year_probabilities_does_not_flatten_the_term_edf():
+    table = {"edf_mapping": "table", "edf_table": [[1, 0.2], [6, 0.0005]]}
+    found = derived(table, **quotes(contract="5Y"))
+    assert row(found, JUNE)["term_edf"] == expected(found, JUNE, 5)
+    assert any("values come from assets by the student-t mapping" in note for note in found["notes"])
 
 
 @pytest.mark.parametrize(
@@ -107,11 +119,12 @@ def test_a_firm_without_debt_has_the_least_and_one_without_assets_has_none():
 
 @pytest.mark.parametrize("kind", ["firm_quarters", "firm_months"])
 def test_a_cumulative_edf_is_stored_as_a_rate_per_year(read, kind):
-    text = "firm_id,date,cumulative_edf,spread_years\nA,2020-06-30,0.19,2\nB,2020-06-30,,\n"
+    text = "firm_id,date,cumulative_edf,edf_years\nA,2020-06-30,0.19,2\nB,2020-06-30,,\n"
     assert read(text, kind)["term_edf"].to_list() == [pytest.approx(0.1), None]
     assert read(text, kind, constant={"edf_years": "1"})["term_edf"][0] == pytest.approx(0.19)
-    with pytest.raises(InputError, match="--constant edf_years=5"):
-        read(text.replace(",2\n", ",\n"), kind)
+    for unclear in (text.replace(",2\n", ",\n"), text.replace("edf_years", "spread_years")):
+        with pytest.raises(InputError, match="--constant edf_years=5"):
+            read(unclear, kind)
     with pytest.raises(InputError, match="edf_years goes with cumulative_edf"):
         read(text, kind, map={"term_edf": "cumulative_edf"}, constant={"edf_years": "5"})
     read(text, kind, map={"term_edf": "cumulative_edf"})
@@ -122,5 +135,17 @@ def test_a_quotes_tenor_comes_from_its_column_or_from_markits_heading(read):
     assert read("firm_id,date,spread,Tenor\nA,2020-06-30,0.01,7Y\n", "spread_days")["spread_years"].item() == 7
     wide = "Date,Ticker,Spread5y,Spread10y\n2020-06-30,A,0.01,0.02\n"
     assert read(wide, "markit", map={"spread": "Spread10y"}).select("spread", "spread_years").row(0) == (0.02, 10)
-    read("firm_id,date,cds_10y\nA,2020-06-30,0.01\n", "spread_days", map={"spread": "cds_10y"})
-    assert any("--constant spread_years=10" in note for note in read.last.notes)
+    assert not any("spread_years" in note for note in read.last.notes)
+    for kind in ("spread_days", "markit"):
+        read("firm_id,date,cds_10y\nA,2020-06-30,0.01\n", kind, map={"spread": "cds_10y"})
+        assert any("--constant spread_years=10" in note for note in read.last.notes)
+    mixed = "firm_id,date,spread,tenor,spread_years\nA,2020-06-30,0.01,3Y,\nB,2020-06-30,0.01,long,\n"
+    assert read(mixed, "spread_days")["spread_years"].to_list() == [3, None]
+    assert any('The tenor "long" could not be read' in note for note in read.last.notes)
+
+
+def test_a_load_says_when_revised_spreads_keep_a_stored_maturity(empty, write):
+    rows = pl.DataFrame({"firm_id": ["A", "B", "C"], "date": JUNE, "spread": 0.02})
+    empty.load("spread_days", write(rows), constant={"spread_years": 10})
+    notes = empty.load("spread_days", write(rows.with_columns(spread=0.01)))["notes"].item()
+    assert "3 revised spreads keep the maturity" in notes

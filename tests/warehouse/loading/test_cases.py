@@ -271,3 +271,10 @@ def test_a_delisting_return_after_the_links_end_stays_with_the_firm(run, write):
     run("load crsp data.csv", "load ccm ended.csv")
     query = "SELECT firm_id FROM equity_days WHERE date = '2019-09-16' ORDER BY ret"
     assert run.values(query) == ["000001", "permco:9"]
+
+
+def test_of_two_classes_without_a_value_the_first_by_number_gives_the_return(empty, write):
+    days = ["2020-01-02", "2020-01-02", "2020-01-03", "2020-01-03"]
+    rows = {"permno": ["2", "1", "1", "2"], "permco": "9", "date": days, "ret": [0.02, 0.01, 0.01, 0.02]}
+    empty.load("security_days", write(pl.DataFrame(rows)))
+    assert empty.sql("SELECT ret FROM equity_days", store=True)["ret"].to_list() == [0.01, 0.01]

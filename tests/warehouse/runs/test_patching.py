@@ -159,7 +159,7 @@ def test_a_firms_first_spread_reaches_the_term_edf_of_the_quarter_before(empty, 
     query = "SELECT spread_years, term_edf FROM firm_quarters WHERE firm_id = 'F0' AND date = '2019-12-31'"
     bonds = deliveries.so_far("bond_months")
     is_firms = pl.col("ticker") == "T0"
-    deliveries.load("bond_months", bonds.filter(~is_firms), replace=True)
+    deliveries.load("bond_months", bonds.filter(~is_firms | (pl.col("date") > date(2020, 2, 1))), replace=True)
     empty.derive()
     before = empty.sql(query).row(0)
     deliveries.load("bond_months", bonds.filter(is_firms, date=date(2020, 1, 31)).with_columns(trade_date="date"))
