@@ -12,7 +12,7 @@ from estimators.economies.chen_firms import cycle_of
 from models.capital_structure import Firms, solve_capital_structure
 from models.capital_structure.optimum import first_guess
 from models.capital_structure.valuation import Valuation
-from models.framework.arrays import Array
+from models.numerics.arrays import Array
 
 PATIENCE = 120  # seconds, after which SLSQP starts no new round. Its time is then a lower bound
 

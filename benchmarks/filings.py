@@ -18,7 +18,7 @@ from etl.delivery import FileReading
 from etl.formats.sec.nport_tables import TABLES
 from etl.formats.sec.tags import BALANCES, FLOWS
 from etl.kinds import find_kind
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 
 FILERS, HOLDINGS = 2000, 5_000_000
 _PARSE = """import json, sys, zipfile

@@ -16,7 +16,7 @@ from estimators.forecasts.design import Design
 from estimators.forecasts.model import Model
 from etl.delivery import FileReading
 from etl.kinds import find_kind
-from models.framework.arrays import Array
+from models.numerics.arrays import Array
 
 TRIALS = 1000
 SAMPLES = {25: ("2006Q1", "2012Q1"), 40: ("2005Q1", "2014Q4"), 168: ("1973Q1", "2014Q4")}

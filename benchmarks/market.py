@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from models.framework.trading_days import trading_clock
+from models.calendars.trading_days import trading_clock
 
 GRADES = np.array(["AA", "A", "BBB", "BB", "B"])
 FIRST, LAST = date(2005, 1, 3), date(2023, 11, 10)

@@ -7,13 +7,13 @@ import numpy as np
 from scipy.optimize import approx_fprime, root
 
 from benchmarks.measure import command, report, timed
-from models.framework.arrays import Array
 from models.misallocation.allocation import elasticities
 from models.misallocation.basis import Basis
 from models.misallocation.chain import RATES, draw_states, transition
 from models.misallocation.equilibrium import Equilibrium, first_guess
 from models.misallocation.parameters import Experiment
 from models.misallocation.simulation import Simulation, simulate, summarise
+from models.numerics.arrays import Array
 
 BASELINE = Experiment(paths=1000)
 Function = Callable[[Array], Array]

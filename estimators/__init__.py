@@ -24,7 +24,7 @@ from estimators import (
     spread_index,
     volatility_index,
 )
-from models.framework.declarations import Estimator
+from models.declarations import Estimator
 
 # Each comes after those whose results it reads.
 ESTIMATORS: tuple[Estimator, ...] = (

@@ -11,8 +11,8 @@ from typing import Any
 import polars as pl
 
 from etl.fields import RATING_SCALES, UNIT_EXPONENTS, Field
-from models.framework.errors import InputError, unknown
-from models.framework.progress import report_progress
+from models.execution.errors import InputError, unknown
+from models.execution.progress import report_progress
 
 LINE = "_line"
 MOMENT = "_moment"  # under --keep, the order of a row's own day and time, before its date moves to the period's end

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from models.framework.declarations import Column, Table
+from models.declarations import Column, Table
 
 Period = Literal["day", "month", "quarter", "year"]
 # The power of ten that turns each unit into the stored one.

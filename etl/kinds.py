@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from etl import datasets
 from etl.fields import Dataset
-from models.framework.errors import InputError, suggestion, unknown
+from models.execution.errors import InputError, suggestion, unknown
 
 if TYPE_CHECKING:
     from collections.abc import Iterator

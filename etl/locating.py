@@ -6,7 +6,7 @@ from etl.delivery import FileReading
 from etl.fields import MONEY_UNITS, RATE_UNITS, RATING_SCALES, Field
 from etl.files.source import plain_name
 from etl.meaning.headings import check_headings, near_heading, other_meaning
-from models.framework.errors import InputError, suggestion, unknown
+from models.execution.errors import InputError, suggestion, unknown
 
 _WIDE = " If it has a column for each firm, pass --wide with what the cells hold, such as --wide spread."
 _TERMS = " If it holds terms that are fixed for each bond, load it as bonds or fisd: they then apply to all months."

@@ -16,7 +16,7 @@ from etl.values.cells import Parsed
 from etl.values.dates import DateReader
 from etl.values.labels import LabelReader
 from etl.values.numbers import DecimalMark, NumberReader
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 
 _FOOTER_START = r"(?i)^(#|\*|©|(grand )?(total|sum|mean|average|count|source|note|copyright)s?\b)"
 _CLOCK_HEADINGS = ("time", "trade_time", "trd_exctn_tm")

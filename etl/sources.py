@@ -8,7 +8,7 @@ from urllib.parse import quote
 from pydantic import Field, model_validator
 
 from etl.kinds import find_kind
-from models.framework.declarations import Settings
+from models.declarations import Settings
 
 _FED, _FRENCH = "https://www.federalreserve.gov", "https://mba.tuck.dartmouth.edu"
 _SEC = "https://www.sec.gov"

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from models.framework.declarations import Settings
+from models.declarations import Settings
 
 
 class Market(Settings):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.framework.arrays import Array, Days, Integers
+from models.numerics.arrays import Array, Days, Integers
 
 # Continuously compounded zero yields at given times.
 Curve = Callable[[Array], Array]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.framework.arrays import Array
+from models.numerics.arrays import Array
 from models.numerics.markov import generator_of_single_jumps, with_diagonal
 
 MEAN_GROWTH = 0.0015

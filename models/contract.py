@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtr, ndtri
 
-from models.framework.arrays import Array
-from models.framework.errors import InputError
+from models.execution.errors import InputError
+from models.numerics.arrays import Array
 
 RISK_FREE_RATE = 0.03
 

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.optimize import root
 from scipy.special import exprel
 
-from models.framework.arrays import Array
-from models.framework.errors import InputError
+from models.execution.errors import InputError
+from models.numerics.arrays import Array
 from models.numerics.markov import with_diagonal
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.framework.arrays import Array, Integers
-from models.framework.compiling import compiled
-from models.framework.trading_days import PER_YEAR
+from models.calendars.trading_days import PER_YEAR
+from models.execution.compiling import compiled
+from models.numerics.arrays import Array, Integers
 
 TRADING_DAYS = PER_YEAR
 MIN_VOLATILITY = 0.01

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from models.framework.arrays import Array
+from models.numerics.arrays import Array
 
 
 def svensson_yield(maturity: ArrayLike, parameters: ArrayLike) -> Array:

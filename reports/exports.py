@@ -10,7 +10,7 @@ from pathlib import Path
 
 import polars as pl
 
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from reports.frames import flat, serialize
 from reports.latex import latex_table
 

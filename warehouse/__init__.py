@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from models.framework.errors import BusyError, FrictionsError, InputError
+from models.execution.errors import BusyError, FrictionsError, InputError
 
 if TYPE_CHECKING:
     from warehouse.api import Warehouse

@@ -4,8 +4,8 @@ from estimators import ESTIMATORS
 from etl.datasets import DATASETS
 from etl.fields import Dataset
 from etl.measures import STEPS
-from models.framework.declarations import Column, Estimator, Table
-from models.framework.errors import unknown
+from models.declarations import Column, Estimator, Table
+from models.execution.errors import unknown
 
 UNLOAD = "unload"  # the kind of a load that takes another back
 UNLOAD_OF = "unload of load "  # with that one's number, it stands in load_files in place of a file

@@ -13,8 +13,8 @@ from estimators import ESTIMATORS
 from etl.measures import STEPS
 from etl.measures.settings import RECOMMENDED, MeasureSettings
 from etl.sources import Source
-from models.framework.declarations import DEFAULT_SPEC, Estimator, Settings
-from models.framework.errors import InputError, unknown
+from models.declarations import DEFAULT_SPEC, Estimator, Settings
+from models.execution.errors import InputError, unknown
 from warehouse.catalog import find_estimator
 from warehouse.templates import Template
 

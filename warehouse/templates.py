@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import quote
 
-from models.framework.errors import InputError, unknown
+from models.execution.errors import InputError, unknown
 
 _MARKETS = """
 [sources.curve]

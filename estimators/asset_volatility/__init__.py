@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from estimators.asset_volatility.settings import OUTPUT, OUTPUT_PER_HEAD, PANEL, AssetVolatilitySettings
 from estimators.asset_volatility.tables import TABLES
-from models.framework.declarations import Estimator, Input, Result
+from models.declarations import Estimator, Input, Result
 
 if TYPE_CHECKING:
     import polars as pl

@@ -7,7 +7,7 @@ import numpy as np
 from estimators.asset_volatility.settings import AssetVolatilitySettings
 from models.bond_liquidity import Issuer
 from models.discount_factor import DiscountFactor, solve_discount_factor
-from models.framework.arrays import Array
+from models.numerics.arrays import Array
 
 LEAST_OUTPUT_VOLATILITY = 0.002
 

@@ -13,9 +13,9 @@ from estimators.asset_volatility.sample import GRADES, Sample, sample_of
 from estimators.asset_volatility.settings import OUTPUT, OUTPUT_PER_HEAD, AssetVolatilitySettings
 from estimators.samples.panels import recovery_rates
 from models.bond_market import FRICTIONLESS
-from models.framework.declarations import MACRO_SOURCES, PROXY, Result
-from models.framework.series import find_series, on_calendar, period_end
-from models.framework.statuses import doubts, gravest
+from models.calendars.series import find_series, on_calendar, period_end
+from models.declarations import MACRO_SOURCES, PROXY, Result
+from models.declarations.statuses import doubts, gravest
 
 
 def estimate_volatility(

@@ -9,8 +9,8 @@ from estimators.asset_volatility.loop import HORIZON, Fit, GradeFit
 from estimators.asset_volatility.sample import Sample
 from estimators.asset_volatility.settings import AssetVolatilitySettings
 from models.bond_liquidity import default_probability
-from models.framework.arrays import Array
-from models.framework.statuses import status_when
+from models.declarations.statuses import status_when
+from models.numerics.arrays import Array
 
 _YEARS = range(1, 11)
 

@@ -12,8 +12,8 @@ from estimators.asset_volatility.settings import AssetVolatilitySettings
 from estimators.econometrics.hidden_states import Chain, first_path, fit_chain
 from models.bond_liquidity import Curves, default_probability, solve_bonds
 from models.bond_liquidity.issuer import HIGH
-from models.framework.arrays import Array, Integers
-from models.framework.progress import report_progress
+from models.execution.progress import report_progress
+from models.numerics.arrays import Array, Integers
 from models.numerics.markov import generator_near
 
 HORIZON = 8

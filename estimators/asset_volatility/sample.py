@@ -8,10 +8,10 @@ from scipy.special import expit, logit
 
 from estimators.asset_volatility.settings import MEASURES, AssetVolatilitySettings
 from estimators.samples.panels import checked_panel, letter_grades
-from models.framework.arrays import Array, Integers
-from models.framework.errors import InputError
-from models.framework.screens import Screened
-from models.framework.series import on_calendar, period_between, period_label
+from models.calendars.series import on_calendar, period_between, period_label
+from models.execution.errors import InputError
+from models.execution.screens import Screened
+from models.numerics.arrays import Array, Integers
 from models.ratings import INVESTMENT_GRADES
 
 GRADES = ("investment", "speculative")

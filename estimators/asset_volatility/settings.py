@@ -5,8 +5,8 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import Field
 
 from models.bond_market import Market
-from models.framework.calendar import Month
-from models.framework.declarations import MOST, Input
+from models.calendars.recessions import Month
+from models.declarations import MOST, Input
 
 Share = Annotated[float, Field(gt=0, lt=1)]
 MEASURES = ("market_leverage", "aggregate_volatility", "idiosyncratic_volatility")

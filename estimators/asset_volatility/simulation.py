@@ -12,7 +12,7 @@ from estimators.asset_volatility.loop import HORIZON
 from estimators.asset_volatility.sample import GRADES, LEVERAGE
 from estimators.asset_volatility.settings import AssetVolatilitySettings
 from models.bond_liquidity import Curves, default_probability, solve_bonds
-from models.framework.series import period_ends, period_label
+from models.calendars.series import period_ends, period_label
 from models.numerics.markov import simulate_states, with_diagonal
 
 # By grade: rating, volatility over that of investment grade, and leverage at birth.

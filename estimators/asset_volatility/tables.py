@@ -1,6 +1,6 @@
 """The result tables of asset-volatility. Rates and volatilities are decimals per year."""
 
-from models.framework.declarations import DATE, PERIOD, Column, Table
+from models.declarations import DATE, PERIOD, Column, Table
 
 GRADE = Column("grade", "text", "investment or speculative")
 _STATE = Column("state", "integer", "From 1, in order of aggregate asset volatility")

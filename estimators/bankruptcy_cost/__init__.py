@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from estimators.bankruptcy_cost.settings import BankruptcyCostSettings
 from estimators.bankruptcy_cost.tables import DETAILS, TABLES
-from models.framework.declarations import Estimator, Input, Result
+from models.declarations import Estimator, Input, Result
 
 if TYPE_CHECKING:
     import polars as pl

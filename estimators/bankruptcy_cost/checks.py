@@ -9,11 +9,11 @@ from scipy.special import stdtrit
 
 from estimators.bankruptcy_cost.tables import CHECKS, RECOVERY
 from estimators.samples.panels import recovery_rates
-from models.framework.calendar import NBER_RECESSIONS
-from models.framework.declarations import MACRO_SOURCES
-from models.framework.doubts import CAUTION, WARNING
-from models.framework.series import find_series
-from models.framework.statuses import status_when
+from models.calendars.recessions import NBER_RECESSIONS
+from models.calendars.series import find_series
+from models.declarations import MACRO_SOURCES
+from models.declarations.doubts import CAUTION, WARNING
+from models.declarations.statuses import status_when
 
 _FEWEST_QUARTERS, _FEWEST_YEARS = 8, 5  # for a correlation
 _LEVEL = 0.05

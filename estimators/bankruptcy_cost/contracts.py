@@ -6,7 +6,7 @@ import polars as pl
 from estimators.bankruptcy_cost.settings import BankruptcyCostSettings
 from estimators.bankruptcy_cost.tables import DISTRIBUTION, MEASURES, PERCENTILES
 from models.contract import annual_spread, contract_at, implied_volatility
-from models.framework.arrays import Array
+from models.numerics.arrays import Array
 
 
 def firm_contracts(fitted: pl.DataFrame, settings: BankruptcyCostSettings) -> tuple[pl.DataFrame, pl.DataFrame]:

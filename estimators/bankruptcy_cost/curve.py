@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from models.contract import model_rate_ratio
-from models.framework.arrays import Array
+from models.numerics.arrays import Array
 
 TOLERANCE = 1e-12  # in the quarterly rate ratio: 4e-8 basis points a year
 

@@ -13,8 +13,8 @@ from estimators.bankruptcy_cost.settings import BankruptcyCostSettings
 from estimators.bankruptcy_cost.summary import sample_summary
 from models.classifications import financial_note
 from models.contract import quarterly_default_probability, quarterly_ratio
-from models.framework.declarations import Result, Table
-from models.framework.errors import InputError
+from models.declarations import Result, Table
+from models.execution.errors import InputError
 
 
 def estimate_panel(

@@ -11,8 +11,8 @@ from estimators.bankruptcy_cost.profile import Profile, room
 from estimators.bankruptcy_cost.settings import BankruptcyCostSettings, Covariance
 from estimators.bankruptcy_cost.weighting import WeightedProfile
 from estimators.econometrics.effects import Effects
-from models.framework.arrays import Array, Integers
-from models.framework.statuses import status_when
+from models.declarations.statuses import status_when
+from models.numerics.arrays import Array, Integers
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from estimators.bankruptcy_cost.curve import TOLERANCE
 from estimators.econometrics.effects import Effects
-from models.framework.arrays import Array, Integers
+from models.numerics.arrays import Array, Integers
 
 _GRID = np.linspace(-1, 1, 101)
 _CANDIDATES = 3  # firms whose removal is solved exactly, after a search on the grid

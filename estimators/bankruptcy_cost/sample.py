@@ -4,10 +4,10 @@ import polars as pl
 
 from estimators.bankruptcy_cost.settings import BankruptcyCostSettings
 from estimators.samples.panels import checked_panel, letter_grades
+from models.calendars.series import period_label
 from models.classifications import is_financial
-from models.framework.errors import InputError
-from models.framework.screens import first_reason
-from models.framework.series import period_label
+from models.execution.errors import InputError
+from models.execution.screens import first_reason
 
 NO_LAG = "no_previous_quarter"
 _UNUSABLE = (NO_LAG, "no_spread", "no_positive_leverage", "no_positive_edf")

@@ -12,8 +12,8 @@ from estimators.bankruptcy_cost.fit import QuarterFit, fit_quarter, refit, statu
 from estimators.bankruptcy_cost.profile import Profile
 from estimators.bankruptcy_cost.settings import BankruptcyCostSettings
 from models.contract import quarterly_default_probability
-from models.framework.arrays import Array, Integers
-from models.framework.work import map_stream
+from models.execution.work import map_stream
+from models.numerics.arrays import Array, Integers
 
 _EDF_SCALES = {"mu_half_edf": 0.5, "mu_double_edf": 2.0}
 _MOST_EDF = 0.99

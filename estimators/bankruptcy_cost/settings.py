@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from models.framework.declarations import MOST, Settings
+from models.declarations import MOST, Settings
 
 Covariance = Literal["HC0", "HC1", "HC2", "HC3", "classical"]
 Share = Annotated[float, Field(ge=0, le=1)]

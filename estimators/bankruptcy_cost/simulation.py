@@ -9,10 +9,10 @@ import polars as pl
 from scipy.special import ndtri
 
 from estimators.econometrics.simulation import persistent
+from models.calendars.series import period_ends, period_label
 from models.contract import RISK_FREE_RATE, annual_spread, quarterly_default_probability, solve_contract
-from models.framework.arrays import Array, Integers
-from models.framework.errors import InputError
-from models.framework.series import period_ends, period_label
+from models.execution.errors import InputError
+from models.numerics.arrays import Array, Integers
 
 GRADES = ("AAA", "AA", "A", "BBB", "BB", "B", "CCC")
 GRADE_SHARES = (0.02, 0.06, 0.22, 0.32, 0.20, 0.14, 0.04)

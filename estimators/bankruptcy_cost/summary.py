@@ -3,7 +3,7 @@
 import polars as pl
 
 from estimators.bankruptcy_cost.tables import DETAILS, SUMMARY
-from models.framework.series import period_end
+from models.calendars.series import period_end
 from models.ratings import SCALE, standard_rating
 
 _KEY = ["firm_id", "date"]

@@ -1,6 +1,6 @@
 """The result tables of the bankruptcy-cost estimator."""
 
-from models.framework.declarations import DATE, PERIOD, Column, Table
+from models.declarations import DATE, PERIOD, Column, Table
 
 DETAILS = ("market_equity", "n_bonds", "bond_years", "traded_share")  # of derived_firm_quarters, for the summary
 PERCENTILES = (5, 10, 25, 50, 75, 90, 95)

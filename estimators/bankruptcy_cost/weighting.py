@@ -8,7 +8,7 @@ from numpy.polynomial import chebyshev
 from estimators.bankruptcy_cost.curve import TOLERANCE
 from estimators.bankruptcy_cost.profile import Profile
 from estimators.econometrics.effects import Effects
-from models.framework.arrays import Array, Integers
+from models.numerics.arrays import Array, Integers
 
 _ROUNDS = 12  # any weights give a consistent fit, so the last digits of these do not matter
 _NORMAL_MAD = 0.6745

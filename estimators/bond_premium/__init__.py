@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from estimators.bond_premium.settings import CURVE_TERMS, BondPremiumSettings
 from estimators.bond_premium.tables import TABLES
 from estimators.samples.spread_filters import DAVERNAS_FILTERS, GZ_SCREENS
-from models.framework.declarations import Estimator, Input, Result
+from models.declarations import Estimator, Input, Result
 
 if TYPE_CHECKING:
     import polars as pl

@@ -9,11 +9,11 @@ from scipy.special import fdtrc
 from estimators.bond_premium.tables import TESTS
 from estimators.econometrics.effects import Effects, category_codes, group_sums
 from estimators.econometrics.regression import Fit, independent_columns
-from models.framework.arrays import Array, Integers
-from models.framework.calendar import NBER_RECESSIONS, recessions_within
-from models.framework.declarations import MACRO_SOURCES
-from models.framework.series import find_series
-from models.framework.statuses import doubts
+from models.calendars.recessions import NBER_RECESSIONS, recessions_within
+from models.calendars.series import find_series
+from models.declarations import MACRO_SOURCES
+from models.declarations.statuses import doubts
+from models.numerics.arrays import Array, Integers
 
 FEWEST_FIRMS = 10
 _FEWEST_MONTHS, _FEWEST_SHARED = 24, 12

@@ -11,10 +11,10 @@ from estimators.bond_premium.tables import COEFFICIENTS, FIT, MONTHS, SUMMARY, T
 from estimators.econometrics.panel import panel_regression
 from estimators.econometrics.regression import Fit
 from estimators.samples.spread_panel import SpreadPanel, keep_one_bond, spread_panel, usable_controls
-from models.framework.declarations import PROXY, Result
-from models.framework.errors import InputError, MissingInput
-from models.framework.series import period_label
-from models.framework.statuses import gravest
+from models.calendars.series import period_label
+from models.declarations import PROXY, Result
+from models.declarations.statuses import gravest
+from models.execution.errors import InputError, MissingInput
 
 _FEWEST_FOR_QUARTILES = 8
 _LEAST_RANGE = 1.0  # among firms that are all alike, a distance a little off is no outlier

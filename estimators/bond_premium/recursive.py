@@ -8,7 +8,7 @@ from scipy.linalg import cho_solve
 from scipy.linalg.lapack import dpstrf
 
 from estimators.econometrics.effects import category_codes
-from models.framework.arrays import Array, Integers
+from models.numerics.arrays import Array, Integers
 
 
 def recursive_predictions(rows: pl.DataFrame, terms: Sequence[str], effects: Sequence[str], first_month: int) -> Array:

@@ -5,7 +5,7 @@ from typing import ClassVar, Literal
 from pydantic import Field
 
 from estimators.samples.spread_filters import SpreadFilters
-from models.framework.declarations import MOST
+from models.declarations import MOST
 
 Control = Literal["duration", "par", "coupon", "age"]
 

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from estimators.econometrics.simulation import persistent
-from models.framework.series import period_ends, period_label
+from models.calendars.series import period_ends, period_label
 from models.yield_curve import svensson_yield
 
 GRADES = ("AA", "A", "BBB", "BB", "B")

@@ -1,7 +1,7 @@
 """The result tables of excess-bond-premium."""
 
 from estimators.econometrics.columns import ADJ_R2, coefficient_table
-from models.framework.declarations import DATE, PERIOD, Column, Table
+from models.declarations import DATE, PERIOD, Column, Table
 
 _STATISTICS = {
     "mean": "Mean",

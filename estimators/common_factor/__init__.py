@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from estimators.common_factor.settings import VOLATILITIES, CommonFactorSettings
 from estimators.common_factor.tables import TABLES, YIELDS
-from models.framework.declarations import Estimator, Input, Result
+from models.declarations import Estimator, Input, Result
 
 if TYPE_CHECKING:
     import polars as pl

@@ -10,10 +10,10 @@ import polars as pl
 from estimators.common_factor import tables
 from estimators.common_factor.settings import VOLATILITIES, CommonFactorSettings
 from estimators.samples.panels import letter_grades
-from models.framework.arrays import Array
-from models.framework.declarations import Table
-from models.framework.errors import MissingInput
-from models.framework.series import period_label
+from models.calendars.series import period_label
+from models.declarations import Table
+from models.execution.errors import MissingInput
+from models.numerics.arrays import Array
 from models.ratings import SCALE
 
 MIN_MONTHS = 12

@@ -10,10 +10,10 @@ from estimators.common_factor.components import class_series, principal_componen
 from estimators.common_factor.settings import CommonFactorSettings
 from estimators.econometrics.regression import Fit
 from estimators.econometrics.time_series import series_regression
-from models.framework.arrays import Array
-from models.framework.declarations import PROXY
-from models.framework.errors import InputError
-from models.framework.series import on_calendar, period_label
+from models.calendars.series import on_calendar, period_label
+from models.declarations import PROXY
+from models.execution.errors import InputError
+from models.numerics.arrays import Array
 
 _TREASURY = ("treasury_level", "treasury_slope")
 _MODELS = {"treasury": (), "leverage": ("leverage",), "volatility": ("volatility",), "full": ("leverage", "volatility")}

@@ -11,9 +11,9 @@ from estimators.econometrics.effects import category_codes, connected_part
 from estimators.econometrics.panel import panel_regression, without_singletons
 from estimators.econometrics.regression import Fit
 from estimators.samples.spread_panel import SpreadPanel, keep_one_bond, spread_panel
-from models.framework.declarations import PROXY, Result
-from models.framework.errors import InputError, MissingInput
-from models.framework.series import period_label
+from models.calendars.series import period_label
+from models.declarations import PROXY, Result
+from models.execution.errors import InputError, MissingInput
 
 # Each regression of Table 2.1: whether it has controls, and its effects. It clusters on those of firm and month.
 _MODELS = {

@@ -1,7 +1,7 @@
 """The result tables of the common-factor estimator."""
 
 from estimators.econometrics.columns import ADJ_R2, MODEL, coefficient_table
-from models.framework.declarations import DATE, PERIOD, Column, Table
+from models.declarations import DATE, PERIOD, Column, Table
 
 YIELDS = ("zero_3m", *(f"zero_{n}y" for n in (1, 2, 3, 5, 7, 10, 15, 30)))
 

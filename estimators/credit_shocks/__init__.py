@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from estimators.credit_shocks.settings import CreditShockSettings
 from estimators.credit_shocks.tables import TABLES
 from estimators.credit_shocks.variables import inputs
-from models.framework.declarations import Estimator, Result
+from models.declarations import Estimator, Result
 
 if TYPE_CHECKING:
     import polars as pl

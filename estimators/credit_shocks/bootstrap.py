@@ -5,7 +5,7 @@ Coefficients are draws × (1 + lags × variables) × variables, with the constan
 
 import numpy as np
 
-from models.framework.arrays import Array
+from models.numerics.arrays import Array
 
 _BATCH = 250
 

@@ -13,10 +13,10 @@ from estimators.credit_shocks.tables import FIT, PEAKS, RESPONSES
 from estimators.credit_shocks.variables import variable_named
 from estimators.econometrics.regression import independent_columns
 from estimators.samples.indicators import WEAK_SHARE
-from models.framework.arrays import Array
-from models.framework.declarations import Result
-from models.framework.errors import InputError
-from models.framework.statuses import doubts
+from models.declarations import Result
+from models.declarations.statuses import doubts
+from models.execution.errors import InputError
+from models.numerics.arrays import Array
 
 _QUARTERS_FOR_EACH_COEFFICIENT = 4
 

@@ -7,9 +7,9 @@ import polars as pl
 
 from estimators.credit_shocks.settings import CreditShockSettings
 from estimators.credit_shocks.variables import AFTER, BEFORE, candidates, variable_named
-from models.framework.declarations import PROXY
-from models.framework.errors import InputError, MissingInput
-from models.framework.series import find_series, on_calendar, period_between, period_label
+from models.calendars.series import find_series, on_calendar, period_between, period_label
+from models.declarations import PROXY
+from models.execution.errors import InputError, MissingInput
 
 INDICATOR = "indicator"
 

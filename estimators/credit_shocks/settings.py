@@ -2,8 +2,8 @@
 
 from pydantic import Field
 
-from models.framework.calendar import Quarter
-from models.framework.declarations import MACRO_SOURCES, Settings
+from models.calendars.recessions import Quarter
+from models.declarations import MACRO_SOURCES, Settings
 
 
 class CreditShockSettings(Settings):

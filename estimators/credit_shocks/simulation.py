@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from estimators.credit_shocks.settings import CreditShockSettings
-from models.framework.series import period_ends
+from models.calendars.series import period_ends
 
 # GDP growth, the premium and the funds rate: on last quarter's values, and on this quarter's shocks.
 STEP = np.array([[0.3, -0.6, -0.03], [-0.02, 0.8, 0.0], [0.15, -0.3, 0.9]])

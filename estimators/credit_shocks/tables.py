@@ -1,6 +1,6 @@
 """The result tables of credit-shocks. The shock is one standard deviation."""
 
-from models.framework.declarations import Column, Table
+from models.declarations import Column, Table
 
 _VARIABLE = Column("variable", "text", "The variable that responds; indicator for the shocked one")
 _RESPONSE = (

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from estimators.credit_shocks.settings import CreditShockSettings
 from estimators.samples.indicators import Indicator, result_inputs
-from models.framework.declarations import Input
+from models.declarations import Input
 
 
 class Variable(NamedTuple):

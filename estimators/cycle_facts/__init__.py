@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from estimators.cycle_facts.settings import CANDIDATES, CycleSettings
 from estimators.cycle_facts.tables import TABLES
-from models.framework.declarations import Estimator, Input, Result
+from models.declarations import Estimator, Input, Result
 
 if TYPE_CHECKING:
     import polars as pl

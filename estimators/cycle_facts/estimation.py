@@ -16,13 +16,13 @@ from estimators.samples.default_rates import (
     sample_moments,
     weighted_rates,
 )
-from models.framework.arrays import Array
-from models.framework.declarations import PROXY, Result
-from models.framework.errors import MissingInput
-from models.framework.series import Series, period_label
-from models.framework.statuses import status_when
+from models.calendars.series import Series, period_label
+from models.declarations import PROXY, Result
+from models.declarations.statuses import status_when
+from models.execution.errors import MissingInput
 from models.misallocation.chain import LOW_ANNUAL_RATE
 from models.misallocation.statistics import NO_VARIATION, correlation, hp_cycle, volatility
+from models.numerics.arrays import Array
 
 _MIN_QUARTERS = 20
 _STAND_INS = {

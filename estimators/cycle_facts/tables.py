@@ -1,6 +1,6 @@
 """The result tables of cycle-facts."""
 
-from models.framework.declarations import Column, Table
+from models.declarations import Column, Table
 
 VARIABLE = Column("variable", "text", "Such as output, hours, capital, tfp, consumption, investment or spread")
 RELATIVE = Column("relative_volatility", "real", "Volatility over that of output")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from estimators.cycle_risk.settings import CycleRiskSettings
 from estimators.cycle_risk.tables import TABLES
-from models.framework.declarations import DEFAULT_SPEC, Estimator, Input, Result
+from models.declarations import DEFAULT_SPEC, Estimator, Input, Result
 
 if TYPE_CHECKING:
     import polars as pl

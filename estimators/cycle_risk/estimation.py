@@ -12,10 +12,10 @@ from estimators.economies.chen_firms import HORIZON, Cycle, cycle_of
 from models.capital_structure import CapitalStructure, credit_risk, default_probability, solve_capital_structure
 from models.capital_structure.firms import long_run_rate
 from models.capital_structure.optimum import FAILURES, at_limits
+from models.declarations import Result
 from models.discount_factor import excess_return
-from models.framework.arrays import Array
-from models.framework.declarations import Result
-from models.framework.errors import InputError
+from models.execution.errors import InputError
+from models.numerics.arrays import Array
 
 
 def estimate_cycle_risk(

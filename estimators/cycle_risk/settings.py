@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from estimators.economies.chen_economy import CycleEconomy
-from models.framework.declarations import limit_product
+from models.declarations import limit_product
 
 
 class CycleRiskSettings(CycleEconomy):

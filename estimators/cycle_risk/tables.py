@@ -1,6 +1,6 @@
 """The result tables of cycle-risk. Every number in them comes from the model. Cash flow at issue is 1 a year."""
 
-from models.framework.declarations import Column, Table
+from models.declarations import Column, Table
 
 _INITIAL = Column("initial_state", "integer", "The state in which debt is issued, from 1")
 POLICIES = Table(

@@ -13,10 +13,10 @@ from estimators.default_costs.settings import DefaultCostSettings, MomentLimits,
 from estimators.default_costs.surface import Box, build_surface
 from estimators.economies.glover_economy import Economy
 from estimators.economies.glover_firms import PARAMETERS, mean_growth
-from models.framework.declarations import Result
-from models.framework.screens import first_reason, tally
-from models.framework.statuses import status_when
-from models.framework.work import Outputs, map_units
+from models.declarations import Result
+from models.declarations.statuses import status_when
+from models.execution.screens import first_reason, tally
+from models.execution.work import Outputs, map_units
 
 
 def estimate_costs(panel: FirmPanel, economy: Economy, settings: DefaultCostSettings) -> Result:

@@ -9,8 +9,8 @@ from estimators.default_costs.model_moments import Simulator
 from estimators.default_costs.sample import FirmMoments
 from estimators.default_costs.surface import Box, Surface, restore, transform
 from estimators.econometrics.moments import estimate_covariance, minimise_in_box, sensitivity, whitener
-from models.framework.arrays import Array, Integers
-from models.framework.work import Outputs
+from models.execution.work import Outputs
+from models.numerics.arrays import Array, Integers
 
 _STARTS = 3
 _CORRECTIONS = 2

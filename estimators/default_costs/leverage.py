@@ -3,8 +3,8 @@
 import polars as pl
 
 from estimators.default_costs.settings import CLASSES, DEBT, LEVERAGES
-from models.framework.declarations import PROXY
-from models.framework.errors import MissingInput
+from models.declarations import PROXY
+from models.execution.errors import MissingInput
 
 _CARRY = "12mo"
 

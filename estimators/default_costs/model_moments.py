@@ -13,8 +13,8 @@ from estimators.economies.glover_economy import Economy
 from estimators.economies.glover_firms import firms_of, generator_of, physical_growth
 from models.capital_structure import CapitalStructure, solve_capital_structure
 from models.capital_structure.paths import ALIVE, policies_of, trace
-from models.framework.arrays import Array, Integers
-from models.framework.work import unit_generator
+from models.execution.work import unit_generator
+from models.numerics.arrays import Array, Integers
 from models.numerics.markov import simulate_states
 
 

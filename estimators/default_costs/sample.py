@@ -11,10 +11,10 @@ from estimators.econometrics.moments import newey_west_covariance, regularised
 from estimators.economies.glover_economy import Economy
 from estimators.economies.glover_firms import generator_of
 from estimators.samples.panels import checked_panel, without_bare_months
-from models.framework.arrays import Array
-from models.framework.declarations import PROXY
-from models.framework.errors import MissingInput
-from models.framework.series import find_series, period_end
+from models.calendars.series import find_series, period_end
+from models.declarations import PROXY
+from models.execution.errors import MissingInput
+from models.numerics.arrays import Array
 from models.numerics.markov import stationary_distribution
 
 SERIES = (

@@ -6,8 +6,8 @@ from pydantic import Field, model_validator
 
 from estimators.default_costs.tables import MOMENTS
 from estimators.economies.glover_economy import EconomySettings
-from models.framework.declarations import MACRO_SOURCES, MOST, Settings
-from models.framework.errors import suggestion
+from models.declarations import MACRO_SOURCES, MOST, Settings
+from models.execution.errors import suggestion
 
 ACCOUNTS = (
     *("operating_earnings", "cash_flow", "earnings", "market_equity", "equity_return"),

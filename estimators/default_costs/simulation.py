@@ -8,10 +8,10 @@ import polars as pl
 
 from estimators.economies.glover_economy import Economy
 from estimators.economies.glover_firms import PARAMETERS, firms_of, generator_of, growth_ceiling, physical_growth
+from models.calendars.series import period_ends
 from models.capital_structure import solve_capital_structure
 from models.capital_structure.paths import ALIVE, policies_of, trace
-from models.framework.series import period_ends
-from models.framework.work import unit_generator
+from models.execution.work import unit_generator
 from models.numerics.markov import simulate_states
 
 

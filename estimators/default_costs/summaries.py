@@ -6,7 +6,7 @@ from estimators.default_costs import tables
 from estimators.econometrics.panel import panel_regression
 from estimators.economies.glover_firms import PARAMETERS
 from estimators.samples.panels import letter_grades
-from models.framework.declarations import Table
+from models.declarations import Table
 from models.ratings import SCALE
 
 _GRADES = [rating for rating in SCALE if rating.isalpha()]

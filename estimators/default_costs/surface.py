@@ -16,9 +16,9 @@ from estimators.default_costs.model_moments import Simulator
 from estimators.default_costs.settings import SearchBox
 from estimators.economies.glover_economy import Economy
 from estimators.economies.glover_firms import growth_ceiling
-from models.framework.arrays import Array, Integers
-from models.framework.errors import InputError
-from models.framework.work import Outputs, map_units
+from models.execution.errors import InputError
+from models.execution.work import Outputs, map_units
+from models.numerics.arrays import Array, Integers
 
 LENGTHS = (12, 20, 30, 45, 68, 104, 160)
 _PATHS = 400

@@ -1,7 +1,7 @@
 """The result tables of the default-cost estimator. The model's rates are per quarter, as in the paper."""
 
 from estimators.econometrics.columns import ADJ_R2, MODEL, coefficient_table
-from models.framework.declarations import Column, Table
+from models.declarations import Column, Table
 
 MOMENTS = (
     "book_leverage",

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from estimators.default_losses.settings import SMALL_CHAIN, DefaultLossesSettings
 from estimators.default_losses.tables import TABLES
-from models.framework.declarations import Estimator, Input, Result
+from models.declarations import Estimator, Input, Result
 
 if TYPE_CHECKING:
     import polars as pl

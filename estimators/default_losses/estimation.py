@@ -13,11 +13,11 @@ from estimators.default_losses.tables import MOMENTS, PARAMETERS
 from estimators.default_losses.targets import Targets, given_targets, loaded_targets
 from estimators.econometrics.moments import estimate_covariance, regularised, sensitivity, whitener
 from estimators.economies.chen_firms import cycle_of
-from models.framework.arrays import Array
-from models.framework.declarations import Result, Table
-from models.framework.errors import InputError
-from models.framework.statuses import doubts, gravest
-from models.framework.work import unit_generator
+from models.declarations import Result, Table
+from models.declarations.statuses import doubts, gravest
+from models.execution.errors import InputError
+from models.execution.work import unit_generator
+from models.numerics.arrays import Array
 
 _SHRINKAGE = 0.1
 _MET = 1e-4  # a gap that counts as none, in squared standard errors

@@ -6,7 +6,7 @@ from scipy.stats import zscore
 from estimators.economies.chen_firms import HORIZON, MONTH, Cycle
 from models.capital_structure import CapitalStructure, default_probability, solve_capital_structure
 from models.capital_structure.cohort import cohort_defaults
-from models.framework.arrays import Array
+from models.numerics.arrays import Array
 
 _BURN_IN = 20
 

@@ -8,8 +8,8 @@ from scipy.optimize import OptimizeResult, least_squares
 
 from estimators.default_losses.model import LossModel
 from estimators.default_losses.space import Space
-from models.framework.arrays import Array
-from models.framework.progress import report_progress
+from models.execution.progress import report_progress
+from models.numerics.arrays import Array
 
 _NUDGE = 1e-4
 EDGE = 0.01  # a point this near to one without an interior optimum is at the edge of the usable region

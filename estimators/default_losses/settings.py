@@ -5,7 +5,7 @@ from typing import ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from estimators.economies.chen_economy import CycleEconomy
-from models.framework.declarations import MOST, limit_product
+from models.declarations import MOST, limit_product
 
 # The fewest states that identify four coefficients, for quick trials.
 SMALL_CHAIN = {

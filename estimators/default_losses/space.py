@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimators.economies.chen_firms import Cycle
-from models.framework.arrays import Array
-from models.framework.errors import InputError
+from models.execution.errors import InputError
+from models.numerics.arrays import Array
 
 _OWN_VOLATILITY = {"idiosyncratic volatility": (0.08, 0.7)}
 

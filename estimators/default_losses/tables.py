@@ -1,6 +1,6 @@
 """The result tables of default-losses."""
 
-from models.framework.declarations import Column, Table
+from models.declarations import Column, Table
 
 PARAMETERS = ("constant", "growth", "growth_squared", "volatility", "idiosyncratic_volatility")
 MOMENTS = ("default_probability", "recovery_mean", "recovery_volatility", "default_correlation", "profit_correlation")

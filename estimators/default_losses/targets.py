@@ -9,10 +9,10 @@ from estimators.default_losses.settings import DefaultLossesSettings
 from estimators.default_losses.tables import MOMENTS
 from estimators.econometrics.moments import newey_west_covariance
 from estimators.samples.panels import recovery_rates
-from models.framework.arrays import Array
-from models.framework.declarations import MACRO_SOURCES
-from models.framework.errors import InputError, suggestion
-from models.framework.series import find_series
+from models.calendars.series import find_series
+from models.declarations import MACRO_SOURCES
+from models.execution.errors import InputError, suggestion
+from models.numerics.arrays import Array
 
 _MIN_YEARS, _BANDWIDTH = 10, 3
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from estimators.default_process.settings import GRADE_YIELDS, ProcessSettings
 from estimators.default_process.tables import TABLES
-from models.framework.declarations import Estimator, Input, Result
+from models.declarations import Estimator, Input, Result
 
 if TYPE_CHECKING:
     import polars as pl

@@ -19,14 +19,14 @@ from estimators.samples.default_rates import (
     weighted_rates,
 )
 from estimators.samples.macro_settings import RISKY_GRADES, SPREAD
-from models.framework.arrays import Array
-from models.framework.declarations import PROXY, Result
-from models.framework.errors import InputError, MissingInput
-from models.framework.statuses import gravest, status_when
-from models.framework.work import unit_generator
+from models.declarations import PROXY, Result
+from models.declarations.statuses import gravest, status_when
+from models.execution.errors import InputError, MissingInput
+from models.execution.work import unit_generator
 from models.misallocation import chain
 from models.misallocation.allocation import credit_spread, steady_rental_rate
 from models.misallocation.parameters import Economy, Process
+from models.numerics.arrays import Array
 
 
 @dataclass(frozen=True)

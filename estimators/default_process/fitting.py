@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
 from estimators.econometrics.moments import estimate_covariance, sensitivity
-from models.framework.arrays import Array
-from models.framework.statuses import status_when
+from models.declarations.statuses import status_when
 from models.misallocation.parameters import RISK_NEUTRAL, Process
+from models.numerics.arrays import Array
 
 NAMES = tuple(Process.model_fields)
 TARGETED = ("mean", "sd", "autocorrelation", "share_low", "skewness")

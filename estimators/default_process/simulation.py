@@ -5,10 +5,10 @@ import polars as pl
 
 from estimators.samples.default_rates import grade_weights
 from estimators.samples.macro_settings import GradeSettings
-from models.framework.arrays import Array
-from models.framework.work import unit_generator
+from models.execution.work import unit_generator
 from models.misallocation.chain import RATES, draw_states
 from models.misallocation.parameters import Process
+from models.numerics.arrays import Array
 
 _RELATIVE_RISK = {"AAA": 0, "AA": 0.004, "A": 0.01, "BBB": 0.1, "BB": 0.6, "B": 2.4}
 

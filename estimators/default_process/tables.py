@@ -1,6 +1,6 @@
 """The result tables of default-process."""
 
-from models.framework.declarations import Column, Table
+from models.declarations import Column, Table
 
 PARAMETERS = Table(
     name="default_process",

@@ -12,11 +12,11 @@ from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
 from estimators.earnings_regimes.settings import EarningsRegimeSettings
 from estimators.earnings_regimes.tables import PROBABILITIES, STATES
-from models.framework.arrays import Array
-from models.framework.declarations import Result
-from models.framework.errors import InputError, MissingInput
-from models.framework.series import find_series, on_calendar, period_between, period_label
-from models.framework.statuses import status_when
+from models.calendars.series import find_series, on_calendar, period_between, period_label
+from models.declarations import Result
+from models.declarations.statuses import status_when
+from models.execution.errors import InputError, MissingInput
+from models.numerics.arrays import Array
 
 _MIN_QUARTERS = 40
 _MIN_VARIANCE = 0.01  # of a regime, against the sample's; the likelihood is unbounded as it goes to zero

@@ -1,7 +1,7 @@
 """The settings of earnings-regimes."""
 
-from models.framework.calendar import Quarter
-from models.framework.declarations import MACRO_SOURCES, Settings
+from models.calendars.recessions import Quarter
+from models.declarations import MACRO_SOURCES, Settings
 
 
 class EarningsRegimeSettings(Settings):

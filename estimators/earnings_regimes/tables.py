@@ -1,6 +1,6 @@
 """The result tables of earnings-regimes."""
 
-from models.framework.declarations import DATE, PERIOD, Column, Table
+from models.declarations import DATE, PERIOD, Column, Table
 
 STATES = Table(
     name="earnings_regimes",

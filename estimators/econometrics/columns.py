@@ -1,6 +1,6 @@
 """Result columns that several estimators share."""
 
-from models.framework.declarations import Column, Table
+from models.declarations import Column, Table
 
 MODEL = Column("model", "text", "Name of the regression")
 ADJ_R2 = Column("adj_r2", "real", "Adjusted R², effects included")

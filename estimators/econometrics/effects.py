@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from models.framework.arrays import Array, Integers
+from models.numerics.arrays import Array, Integers
 
 
 def category_codes(column: pl.Series) -> Integers:

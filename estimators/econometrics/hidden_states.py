@@ -11,7 +11,7 @@ import numba
 import numpy as np
 from scipy.cluster.vq import kmeans2
 
-from models.framework.arrays import Array, Integers
+from models.numerics.arrays import Array, Integers
 
 _PRIOR = 0.1  # of a transition out of each state, spread evenly, so that every state can be reached and left
 _FLOOR = 0.01  # of an error's standard deviation

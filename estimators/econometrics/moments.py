@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from models.framework.arrays import Array, Integers
+from models.numerics.arrays import Array, Integers
 
 # Takes points and the problems that they belong to; gives weighted residuals and their Jacobian.
 Residuals = Callable[[Array, Integers], tuple[Array, Array]]

@@ -12,7 +12,7 @@ import polars as pl
 
 from estimators.econometrics.effects import Effects, category_codes, group_sums
 from estimators.econometrics.regression import Fit, adjusted_r2, independent_columns, least_squares
-from models.framework.arrays import Array, Integers
+from models.numerics.arrays import Array, Integers
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import stdtrit
 
-from models.framework.arrays import Array
+from models.numerics.arrays import Array
 
 _MOST_PERSISTENCE = 0.995
 

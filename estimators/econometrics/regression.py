@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from scipy.special import stdtr
 
-from models.framework.arrays import Array
+from models.numerics.arrays import Array
 
 _STATUS_WORDS = {
     "too_few_observations": "has too few observations, and no estimate",

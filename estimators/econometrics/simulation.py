@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.framework.arrays import Array
+from models.numerics.arrays import Array
 
 
 def persistent(rng: np.random.Generator, shape: tuple[int, ...], autocorrelation: float) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.optimize import lsq_linear
 
-from models.framework.arrays import Array, Integers
+from models.numerics.arrays import Array, Integers
 
 _DRIFTS = np.geomspace(1e-3, 0.5, 120)
 _DECAYS = np.linspace(0, 1, 51)

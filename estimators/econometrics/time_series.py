@@ -10,7 +10,7 @@ import numpy as np
 from statsmodels.stats.sandwich_covariance import S_hac_simple, weights_bartlett, weights_uniform
 
 from estimators.econometrics.regression import Fit, adjusted_r2, independent_columns, least_squares
-from models.framework.arrays import Array
+from models.numerics.arrays import Array
 
 Errors = Literal["hansen-hodrick", "newey-west", "hodrick"]
 

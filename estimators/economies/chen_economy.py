@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from models.framework.declarations import Settings, Tax
+from models.declarations import Settings, Tax
 
 
 class CycleEconomy(Settings):

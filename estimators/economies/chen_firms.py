@@ -10,8 +10,8 @@ from estimators.economies.chen_economy import CycleEconomy
 from models.capital_structure import Firms, Taxes
 from models.consumption import MEAN_GROWTH, Chain, calibrated_chain, nearest_neighbour_chain, tauchen_hussey_chain
 from models.discount_factor import solve_discount_factor
-from models.framework.arrays import Array, Integers
-from models.framework.errors import InputError
+from models.execution.errors import InputError
+from models.numerics.arrays import Array, Integers
 from models.numerics.markov import checked_generator, simulate_states, states_of, stationary_distribution
 
 HORIZON, MONTH = 10, 1 / 12

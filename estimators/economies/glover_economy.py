@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from models.framework.declarations import DEFAULT_SPEC, Input, Settings, Tax
+from models.declarations import DEFAULT_SPEC, Input, Settings, Tax
 
 Rate = Annotated[float, Field(gt=-0.5, lt=0.5)]
 Positive = Annotated[float, Field(gt=0, le=2)]

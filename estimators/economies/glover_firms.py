@@ -6,7 +6,7 @@ import polars as pl
 from estimators.economies.glover_economy import Economy, EconomySettings
 from models.capital_structure import Firms, Taxes
 from models.capital_structure.firms import long_run_rate
-from models.framework.arrays import Array
+from models.numerics.arrays import Array
 from models.numerics.markov import stationary_distribution
 
 # The default cost α, the firm's own growth μᵢ, its loading β on aggregate earnings, and its own volatility σ.

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from estimators.forecasts.predictors import inputs
 from estimators.forecasts.settings import ForecastSettings
 from estimators.forecasts.tables import TABLES
-from models.framework.declarations import Estimator, Result
+from models.declarations import Estimator, Result
 
 if TYPE_CHECKING:
     import polars as pl

@@ -7,8 +7,8 @@ import polars as pl
 from estimators.forecasts.predictors import CONTROLS, OUTCOMES
 from estimators.forecasts.settings import ForecastSettings
 from estimators.samples.indicators import Indicator
-from models.framework.errors import InputError, MissingInput
-from models.framework.series import find_series, on_calendar, period_label
+from models.calendars.series import find_series, on_calendar, period_label
+from models.execution.errors import InputError, MissingInput
 
 
 class Design:

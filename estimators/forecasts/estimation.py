@@ -10,8 +10,8 @@ from estimators.forecasts.model import Model
 from estimators.forecasts.predictors import models
 from estimators.forecasts.settings import ForecastSettings
 from estimators.samples.indicators import Indicator
-from models.framework.declarations import Result, Table
-from models.framework.errors import MissingInput
+from models.declarations import Result, Table
+from models.execution.errors import MissingInput
 
 
 def estimate_forecasts(macro: pl.DataFrame, results: Mapping[str, pl.DataFrame], settings: ForecastSettings) -> Result:

@@ -14,9 +14,9 @@ from estimators.forecasts.design import Design
 from estimators.forecasts.out_of_sample import aic_lags, compare, expanding_forecasts, expanding_windows
 from estimators.forecasts.settings import ForecastSettings
 from estimators.samples.indicators import WEAK_SHARE
-from models.framework.arrays import Array
-from models.framework.series import EVERY, period_label
-from models.framework.statuses import gravest, status_when
+from models.calendars.series import EVERY, period_label
+from models.declarations.statuses import gravest, status_when
+from models.numerics.arrays import Array
 
 _FEWEST_SPANS, _FEWEST_ORIGINS = 7, 30
 _MOST_RESEMBLANCE = 0.4  # of placebos to their predictor; for persistent noise it is seldom above 0.3

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from estimators.econometrics.persistence import exceedance, long_run_squares
 from estimators.econometrics.regression import independent_columns, triangular_factor
-from models.framework.arrays import Array, Integers
+from models.numerics.arrays import Array, Integers
 
 MIN_FORECASTS = 12
 

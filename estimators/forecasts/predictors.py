@@ -2,7 +2,7 @@
 
 from estimators.forecasts.settings import ForecastSettings
 from estimators.samples.indicators import Indicator, result_inputs
-from models.framework.declarations import Input
+from models.declarations import Input
 
 OUTCOMES = {
     "gdp": ("GDPC1", "A191RX"),

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from models.framework.declarations import MACRO_SOURCES, Settings
+from models.declarations import MACRO_SOURCES, Settings
 
 Period = Annotated[str, Field(pattern=r"^\d{4}(Q[1-4]|-(0[1-9]|1[0-2]))$")]
 Control = Literal["fed", "inflation", "slope"]

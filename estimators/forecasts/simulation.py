@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from estimators.econometrics.simulation import persistent
-from models.framework.series import period_end
+from models.calendars.series import period_end
 
 
 def simulate(indicator: pl.DataFrame, effect: float, seed: int = 0) -> pl.DataFrame:

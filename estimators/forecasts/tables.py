@@ -1,7 +1,7 @@
 """The result tables of the forecast estimator. Growth is in percent per year; a change in level is per year."""
 
 from estimators.econometrics.columns import ADJ_R2, coefficient_table
-from models.framework.declarations import DATE, PERIOD, Column, Table
+from models.declarations import DATE, PERIOD, Column, Table
 
 _MODEL = Column("model", "text", "The predictors, or baseline for the model without any")
 _OUTCOME = Column("outcome", "text", "What is forecast")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from estimators.investment_sensitivity.settings import FLOWS, STOCKS, InvestmentSettings
 from estimators.investment_sensitivity.tables import TABLES
-from models.framework.declarations import Estimator, Input, Result
+from models.declarations import Estimator, Input, Result
 
 if TYPE_CHECKING:
     import polars as pl

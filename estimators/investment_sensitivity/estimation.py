@@ -7,7 +7,7 @@ from estimators.investment_sensitivity.measures import firm_years, with_risks
 from estimators.investment_sensitivity.sample import Sample, build_sample
 from estimators.investment_sensitivity.settings import FLOWS, STOCKS, InvestmentSettings
 from estimators.investment_sensitivity.tables import COEFFICIENTS, FIT, VARIABLES
-from models.framework.declarations import PROXY, Result
+from models.declarations import PROXY, Result
 
 _TYPES = dict.fromkeys((*FLOWS, *STOCKS, "equity_return"), pl.Float64) | {"sic": pl.Int64, "currency": pl.String}
 _FEW_YEARS = 20

@@ -6,7 +6,7 @@ import polars as pl
 from estimators.investment_sensitivity.measures import Measure
 from estimators.investment_sensitivity.settings import InvestmentSettings
 from estimators.samples.aggregates import difference, first_loaded, per_head
-from models.framework.errors import InputError, MissingInput
+from models.execution.errors import InputError, MissingInput
 from models.misallocation.statistics import hp_cycle
 
 MIN_YEARS = 8

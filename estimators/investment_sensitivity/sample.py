@@ -9,8 +9,8 @@ from estimators.investment_sensitivity import measures
 from estimators.investment_sensitivity.factors import annual_factors
 from estimators.investment_sensitivity.measures import Measure, choose, coverage
 from estimators.investment_sensitivity.settings import InvestmentSettings
-from models.framework.errors import MissingInput
-from models.framework.screens import Screened
+from models.execution.errors import MissingInput
+from models.execution.screens import Screened
 
 
 @dataclass(frozen=True)

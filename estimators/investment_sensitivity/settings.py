@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from estimators.samples.macro_settings import OUTPUT, SPREAD, Yields
-from models.framework.declarations import Settings
+from models.declarations import Settings
 
 FLOWS = ("capex", "acquisitions", "sales", "earnings", "depreciation", "cash_flow")
 STOCKS = ("assets", "ppe", "liabilities", "book_equity", "market_equity", "preferred_stock")

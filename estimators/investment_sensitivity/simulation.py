@@ -7,10 +7,10 @@ import numpy as np
 import polars as pl
 
 from estimators.econometrics.simulation import persistent
-from models.framework.arrays import Array
-from models.framework.series import period_ends
-from models.framework.work import unit_generator
+from models.calendars.series import period_ends
+from models.execution.work import unit_generator
 from models.misallocation.statistics import hp_cycle
+from models.numerics.arrays import Array
 
 # Near the paper's, with smaller loadings on the spread and leverage so that investment stays positive.
 TRUTH = {

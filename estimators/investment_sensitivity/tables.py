@@ -1,7 +1,7 @@
 """The result tables of investment-sensitivity."""
 
 from estimators.econometrics.columns import ADJ_R2, coefficient_table
-from models.framework.declarations import Column, Table
+from models.declarations import Column, Table
 
 COEFFICIENTS = coefficient_table(
     "investment_sensitivity",

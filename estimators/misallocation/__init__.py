@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from estimators.misallocation.settings import MisallocationSettings
 from estimators.misallocation.tables import TABLES
-from models.framework.declarations import DEFAULT_SPEC, Estimator, Input, Result
+from models.declarations import DEFAULT_SPEC, Estimator, Input, Result
 
 if TYPE_CHECKING:
     import polars as pl

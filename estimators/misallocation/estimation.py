@@ -7,9 +7,9 @@ import polars as pl
 from estimators.misallocation.observed import loss_slope, observed_path
 from estimators.misallocation.settings import MisallocationSettings
 from estimators.misallocation.tables import ECONOMY, MOMENTS, PATH
-from models.framework.declarations import Result
-from models.framework.errors import InputError, MissingInput
-from models.framework.statuses import gravest
+from models.declarations import Result
+from models.declarations.statuses import gravest
+from models.execution.errors import InputError, MissingInput
 from models.misallocation.chain import annual_moments
 from models.misallocation.parameters import Process
 from models.misallocation.simulation import simulate

@@ -8,10 +8,10 @@ import polars as pl
 from estimators.misallocation.settings import MisallocationSettings
 from estimators.misallocation.tables import PATH, PATH_VARIABLES
 from estimators.samples.default_rates import HOW_TO_LOAD, MIN_OBSERVATIONS, grade_weights, weighted_rates
-from models.framework.declarations import PROXY
-from models.framework.errors import FrictionsError, MissingInput
-from models.framework.series import period_ends, period_label
-from models.framework.statuses import status_when
+from models.calendars.series import period_ends, period_label
+from models.declarations import PROXY
+from models.declarations.statuses import status_when
+from models.execution.errors import FrictionsError, MissingInput
 from models.misallocation.equilibrium import Equilibrium
 from models.misallocation.simulation import implied_path
 from models.misallocation.steady import steady_state

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from estimators.samples.macro_settings import GradeSettings
-from models.framework.declarations import DEFAULT_SPEC
+from models.declarations import DEFAULT_SPEC
 from models.misallocation.parameters import REFITTED, RISK_NEUTRAL, Experiment, Process
 
 _PRESETS = {"refitted": REFITTED, "risk-neutral": RISK_NEUTRAL}

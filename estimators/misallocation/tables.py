@@ -1,7 +1,7 @@
 """The result tables of misallocation."""
 
 from estimators.cycle_facts.tables import CORRELATIONS, RELATIVE, VARIABLE
-from models.framework.declarations import DATE, PERIOD, Column, Table
+from models.declarations import DATE, PERIOD, Column, Table
 
 PATH_VARIABLES = ("output", "tfp", "hours", "consumption", "investment", "capital", "capital_ratio")
 

@@ -13,12 +13,12 @@ from estimators.econometrics.time_series import long_run_sum
 from estimators.recession.settings import RecessionSettings
 from estimators.recession.tables import COEFFICIENTS, PROBABILITY
 from estimators.samples.indicators import WEAK_SHARE
-from models.framework.arrays import Array
-from models.framework.calendar import recessions_within
-from models.framework.declarations import MACRO_SOURCES, Result
-from models.framework.errors import MissingInput
-from models.framework.series import find_series, on_calendar, period_label
-from models.framework.statuses import doubts, gravest
+from models.calendars.recessions import recessions_within
+from models.calendars.series import find_series, on_calendar, period_label
+from models.declarations import MACRO_SOURCES, Result
+from models.declarations.statuses import doubts, gravest
+from models.execution.errors import MissingInput
+from models.numerics.arrays import Array
 
 _MIN_MONTHS, _ENOUGH_RECESSIONS = 24, 3
 

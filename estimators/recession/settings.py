@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from models.framework.calendar import NBER_RECESSIONS, Month
-from models.framework.declarations import DEFAULT_SPEC, Settings
+from models.calendars.recessions import NBER_RECESSIONS, Month
+from models.declarations import DEFAULT_SPEC, Settings
 
 
 class RecessionSettings(Settings):

@@ -1,7 +1,7 @@
 """The result tables of recession."""
 
 from estimators.econometrics.columns import coefficient_table
-from models.framework.declarations import DATE, PERIOD, Column, Table
+from models.declarations import DATE, PERIOD, Column, Table
 
 PROBABILITY = Table(
     name="recession_probability",

@@ -7,9 +7,9 @@ import polars as pl
 from scipy.signal import lfilter
 
 from estimators.samples.macro_settings import SampleSettings
-from models.framework.declarations import MACRO_SOURCES
-from models.framework.errors import MissingInput
-from models.framework.series import Series, find_series, on_calendar, period_between, period_label
+from models.calendars.series import Series, find_series, on_calendar, period_between, period_label
+from models.declarations import MACRO_SOURCES
+from models.execution.errors import MissingInput
 
 
 def combination(macro: pl.DataFrame | None, weights: Mapping[str, float], frequency: str) -> Series | None:

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from estimators.samples.macro_settings import RISKY_GRADES, SAFE_GRADES, GradeSettings
-from models.framework.arrays import Array
+from models.numerics.arrays import Array
 from models.ratings import standard_rating
 
 MIN_OBSERVATIONS = 10

@@ -10,8 +10,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from models.framework.declarations import DEFAULT_SPEC, Input, Table
-from models.framework.errors import InputError, unknown
+from models.declarations import DEFAULT_SPEC, Input, Table
+from models.execution.errors import InputError, unknown
 
 if TYPE_CHECKING:
     import polars as pl
@@ -71,7 +71,7 @@ class Indicator:
         """Of a result: date, value, and is_weak where its own status is not ok. Months are averaged to quarters."""
         import polars as pl
 
-        from models.framework.series import period_means
+        from models.calendars.series import period_means
 
         assert self.table
         if (frame := results.get(self.argument)) is None or frame.is_empty():

@@ -4,8 +4,8 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from models.framework.calendar import Quarter
-from models.framework.declarations import Settings
+from models.calendars.recessions import Quarter
+from models.declarations import Settings
 
 Weight = Annotated[float, Field(ge=0)]
 SAFE_GRADES, RISKY_GRADES = ("AAA", "AA", "A"), ("BBB", "BB", "B")

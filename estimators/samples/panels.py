@@ -5,8 +5,8 @@ from typing import Literal
 
 import polars as pl
 
-from models.framework.errors import InputError
-from models.framework.series import period_end
+from models.calendars.series import period_end
+from models.execution.errors import InputError
 from models.ratings import NOT_RATED, letter_grade
 
 

@@ -4,7 +4,7 @@ from typing import ClassVar, Literal
 
 from pydantic import Field
 
-from models.framework.declarations import Settings
+from models.declarations import Settings
 
 BOND_COLUMNS = ("firm_id", "spread", "duration", "par", "coupon", "age", "years_to_maturity", "callable", "rating")
 # Gilchrist and Zakrajšek's sample: senior unsecured bonds of nonfinancial firms.

@@ -7,9 +7,9 @@ import polars as pl
 from estimators.samples.panels import checked_panel
 from estimators.samples.spread_filters import SpreadFilters
 from models.classifications import financial_note, is_defaulted, is_financial, is_senior_unsecured
-from models.framework.errors import MissingInput
-from models.framework.ordering import in_date_order
-from models.framework.screens import Screened
+from models.execution.errors import MissingInput
+from models.execution.ordering import in_date_order
+from models.execution.screens import Screened
 
 _WORTH_A_NOTE = 1.25  # firm-months with a spread of their own, for each that bonds cover
 _BOND_TYPES = {

@@ -18,10 +18,10 @@ from estimators.selection_bias.panels import BINS, MOMENTS, Panel, Types, simula
 from estimators.selection_bias.settings import SelectionBiasSettings
 from models.capital_structure import CapitalStructure, credit_risk, solve_capital_structure
 from models.capital_structure.paths import NODES, Policies, policies_of
-from models.framework.arrays import Array
-from models.framework.declarations import Result
-from models.framework.errors import InputError
-from models.framework.work import map_units
+from models.declarations import Result
+from models.execution.errors import InputError
+from models.execution.work import map_units
+from models.numerics.arrays import Array
 
 _BLOCK = 10
 _RATED_TYPES = 200  # Table III needs a ten-year bond's price everywhere, so it uses at most this many kinds of firm

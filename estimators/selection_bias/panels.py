@@ -11,8 +11,8 @@ import numpy as np
 from estimators.economies.glover_economy import Economy
 from estimators.economies.glover_firms import generator_of
 from models.capital_structure.paths import NODES, Policies, equity_multiple
-from models.framework.arrays import Array, Integers
-from models.framework.work import Outputs, unit_generator
+from models.execution.work import Outputs, unit_generator
+from models.numerics.arrays import Array, Integers
 from models.numerics.markov import simulate_states
 
 HORIZONS = (1, 5, 10, 15)

@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from estimators.economies.glover_economy import EconomySettings
-from models.framework.declarations import DEFAULT_SPEC, limit_product
+from models.declarations import DEFAULT_SPEC, limit_product
 
 
 class SelectionBiasSettings(EconomySettings):

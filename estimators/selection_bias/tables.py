@@ -1,6 +1,6 @@
 """The result tables of the selection-bias simulation. Every number in them comes from the model."""
 
-from models.framework.declarations import Column, Table
+from models.declarations import Column, Table
 
 BIAS = Table(
     name="selection_bias",

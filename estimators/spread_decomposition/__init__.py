@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from estimators.asset_volatility.settings import PANEL
 from estimators.spread_decomposition.settings import SpreadDecompositionSettings
 from estimators.spread_decomposition.tables import TABLES
-from models.framework.declarations import Estimator, Input, Result
+from models.declarations import Estimator, Input, Result
 
 if TYPE_CHECKING:
     import polars as pl

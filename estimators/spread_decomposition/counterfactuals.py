@@ -11,7 +11,7 @@ from estimators.asset_volatility.sample import LEVERAGE
 from estimators.spread_decomposition.tables import INDICATORS
 from models.bond_liquidity import Curves, default_probability, solve_bonds
 from models.bond_market import FRICTIONLESS
-from models.framework.arrays import Array
+from models.numerics.arrays import Array
 
 _MACRO = ("default_losses", "price_of_risk", "aggregate_volatility", "idiosyncratic_volatility")
 CASES = {

@@ -12,9 +12,9 @@ from estimators.spread_decomposition import tables
 from estimators.spread_decomposition.counterfactuals import counterfactuals
 from estimators.spread_decomposition.settings import SpreadDecompositionSettings
 from models.bond_market import FRICTIONLESS
-from models.framework.declarations import Result
-from models.framework.errors import InputError
-from models.framework.series import period_between
+from models.calendars.series import period_between
+from models.declarations import Result
+from models.execution.errors import InputError
 
 
 def decompose(

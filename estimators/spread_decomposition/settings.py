@@ -2,8 +2,8 @@
 
 from typing import ClassVar, Literal
 
-from models.framework.calendar import Month
-from models.framework.declarations import DEFAULT_SPEC, Settings
+from models.calendars.recessions import Month
+from models.declarations import DEFAULT_SPEC, Settings
 
 
 class SpreadDecompositionSettings(Settings):

@@ -1,7 +1,7 @@
 """The result tables of spread-decomposition. Spreads are the model's, as decimals per year."""
 
 from estimators.asset_volatility.tables import GRADE
-from models.framework.declarations import DATE, PERIOD, Column, Table
+from models.declarations import DATE, PERIOD, Column, Table
 
 INDICATORS = {
     "aggregate_equity_volatility": "Aggregate volatility of equity",

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from estimators.samples.spread_filters import DAVERNAS_FILTERS
 from estimators.spread_index.settings import SpreadIndexSettings
 from estimators.spread_index.tables import FIRM_MEASURES, TABLES
-from models.framework.declarations import Estimator, Input, Result
+from models.declarations import Estimator, Input, Result
 
 if TYPE_CHECKING:
     import polars as pl

@@ -6,10 +6,10 @@ from estimators.samples.panels import letter_grades
 from estimators.samples.spread_panel import keep_one_bond, spread_panel
 from estimators.spread_index.settings import SpreadIndexSettings
 from estimators.spread_index.tables import FIRM_MEASURES, INDEX, MATURITY_CLASSES, PERCENTILES, RATING_CLASSES
-from models.framework.declarations import Result
-from models.framework.errors import InputError
-from models.framework.screens import first_reason
-from models.framework.series import period_label
+from models.calendars.series import period_label
+from models.declarations import Result
+from models.execution.errors import InputError
+from models.execution.screens import first_reason
 
 
 def estimate_index(

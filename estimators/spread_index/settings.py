@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from estimators.samples.spread_filters import SpreadFilters
-from models.framework.declarations import MOST
+from models.declarations import MOST
 
 
 class SpreadIndexSettings(SpreadFilters):

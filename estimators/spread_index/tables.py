@@ -1,6 +1,6 @@
 """The result table of spread-index."""
 
-from models.framework.declarations import DATE, PERIOD, Column, Table
+from models.declarations import DATE, PERIOD, Column, Table
 
 PERCENTILES = (10, 25, 75, 90)
 FIRM_MEASURES = ("market_leverage", "aggregate_volatility", "idiosyncratic_volatility")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from estimators.volatility_index.settings import VolatilityIndexSettings
 from estimators.volatility_index.tables import TABLES
-from models.framework.declarations import Estimator, Input, Result
+from models.declarations import Estimator, Input, Result
 
 if TYPE_CHECKING:
     import polars as pl

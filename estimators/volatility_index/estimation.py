@@ -5,10 +5,10 @@ import polars as pl
 from estimators.samples.panels import checked_panel, letter_grades
 from estimators.volatility_index.settings import VolatilityIndexSettings
 from estimators.volatility_index.tables import INDEX
-from models.framework.declarations import Result
-from models.framework.errors import InputError
-from models.framework.screens import Screened
-from models.framework.series import period_label
+from models.calendars.series import period_label
+from models.declarations import Result
+from models.execution.errors import InputError
+from models.execution.screens import Screened
 from models.ratings import INVESTMENT_GRADES
 
 

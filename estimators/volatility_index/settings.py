@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from models.framework.declarations import MOST, Settings
+from models.declarations import MOST, Settings
 
 
 class VolatilityIndexSettings(Settings):

@@ -1,6 +1,6 @@
 """The result tables of volatility-index."""
 
-from models.framework.declarations import DATE, PERIOD, Column, Table
+from models.declarations import DATE, PERIOD, Column, Table
 
 _GROUPS = {"investment": "investment-grade firms", "speculative": "speculative-grade firms", "overall": "all firms"}
 INDEX = Table(

@@ -7,7 +7,7 @@ import polars as pl
 
 from etl.delivery import FileReading
 from etl.files.source import FAULT, Source, plain_name
-from models.framework.errors import suggestion
+from models.execution.errors import suggestion
 
 
 def position_of(column: str, header: Sequence[str], reading: FileReading) -> int | None:

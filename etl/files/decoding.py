@@ -7,7 +7,7 @@ import numpy as np
 
 from etl.delivery import FileReading
 from etl.files.source import MAX_LINE_BYTES
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 
 BLOCK_BYTES = 16 << 20
 _MARKS = (

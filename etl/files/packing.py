@@ -12,7 +12,7 @@ from typing import IO, Any
 
 from etl.delivery import FileReading
 from etl.files.source import check_unpacked
-from models.framework.errors import suggestion
+from models.execution.errors import suggestion
 
 _STREAMS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
     b"\x1f\x8b": ("gzip", lambda file: gzip.GzipFile(fileobj=file)),

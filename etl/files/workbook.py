@@ -20,7 +20,7 @@ from etl.files.source import (
     check_unpacked,
     check_width,
 )
-from models.framework.errors import suggestion
+from models.execution.errors import suggestion
 
 
 def sheet_sources(path: Path, score: HeaderScore, reading: FileReading) -> Iterator[Source]:

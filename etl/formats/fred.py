@@ -16,7 +16,7 @@ from etl.files.choosing import chosen_rows
 from etl.files.source import Source, plain_name
 from etl.formats.macro import as_series, date_field, date_header, layout_of, read_wide
 from etl.reading import read_fields
-from models.framework.errors import InputError, suggestion
+from models.execution.errors import InputError, suggestion
 
 _SERIES_HEADINGS = ("series", "series_id", "symbol")
 _OPEN = ("9999-12-31", "99991231", "12/31/9999", "31/12/9999", "31.12.9999", "2958465")

@@ -16,8 +16,8 @@ from etl.files.choosing import chosen_rows
 from etl.files.source import HeaderScore, Source, naming, plain_name
 from etl.formats.wide import lengthen, without_rows
 from etl.reading import read_fields, read_file
-from models.framework.errors import suggestion
-from models.framework.series import period_end
+from models.calendars.series import period_end
+from models.execution.errors import suggestion
 
 _DATE_HEADINGS = ("date", "observation_date", "sasdate")
 _PERIODS: dict[str, Period] = {"daily": "day", "monthly": "month", "quarterly": "quarter", "annual": "year"}

@@ -6,7 +6,7 @@ from typing import Any
 
 from etl.datasets import BOND_MONTHS, BONDS, FACTORS, FIRM_MONTHS, YIELD_CURVE
 from etl.measures import settings, tables
-from models.framework.declarations import Estimator, Input, Result
+from models.declarations import Estimator, Input, Result
 
 _DEBT = (
     "report_date",

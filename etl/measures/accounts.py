@@ -5,10 +5,10 @@ from copy import copy
 import polars as pl
 
 from etl.measures.settings import AccountSettings
-from models.framework.declarations import PROXY
-from models.framework.errors import InputError
-from models.framework.parts import Part, Workings, differing
-from models.framework.screens import first_reason
+from models.declarations import PROXY
+from models.execution.errors import InputError
+from models.execution.parts import Intermediates, Part, differing
+from models.execution.screens import first_reason
 
 DATING = ("firm_id", "start", "fiscal_date", "annual")  # the columns that say when accounts count
 _BALANCES = ("assets", "short_term_debt", "long_term_debt")
@@ -48,7 +48,7 @@ class Accounts:
         }
 
     @property
-    def workings(self) -> Workings:
+    def intermediates(self) -> Intermediates:
         return {
             "accounts": self.rows,
             "account_notes": pl.DataFrame({"note": self.notes}, {"note": pl.String}),
@@ -56,12 +56,12 @@ class Accounts:
         }
 
     @classmethod
-    def recalled(cls, workings: Workings, settings: AccountSettings) -> "Accounts":
-        """Those that left these workings."""
+    def recalled(cls, intermediates: Intermediates, settings: AccountSettings) -> "Accounts":
+        """Those that left these intermediates."""
         accounts = cls.__new__(cls)
-        accounts.settings, accounts.rows = settings, workings["accounts"]
-        accounts.notes = workings["account_notes"]["note"].to_list()
-        accounts.dropped = workings["account_drops"].row(0, named=True)
+        accounts.settings, accounts.rows = settings, intermediates["accounts"]
+        accounts.notes = intermediates["account_notes"]["note"].to_list()
+        accounts.dropped = intermediates["account_drops"].row(0, named=True)
         return accounts
 
     def join(self, months: pl.DataFrame, *columns: str) -> pl.DataFrame:

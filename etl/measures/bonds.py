@@ -13,14 +13,14 @@ from etl.measures.tables import DERIVED_BOND_MONTHS, TERMS
 from etl.measures.terms import FLAGS, GIVEN, described, terms_notes
 from etl.measures.treasury import curve_of, is_beyond
 from models.bonds import Bonds, Schedule, schedule_from_dates, schedule_from_years, tax_premium
-from models.framework.arrays import Array
-from models.framework.declarations import Result
-from models.framework.ordering import in_order
-from models.framework.parts import Part, Source, Workings, differing
-from models.framework.progress import report_progress
-from models.framework.proxies import proxy_note
-from models.framework.screens import first_reason, tally
-from models.framework.work import map_stream
+from models.declarations import Result
+from models.declarations.proxies import proxy_note
+from models.execution.ordering import in_order
+from models.execution.parts import Intermediates, Part, StepInput, differing
+from models.execution.progress import report_progress
+from models.execution.screens import first_reason, tally
+from models.execution.work import map_stream
+from models.numerics.arrays import Array
 
 _MAX_YEARS = 150  # beyond this a maturity is a placeholder for a perpetual
 _DESCRIPTION = ("bond_id", "date", "firm_id", "link", *TERMS, *FLAGS)
@@ -49,12 +49,12 @@ def bond_spreads(
 
 
 def patch(
-    earlier: Workings,
-    bond_months: Source,
-    treasury_months: Source,
-    treasury_days: Source,
+    earlier: Intermediates,
+    bond_months: StepInput,
+    treasury_months: StepInput,
+    treasury_days: StepInput,
     settings: BondSettings,
-    **lasting: Source,
+    **lasting: StepInput,
 ) -> Result:
     def with_description(months: pl.DataFrame) -> pl.DataFrame:
         names = ("fundamentals", "firm_links", "security_links", "fund_shares")

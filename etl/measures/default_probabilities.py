@@ -5,7 +5,7 @@ import polars as pl
 from scipy.special import ndtr, stdtr
 
 from etl.measures.settings import FirmSettings
-from models.framework.arrays import Array
+from models.numerics.arrays import Array
 
 
 def edf_from_distance(distance: Array, settings: FirmSettings) -> Array:

@@ -20,13 +20,13 @@ from etl.measures.returns import (
 )
 from etl.measures.settings import DistanceSettings
 from etl.measures.tables import DEFAULT_DISTANCES, KNOTS
-from models.framework.arrays import Integers
-from models.framework.declarations import Result
-from models.framework.parts import FIRST, Part, Source, Workings
-from models.framework.proxies import proxy_note
-from models.framework.screens import first_reason, tally
-from models.framework.work import map_stream
+from models.declarations import Result
+from models.declarations.proxies import proxy_note
+from models.execution.parts import FIRST, Intermediates, Part, StepInput
+from models.execution.screens import first_reason, tally
+from models.execution.work import map_stream
 from models.merton import History, distance_to_default
+from models.numerics.arrays import Integers
 
 _FALLBACKS = ("near_fallback", "far_fallback")
 _FROM_ACCOUNTS = ("assets", "long_term_debt", "default_point", *_FALLBACKS)
@@ -42,35 +42,41 @@ def default_distance(
     """`equity_days` comes in frames of whole firms, in order of firm and date."""
     accounts = _accounts(fundamentals, settings)
     distances, counts = _computed(equity_days, accounts, treasury_months, None, settings)
-    return _result({"distances": distances, "counts": counts, **accounts.workings}, accounts, settings)
+    return _result({"distances": distances, "counts": counts, **accounts.intermediates}, accounts, settings)
 
 
 def patch(
-    earlier: Workings, equity_days: Source, fundamentals: Source, treasury_months: Source, settings: DistanceSettings
+    earlier: Intermediates,
+    equity_days: StepInput,
+    fundamentals: StepInput,
+    treasury_months: StepInput,
+    settings: DistanceSettings,
 ) -> Result:
-    accounts, workings = Accounts.recalled(earlier, settings), dict(earlier)
+    accounts, intermediates = Accounts.recalled(earlier, settings), dict(earlier)
     changed = equity_days.changes | Part.of(treasury_months.changes.onwards().within(earlier["counts"]), "firm_id")
     if fundamentals.changes:
         accounts = _accounts(fundamentals.read(), settings)
         changed |= accounts.changes_from(earlier["accounts"])
-        workings |= accounts.workings
+        intermediates |= accounts.intermediates
     span = 365 * settings.asset_volatility_years
     reached, needed = with_run_up(changed, earlier["counts"], span, settings.stale_days)
     fresh = _computed(equity_days.stream(needed), accounts, treasury_months.read(), reached, settings)
     for name, rows in zip(("distances", "counts"), fresh, strict=True):
-        workings[name] = reached.replaced(earlier[name], rows)
-    return _result(workings, accounts, settings, reached)
+        intermediates[name] = reached.replaced(earlier[name], rows)
+    return _result(intermediates, accounts, settings, reached)
 
 
-def _result(workings: Workings, accounts: Accounts, settings: DistanceSettings, redone: Part | None = None) -> Result:
-    distances, counts = workings["distances"], workings["counts"]
+def _result(
+    intermediates: Intermediates, accounts: Accounts, settings: DistanceSettings, redone: Part | None = None
+) -> Result:
+    distances, counts = intermediates["distances"], intermediates["counts"]
     require_days(counts, "default-distance")
     accounts.check_units(distances)
     statuses = tally(distances["status"].filter(distances["status"] != "ok"), "firm-months without a distance: ")
     unusable = int((counts["read"] - counts["usable"]).sum())
     dropped = accounts.dropped | {"days without equity": unusable, **set_aside(counts), **statuses}
     notes = accounts.notes + growth_notes(counts, "default risk") + _notes(distances, settings)
-    return Result({DEFAULT_DISTANCES.name: distances}, tuple(notes), dropped, workings, redone)
+    return Result({DEFAULT_DISTANCES.name: distances}, tuple(notes), dropped, intermediates, redone)
 
 
 def _accounts(fundamentals: pl.DataFrame, settings: DistanceSettings) -> Accounts:

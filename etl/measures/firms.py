@@ -10,16 +10,16 @@ import polars as pl
 from etl.datasets import FIRM_MONTHS, FIRM_QUARTERS
 from etl.measures.accounts import Accounts, fallbacks, months_between
 from etl.measures.default_probabilities import edf_from_distance, with_edf, with_term_edf
-from etl.measures.known import FALLBACKS, FROM_ACCOUNTS, LASTING, Firms
+from etl.measures.firm_facts import FALLBACKS, FROM_ACCOUNTS, LASTING, Firms
 from etl.measures.maturities import stated_years, with_next_maturity
 from etl.measures.portfolios import BOND_DETAILS, firm_spreads, first_served, from_bonds, from_quotes
 from etl.measures.settings import FirmSettings
 from etl.measures.tables import ASSETS, CODES, DEFAULT_DISTANCES, DERIVED_FIRM_MONTHS, DERIVED_FIRM_QUARTERS, TERM
 from etl.measures.unlinked import link_tables, spans
-from models.framework.declarations import Result, Table
-from models.framework.parts import FIRST, LAST, Part, Source, Workings, differing
-from models.framework.proxies import proxy_note
-from models.framework.series import period_end
+from models.calendars.series import period_end
+from models.declarations import Result, Table
+from models.declarations.proxies import proxy_note
+from models.execution.parts import FIRST, LAST, Intermediates, Part, StepInput, differing
 
 __all__ = ["edf_from_distance", "firm_measures", "patch"]  # the first was released from this module
 
@@ -47,53 +47,56 @@ def firm_measures(
     for dataset in (FIRM_MONTHS, FIRM_QUARTERS):
         lasting[dataset.name] = dataset.completed(lasting[dataset.name], ("spread", *TERM))
     firms = Firms.of(settings, **lasting)
-    workings = from_bonds(bond_months, derived_bond_months, settings) | {"quotes": from_quotes(spread_days, settings)}
-    quotes, dated = firms.quotes_of(workings["quotes"]), [lasting[name] for name in _DATED]
+    intermediates = from_bonds(bond_months, derived_bond_months, settings) | {
+        "quotes": from_quotes(spread_days, settings)
+    }
+    quotes, dated = firms.quotes_of(intermediates["quotes"]), [lasting[name] for name in _DATED]
     pieces = []
     for part in _stretches(equity_months["date"]):
         needed = _with_next_quarter(part)
-        spreads = firm_spreads(workings["bonds"], quotes, needed, settings)
+        spreads = firm_spreads(intermediates["bonds"], quotes, needed, settings)
         assembled = _assembled(firms, spreads, *map(needed.within, (equity_months, default_distances, *dated)))
         pieces.append([part.within(rows) for rows in assembled])
     months, quarters = (pl.concat(own) for own in zip(*pieces, strict=True))
-    return _result({**workings, "months": months, "quarters": quarters, **firms.workings}, firms)
+    return _result({**intermediates, "months": months, "quarters": quarters, **firms.intermediates}, firms)
 
 
-def patch(earlier: Workings, *, settings: FirmSettings, **sources: Source) -> Result:
+def patch(earlier: Intermediates, *, settings: FirmSettings, **sources: StepInput) -> Result:
     before = firms = Firms.recalled(earlier, settings)
-    workings, dated = dict(earlier), [sources[name] for name in _DATED]
+    intermediates, dated = dict(earlier), [sources[name] for name in _DATED]
     equity, distances, days = (sources[name] for name in ("equity_months", "default_distances", "spread_days"))
     changed = reduce(or_, (source.changes for source in (equity, distances, *dated)))
     if any(sources[name].changes for name in LASTING):
         firms = Firms.of(settings, **{name: sources[name].read() for name in LASTING})
         changed |= firms.changes_from(before)
-        workings |= firms.workings
+        intermediates |= firms.intermediates
     if quoted := days.changes.widened():
-        workings["quotes"] = quoted.replaced(earlier["quotes"], from_quotes(days.stream(quoted), settings))
+        intermediates["quotes"] = quoted.replaced(earlier["quotes"], from_quotes(days.stream(quoted), settings))
     # A changed bond may have changed firms, so whole months of portfolios are built, and compared.
     loaded, derived = sources["bond_months"], sources["derived_bond_months"]
     if dates := (loaded.changes | derived.changes).across_units():
         fresh = from_bonds(loaded.read(dates), derived.read(dates), settings)
         changed |= Part.of(differing(dates.within(earlier["bonds"]), fresh["bonds"]), "firm_id")
-        workings |= {name: dates.replaced(earlier[name], rows) for name, rows in fresh.items()}
-    quotes = firms.quotes_of(workings["quotes"])
+        intermediates |= {name: dates.replaced(earlier[name], rows) for name, rows in fresh.items()}
+    quotes = firms.quotes_of(intermediates["quotes"])
     if quoted or dates or firms is not before:
         sides = (before.quotes_of(earlier["quotes"]), quotes)
         # A change in what is known of firms may link any quote anew.
         compared = sides if firms is not before else tuple(map(quoted.across_units().within, sides))
         changed |= Part.of(differing(*compared), "firm_id")
         served = (
-            first_served(own["bonds"], side, settings) for own, side in zip((earlier, workings), sides, strict=True)
+            first_served(own["bonds"], side, settings)
+            for own, side in zip((earlier, intermediates), sides, strict=True)
         )
         changed |= Part.of(differing(*served).with_columns(date=FIRST), "firm_id").always()
 
     if reached := changed.widened("1q", before="1q"):
         needed = _with_next_quarter(reached)
-        spreads = firm_spreads(workings["bonds"], quotes, needed, settings)
+        spreads = firm_spreads(intermediates["bonds"], quotes, needed, settings)
         assembled = _assembled(firms, spreads, *(source.read(needed) for source in (equity, distances, *dated)))
         for name, rows in zip(("months", "quarters"), assembled, strict=True):
-            workings[name] = reached.replaced(earlier[name], rows)
-    return _result(workings, firms, reached)
+            intermediates[name] = reached.replaced(earlier[name], rows)
+    return _result(intermediates, firms, reached)
 
 
 def _with_next_quarter(part: Part) -> Part:
@@ -169,37 +172,39 @@ def _assembled(
     )
 
 
-def _result(workings: Workings, firms: Firms, redone: Part | None = None) -> Result:
-    accounts, monthly, quarters = firms.accounts, workings["months"], workings["quarters"].filter("is_known")
+def _result(intermediates: Intermediates, firms: Firms, redone: Part | None = None) -> Result:
+    accounts, monthly, quarters = firms.accounts, intermediates["months"], intermediates["quarters"].filter("is_known")
     accounts.check_units(monthly)
     notes = [
         *accounts.notes,
         *_notes(monthly, "firm_months", firms.settings),
         *_notes(quarters, "firm_quarters", firms.settings),
     ]
-    if equal := workings["bonds"].filter(pl.col("par").is_null(), pl.col("n_bonds") > 1).height:
+    if equal := intermediates["bonds"].filter(pl.col("par").is_null(), pl.col("n_bonds") > 1).height:
         notes.append(f"In {equal:,} firm-months no bond has an amount outstanding, so the bonds count as of one size.")
-    dropped = accounts.dropped | dict(workings["left_out"].group_by("reason").agg(pl.sum("len")).sort("reason").rows())
-    quotes = firms.quotes_of(workings["quotes"])
-    dropped["months of quotes under a second name of their firm"] = workings["quotes"].height - quotes.height
-    quoted = workings["bonds"]["spread"].count() + quotes["spread"].count()
+    dropped = accounts.dropped | dict(
+        intermediates["left_out"].group_by("reason").agg(pl.sum("len")).sort("reason").rows()
+    )
+    quotes = firms.quotes_of(intermediates["quotes"])
+    dropped["months of quotes under a second name of their firm"] = intermediates["quotes"].height - quotes.height
+    quoted = intermediates["bonds"]["spread"].count() + quotes["spread"].count()
     dropped["firm-months of the other spread source"] = quoted - monthly["spread"].count()
     if accounts.rows.height or any(accounts.dropped.values()):
         dropped["firm-months without fresh accounts"] = monthly["fiscal_date"].null_count()
-        dropped["firm-quarters of firms without accounts"] = workings["quarters"].height - quarters.height
-    links, link_notes = _links(workings, firms)
+        dropped["firm-quarters of firms without accounts"] = intermediates["quarters"].height - quarters.height
+    links, link_notes = _links(intermediates, firms)
     tables = {DERIVED_FIRM_MONTHS: monthly, DERIVED_FIRM_QUARTERS: quarters, **links}
     return Result(
-        {table.name: rows for table, rows in tables.items()}, (*notes, *link_notes), dropped, workings, redone
+        {table.name: rows for table, rows in tables.items()}, (*notes, *link_notes), dropped, intermediates, redone
     )
 
 
-def _links(workings: Workings, firms: Firms) -> tuple[dict[Table, pl.DataFrame], list[str]]:
-    named = pl.concat([spans(firms.linked(workings["quotes"]), "spread_days"), firms.rating_names])
-    issuers = workings["bonds"].select(id="firm_id", date="date", par="par")
+def _links(intermediates: Intermediates, firms: Firms) -> tuple[dict[Table, pl.DataFrame], list[str]]:
+    named = pl.concat([spans(firms.linked(intermediates["quotes"]), "spread_days"), firms.rating_names])
+    issuers = intermediates["bonds"].select(id="firm_id", date="date", par="par")
     issuers = issuers.filter(~pl.col("id").is_in(firms.own_ids.filter(~pl.col("is_bare"))["firm_id"].implode()))
-    issuers = pl.concat([issuers, workings["strays"].rename({"bond_id": "id"})])
-    issuers = issuers.join(workings["issuers"], on=["id", "date"], how="left")
+    issuers = pl.concat([issuers, intermediates["strays"].rename({"bond_id": "id"})])
+    issuers = issuers.join(intermediates["issuers"], on=["id", "date"], how="left")
     return link_tables(named, issuers, firms.issuer_names, can_link=bool(firms.own_ids.height))
 
 

@@ -6,7 +6,7 @@ from itertools import product
 import polars as pl
 
 from etl.measures.names import CUT_AT, name_key
-from models.framework.parts import FIRST, LAST
+from models.execution.parts import FIRST, LAST
 
 IDENTIFIERS = ("ticker", "cusip", "isin", "cik", "redcode")
 # These leave no doubt, and are tried before those that a setting lists.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from models.framework.arrays import Array, Integers
-from models.framework.compiling import compiled
+from models.execution.compiling import compiled
+from models.numerics.arrays import Array, Integers
 
 
 @compiled

@@ -9,9 +9,9 @@ from etl.meaning.tenors import tenor_years
 from etl.measures.linking import IDENTIFIERS
 from etl.measures.settings import FirmSettings, Summary
 from models.classifications import is_defaulted, is_senior_unsecured
-from models.framework.parts import Part
-from models.framework.screens import first_reason
-from models.framework.work import map_stream
+from models.execution.parts import Part
+from models.execution.screens import first_reason
+from models.execution.work import map_stream
 from models.ratings import INVESTMENT_GRADES, SCALE
 
 _KEY = ["firm_id", "date"]

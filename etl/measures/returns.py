@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from models.framework.arrays import Array, Integers
-from models.framework.compiling import compiled
-from models.framework.errors import MissingInput
-from models.framework.parts import FIRST, Part
-from models.framework.proxies import proxy_note
-from models.framework.trading_days import PER_YEAR, month_ends, trading_clock
+from models.calendars.trading_days import PER_YEAR, month_ends, trading_clock
+from models.declarations.proxies import proxy_note
+from models.execution.compiling import compiled
+from models.execution.errors import MissingInput
+from models.execution.parts import FIRST, Part
+from models.numerics.arrays import Array, Integers
 
 MAX_GAP = 25  # trading days; a change over a longer hole is no return
 ISSUE_GROWTH = 0.5  # without a return to check it by, a larger rise within a week is taken as an issue of shares

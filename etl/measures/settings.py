@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from models.framework.declarations import MACRO_SOURCES, Settings
+from models.declarations import MACRO_SOURCES, Settings
 from models.ratings import standard_agency
 
 Summary = Literal["mean", "median", "last"]

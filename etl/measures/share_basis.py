@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from etl.measures.tables import WITH_EQUITY
-from models.framework.arrays import Array
+from models.numerics.arrays import Array
 
 # The public float over market equity. Outside this, a split or a class is missed, or insiders hold most shares.
 FLOAT_SHARE = (0.3, 1.15)

@@ -8,8 +8,8 @@ from etl.measures.linking import directory_of, ticker_key
 from etl.measures.settings import AccountSettings
 from etl.measures.share_basis import counts_on_basis
 from etl.measures.tables import SHARE_COUNTS, WITH_EQUITY
-from models.framework.declarations import Result
-from models.framework.proxies import proxy_note
+from models.declarations import Result
+from models.declarations.proxies import proxy_note
 
 
 def share_counts(

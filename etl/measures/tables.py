@@ -1,7 +1,7 @@
 """The tables of the derived measures. One named derived_NAME fills the gaps of the dataset NAME."""
 
 from etl.datasets import BOND_MONTHS, FIRM_MONTHS, FIRM_QUARTERS, MATURITIES, YIELD_CURVE
-from models.framework.declarations import DATE, Column, Table
+from models.declarations import DATE, Column, Table
 
 SVENSSON = ("beta0", "beta1", "beta2", "beta3", "tau1", "tau2")
 # FRED's constant-maturity yields by years to maturity, each under its monthly and its daily name.

@@ -6,7 +6,7 @@ from etl.measures.linking import fill_firms, security_code, with_firms
 from etl.measures.ratings import rating_changes, with_rating
 from etl.measures.settings import BondSettings
 from etl.measures.tables import TERMS
-from models.framework.proxies import proxy_note
+from models.declarations.proxies import proxy_note
 
 # What `described` adds to a bond's month, beside its firm. A name that starts so holds what was not loaded there.
 GIVEN = "given_"

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from etl.measures.settings import CURVE_GAP_DAYS, CurveSettings
 from etl.measures.tables import CONSTANT_MATURITIES, KNOTS, SVENSSON, TREASURY_DAYS, TREASURY_MONTHS
 from models.bonds import Curve
-from models.framework.arrays import Array
-from models.framework.declarations import PROXY, Result
-from models.framework.series import find_series
+from models.calendars.series import find_series
+from models.declarations import PROXY, Result
+from models.numerics.arrays import Array
 from models.yield_curve import svensson_yield
 
 _YEARS = np.array(list(KNOTS.values()))

@@ -3,7 +3,7 @@
 import polars as pl
 
 from etl.measures.tables import LINKED, UNLINKED
-from models.framework.declarations import Table
+from models.declarations import Table
 
 _SPAN = {"first_date": pl.col("date").min(), "last_date": pl.col("date").max(), "n_dates": pl.col("date").n_unique()}
 

@@ -19,13 +19,13 @@ from etl.measures.returns import (
 )
 from etl.measures.settings import VolatilitySettings
 from etl.measures.tables import EQUITY_MONTHS
-from models.framework.arrays import Integers
-from models.framework.declarations import Result
-from models.framework.parts import FIRST, LAST, Part, Source, Workings
-from models.framework.proxies import proxy_note
-from models.framework.screens import first_reason
-from models.framework.trading_days import PER_YEAR, trading_clock
-from models.framework.work import map_stream
+from models.calendars.trading_days import PER_YEAR, trading_clock
+from models.declarations import Result
+from models.declarations.proxies import proxy_note
+from models.execution.parts import FIRST, LAST, Intermediates, Part, StepInput
+from models.execution.screens import first_reason
+from models.execution.work import map_stream
+from models.numerics.arrays import Integers
 
 _FACTORS = ("mkt_rf", "smb", "hml", "mom")
 _KEY = ["firm_id", "date"]
@@ -40,7 +40,7 @@ def equity_volatility(
     return _result(_months(equity_days, factors, None, settings), factors)
 
 
-def patch(earlier: Workings, equity_days: Source, factors: Source, settings: VolatilitySettings) -> Result:
+def patch(earlier: Intermediates, equity_days: StepInput, factors: StepInput, settings: VolatilitySettings) -> Result:
     months = earlier["months"]
     changed = equity_days.changes | Part.of(factors.changes.onwards().within(months), "firm_id")
     if settings.factor_loadings == "all-days":

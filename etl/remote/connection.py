@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import httpx
 
-from models.framework.errors import FrictionsError, InputError
+from models.execution.errors import FrictionsError, InputError
 
 # Some servers answer only agents that they know, so the library's name comes first.
 USER_AGENT = f"python-httpx/{httpx.__version__} frictions"

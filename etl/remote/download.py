@@ -12,8 +12,8 @@ from etl.remote.connection import open_client, refuse_bad_certificate
 from etl.remote.partial import Partial
 from etl.remote.secrets import Secrets
 from etl.sources import Source
-from models.framework.errors import FrictionsError, InputError
-from models.framework.progress import report_progress
+from models.execution.errors import FrictionsError, InputError
+from models.execution.progress import report_progress
 
 MAX_WAIT = 300  # seconds; a server that asks for more is left until the next refresh
 FIRST_WAIT = 1.0

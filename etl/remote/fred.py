@@ -14,7 +14,7 @@ from pydantic import BaseModel, ValidationError
 from etl.remote.download import Server, download
 from etl.remote.secrets import Secrets
 from etl.sources import Source
-from models.framework.errors import FrictionsError
+from models.execution.errors import FrictionsError
 
 PAGE = 100_000  # the most observations in one answer
 INTERVAL = 0.5  # seconds between requests, for 120 a minute

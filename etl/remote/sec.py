@@ -11,7 +11,7 @@ from etl.remote.download import MAX_WAIT, Server, download, retry_after
 from etl.remote.partial import Partial
 from etl.remote.secrets import Secrets
 from etl.sources import Source
-from models.framework.errors import FrictionsError, InputError
+from models.execution.errors import FrictionsError, InputError
 
 INTERVAL = 0.125  # seconds between requests; the SEC allows ten a second
 BLOCK = 600  # seconds, which any request during a block would start anew

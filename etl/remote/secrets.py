@@ -5,7 +5,7 @@ import os
 import re
 from urllib.parse import quote, quote_plus, unquote
 
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
 

@@ -8,7 +8,7 @@ import polars as pl
 from etl.fields import RATING_SCALES, Field
 from etl.files.source import plain_name
 from etl.values.cells import DASHES, BadValue, Lookup, Parsed, as_text, is_missing
-from models.framework.errors import suggestion
+from models.execution.errors import suggestion
 from models.ratings import SCALE, is_unrated, standard_rating
 
 GVKEY_HEADINGS = ("gvkey", "global_company_key", "gvkey_global_company_key")

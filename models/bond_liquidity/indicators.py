@@ -6,7 +6,7 @@ from scipy.interpolate import CubicHermiteSpline, CubicSpline
 from models.bond_liquidity.issuer import EQUITY, HIGH, LOW
 from models.bond_liquidity.solution import Solution
 from models.discount_factor import excess_return
-from models.framework.arrays import Array
+from models.numerics.arrays import Array
 from models.numerics.laplace import euler_nodes
 from models.numerics.piecewise import Claims, Dynamics, solve_claims
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from models.bond_market import Market
 from models.capital_structure.firms import long_run_rate
-from models.framework.arrays import Array
+from models.numerics.arrays import Array
 from models.numerics.piecewise import Dynamics
 
 # The parts of the system: a bond to a holder who is content, to one who wants to sell, and equity.

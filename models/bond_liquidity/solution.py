@@ -6,8 +6,8 @@ import numpy as np
 
 from models.bond_liquidity.issuer import EQUITY, Issuer
 from models.capital_structure.firms import long_run_rate
-from models.framework.arrays import Array
-from models.framework.errors import FrictionsError, InputError
+from models.execution.errors import FrictionsError, InputError
+from models.numerics.arrays import Array
 from models.numerics.piecewise import Claims, Values, solve_claims
 
 _MAX_STEP = 0.3

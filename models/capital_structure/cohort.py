@@ -11,7 +11,7 @@ import numba
 import numpy as np
 
 from models.capital_structure.valuation import CapitalStructure
-from models.framework.arrays import Array, Integers
+from models.numerics.arrays import Array, Integers
 
 OVERSHOOT = 0.5826  # of a random walk past a boundary, in standard deviations of a step
 _SPACING = 0.03  # of the grid in log cash flow. A step's own standard deviation must be at least 0.7 of it

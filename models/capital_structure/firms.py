@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from models.framework.arrays import Array, Integers
+from models.numerics.arrays import Array, Integers
 from models.numerics.piecewise import Dynamics
 
 

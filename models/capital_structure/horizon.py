@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.capital_structure.valuation import CapitalStructure
-from models.framework.arrays import Array
+from models.numerics.arrays import Array
 from models.numerics.laplace import euler_nodes
 from models.numerics.piecewise import Claims, Dynamics, Numbers, solve_claims
 

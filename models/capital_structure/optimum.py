@@ -8,7 +8,7 @@ import numpy as np
 
 from models.capital_structure.firms import Firms
 from models.capital_structure.valuation import CapitalStructure, Valuation
-from models.framework.arrays import Array, Integers
+from models.numerics.arrays import Array, Integers
 from models.numerics.piecewise import solve_each
 
 FAILURES = {

@@ -11,7 +11,7 @@ import numba
 import numpy as np
 
 from models.capital_structure.valuation import CapitalStructure
-from models.framework.arrays import Array, Integers
+from models.numerics.arrays import Array, Integers
 
 NODES = 64
 ALIVE, DEFAULTED, RESTRUCTURED = range(3)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.capital_structure.firms import Firms
-from models.framework.arrays import Array, Integers
+from models.numerics.arrays import Array, Integers
 from models.numerics.piecewise import Claims, Values, solve_claims, solve_each
 
 # Debt without the payment when it is called; a claim to 1 at that time; equity without repaying the debt; and then,

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.framework.arrays import Array
 from models.misallocation.parameters import Economy
+from models.numerics.arrays import Array
 
 Values = Array | float
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from models.framework.arrays import Array
+from models.numerics.arrays import Array
 
 
 @dataclass(frozen=True)

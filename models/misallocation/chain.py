@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import ndtr
 
-from models.framework.arrays import Array, Integers
 from models.misallocation.parameters import Process
+from models.numerics.arrays import Array, Integers
 from models.numerics.markov import stationary_distribution
 
 _TICK = 0.00025

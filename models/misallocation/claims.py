@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.framework.arrays import Array
 from models.misallocation.allocation import Allocation, Values, elasticities
 from models.misallocation.parameters import Economy
+from models.numerics.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
-from models.framework.arrays import Array
-from models.framework.errors import FrictionsError
+from models.execution.errors import FrictionsError
 from models.misallocation.allocation import allocate, elasticities, steady_rental_rate
 from models.misallocation.basis import Axis, Basis
 from models.misallocation.chain import RATES, transition
@@ -14,6 +13,7 @@ from models.misallocation.claims import claims
 from models.misallocation.euler import Errors, euler_errors
 from models.misallocation.parameters import Economy, Process
 from models.misallocation.steady import steady_capital
+from models.numerics.arrays import Array
 
 # The largest Euler error that counts as solved, and the numbers of terms to try, by kind of financing.
 TOLERANCE = {"debt": 1e-8, "internal": 1e-5}

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.framework.arrays import Array
 from models.misallocation.allocation import Allocation, allocate, utility_by_capital
 from models.misallocation.basis import Basis
 from models.misallocation.chain import RATES
 from models.misallocation.parameters import Economy
+from models.numerics.arrays import Array
 
 
 @dataclass(frozen=True)

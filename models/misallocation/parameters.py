@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from models.framework.declarations import Settings, limit_product
+from models.declarations import Settings, limit_product
 
 HIGHEST_RATE = 0.04
 Calibrated = Literal[

@@ -4,14 +4,14 @@ from collections import defaultdict
 
 import numpy as np
 
-from models.framework.arrays import Array, Integers
-from models.framework.errors import FrictionsError
+from models.execution.errors import FrictionsError
 from models.misallocation.allocation import allocate, credit_spread
 from models.misallocation.claims import claims
 from models.misallocation.equilibrium import Equilibrium
 from models.misallocation.euler import next_firms, save
 from models.misallocation.parameters import Economy
 from models.misallocation.steady import steady_state
+from models.numerics.arrays import Array, Integers
 
 Series = dict[str, Array]
 

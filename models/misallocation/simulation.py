@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.framework.arrays import Array, Integers
 from models.misallocation.chain import RATES, draw_states, mean_rate
 from models.misallocation.equilibrium import Equilibrium, entrant_values, solve_equilibrium, with_rates
 from models.misallocation.parameters import Economy, Experiment, Process
 from models.misallocation.paths import Series, risky_firms, trace
 from models.misallocation.statistics import NO_VARIATION, correlation, deviations, volatility
 from models.misallocation.steady import calibrated, steady_state
+from models.numerics.arrays import Array, Integers
 
 VARIABLES = (
     *("output", "hours", "capital", "tfp", "consumption", "investment", "spread", "capital_ratio"),

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import solveh_banded
 
-from models.framework.arrays import Array
+from models.numerics.arrays import Array
 
 # Below this a standard deviation is rounding and solver error, and a ratio to it means nothing.
 NO_VARIATION = 1e-7

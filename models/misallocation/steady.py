@@ -6,7 +6,7 @@ from typing import TypeVar, get_args
 import numpy as np
 from scipy.optimize import brentq
 
-from models.framework.errors import FrictionsError, InputError
+from models.execution.errors import FrictionsError, InputError
 from models.misallocation.allocation import Allocation, allocate, credit_spread, elasticities, steady_rental_rate
 from models.misallocation.claims import claims, recovery
 from models.misallocation.parameters import Calibrated, Economy, Targets

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import comb
 
-from models.framework.arrays import Array
+from models.numerics.arrays import Array
 from models.numerics.piecewise import Numbers
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import expm, logm
 from scipy.special import exprel
 
-from models.framework.arrays import Array, Integers
-from models.framework.errors import InputError
+from models.execution.errors import InputError
+from models.numerics.arrays import Array, Integers
 
 
 def checked_generator(rows: object, states: int, name: str = "generator") -> Array:

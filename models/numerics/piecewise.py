@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from models.framework.arrays import Array, Integers
+from models.numerics.arrays import Array, Integers
 
 Numbers = NDArray[Any]  # real, or complex for a Laplace transform
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from models.framework.series import on_calendar, period_label
+from models.calendars.series import on_calendar, period_label
 from reports.page.content import Chart, Holdings
 from reports.page.figures import Layer
 from reports.page.results import Gallery, Image

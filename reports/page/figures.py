@@ -14,7 +14,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from models.framework.calendar import NBER_RECESSIONS
+from models.calendars.recessions import NBER_RECESSIONS
 from reports.page.content import Chart
 from reports.page.words import label_of
 from reports.text import printable

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import jinja2
 import polars as pl
 
-from models.framework.declarations import DEFAULT_SPEC
-from models.framework.progress import report_progress
+from models.declarations import DEFAULT_SPEC
+from models.execution.progress import report_progress
 from reports.page.changes import change_of
 from reports.page.content import Holdings, Run
 from reports.page.data import data_page

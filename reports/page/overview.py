@@ -8,8 +8,8 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
-from models.framework.doubts import CAUTION, WARNING, doubts_in
-from models.framework.proxies import is_proxy
+from models.declarations.doubts import CAUTION, WARNING, doubts_in
+from models.declarations.proxies import is_proxy
 from reports.page.content import Reading, Run, rows_of
 from reports.page.words import capitalised, percent, period_name, reason_for, signed, words
 from reports.text import counted, listed

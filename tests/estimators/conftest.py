@@ -12,9 +12,9 @@ from estimators.default_costs.simulation import simulate as simulate_firms
 from etl.datasets import MACRO, YIELD_CURVE
 from etl.measures.settings import CurveSettings
 from etl.measures.treasury import treasury_curve
-from models.framework.work import working
+from models.execution.work import working
 from tests.estimators.support import SETTINGS, fit_volatility, macro_of
-from warehouse.runs.unit_cache import UnitMemory
+from warehouse.incremental.unit_cache import UnitMemory
 
 
 @pytest.fixture(scope="session")

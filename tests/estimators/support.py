@@ -11,7 +11,7 @@ from estimators.default_costs import DefaultCostSettings
 from estimators.econometrics.simulation import persistent
 from estimators.misallocation import MisallocationSettings
 from estimators.spread_decomposition import SpreadDecompositionSettings
-from models.framework.series import period_ends
+from models.calendars.series import period_ends
 
 SMALL = {"surface_nodes": 256, "simulations": 200}
 SETTINGS = DefaultCostSettings(**SMALL)

@@ -9,9 +9,9 @@ from scipy.stats import norm
 from estimators import asset_volatility
 from estimators.asset_volatility import AssetVolatilitySettings
 from estimators.asset_volatility.simulation import DRIFTS, simulate
+from models.calendars.series import period_ends
 from models.discount_factor import solve_discount_factor
-from models.framework.errors import InputError
-from models.framework.series import period_ends
+from models.execution.errors import InputError
 from tests.estimators.support import decompose, fit_volatility
 from tests.support import load_cds_raw, real
 from warehouse.sharing.solvers import solve

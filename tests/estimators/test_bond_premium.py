@@ -8,8 +8,8 @@ import statsmodels.api as sm
 from estimators import bond_premium
 from estimators.bond_premium import BondPremiumSettings
 from estimators.bond_premium.simulation import COEFFICIENTS, NOISE
-from models.framework.errors import InputError, MissingInput
-from models.framework.series import period_ends
+from models.calendars.series import period_ends
+from models.execution.errors import InputError, MissingInput
 from tests.estimators.support import as_macro
 from tests.support import REFERENCE
 

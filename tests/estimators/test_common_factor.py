@@ -9,7 +9,7 @@ from estimators import common_factor
 from estimators.common_factor import CommonFactorSettings
 from estimators.common_factor.components import class_series, principal_components, with_classes
 from estimators.common_factor.decomposition import decompose
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from tests.support import load_cds_raw, real
 
 

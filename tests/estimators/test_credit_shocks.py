@@ -8,7 +8,7 @@ from statsmodels.tsa.api import VAR
 from estimators import credit_shocks
 from estimators.credit_shocks.bootstrap import of_shock, responses
 from estimators.credit_shocks.simulation import simulate
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from reports.page.content import Run
 from reports.page.results import Gallery, shown
 from reports.page.sections import SECTIONS

@@ -10,7 +10,7 @@ from estimators.cycle_risk.estimation import asset_prices
 from estimators.economies.chen_firms import MONTH, cycle_of
 from models.capital_structure import default_probability, solve_capital_structure
 from models.capital_structure.cohort import cohort_defaults
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from models.numerics.markov import simulate_states
 from tests.support import REFERENCE
 

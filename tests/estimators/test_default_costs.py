@@ -18,13 +18,13 @@ from estimators.default_costs.simulation import simulate
 from estimators.econometrics.moments import minimise_in_box, newey_west_covariance
 from estimators.economies.glover_economy import Economy
 from estimators.economies.glover_firms import growth_ceiling
+from models.calendars.series import period_ends
 from models.capital_structure.paths import DEFAULTED, RESTRUCTURED
-from models.framework.errors import InputError
-from models.framework.series import period_ends
-from models.framework.work import working
+from models.execution.errors import InputError
+from models.execution.work import working
 from tests.estimators.support import SETTINGS, SMALL
 from tests.support import real
-from warehouse.runs.unit_cache import UnitMemory
+from warehouse.incremental.unit_cache import UnitMemory
 
 
 def test_known_costs_are_ranked_and_covered_by_continuous_estimates(firms, firm_costs):

@@ -16,7 +16,7 @@ from estimators.default_losses.targets import loaded_targets
 from estimators.economies.chen_firms import MONTH, cycle_of
 from models.capital_structure import solve_capital_structure
 from models.capital_structure.cohort import OVERSHOOT
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from tests.estimators.support import by
 from tests.support import real
 

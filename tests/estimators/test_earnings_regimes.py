@@ -8,7 +8,7 @@ from estimators import earnings_regimes
 from estimators.default_costs.simulation import simulate_earnings
 from estimators.earnings_regimes import EarningsRegimeSettings
 from estimators.economies.glover_economy import Economy
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from tests.support import REFERENCE, real
 
 

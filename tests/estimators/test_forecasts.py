@@ -13,7 +13,7 @@ from estimators.forecasts.design import Design
 from estimators.forecasts.model import Model
 from estimators.forecasts.out_of_sample import aic_lags, compare, expanding_forecasts, expanding_windows
 from estimators.forecasts.simulation import simulate
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from tests.estimators.support import INDICATOR, as_macro
 from tests.support import REFERENCE, real
 

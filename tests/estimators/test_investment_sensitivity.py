@@ -9,7 +9,7 @@ from estimators.investment_sensitivity.measures import firm_years, with_risks
 from estimators.investment_sensitivity.sample import build_sample
 from estimators.investment_sensitivity.simulation import TRUTH, simulate
 from etl.datasets import FUNDAMENTALS
-from models.framework.errors import InputError, MissingInput
+from models.execution.errors import InputError, MissingInput
 from tests.support import real
 
 

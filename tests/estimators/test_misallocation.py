@@ -6,7 +6,7 @@ from estimators import cycle_facts, default_process, misallocation
 from estimators.cycle_facts import CycleSettings
 from estimators.default_process.simulation import simulate
 from estimators.misallocation import MisallocationSettings
-from models.framework.errors import InputError, MissingInput
+from models.execution.errors import InputError, MissingInput
 from models.misallocation.allocation import loss_rate
 from models.misallocation.parameters import REFITTED, Economy, Process
 from tests.estimators.support import by, model, rates_of

@@ -4,7 +4,7 @@ import pytest
 import statsmodels.api as sm
 
 from estimators import recession
-from models.framework.errors import MissingInput
+from models.execution.errors import MissingInput
 from tests.estimators.support import INDICATOR, MONTHS, as_macro
 
 

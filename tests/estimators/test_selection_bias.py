@@ -8,8 +8,8 @@ from estimators.economies.glover_economy import Economy
 from estimators.economies.glover_firms import firms_of
 from estimators.selection_bias import SelectionBiasSettings
 from models.capital_structure import solve_capital_structure
-from models.framework.errors import InputError
-from models.framework.work import LocalCores, working
+from models.execution.errors import InputError
+from models.execution.work import LocalCores, working
 from tests.support import REFERENCE
 
 

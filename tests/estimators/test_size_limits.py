@@ -3,7 +3,7 @@ from typing import Annotated, get_args, get_origin
 import pytest
 
 from estimators import ESTIMATORS
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from warehouse.catalog import RUNNABLE, find_estimator
 
 

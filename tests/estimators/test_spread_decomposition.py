@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 
 from estimators.asset_volatility.simulation import simulate
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from tests.estimators.support import by, decompose, fit_volatility
 
 

@@ -7,7 +7,7 @@ import pytest
 from estimators import forecasts, spread_index
 from estimators.forecasts import ForecastSettings
 from estimators.forecasts.simulation import simulate
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from tests.support import real
 
 

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from estimators import volatility_index
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 
 
 def test_the_volatility_index_is_a_geometric_mean_by_grade():

@@ -7,7 +7,7 @@ from scipy.stats import norm
 
 from models.bond_liquidity import Curves, Issuer, default_probability, solve_bonds
 from models.bond_market import Market
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from models.numerics.markov import with_diagonal
 from tests.support import REFERENCE
 from warehouse.sharing.solvers import solve

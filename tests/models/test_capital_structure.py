@@ -7,7 +7,7 @@ from scipy import optimize, stats
 from models.capital_structure import Firms, credit_risk, solve_capital_structure
 from models.capital_structure.paths import DEFAULTED, FIELDS, RESTRUCTURED, policies_of, trace
 from models.capital_structure.valuation import Valuation
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from models.numerics.markov import simulate_states
 from tests.support import REFERENCE
 from warehouse import Warehouse

@@ -13,7 +13,7 @@ from models.contract import (
     solve_contract,
     solve_schedule,
 )
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from tests.support import REFERENCE
 from warehouse import Warehouse
 

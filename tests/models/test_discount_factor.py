@@ -8,7 +8,7 @@ from scipy.linalg import expm
 
 from models.consumption import nearest_neighbour_chain, tauchen_hussey_chain
 from models.discount_factor import solve_discount_factor
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from models.numerics.markov import generator_near, generator_of_single_jumps, stationary_distribution
 from tests.support import REFERENCE
 from warehouse.sharing.solvers import solve

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 from scipy.stats import truncnorm
 
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from models.misallocation import chain
 from models.misallocation.allocation import allocate, credit_spread
 from models.misallocation.equilibrium import Equilibrium, basis_for, entrant_values, jacobian, solve_equilibrium

@@ -12,7 +12,7 @@ from polars.testing import assert_frame_equal
 
 from estimators import ESTIMATORS
 from etl.kinds import find_kind
-from models.framework.declarations import Settings
+from models.declarations import Settings
 from tests.released.make_interface import commands, defaults, parameters, settings_classes
 from tests.support import ROOT
 from warehouse import Warehouse

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 from python_calamine import CalamineWorkbook
 
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from reports.exports import export
 from tests.support import compile_latex
 from warehouse import Warehouse

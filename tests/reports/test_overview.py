@@ -6,8 +6,8 @@ from datetime import date, datetime
 import polars as pl
 import pytest
 
-from models.framework.series import period_ends, period_label
-from models.framework.statuses import GRAVEST_FIRST
+from models.calendars.series import period_ends, period_label
+from models.declarations.statuses import GRAVEST_FIRST
 from reports.page import Run
 from reports.page.content import Reading
 from reports.page.overview import headline, indicator

@@ -8,7 +8,7 @@ import os
 import sys
 from typing import NoReturn
 
-from models.framework.errors import FrictionsError, InputError
+from models.execution.errors import FrictionsError, InputError
 from warehouse.commands.probes import without_probes_for_pandas
 from warehouse.commands.streams import Messages, progress_bars, write
 

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from estimators import ESTIMATORS
-from models.framework.declarations import Estimator
-from models.framework.doubts import is_doubt
+from models.declarations import Estimator
+from models.declarations.doubts import is_doubt
 from warehouse.catalog import find_estimator
 from warehouse.commands.terminal import (
     ClusterOption,

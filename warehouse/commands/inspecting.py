@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from models.framework.errors import FrictionsError, InputError
+from models.execution.errors import FrictionsError, InputError
 from warehouse.commands.streams import write
 from warehouse.commands.terminal import Format, FormatOption, SpecOption, log, show, warehouse_of
 from warehouse.storage.folder import Folder

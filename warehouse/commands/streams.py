@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from models.framework.progress import watching
+from models.execution.progress import watching
 from reports.text import printable
 
 

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from warehouse.commands.streams import write
 
 if TYPE_CHECKING:
     import polars as pl
 
-    from models.framework.declarations import Settings
+    from models.declarations import Settings
     from warehouse.api import Warehouse
 
 log = logging.getLogger("frictions")

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from models.framework.errors import FrictionsError
+from models.execution.errors import FrictionsError
 from warehouse.commands.terminal import (
     ClusterOption,
     CoresOption,

@@ -4,11 +4,11 @@ import numpy as np
 import polars as pl
 
 from estimators.econometrics.simulation import persistent
-from models.framework.arrays import Array
-from models.framework.calendar import NBER_RECESSIONS
-from models.framework.series import period_end
-from models.framework.trading_days import PER_YEAR
-from models.framework.work import unit_generator
+from models.calendars.recessions import NBER_RECESSIONS
+from models.calendars.series import period_end
+from models.calendars.trading_days import PER_YEAR
+from models.execution.work import unit_generator
+from models.numerics.arrays import Array
 from models.yield_curve import svensson_yield
 from warehouse.demo.cycle import FIRST_YEAR, Cycle
 from warehouse.demo.firms import Firms

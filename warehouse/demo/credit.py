@@ -6,9 +6,9 @@ from scipy.special import stdtr
 
 from estimators.econometrics.simulation import persistent
 from models.bonds import Bonds, schedule_from_dates
+from models.calendars.trading_days import PER_YEAR
 from models.contract import RISK_FREE_RATE, annual_spread, quarterly_default_probability, solve_contract
-from models.framework.trading_days import PER_YEAR
-from models.framework.work import unit_generator
+from models.execution.work import unit_generator
 from models.yield_curve import svensson_yield
 from warehouse.demo.aggregates import zero_yields
 from warehouse.demo.cycle import FIRST_YEAR, Cycle

@@ -7,10 +7,10 @@ import numpy as np
 import polars as pl
 
 from estimators.econometrics.simulation import persistent
-from models.framework.arrays import Array, Days, Integers
-from models.framework.series import period_ends
-from models.framework.trading_days import trading_clock
-from models.framework.work import unit_generator
+from models.calendars.series import period_ends
+from models.calendars.trading_days import trading_clock
+from models.execution.work import unit_generator
+from models.numerics.arrays import Array, Days, Integers
 
 # Spreads start a year after accounts and share prices, since default risk is measured on past returns.
 FIRST_YEAR, LAST_YEAR = 1999, 2025

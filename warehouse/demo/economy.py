@@ -11,7 +11,7 @@ import polars as pl
 
 from etl.delivery import ReadOptions
 from etl.kinds import find_kind
-from models.framework.series import period_label
+from models.calendars.series import period_label
 from warehouse.demo import aggregates, credit
 from warehouse.demo.cycle import FIRST_YEAR, credit_cycle
 from warehouse.demo.firms import quarterly_accounts, simulate_firms

@@ -8,8 +8,8 @@ import polars as pl
 from estimators import ESTIMATORS
 from estimators.default_losses import SMALL_CHAIN
 from etl.measures import STEPS
-from models.framework.declarations import DEFAULT_SPEC, Estimator, Settings
-from models.framework.errors import InputError
+from models.declarations import DEFAULT_SPEC, Estimator, Settings
+from models.execution.errors import InputError
 from warehouse.catalog import UNLOAD_OF
 from warehouse.config import Config, first_config, read_config
 from warehouse.demo.helper import Helper

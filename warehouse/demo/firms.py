@@ -8,11 +8,11 @@ import polars as pl
 
 from estimators.economies.glover_economy import Economy
 from estimators.economies.glover_firms import firms_of, growth_ceiling, physical_growth
+from models.calendars.trading_days import PER_YEAR
 from models.capital_structure import solve_capital_structure
 from models.capital_structure.paths import ALIVE, DEFAULTED, policies_of, trace
-from models.framework.arrays import Array, Integers
-from models.framework.trading_days import PER_YEAR
-from models.framework.work import unit_generator
+from models.execution.work import unit_generator
+from models.numerics.arrays import Array, Integers
 from warehouse.demo.cycle import Cycle
 
 FIRMS = 100

@@ -10,11 +10,11 @@ import numpy as np
 from joblib.externals.loky import ProcessPoolExecutor
 
 from estimators import ESTIMATORS
-from models.framework.declarations import Estimator, Result, Settings
-from models.framework.work import LocalCores, working
+from models.declarations import Estimator, Result, Settings
+from models.execution.work import LocalCores, working
 from warehouse.catalog import find_estimator
 from warehouse.runs.inputs import read_inputs
-from warehouse.runs.planning import Planner, Standing
+from warehouse.runs.planning import Planner, SpecStatus
 
 _IDLE_SECONDS = 30  # after which the process ends by itself, as it must if the demo was killed
 
@@ -36,15 +36,15 @@ class Helper:
         for name in names:
             self._late[name] = estimator = find_estimator(name)
             ((spec, settings),) = plans[name].items()
-            standing = self._planner.standing(estimator, spec, settings)
-            if standing.reasons and not standing.lacking():
-                arguments = read_inputs(self._planner.database, estimator, settings, standing.versions).arguments
+            spec_status = self._planner.status_of(estimator, spec, settings)
+            if spec_status.reasons and not spec_status.lacking():
+                arguments = read_inputs(self._planner.database, estimator, settings, spec_status.versions).arguments
                 future = self._pool.submit(_estimate, name, settings, arguments)
-                self._late[name] = replace(estimator, estimate=partial(self._hand_over, future, standing))
+                self._late[name] = replace(estimator, estimate=partial(self._hand_over, future, spec_status))
 
-    def _hand_over(self, future: Future[Result], begun: Standing, **arguments: Any) -> Result:
+    def _hand_over(self, future: Future[Result], begun: SpecStatus, **arguments: Any) -> Result:
         """Settings in frictions.toml can make it read something that has changed since. It is then computed anew."""
-        if self._planner.standing(begun.estimator, begun.spec, begun.settings).versions == begun.versions:
+        if self._planner.status_of(begun.estimator, begun.spec, begun.settings).versions == begun.versions:
             return future.result()
         return begun.estimator.estimate(**arguments)
 

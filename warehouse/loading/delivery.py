@@ -13,8 +13,8 @@ from etl.datasets import BOND_MONTHS
 from etl.delivery import FileReading, ReadOptions
 from etl.files.packing import members
 from etl.kinds import Kind
-from models.framework.errors import InputError
-from models.framework.progress import report_progress
+from models.execution.errors import InputError
+from models.execution.progress import report_progress
 from warehouse.catalog import LOADS
 from warehouse.loading.companions import has_funds, load_beside, load_medians
 from warehouse.loading.revisions import Part, load

@@ -4,7 +4,7 @@ import glob
 from collections.abc import Sequence
 from pathlib import Path
 
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from warehouse.storage.folder import PathLike
 
 

@@ -8,7 +8,7 @@ import polars as pl
 
 from etl.delivery import LINE, MOMENT, RANK
 from etl.meaning.repeats import Differences, differences
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from warehouse.loading.staging import Stage
 from warehouse.storage.sql import identifier, literal
 

@@ -15,7 +15,7 @@ from etl.datasets import MACRO
 from etl.delivery import FileReading
 from etl.fields import Dataset
 from etl.kinds import Kind
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from reports.text import counted
 from warehouse.catalog import DROPPED_ROWS, LOAD_FILES, LOADS
 from warehouse.loading.flows import complete_flows

@@ -7,7 +7,7 @@ import polars as pl
 
 from etl.delivery import LINE, MOMENT, RANK, FileReading
 from etl.fields import Dataset
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from warehouse.storage.sql import identifier, identifiers
 from warehouse.storage.store import Store
 

@@ -11,8 +11,8 @@ import polars as pl
 
 from etl.datasets import FUND_SHARES, FUNDAMENTALS
 from etl.kinds import find_kind
-from models.framework.declarations import Table
-from models.framework.errors import InputError
+from models.declarations import Table
+from models.execution.errors import InputError
 from warehouse.catalog import LOAD_FILES, LOADS, UNLOAD, UNLOAD_OF, find_table
 from warehouse.loading.companions import MEDIANS, load_medians
 from warehouse.loading.flows import correct_after_unload

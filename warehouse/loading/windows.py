@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from warehouse.loading.staging import Stage
 from warehouse.storage.sql import identifiers, literal
 

@@ -7,9 +7,9 @@ from typing import Any
 
 from etl.datasets import DATASETS
 from warehouse.catalog import UNLOAD, find_estimator
-from warehouse.runs.records import changed_settings, settings_of
 from warehouse.storage.database import Database
 from warehouse.storage.fingerprints import settings_json
+from warehouse.storage.run_records import changed_settings, settings_of
 
 _NAMED_LOADS = 4
 Confirmed = Mapping[str, Any]  # a run's record, with the `input_versions` that it is known to match

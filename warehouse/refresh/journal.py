@@ -10,8 +10,8 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from etl.sources import Source
-from models.framework.errors import BusyError
-from warehouse.runs.planning import Standing
+from models.execution.errors import BusyError
+from warehouse.runs.planning import SpecStatus
 from warehouse.storage.folder import Folder, now, sync
 
 
@@ -30,13 +30,13 @@ class Journal:
         self.skipped: dict[str, list[str]] = saved.get("skipped", {})
         self.compacted_at: str | None = saved.get("compacted_at")
 
-    def note_skipped(self, standing: Standing, reason: str) -> None:
-        self.skipped[f"{standing.estimator.name} {standing.spec}"] = [standing.state, reason]
+    def note_skipped(self, spec_status: SpecStatus, reason: str) -> None:
+        self.skipped[f"{spec_status.estimator.name} {spec_status.spec}"] = [spec_status.state, reason]
 
-    def reason_skipped(self, standing: Standing) -> str | None:
+    def reason_skipped(self, spec_status: SpecStatus) -> str | None:
         """Why a refresh found that it lacks an input, if nothing has changed since."""
-        state, reason = self.skipped.get(f"{standing.estimator.name} {standing.spec}", ("", ""))
-        return reason if state == standing.state else None
+        state, reason = self.skipped.get(f"{spec_status.estimator.name} {spec_status.spec}", ("", ""))
+        return reason if state == spec_status.state else None
 
     def may_compact(self) -> bool:
         """Seldom, since later nights would use the free room anyway."""

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import polars as pl
 
 from estimators import ESTIMATORS
-from models.framework.declarations import Table
-from models.framework.doubts import WARNING, doubts_in
+from models.declarations import Table
+from models.declarations.doubts import WARNING, doubts_in
 from warehouse.runs.explaining import stored_rows
 from warehouse.runs.planning import Outlook, Planner
-from warehouse.runs.records import current_run
+from warehouse.storage.run_records import current_run
 
 LATEST = {
     **dict.fromkeys(("estimator", "spec"), pl.String),
@@ -29,11 +29,11 @@ def latest_values(planner: Planner) -> pl.DataFrame:
         for spec in planner.specs(estimator):
             if not current_run(planner.database, estimator.name, spec):
                 continue
-            standing, table = planner.standing(estimator, spec), estimator.tables[0]
-            assert standing.run
-            own = {name: standing.run[name] for name in ("estimator", "spec", "run_id", "simulated")}
-            own["stale"] = bool(outlook.reasons(standing))
-            own["warning"] = " ".join(doubts_in((standing.run["notes"] or "").splitlines(), WARNING)) or None
+            spec_status, table = planner.status_of(estimator, spec), estimator.tables[0]
+            assert spec_status.run
+            own = {name: spec_status.run[name] for name in ("estimator", "spec", "run_id", "simulated")}
+            own["stale"] = bool(outlook.reasons(spec_status))
+            own["warning"] = " ".join(doubts_in((spec_status.run["notes"] or "").splitlines(), WARNING)) or None
             rows = list(_values(table, stored_rows(planner.database, table, own["run_id"])))
             none: dict[str, object] = {"estimate": next(iter(table.estimates)), "status": "no_estimate"}
             frames.append(pl.DataFrame([own | row for row in rows or [none]], LATEST))

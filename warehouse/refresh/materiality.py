@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from models.framework.declarations import Table
+from models.declarations import Table
 from warehouse.refresh.latest import row_name
 
 # A move is material from this size, in the first of these units that the estimate has.

@@ -14,8 +14,8 @@ from polars.exceptions import PolarsError
 from etl.kinds import find_kind
 from etl.remote.secrets import Secrets
 from etl.sources import Source
-from models.framework.errors import FrictionsError, InputError
-from models.framework.work import digest
+from models.execution.errors import FrictionsError, InputError
+from models.execution.work import digest
 from warehouse.loading.paths import files_in
 from warehouse.storage.database import Database
 from warehouse.storage.folder import Folder, now

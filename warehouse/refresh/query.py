@@ -11,7 +11,7 @@ import sqlalchemy as sa
 
 from etl.remote.secrets import Secrets
 from etl.sources import Source
-from models.framework.errors import FrictionsError, InputError
+from models.execution.errors import FrictionsError, InputError
 from warehouse.storage.database import limit_memory
 from warehouse.storage.dialect import NAME
 

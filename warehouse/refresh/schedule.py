@@ -12,7 +12,7 @@ from typing import Any
 from apscheduler.executors.debug import DebugExecutor
 from apscheduler.schedulers.background import BackgroundScheduler
 
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 
 log = logging.getLogger("frictions")
 

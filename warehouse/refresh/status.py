@@ -8,14 +8,14 @@ from typing import Any
 import polars as pl
 
 from etl.measures import STEPS
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from warehouse import catalog
 from warehouse.refresh.journal import Journal
 from warehouse.runs.needs import needs_of, unreachable_column
-from warehouse.runs.planning import Outlook, Planner, Standing
-from warehouse.runs.records import settings_of
+from warehouse.runs.planning import Outlook, Planner, SpecStatus
 from warehouse.storage.access import Access
 from warehouse.storage.database import Database
+from warehouse.storage.run_records import settings_of
 
 _SCHEMA = {
     **dict.fromkeys(("name", "spec", "state"), pl.String),
@@ -60,48 +60,50 @@ def _specifications(planner: Planner, journal: Journal) -> Iterator[dict[str, An
         for spec in dict.fromkeys([*planner.specs(estimator), *(run["spec"] for run in tried), *settled]):
             if spec not in (*expected, *planner.config.known(estimator)):  # a failed trial with --save-as
                 continue
-            standing = planner.stored(estimator, spec)
-            row = _state(outlook, standing, journal)
-            if spec in settled and not standing.run:
+            spec_status = planner.stored(estimator, spec)
+            row = _state(outlook, spec_status, journal)
+            if spec in settled and not spec_status.run:
                 row["detail"] = "; ".join(filter(None, ["withdrawn after an unload", row.get("detail")]))
-            failed = _failure(standing, tried, settled.get(spec))
+            failed = _failure(spec_status, tried, settled.get(spec))
             if failed and row["state"] in ("stale", "not_run"):
                 row |= {"state": "failed", "detail": f"run {failed['run_id']}: {failed['error']}"}
             if (spec in expected or failed) and not (estimator in STEPS and row["state"] == "lacks_input"):
-                needs = needs_of(planner, standing) if row["state"] == "lacks_input" else None
+                needs = needs_of(planner, spec_status) if row["state"] == "lacks_input" else None
                 due = row["state"] in ("stale", "not_run", "failed") and spec in planner.specs(estimator)
-                due = due and not (standing.is_held or outlook.lacking(standing) or journal.reason_skipped(standing))
+                due = due and not (
+                    spec_status.is_held or outlook.lacking(spec_status) or journal.reason_skipped(spec_status)
+                )
                 yield {"name": estimator.name, "spec": spec, "needs": needs, "due": due, **row}
 
 
-def _state(outlook: Outlook, standing: Standing, journal: Journal) -> dict[str, Any]:
-    if not (run := standing.run):
-        if lacking := outlook.lacking(standing):
+def _state(outlook: Outlook, spec_status: SpecStatus, journal: Journal) -> dict[str, Any]:
+    if not (run := spec_status.run):
+        if lacking := outlook.lacking(spec_status):
             return {"state": "lacks_input", "detail": f"needs {lacking}"}
-        if column := unreachable_column(outlook.planner, standing):
+        if column := unreachable_column(outlook.planner, spec_status):
             return {"state": "lacks_input", "detail": f"needs {column}, which is not loaded and cannot yet be derived."}
         # Otherwise, that a column is empty shows only when a refresh reads the data.
-        if (reason := journal.reason_skipped(standing)) and outlook.reasons(standing) == standing.reasons:
-            return {"state": "lacks_input", "detail": reason.removeprefix(f"{standing.estimator.name} ")}
+        if (reason := journal.reason_skipped(spec_status)) and outlook.reasons(spec_status) == spec_status.reasons:
+            return {"state": "lacks_input", "detail": reason.removeprefix(f"{spec_status.estimator.name} ")}
         return {"state": "not_run"}
-    reasons = outlook.reasons(standing)
+    reasons = outlook.reasons(spec_status)
     size = "SELECT n_rows FROM run_outputs WHERE run_id = ? AND output = ?"
     return {
         "state": "stale" if reasons else "fresh",
         "run_id": run["run_id"],
-        "n_rows": outlook.planner.database.value(size, run["run_id"], standing.estimator.tables[0].name),
+        "n_rows": outlook.planner.database.value(size, run["run_id"], spec_status.estimator.tables[0].name),
         "updated_at": run["finished_at"],
         "simulated": run["simulated"],
         "detail": "; ".join(["rolled back"] * (run["reason"] == "rollback") + reasons) or None,
     }
 
 
-def _failure(standing: Standing, tried: list[dict[str, Any]], settled: datetime | None) -> dict[str, Any] | None:
+def _failure(spec_status: SpecStatus, tried: list[dict[str, Any]], settled: datetime | None) -> dict[str, Any] | None:
     """Its last attempt under its own settings, not a trial's, if that failed and nothing was made current since."""
     for run in tried[::-1]:
-        if run["spec"] != standing.spec or run["status"] != "failed" or (settled and settled > run["finished_at"]):
+        if run["spec"] != spec_status.spec or run["status"] != "failed" or (settled and settled > run["finished_at"]):
             continue
         with suppress(InputError):  # settings that this release no longer takes are not its own
-            if settings_of(standing.estimator, run) == standing.settings:
+            if settings_of(spec_status.estimator, run) == spec_status.settings:
                 return run
     return None

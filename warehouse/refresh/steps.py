@@ -9,10 +9,11 @@ import polars as pl
 
 from etl.kinds import find_kind
 from etl.measures import STEPS
-from models.framework.declarations import DEFAULT_SPEC
-from models.framework.errors import FrictionsError, MissingInput
-from models.framework.work import Workers
+from models.declarations import DEFAULT_SPEC
+from models.execution.errors import FrictionsError, MissingInput
+from models.execution.work import Workers
 from warehouse.config import Config, read_config
+from warehouse.incremental.intermediates import reading_ahead
 from warehouse.refresh.causes import causes
 from warehouse.refresh.journal import Journal
 from warehouse.refresh.latest import LATEST, latest_values
@@ -21,15 +22,14 @@ from warehouse.refresh.pulling import due_files, file_marks, known_marks, pull
 from warehouse.runs.cluster import open_workers
 from warehouse.runs.explaining import moved_rows, stored_rows
 from warehouse.runs.needs import needs_of
-from warehouse.runs.planning import Outlook, Planner, Standing
-from warehouse.runs.records import current_run
+from warehouse.runs.planning import Outlook, Planner, SpecStatus
 from warehouse.runs.retention import drop_runs
 from warehouse.runs.withdrawing import WITHDRAWN, rests_on_unloaded, run_or_withdraw
-from warehouse.runs.workings import reading_ahead
 from warehouse.storage.access import Access
 from warehouse.storage.compaction import is_worth_compacting, shrink
 from warehouse.storage.database import Database
 from warehouse.storage.folder import Folder, now
+from warehouse.storage.run_records import current_run
 from warehouse.storage.store import Store, open_locked_store
 
 log = logging.getLogger("frictions")
@@ -122,19 +122,21 @@ def _refresh(store: Store, config: Config, journal: Journal, workers: Workers | 
     planner = Planner(store, config)
     outlook = Outlook(planner)
     with reading_ahead(store, (own.name for own in STEPS if own.patch and outlook.is_due(own, DEFAULT_SPEC))):
-        for standing in planner.listed():
-            before = standing.run or current_run(store, standing.estimator.name, standing.spec, or_withdrawn=True)
-            if waiting := standing.reads & broken:
-                step = _step(standing, "blocked", f"{min(waiting)} could not be brought up to date")
+        for spec_status in planner.listed():
+            before = spec_status.run or current_run(
+                store, spec_status.estimator.name, spec_status.spec, or_withdrawn=True
+            )
+            if waiting := spec_status.reads & broken:
+                step = _step(spec_status, "blocked", f"{min(waiting)} could not be brought up to date")
             else:
-                step = _run(store, planner, journal, standing, workers)
+                step = _run(store, planner, journal, spec_status, workers)
             if step["outcome"] in ("failed", "blocked"):
-                broken |= standing.makes
-            elif before and step["outcome"] in ("new", "reused") and standing.estimator not in STEPS:
-                every, weighty = _moves(store, replace(standing, run=before), step["run_id"])
+                broken |= spec_status.makes
+            elif before and step["outcome"] in ("new", "reused") and spec_status.estimator not in STEPS:
+                every, weighty = _moves(store, replace(spec_status, run=before), step["run_id"])
                 moved.append(every)
                 material.append(weighty)
-            steps.append(_with_needs(planner, standing, step))
+            steps.append(_with_needs(planner, spec_status, step))
     return Refresh(
         pl.DataFrame(steps, _STEPS), pl.concat(moved, how="diagonal"), latest_values(planner), pl.concat(material)
     )
@@ -160,59 +162,59 @@ def _plan(database: Database, config: Config, journal: Journal) -> Refresh:
             if effect and changing.get(dataset, ("",))[0] != "would_run":
                 changing[dataset] = effect, f"source {name}"
     planner = Planner(database, config)
-    for standing in planner.listed():
-        outcome, why = _due(planner, journal, standing)
-        effects = [changing[table] for table in standing.reads if table in changing]
-        if outcome != "would_run" and effects and not standing.lacking(changing):
+    for spec_status in planner.listed():
+        outcome, why = _due(planner, journal, spec_status)
+        effects = [changing[table] for table in spec_status.reads if table in changing]
+        if outcome != "would_run" and effects and not spec_status.lacking(changing):
             outcome, cause = max(effects)
             why = f"{'after' if outcome == 'would_run' else 'if it is changed by'} {cause}"
         if outcome == "would_withdraw":
-            changing |= dict.fromkeys(standing.makes, ("would_run", standing.estimator.name))
+            changing |= dict.fromkeys(spec_status.makes, ("would_run", spec_status.estimator.name))
         if outcome in ("would_run", "may_run"):
-            changing |= dict.fromkeys(standing.makes, (outcome, standing.estimator.name))
-        step = _step(standing, outcome, why, standing.run and standing.run["run_id"])
-        steps.append(_with_needs(planner, standing, step))
+            changing |= dict.fromkeys(spec_status.makes, (outcome, spec_status.estimator.name))
+        step = _step(spec_status, outcome, why, spec_status.run and spec_status.run["run_id"])
+        steps.append(_with_needs(planner, spec_status, step))
     return Refresh(pl.DataFrame(steps, _STEPS), pl.DataFrame(schema=_MOVED))
 
 
 def _run(
-    store: Store, planner: Planner, journal: Journal, standing: Standing, workers: Workers | None
+    store: Store, planner: Planner, journal: Journal, spec_status: SpecStatus, workers: Workers | None
 ) -> dict[str, Any]:
-    (outcome, reason), run_id = _due(planner, journal, standing), standing.run and standing.run["run_id"]
+    (outcome, reason), run_id = _due(planner, journal, spec_status), spec_status.run and spec_status.run["run_id"]
     if outcome not in ("would_run", "would_withdraw"):
-        return _step(standing, outcome, reason, run_id)
+        return _step(spec_status, outcome, reason, run_id)
     if outcome == "would_run":
-        log.info(f"{standing.estimator.name} ({standing.spec}): running, since {reason}.")
-    done = run_or_withdraw(store, planner, standing, workers=workers)
+        log.info(f"{spec_status.estimator.name} ({spec_status.spec}): running, since {reason}.")
+    done = run_or_withdraw(store, planner, spec_status, workers=workers)
     if not isinstance(done.error, MissingInput):
-        return _step(standing, done.outcome, str(done.error or reason), done.run_id)
+        return _step(spec_status, done.outcome, str(done.error or reason), done.run_id)
     # Finding this took a read of the data, which need not be repeated until something changes.
-    journal.note_skipped(standing, str(done.error))
-    return _step(standing, done.outcome, WITHDRAWN if done.outcome == "withdrawn" else str(done.error), run_id)
+    journal.note_skipped(spec_status, str(done.error))
+    return _step(spec_status, done.outcome, WITHDRAWN if done.outcome == "withdrawn" else str(done.error), run_id)
 
 
-def _due(planner: Planner, journal: Journal, standing: Standing) -> tuple[str, str | None]:
+def _due(planner: Planner, journal: Journal, spec_status: SpecStatus) -> tuple[str, str | None]:
     reason: str | None
-    if lacking := standing.lacking():
+    if lacking := spec_status.lacking():
         reason = f"needs {lacking}"
-    elif not standing.reasons:
+    elif not spec_status.reasons:
         return "unchanged", None
-    elif standing.is_held:
+    elif spec_status.is_held:
         return "held", "it was rolled back, and nothing has changed since"
-    elif not (reason := journal.reason_skipped(standing)):
-        return "would_run", "; ".join(standing.reasons)
-    if not standing.is_held and rests_on_unloaded(planner, standing):
+    elif not (reason := journal.reason_skipped(spec_status)):
+        return "would_run", "; ".join(spec_status.reasons)
+    if not spec_status.is_held and rests_on_unloaded(planner, spec_status):
         return "would_withdraw", WITHDRAWN
     return "skipped", reason
 
 
-def _step(standing: Standing, outcome: str, reason: str | None, run_id: object = None) -> dict[str, Any]:
-    kind = "measure" if standing.estimator in STEPS else "estimate"
-    return _row(kind, standing.estimator.name, standing.spec, outcome, reason, run_id)
+def _step(spec_status: SpecStatus, outcome: str, reason: str | None, run_id: object = None) -> dict[str, Any]:
+    kind = "measure" if spec_status.estimator in STEPS else "estimate"
+    return _row(kind, spec_status.estimator.name, spec_status.spec, outcome, reason, run_id)
 
 
-def _with_needs(planner: Planner, standing: Standing, step: dict[str, Any]) -> dict[str, Any]:
-    return step | {"needs": needs_of(planner, standing) if step["outcome"] == "skipped" else None}
+def _with_needs(planner: Planner, spec_status: SpecStatus, step: dict[str, Any]) -> dict[str, Any]:
+    return step | {"needs": needs_of(planner, spec_status) if step["outcome"] == "skipped" else None}
 
 
 def _row(
@@ -221,15 +223,15 @@ def _row(
     return {"kind": kind, "name": name, "spec": spec, "outcome": outcome, "run_id": run_id, "reason": reason}
 
 
-def _moves(database: Database, standing: Standing, run_id: int) -> tuple[pl.DataFrame, pl.DataFrame]:
+def _moves(database: Database, spec_status: SpecStatus, run_id: int) -> tuple[pl.DataFrame, pl.DataFrame]:
     """From its current run to this one: every difference in the main view, and the material ones with their cause."""
-    assert standing.run
-    table, runs = standing.estimator.tables[0], (standing.run["run_id"], run_id)
+    assert spec_status.run
+    table, runs = spec_status.estimator.tables[0], (spec_status.run["run_id"], run_id)
     before, after = (stored_rows(database, table, own) for own in runs)
-    values = (standing.estimator.name, standing.spec, *runs)
+    values = (spec_status.estimator.name, spec_status.spec, *runs)
     labels = {name: pl.lit(value, kind) for (name, kind), value in zip(_RUNS.items(), values, strict=True)}
     every = moved_rows(table, before, after).with_columns(**labels, key=pl.concat_str(table.key, separator=" "))
     material = material_moves(table, before, after)
-    loads, cause = causes(database, standing.run, run_id) if material.height else ([], "")
+    loads, cause = causes(database, spec_status.run, run_id) if material.height else ([], "")
     material = material.with_columns(**labels, loads=pl.lit(loads, pl.List(pl.Int64)), cause=pl.lit(cause))
     return every.select(list(_MOVED)), material.select(list(_MATERIAL))

@@ -3,7 +3,7 @@
 import sys
 from datetime import datetime
 
-from models.framework.errors import unknown
+from models.execution.errors import unknown
 from warehouse.refresh.cron import Cron
 from warehouse.refresh.journal import Journal
 from warehouse.refresh.schedule import run_schedule

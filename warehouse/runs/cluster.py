@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from importlib import metadata
 from typing import Any
 
-from models.framework.errors import FrictionsError, InputError
-from models.framework.work import LocalCores, Outputs, Task, Workers, numbered_task
+from models.execution.errors import FrictionsError, InputError
+from models.execution.work import LocalCores, Outputs, Task, Workers, numbered_task
 
 PATIENCE = 120  # seconds without any worker
 

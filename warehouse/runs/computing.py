@@ -11,23 +11,23 @@ from typing import Any
 
 import polars as pl
 
-from models.framework.declarations import Estimator, Result, Settings, Table
-from models.framework.errors import FrictionsError, InputError, MissingInput
-from models.framework.parts import Part, Workings
-from models.framework.work import Workers, working
+from models.declarations import Estimator, Result, Settings, Table
+from models.execution.errors import FrictionsError, InputError, MissingInput
+from models.execution.parts import Intermediates, Part
+from models.execution.work import Workers, working
 from warehouse.catalog import RUNS
+from warehouse.incremental.intermediates import keeping, recall
+from warehouse.incremental.reaching import is_unreached
+from warehouse.incremental.unit_cache import UnitMemory
 from warehouse.runs.explaining import stored_rows
 from warehouse.runs.inputs import AsOf, Inputs, read_inputs, versions_read
-from warehouse.runs.planning import Standing
+from warehouse.runs.planning import SpecStatus
 from warehouse.runs.promoting import promote
-from warehouse.runs.reaching import is_unreached
-from warehouse.runs.records import are_alike
 from warehouse.runs.storing import store_run
-from warehouse.runs.unit_cache import UnitMemory
-from warehouse.runs.workings import keeping, recall
 from warehouse.storage.database import ROW_GROUP
 from warehouse.storage.fingerprints import fingerprint, settings_json
 from warehouse.storage.folder import now
+from warehouse.storage.run_records import are_alike
 from warehouse.storage.store import Store
 
 Earlier = tuple[Result, Mapping[str, Any]]
@@ -45,16 +45,16 @@ class Outcome:
 
 def run_estimator(
     store: Store,
-    standing: Standing,
+    spec_status: SpecStatus,
     *,
     force: bool = False,
     workers: Workers | None = None,
     as_of: AsOf | None = None,
 ) -> Outcome:
     """A run as of the past is stored, but does not become current."""
-    estimator, spec, settings = standing.estimator, standing.spec, standing.settings
-    current, versions = standing.run, standing.versions
-    if current and not force and not standing.reasons:
+    estimator, spec, settings = spec_status.estimator, spec_status.spec, spec_status.settings
+    current, versions = spec_status.run, spec_status.versions
+    if current and not force and not spec_status.reasons:
         return Outcome(current["run_id"], "unchanged")
 
     run: dict[str, Any] = {
@@ -69,7 +69,7 @@ def run_estimator(
         "started_at": now(),
     }
     alike = current if current and not force and are_alike(current, run) else None
-    if alike and not as_of and _stands(store, standing, alike):
+    if alike and not as_of and _stands(store, spec_status, alike):
         with store.transaction():
             promote(store, alike, "reused", versions)
         return Outcome(alike["run_id"], "unchanged")
@@ -91,7 +91,7 @@ def run_estimator(
         salt = f"{estimator.name} {estimator.method_version} {_package_versions()}"
         with working(workers, UnitMemory(store.folder.path, salt, recalls=not force)):
             earlier = _earlier(store, estimator, settings, alike) if alike and estimator.update else None
-            result = compute(estimator, settings, inputs, earlier, basis.workings if basis else None)
+            result = compute(estimator, settings, inputs, earlier, basis.intermediates if basis else None)
     except MissingInput:
         raise
     except (Exception, pl.exceptions.PanicException) as error:
@@ -104,7 +104,7 @@ def run_estimator(
             store_run(store, run | {"status": "failed", "error": reason}, inputs, Result({}))
         return Outcome(run["run_id"], "failed", failure)
     store.release_memory()
-    with keeping(store, run, {} if as_of else result.workings, basis), store.transaction():
+    with keeping(store, run, {} if as_of else result.intermediates, basis), store.transaction():
         record = run | {"status": "ok", "notes": "\n".join(result.notes) or None}
         store_run(store, record, inputs, result, basis.run_id if basis else None)
         if not as_of:
@@ -121,12 +121,12 @@ def _is_large(rows: pl.DataFrame, redone: Part | None) -> bool:
     return int(rows["date"].is_between(*redone.bounds).sum()) > ROW_GROUP
 
 
-def _stands(store: Store, standing: Standing, current: Mapping[str, Any]) -> bool:
+def _stands(store: Store, spec_status: SpecStatus, current: Mapping[str, Any]) -> bool:
     """Whether the current run's results are sure to be what a new one would give."""
-    if standing.estimator.patch:  # which finds that out itself
+    if spec_status.estimator.patch:  # which finds that out itself
         return False
     read = versions_read(store, current["run_id"])
-    return is_unreached(store, standing.estimator, standing.settings, read, standing.versions)
+    return is_unreached(store, spec_status.estimator, spec_status.settings, read, spec_status.versions)
 
 
 def _earlier(store: Store, estimator: Estimator, settings: Settings, current: Mapping[str, Any]) -> Earlier:
@@ -140,10 +140,10 @@ def compute(
     settings: Settings,
     inputs: Inputs,
     earlier: Earlier | None = None,
-    workings: Workings | None = None,
+    intermediates: Intermediates | None = None,
 ) -> Result:
-    if estimator.patch and workings:
-        result = estimator.patch(earlier=workings, **inputs.stored, settings=settings)
+    if estimator.patch and intermediates:
+        result = estimator.patch(earlier=intermediates, **inputs.stored, settings=settings)
     elif estimator.update and earlier:
         result = estimator.update(*earlier, **inputs.arguments, settings=settings)
     else:

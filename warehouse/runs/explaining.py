@@ -5,11 +5,11 @@ import logging
 
 import polars as pl
 
-from models.framework.declarations import Table
-from models.framework.errors import InputError, unknown
+from models.declarations import Table
+from models.execution.errors import InputError, unknown
 from warehouse.catalog import find_estimator
-from warehouse.runs.records import changed_settings, find_run, reads_behind
 from warehouse.storage.database import Database
+from warehouse.storage.run_records import changed_settings, find_run, reads_behind
 from warehouse.storage.spans import rows_of_run
 from warehouse.storage.sql import identifiers
 

@@ -8,11 +8,11 @@ import polars as pl
 from etl.datasets import FIRM_MONTHS, FIRM_QUARTERS, PRICE_DAYS
 from etl.fields import Dataset
 from etl.measures import STEPS
-from models.framework.declarations import Estimator, Input, Settings, Table
-from models.framework.errors import MissingInput
-from models.framework.proxies import is_proxy, passed_on
+from models.declarations import Estimator, Input, Settings, Table
+from models.declarations.proxies import is_proxy, passed_on
+from models.execution.errors import MissingInput
 from warehouse.catalog import find_table, maker_of
-from warehouse.runs.sources import StoredInput, Versions, has_rows, is_simulated, selection, sources_of
+from warehouse.incremental.stored_inputs import StoredInput, Versions, has_rows, is_simulated, selection, sources_of
 from warehouse.storage.database import Database
 from warehouse.storage.fingerprints import content_digest
 from warehouse.storage.sql import literal

@@ -7,11 +7,11 @@ from etl.datasets import MACRO
 from etl.fields import Dataset
 from etl.kinds import KINDS
 from etl.measures import STEPS
-from models.framework.declarations import Input
+from models.declarations import Input
 from reports.text import listed
 from warehouse.catalog import find_table, maker_of
 from warehouse.runs.inputs import latest_loads
-from warehouse.runs.planning import Planner, Standing
+from warehouse.runs.planning import Planner, SpecStatus
 
 
 class Need(NamedTuple):
@@ -54,21 +54,21 @@ _ALSO_FROM = {"edf": "distance_to_default"}
 _PANELS = ("firm_quarters", "firm_months")
 
 
-def needs_of(planner: Planner, standing: Standing) -> str | None:
+def needs_of(planner: Planner, spec_status: SpecStatus) -> str | None:
     """For one that lacks an input: what is not loaded yet, each with its formats, separated by semicolons."""
     loaded = set(latest_loads(planner.database))
     found = [
         need
-        for need in dict.fromkeys(_behind(planner, standing))
+        for need in dict.fromkeys(_behind(planner, spec_status))
         if not loaded.intersection(need.datasets) or (need is _CURVE and _curve_misses_all(planner))
     ]
     return "; ".join(map(str, found)) or None
 
 
-def unreachable_column(planner: Planner, standing: Standing) -> str | None:
+def unreachable_column(planner: Planner, spec_status: SpecStatus) -> str | None:
     """A column of the firm panels that it must have, and that no derivation can give from what is loaded."""
     loaded = set(latest_loads(planner.database))
-    for needed in standing.estimator.inputs(standing.settings):
+    for needed in spec_status.estimator.inputs(spec_status.settings):
         for column in _empty_columns(planner, needed) if needed.needed and needed.name in _PANELS else ():
             if any(not loaded.intersection(need.datasets) for need in _INDISPENSABLE.get(column, ())):
                 return column
@@ -93,15 +93,15 @@ def _empty_columns(planner: Planner, needed: Input) -> Iterator[str]:
             yield column
 
 
-def _behind(planner: Planner, standing: Standing) -> Iterator[Need]:
-    estimator = standing.estimator
-    for needed in estimator.inputs(standing.settings):
+def _behind(planner: Planner, spec_status: SpecStatus) -> Iterator[Need]:
+    estimator = spec_status.estimator
+    for needed in estimator.inputs(spec_status.settings):
         if not (needed.needed or needed.name in estimator.needs_any):
             continue
         table = find_table(needed.name)
         if isinstance(table, Dataset):
             # Series stand in for the curve, but are not what a user should load for it.
-            if table is not MACRO or not (needed.name in standing.versions or estimator in STEPS):
+            if table is not MACRO or not (needed.name in spec_status.versions or estimator in STEPS):
                 yield from _of_dataset(planner, needed)
         elif needed.needed and (maker := maker_of(table)) not in STEPS:
             own = planner.stored(maker, needed.spec)

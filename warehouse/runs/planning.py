@@ -9,21 +9,21 @@ from typing import Any
 
 from etl.fields import Dataset
 from etl.measures import STEPS
-from models.framework.declarations import DEFAULT_SPEC, Estimator, Settings
-from models.framework.errors import InputError
-from models.framework.work import digest
+from models.declarations import DEFAULT_SPEC, Estimator, Settings
+from models.execution.errors import InputError
+from models.execution.work import digest
 from warehouse import catalog
 from warehouse.config import Config
+from warehouse.incremental.stored_inputs import Versions, sources_of
 from warehouse.runs.inputs import AsOf, input_versions, lacking_input
-from warehouse.runs.records import changed_settings, current_run, settings_of
-from warehouse.runs.sources import Versions, sources_of
 from warehouse.storage.database import Database
 from warehouse.storage.fingerprints import settings_json
+from warehouse.storage.run_records import changed_settings, current_run, settings_of
 from warehouse.storage.vintages import source_name
 
 
 @dataclass(frozen=True)
-class Standing:
+class SpecStatus:
     """A specification beside its current run, at one moment."""
 
     estimator: Estimator
@@ -76,7 +76,7 @@ class Planner:
     config: Config
     as_of: AsOf | None = None
 
-    def standing(self, estimator: Estimator, spec: str = DEFAULT_SPEC, settings: Settings | None = None) -> Standing:
+    def status_of(self, estimator: Estimator, spec: str = DEFAULT_SPEC, settings: Settings | None = None) -> SpecStatus:
         """By default under the settings of frictions.toml."""
         settings = settings or self.config.settings(estimator, spec)
         versions = input_versions(self.database, estimator, settings, self.as_of)
@@ -87,13 +87,13 @@ class Planner:
             for own in runs:
                 with suppress(InputError):  # a run that failed may have had sizes that are now refused
                     spellings += [own["settings"]] * (settings_of(estimator, own) == settings)
-        return Standing(estimator, spec, settings, versions, run, tuple(spellings))
+        return SpecStatus(estimator, spec, settings, versions, run, tuple(spellings))
 
-    def listed(self) -> Iterator[Standing]:
+    def listed(self) -> Iterator[SpecStatus]:
         """Each step and each listed specification, in running order, as it stands when its turn comes."""
         for estimator in catalog.RUNNABLE:
             for spec in self.specs(estimator):
-                yield self.standing(estimator, spec)
+                yield self.status_of(estimator, spec)
 
     def specs(self, estimator: Estimator) -> list[str]:
         return [DEFAULT_SPEC] if estimator in STEPS else self.config.listed(estimator)
@@ -109,12 +109,12 @@ class Planner:
                 tables |= {table.name for needed in inputs for table in sources_of(needed).values()}
         return behind
 
-    def stored(self, estimator: Estimator, spec: str) -> Standing:
+    def stored(self, estimator: Estimator, spec: str) -> SpecStatus:
         """Under the settings of frictions.toml or, for a name that only --save-as knows, those of its own run."""
         if spec in self.config.known(estimator):
-            return self.standing(estimator, spec)
+            return self.status_of(estimator, spec)
         run = current_run(self.database, estimator.name, spec, or_withdrawn=True)
-        return self.standing(estimator, spec, settings_of(estimator, run) if run else estimator.settings())
+        return self.status_of(estimator, spec, settings_of(estimator, run) if run else estimator.settings())
 
 
 @dataclass(frozen=True)
@@ -124,23 +124,23 @@ class Outlook:
     planner: Planner
     _due: dict[tuple[str, str], bool] = field(default_factory=dict)
 
-    def reasons(self, standing: Standing) -> list[str]:
+    def reasons(self, spec_status: SpecStatus) -> list[str]:
         """Its own reasons, and the steps and estimates behind it that are not up to date themselves."""
-        reasons = standing.reasons + [f"{step.name} is due" for step in self._due_steps(standing)]
-        for needed in standing.estimator.inputs(standing.settings):
+        reasons = spec_status.reasons + [f"{step.name} is due" for step in self._due_steps(spec_status)]
+        for needed in spec_status.estimator.inputs(spec_status.settings):
             for name, table in sources_of(needed).items():
-                if isinstance(table, Dataset) or name not in standing.versions:
+                if isinstance(table, Dataset) or name not in spec_status.versions:
                     continue
                 if (maker := catalog.maker_of(table)) not in STEPS and self.is_due(maker, needed.spec):
                     reasons.append(f"{maker.name} is stale")
         return list(dict.fromkeys(reasons))
 
-    def lacking(self, standing: Standing) -> str | None:
+    def lacking(self, spec_status: SpecStatus) -> str | None:
         """What it would still lack once the due steps have run."""
-        return standing.lacking({table.name: 0 for step in self._due_steps(standing) for table in step.tables})
+        return spec_status.lacking({table.name: 0 for step in self._due_steps(spec_status) for table in step.tables})
 
-    def _due_steps(self, standing: Standing) -> list[Estimator]:
-        behind = self.planner.steps_behind(standing.estimator, standing.settings)
+    def _due_steps(self, spec_status: SpecStatus) -> list[Estimator]:
+        behind = self.planner.steps_behind(spec_status.estimator, spec_status.settings)
         return [step for step in behind if self.is_due(step, DEFAULT_SPEC)]
 
     def is_due(self, estimator: Estimator, spec: str) -> bool:
@@ -151,5 +151,5 @@ class Outlook:
 
 
 def recorded_state(run: Mapping[str, Any]) -> str:
-    """`Standing.state` as it was when this current run was last confirmed."""
+    """`SpecStatus.state` as it was when this current run was last confirmed."""
     return digest([run["method_version"], run["settings"], json.loads(run["input_versions"])])

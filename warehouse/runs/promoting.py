@@ -8,13 +8,13 @@ from typing import Any
 
 import polars as pl
 
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from warehouse.catalog import NO_RUN, PROMOTIONS, find_estimator
+from warehouse.incremental.stored_inputs import Versions
 from warehouse.runs.inputs import versions_read
 from warehouse.runs.planning import recorded_state
-from warehouse.runs.records import current_run, find_run
-from warehouse.runs.sources import Versions
 from warehouse.storage.folder import now
+from warehouse.storage.run_records import current_run, find_run
 from warehouse.storage.store import Store
 
 _LAST_HOLD = "SELECT held_in FROM promotions WHERE estimator = ? AND spec = ? ORDER BY promotion_id DESC LIMIT 1"

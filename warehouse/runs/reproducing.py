@@ -4,13 +4,13 @@ import logging
 
 import polars as pl
 
-from models.framework.work import working
+from models.execution.work import working
 from warehouse.catalog import find_estimator
 from warehouse.runs.cluster import open_workers
 from warehouse.runs.computing import compute
 from warehouse.runs.explaining import moved_rows, stored_rows
 from warehouse.runs.inputs import read_inputs, versions_read
-from warehouse.runs.records import find_run, settings_of
+from warehouse.storage.run_records import find_run, settings_of
 from warehouse.storage.store import Store
 
 log = logging.getLogger("frictions")

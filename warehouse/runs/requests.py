@@ -8,8 +8,8 @@ from typing import Any
 import polars as pl
 
 from etl.measures import STEPS
-from models.framework.declarations import DEFAULT_SPEC
-from models.framework.errors import InputError
+from models.declarations import DEFAULT_SPEC
+from models.execution.errors import InputError
 from warehouse.catalog import find_estimator
 from warehouse.config import check_spec_name
 from warehouse.runs.cluster import open_workers

@@ -4,9 +4,9 @@ from datetime import timedelta
 
 import polars as pl
 
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from warehouse.catalog import RESULTS, RUN_RECORDS, maker_of
-from warehouse.runs.unit_cache import UnitMemory
+from warehouse.incremental.unit_cache import UnitMemory
 from warehouse.storage.access import Access
 from warehouse.storage.compaction import shrink
 from warehouse.storage.folder import now

@@ -8,10 +8,10 @@ import polars as pl
 
 from etl.fields import Dataset
 from etl.measures import STEPS
-from models.framework.declarations import DEFAULT_SPEC, Estimator, Settings
-from models.framework.doubts import is_doubt
-from models.framework.errors import FrictionsError, MissingInput
-from models.framework.work import Workers
+from models.declarations import DEFAULT_SPEC, Estimator, Settings
+from models.declarations.doubts import is_doubt
+from models.execution.errors import FrictionsError, MissingInput
+from models.execution.work import Workers
 from reports.next_steps import supply_line
 from reports.text import listed
 from warehouse.catalog import find_table, maker_of
@@ -19,9 +19,9 @@ from warehouse.config import Config
 from warehouse.runs.computing import Outcome
 from warehouse.runs.inputs import AsOf
 from warehouse.runs.needs import needs_of
-from warehouse.runs.planning import Outlook, Planner, Standing
-from warehouse.runs.records import current_run, find_run, settings_of
+from warehouse.runs.planning import Outlook, Planner, SpecStatus
 from warehouse.runs.withdrawing import run_or_withdraw
+from warehouse.storage.run_records import current_run, find_run, settings_of
 from warehouse.storage.store import Store
 
 log = logging.getLogger("frictions")
@@ -55,19 +55,19 @@ class Runner:
         rows: list[tuple[object, ...]] = []
         needs: dict[str, str] = {}
         for step in steps:
-            standing = self.planner.standing(step)
-            done = self._run(standing, force)
-            lacking = standing.lacking()
+            spec_status = self.planner.status_of(step)
+            done = self._run(spec_status, force)
+            lacking = spec_status.lacking()
             # That daily prices are lacking shows only when they are read. With no run left, nothing stale is.
             if (
                 not lacking
                 and isinstance(done.error, MissingInput)
-                and (done.outcome == "withdrawn" or not standing.run)
+                and (done.outcome == "withdrawn" or not spec_status.run)
             ):
                 lacking = str(done.error).removeprefix(f"{step.name} needs ")
             if lacking:
                 rows.append((None, step.name, DEFAULT_SPEC, done.outcome, None, f"Needs {lacking}"))
-                if not quiet and (own := needs_of(self.planner, standing)):
+                if not quiet and (own := needs_of(self.planner, spec_status)):
                     needs[step.name] = own
                 continue
             if done.error:
@@ -83,7 +83,7 @@ class Runner:
         rows, errors, lacking = [], [], []
         for spec, settings in plan.items():
             self._prepare(estimator, settings)
-            done = self._run(self.planner.standing(estimator, spec, settings), force)
+            done = self._run(self.planner.status_of(estimator, spec, settings), force)
             if isinstance(done.error, MissingInput):
                 lacking.append((spec, done.error))
             elif done.error:
@@ -92,7 +92,7 @@ class Runner:
                 rows.append(self._report(f"{estimator.name} ({spec})", done))
         if lacking and not rows and not errors:
             spec, error = lacking[0]
-            needs = needs_of(self.planner, self.planner.standing(estimator, spec, plan[spec]))
+            needs = needs_of(self.planner, self.planner.status_of(estimator, spec, plan[spec]))
             raise (
                 MissingInput(f"{error}\nStill missing, with the formats that supply each: {needs}.") if needs else error
             )
@@ -101,10 +101,10 @@ class Runner:
         _raise_last(errors)
         return pl.DataFrame(rows, schema=_SCHEMA, orient="row")
 
-    def _run(self, standing: Standing, force: bool = False) -> Outcome:
-        done = run_or_withdraw(self.store, self.planner, standing, force=force, workers=self.workers)
+    def _run(self, spec_status: SpecStatus, force: bool = False) -> Outcome:
+        done = run_or_withdraw(self.store, self.planner, spec_status, force=force, workers=self.workers)
         if self.as_of and not done.error:
-            self.as_of.runs[standing.estimator.name, standing.spec] = done.run_id
+            self.as_of.runs[spec_status.estimator.name, spec_status.spec] = done.run_id
         return done
 
     def _prepare(self, estimator: Estimator, settings: Settings) -> None:
@@ -120,10 +120,10 @@ class Runner:
             own = settings_of(maker, run)
             if self.as_of:
                 self._prepare(maker, own)
-                error = self._run(self.planner.standing(maker, needed.spec, own)).error
+                error = self._run(self.planner.status_of(maker, needed.spec, own)).error
                 if error and not isinstance(error, MissingInput):
                     raise error
-            elif Outlook(self.planner).reasons(self.planner.standing(maker, needed.spec, own)):
+            elif Outlook(self.planner).reasons(self.planner.status_of(maker, needed.spec, own)):
                 log.warning(f"{needed.name} is stale. Run `frictions estimate {maker.name}` to bring it up to date.")
 
     def _report(self, title: str, done: Outcome) -> tuple[object, ...]:

@@ -6,8 +6,8 @@ from typing import Any
 
 import polars as pl
 
-from models.framework.declarations import Result
-from models.framework.ordering import in_order
+from models.declarations import Result
+from models.execution.ordering import in_order
 from warehouse.catalog import RUN_DROPS, RUN_INPUTS, RUN_LOADS, RUN_OUTPUTS, RUNS, find_table
 from warehouse.runs.inputs import Inputs
 from warehouse.storage.fingerprints import content_digest

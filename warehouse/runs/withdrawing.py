@@ -3,13 +3,13 @@
 import logging
 from dataclasses import replace
 
-from models.framework.errors import InputError, MissingInput
-from models.framework.work import Workers
+from models.execution.errors import InputError, MissingInput
+from models.execution.work import Workers
 from warehouse.catalog import NO_RUN, UNLOAD, find_estimator
 from warehouse.runs.computing import Outcome, run_estimator
-from warehouse.runs.planning import Planner, Standing
+from warehouse.runs.planning import Planner, SpecStatus
 from warehouse.runs.promoting import promote
-from warehouse.runs.records import reads_behind, settings_of
+from warehouse.storage.run_records import reads_behind, settings_of
 from warehouse.storage.store import Store
 
 log = logging.getLogger("frictions")
@@ -17,54 +17,54 @@ WITHDRAWN = "its inputs were unloaded, and it cannot be computed without them"
 
 
 def run_or_withdraw(
-    store: Store, planner: Planner, standing: Standing, *, force: bool = False, workers: Workers | None = None
+    store: Store, planner: Planner, spec_status: SpecStatus, *, force: bool = False, workers: Workers | None = None
 ) -> Outcome:
     """`run_estimator`, after which a run whose inputs are lacking or unusable no longer serves unloaded data."""
     try:
-        done = run_estimator(store, standing, force=force, workers=workers, as_of=planner.as_of)
+        done = run_estimator(store, spec_status, force=force, workers=workers, as_of=planner.as_of)
     except MissingInput as error:
-        return Outcome(NO_RUN, "withdrawn" if _withdraw(store, planner, standing) else "skipped", error)
-    if not isinstance(done.error, InputError) or not rests_on_unloaded(planner, standing):
+        return Outcome(NO_RUN, "withdrawn" if _withdraw(store, planner, spec_status) else "skipped", error)
+    if not isinstance(done.error, InputError) or not rests_on_unloaded(planner, spec_status):
         return done
     # What reads a failed step is not computed, and would go on serving the unloaded data.
     with store.transaction():
-        for own in (standing, *_readers(planner, standing)):
+        for own in (spec_status, *_readers(planner, spec_status)):
             _withdraw(store, planner, own)
     return replace(done, error=InputError(f"{done.error} Its last result rested on unloaded rows, and is withdrawn."))
 
 
-def _readers(planner: Planner, standing: Standing) -> list[Standing]:
+def _readers(planner: Planner, spec_status: SpecStatus) -> list[SpecStatus]:
     """Those whose current run read a run of this specification, directly or not, and is not held by a rollback."""
     database, readers = planner.database, []
     for run in database.rows("SELECT run_id, estimator, spec FROM runs WHERE is_current ORDER BY run_id"):
         read = f"{reads_behind(run['run_id'])} i JOIN stored.runs r ON r.run_id = i.source_run_id"
         query = f"SELECT count(*) FROM {read} WHERE r.estimator = ? AND r.spec = ?"
-        if database.value(query, standing.estimator.name, standing.spec):
+        if database.value(query, spec_status.estimator.name, spec_status.spec):
             readers.append(planner.stored(find_estimator(run["estimator"]), run["spec"]))
     return [own for own in readers if not own.is_held]
 
 
-def _withdraw(store: Store, planner: Planner, standing: Standing) -> bool:
-    if not standing.run or not rests_on_unloaded(planner, standing):
+def _withdraw(store: Store, planner: Planner, spec_status: SpecStatus) -> bool:
+    if not spec_status.run or not rests_on_unloaded(planner, spec_status):
         return False
-    nothing = {"estimator": standing.estimator.name, "spec": standing.spec, "run_id": NO_RUN}
+    nothing = {"estimator": spec_status.estimator.name, "spec": spec_status.spec, "run_id": NO_RUN}
     with store.transaction():
-        promote(store, nothing, "withdrawn", standing.versions, standing.state)
+        promote(store, nothing, "withdrawn", spec_status.versions, spec_status.state)
     log.warning(
-        f"{standing.estimator.name} ({standing.spec}): run {standing.run['run_id']} is withdrawn, since {WITHDRAWN}. "
-        "It stays in the history."
+        f"{spec_status.estimator.name} ({spec_status.spec}): run {spec_status.run['run_id']} is withdrawn, "
+        f"since {WITHDRAWN}. It stays in the history."
     )
     return True
 
 
-def rests_on_unloaded(planner: Planner, standing: Standing) -> bool:
+def rests_on_unloaded(planner: Planner, spec_status: SpecStatus) -> bool:
     """Whether a dataset behind its current run has had an unload since. A trial's needs say nothing about that run."""
-    run, estimator, config = standing.run, standing.estimator, planner.config
+    run, estimator, config = spec_status.run, spec_status.estimator, planner.config
     if not run or planner.as_of:
         return False
     own = [settings_of(estimator, run)]
-    if standing.spec in config.known(estimator):
-        own.append(config.settings(estimator, standing.spec))
+    if spec_status.spec in config.known(estimator):
+        own.append(config.settings(estimator, spec_status.spec))
     unloads = f"""SELECT count(*) FROM {reads_behind(run["run_id"])} i
         JOIN stored.loads l ON l.dataset = i.input AND l.load_id > i.load_id WHERE l.kind = '{UNLOAD}'"""
-    return standing.settings in own and bool(planner.database.value(unloads))
+    return spec_status.settings in own and bool(planner.database.value(unloads))

@@ -8,8 +8,8 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
-from models.framework.doubts import WARNING, doubts_in
-from models.framework.errors import InputError, unknown
+from models.declarations.doubts import WARNING, doubts_in
+from models.execution.errors import InputError, unknown
 from reports.exports import FORMS, export
 from warehouse.catalog import RESULTS, find_estimator
 from warehouse.runs.planning import Outlook, Planner

@@ -5,7 +5,7 @@ import polars as pl
 from etl.datasets import DATASETS, MACRO
 from etl.fields import Dataset
 from etl.measures import STEPS
-from models.framework.proxies import is_proxy
+from models.declarations.proxies import is_proxy
 from reports.page import Holdings
 from warehouse.catalog import RUNNABLE, UNLOAD, UNLOAD_OF
 from warehouse.storage.database import Database

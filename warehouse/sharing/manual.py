@@ -10,7 +10,7 @@ from etl.datasets import DATASETS
 from etl.fields import Field
 from etl.measures.settings import MeasureSettings
 from etl.sources import Source
-from models.framework.declarations import Column, Settings, Table
+from models.declarations import Column, Settings, Table
 from warehouse.catalog import RECORDS, RUNNABLE, is_published
 from warehouse.config import describe_settings
 from warehouse.storage.replication import REPLICATION

@@ -15,11 +15,11 @@ from reports.page import Run, render_report
 from warehouse.catalog import find_estimator, find_table
 from warehouse.refresh.status import status
 from warehouse.runs.explaining import lineage, moved_between, stored_rows
-from warehouse.runs.records import changed_settings, find_run, settings_of
 from warehouse.sharing.holdings import FOLDERS, holdings_of
 from warehouse.storage.access import Access
 from warehouse.storage.database import Database
 from warehouse.storage.folder import PathLike
+from warehouse.storage.run_records import changed_settings, find_run, settings_of
 
 log = logging.getLogger("frictions")
 _WHY = {"stale": "Since it was made", "failed": "The last attempt to renew it failed"}

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from models.framework.errors import BusyError, FrictionsError, InputError
+from models.execution.errors import BusyError, FrictionsError, InputError
 from warehouse.storage.database import Database, attach
 from warehouse.storage.folder import FORMAT, Folder, has_log
 

@@ -5,7 +5,7 @@ import logging
 import polars as pl
 from sqlalchemy.schema import CreateTable
 
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from warehouse.config import first_config
 from warehouse.storage.access import Access
 from warehouse.storage.folder import FORMAT, Folder, log_of, remove_database, sync

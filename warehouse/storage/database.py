@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import duckdb
 
-from models.framework.errors import BusyError, FrictionsError, InputError
+from models.execution.errors import BusyError, FrictionsError, InputError
 from warehouse.storage.sql import CONNECTION_SETTINGS, MEMORY_LIMIT, literal
 
 if TYPE_CHECKING:

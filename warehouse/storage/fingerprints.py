@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 
 import polars as pl
 
-from models.framework.declarations import Settings
-from models.framework.ordering import order_of
+from models.declarations import Settings
+from models.execution.ordering import order_of
 
 _PIECE = 1 << 15  # numbers that are converted at a time, and so stay in the processor's cache
 

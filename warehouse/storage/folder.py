@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
-from models.framework.errors import BusyError, InputError
+from models.execution.errors import BusyError, InputError
 
 # The Alembic revision that this release reads and writes.
 FORMAT = "0013"

@@ -6,7 +6,7 @@ import duckdb
 import polars as pl
 
 from etl.datasets import DATASETS
-from models.framework.errors import FrictionsError
+from models.execution.errors import FrictionsError
 from warehouse.catalog import RECORDS, RESULTS, TABLES, is_published
 from warehouse.storage.access import Access
 from warehouse.storage.database import attach

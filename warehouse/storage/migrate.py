@@ -15,7 +15,7 @@ from alembic.ddl.impl import DefaultImpl
 from alembic.migration import MigrationContext
 
 from etl.measures.settings import RECOMMENDED
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from warehouse.storage.access import Access
 from warehouse.storage.compaction import compact
 from warehouse.storage.dialect import NAME

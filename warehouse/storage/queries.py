@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import duckdb
 
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from reports.text_tables import Cells, text_table
 from warehouse.storage.access import Access
 from warehouse.storage.database import Database, attach

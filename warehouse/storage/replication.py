@@ -8,7 +8,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from models.framework.declarations import Column, Estimator, Table
+from models.declarations import Column, Estimator, Table
 from warehouse.catalog import RUN_ID, SIMULATED, SPEC, find_estimator, find_table, maker_of
 from warehouse.storage.fingerprints import settings_json
 from warehouse.storage.sql import identifier, literal

@@ -1,6 +1,6 @@
 """SQL for a part of a table."""
 
-from models.framework.parts import Part
+from models.execution.parts import Part
 from warehouse.storage.database import Database
 
 

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from models.framework.declarations import Table
-from models.framework.parts import Part
+from models.declarations import Table
+from models.execution.parts import Part
 from warehouse.catalog import maker_of
 from warehouse.storage.database import Database
 from warehouse.storage.selecting import within

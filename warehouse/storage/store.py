@@ -12,8 +12,8 @@ import duckdb
 import polars as pl
 import sqlalchemy as sa
 
-from models.framework.declarations import Table
-from models.framework.errors import BusyError, FrictionsError
+from models.declarations import Table
+from models.execution.errors import BusyError, FrictionsError
 from warehouse.storage.database import Database, limit_memory, opening_error
 from warehouse.storage.dialect import create_engine
 from warehouse.storage.draft import Draft

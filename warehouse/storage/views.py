@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from etl.fields import Dataset
-from models.framework.declarations import Column, Table
+from models.declarations import Column, Table
 from warehouse.catalog import (
     RECORDS,
     REVISION,

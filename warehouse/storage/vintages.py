@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from etl.datasets import EQUITY_DAYS, FILERS, FUNDAMENTALS, PRICE_DAYS, SECURITY_DAYS, SECURITY_LINKS
 from etl.fields import Dataset
 from etl.measures.tables import NOT_THE_FIRMS, SHARE_COUNTS
-from models.framework.declarations import DEFAULT_SPEC, Table
-from models.framework.parts import Part
+from models.declarations import DEFAULT_SPEC, Table
+from models.execution.parts import Part
 from warehouse.catalog import derived_table, maker_of
 from warehouse.storage.selecting import dates_of, rows_in_part
 from warehouse.storage.spans import rows_of_run

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from models.framework.declarations import PROXY_FOR
+from models.declarations import PROXY_FOR
 from reports.page.content import PERCENT, POINTS, Chart, Finding, Listing, Percent, Reading, Run, Section
 from reports.page.words import percent
 from reports.text import printable

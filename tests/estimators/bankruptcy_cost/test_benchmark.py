@@ -11,7 +11,7 @@ from estimators.bankruptcy_cost import BankruptcyCostSettings, estimate
 from estimators.bankruptcy_cost.sample import cross_sections
 from estimators.bankruptcy_cost.simulation import simulate
 from models.contract import quarterly_default_probability, quarterly_ratio, solve_contract
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from tests.support import REFERENCE, real
 
 LAST = date(1998, 3, 31)

@@ -11,7 +11,7 @@ from scipy.stats import pearsonr
 from estimators.bankruptcy_cost import BankruptcyCostSettings, estimate
 from estimators.bankruptcy_cost.checks import doubts_of
 from estimators.bankruptcy_cost.simulation import simulate
-from models.framework.series import period_ends
+from models.calendars.series import period_ends
 
 # From 1997Q2 to 2002Q1. The last three quarters of 2001 begin in the recession.
 RISING = np.r_[np.linspace(0.1, 0.25, 16), 0.5, 0.55, 0.5, 0.3]

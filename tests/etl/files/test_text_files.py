@@ -3,7 +3,7 @@ from datetime import date
 
 import pytest
 
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 
 HEADER = "firm_id,date,leverage,spread,industry\n"
 BODY = "001004,2008-12-31,0.5,0.0227,Café\nNA,2009-03-31,1.25,,Oil\n"

@@ -11,7 +11,7 @@ import pytest
 import xlsxwriter
 from polars.testing import assert_frame_equal
 
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 
 CLEAN = pl.DataFrame(
     {

@@ -2,7 +2,7 @@ from datetime import date
 
 import pytest
 
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from tests.invented_filings import zipped
 
 ISHARES = """iShares Invented Bond ETF

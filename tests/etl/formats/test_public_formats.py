@@ -2,7 +2,7 @@ from datetime import date
 
 import pytest
 
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from tests.etl.files.test_typed_files import workbook
 
 MONTHS = [date(1973, 1, 31), date(1973, 2, 28), date(1973, 3, 31)]

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 from etl.formats.sec import documents, nport_tables, nport_xml
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from tests.invented_filings import Facts, as_data_set, as_xml, filing, holding, submission, zipped
 
 CASH_FLOW, MEAN = "NetCashProvidedByUsedInOperatingActivities", "WeightedAverageNumberOfSharesOutstandingBasic"

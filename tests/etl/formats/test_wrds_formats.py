@@ -5,7 +5,7 @@ from datetime import date, timedelta
 import polars as pl
 import pytest
 
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from tests.support import real
 
 LINKS = "gvkey,LPERMNO,LINKTYPE,LINKPRIM,LINKDT,LINKENDDT\n"

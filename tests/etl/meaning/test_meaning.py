@@ -6,7 +6,7 @@ import pytest
 
 from etl.meaning.headings import near_heading
 from etl.meaning.spacing import spacing_of
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from models.ratings import standard_rating
 
 QUARTERS = pl.date_range(date(2015, 3, 1), date(2018, 12, 1), "3mo", eager=True).dt.month_end()

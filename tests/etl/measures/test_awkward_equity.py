@@ -9,7 +9,7 @@ import statsmodels.api as sm
 from polars.testing import assert_frame_equal
 from scipy import stats
 
-from models.framework.trading_days import trading_clock
+from models.calendars.trading_days import trading_clock
 from tests.etl.measures.deriving import derive, weekdays
 from tests.support import real
 

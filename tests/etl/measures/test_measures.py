@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from tests.etl.measures.deriving import derive, weekdays
 
 Q4, Q1, Q2 = date(2019, 12, 31), date(2020, 3, 31), date(2020, 6, 30)

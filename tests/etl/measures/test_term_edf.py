@@ -10,7 +10,7 @@ from scipy import stats
 from etl.meaning.tenors import tenor_years
 from etl.measures.default_probabilities import term_edf_from_assets
 from etl.measures.settings import FirmSettings
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from tests.etl.measures.deriving import derive, weekdays
 
 MARCH, APRIL, JUNE = date(2020, 3, 31), date(2020, 4, 30), date(2020, 6, 30)

@@ -7,7 +7,7 @@ from collections import Counter
 from datetime import date, timedelta
 from decimal import Decimal
 
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 
 # The decimal mark, the mark between thousands, and the separators that such files have.
 NUMBERS = [

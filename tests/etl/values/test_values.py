@@ -2,7 +2,7 @@ from datetime import date
 
 import pytest
 
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 
 Q4 = date(2008, 12, 31)
 

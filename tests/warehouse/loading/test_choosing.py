@@ -4,7 +4,7 @@ from datetime import date
 
 import pytest
 
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from tests.support import CASES
 
 TRADES = """bond_id,date,time,price,rating

@@ -3,7 +3,7 @@ from itertools import permutations
 
 import pytest
 
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from tests.invented_filings import Facts, as_data_set, as_xml, filing, holding, submission
 from warehouse import Warehouse
 

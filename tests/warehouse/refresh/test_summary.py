@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 
 from estimators import ESTIMATORS
-from models.framework.declarations import Table
+from models.declarations import Table
 from reports.refresh_summary import refresh_summary
 from tests.support import real
 from warehouse import Warehouse

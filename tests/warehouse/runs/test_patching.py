@@ -16,7 +16,7 @@ from warehouse.catalog import find_estimator
 from warehouse.runs.computing import compute
 from warehouse.runs.explaining import stored_rows
 from warehouse.runs.inputs import input_versions, read_inputs
-from warehouse.runs.records import current_run, settings_of
+from warehouse.storage.run_records import current_run, settings_of
 from warehouse.storage.store import Store
 
 LISTED = """
@@ -83,7 +83,7 @@ def windows(monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(len(MEASURES)))
 def test_after_any_deliveries_the_measures_are_those_of_a_whole_computation(empty, market, seed, monkeypatch):
-    monkeypatch.setattr("warehouse.runs.sources.STREAM_ROWS", 6000)
+    monkeypatch.setattr("warehouse.incremental.stored_inputs.STREAM_ROWS", 6000)
     deliveries = market(seed)
     monkeypatch.setattr("etl.measures.firms.STRETCH_ROWS", 300)
     for _ in range(10):
@@ -260,7 +260,7 @@ def test_a_dataset_that_is_unloaded_whole_and_brought_back_is_followed(empty, ma
 @pytest.mark.slow
 def test_a_cluster_derives_what_one_core_does(empty, market, monkeypatch):
     distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr("warehouse.runs.sources.STREAM_ROWS", 3000)
+    monkeypatch.setattr("warehouse.incremental.stored_inputs.STREAM_ROWS", 3000)
     market()
     with distributed.LocalCluster(
         n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None

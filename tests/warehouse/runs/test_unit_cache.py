@@ -4,7 +4,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from warehouse.runs.unit_cache import UnitMemory
+from warehouse.incremental.unit_cache import UnitMemory
 
 UNITS = {f"firm {n}": {"value": np.arange(40.0) + n} for n in range(8)}
 

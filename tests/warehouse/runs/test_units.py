@@ -10,10 +10,10 @@ import pytest
 
 from estimators import selection_bias
 from estimators.selection_bias import SelectionBiasSettings
-from models.framework.work import LocalCores, map_units, working
+from models.execution.work import LocalCores, map_units, working
 from tests.warehouse.support import running
+from warehouse.incremental.unit_cache import UnitMemory
 from warehouse.runs.cluster import Cluster
-from warehouse.runs.unit_cache import UnitMemory
 
 
 def squares(fail_at, units):

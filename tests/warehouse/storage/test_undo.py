@@ -6,7 +6,7 @@ import zipfile
 import polars as pl
 import pytest
 
-from models.framework.errors import FrictionsError
+from models.execution.errors import FrictionsError
 from tests.warehouse.support import connect
 from warehouse import Warehouse
 from warehouse.storage.folder import Folder

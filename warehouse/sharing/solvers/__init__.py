@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
-from models.framework.errors import unknown
+from models.execution.errors import unknown
 from warehouse.config import read_document
 from warehouse.loading.paths import existing_files
 from warehouse.storage.folder import PathLike

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from models.bond_liquidity import Curves, Issuer, default_probability, solve_bonds
 from models.bond_market import Market
-from models.framework.errors import InputError
+from models.execution.errors import InputError
 from models.numerics.markov import checked_generator, states_of
 
 _BY_STATE = ("risk_free", "risk_price", "aggregate_volatility", "idiosyncratic_volatility", "recovery")

@@ -8,8 +8,8 @@ from pydantic import Field
 
 from models.capital_structure import Firms, Taxes, credit_risk, solve_capital_structure
 from models.capital_structure.optimum import FAILURES
-from models.framework.declarations import Settings, Tax
-from models.framework.errors import FrictionsError, InputError
+from models.declarations import Settings, Tax
+from models.execution.errors import FrictionsError, InputError
 from models.numerics.markov import checked_generator, states_of
 
 MAX_STATES = 16

@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from models import contract
-from models.framework.declarations import Settings
-from models.framework.errors import FrictionsError, InputError
+from models.declarations import Settings
+from models.execution.errors import FrictionsError, InputError
 
 Values = float | list[float]
 MAX_CONTRACTS = 1_000_000

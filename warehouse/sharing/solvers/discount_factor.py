@@ -6,8 +6,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from models.declarations import Settings
 from models.discount_factor import solve_discount_factor
-from models.framework.declarations import Settings
 from models.numerics.markov import checked_generator, states_of
 
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import polars as pl
 
-from models.framework.declarations import Estimator, Input, Settings
-from warehouse.runs.sources import StoredInput, Versions, is_simulated, sources_of
+from models.declarations import Estimator, Input, Settings
+from warehouse.incremental.stored_inputs import StoredInput, Versions, is_simulated, sources_of
 from warehouse.storage.database import Database
 
 _WIDEST_DAYS = 370  # over more than this, comparing rows would cost about as much as reading the input

@@ -2,7 +2,7 @@ from datetime import date
 
 import polars as pl
 
-from models.framework.series import find_series
+from models.calendars.series import find_series
 
 
 def macro(*parts):

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from estimators import ESTIMATORS
-from models.framework.statuses import GRAVEST_FIRST, doubts, gravest, status_when
+from models.declarations.statuses import GRAVEST_FIRST, doubts, gravest, status_when
 
 
 def test_the_gravest_status_wins_in_whatever_order_it_is_given():

@@ -3,8 +3,10 @@
 import re
 from collections.abc import Collection, Sequence
 
-from models.framework.declarations import PROXY, PROXY_FOR
-
+# A note that starts with this passes on to every run that reads the results.
+PROXY = "Proxy:"
+# This one passes on only to runs that read the named column.
+PROXY_FOR = "Proxy for {}:"
 # The columns that each subject reaches, in the step that notes it and in the steps after.
 _SUBJECTS = {
     "total debt": ("market_leverage", "book_leverage"),

@@ -10,13 +10,13 @@ import polars as pl
 from etl.datasets import FILERS, PRICE_DAYS, SECURITY_DAYS, SECURITY_LINKS
 from etl.fields import Dataset
 from etl.measures.tables import SHARE_COUNTS
-from models.framework.declarations import Input, Table
-from models.framework.ordering import in_order
-from models.framework.parts import Part
-from models.framework.progress import report_progress
-from models.framework.work import digest
+from models.declarations import Input, Table
+from models.execution.ordering import in_order
+from models.execution.parts import Part
+from models.execution.progress import report_progress
+from models.execution.work import digest
 from warehouse.catalog import derived_table, find_table
-from warehouse.storage.changes import changed_filers, changed_firms, changed_part, changed_prices
+from warehouse.incremental.changes import changed_filers, changed_firms, changed_part, changed_prices
 from warehouse.storage.database import Database
 from warehouse.storage.selecting import within
 from warehouse.storage.sql import identifiers, literal

@@ -4,8 +4,8 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from models.framework.declarations import Estimator, Settings
-from models.framework.errors import InputError
+from models.declarations import Estimator, Settings
+from models.execution.errors import InputError
 from warehouse.storage.database import Database
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from models.framework.ordering import in_order
+from models.execution.ordering import in_order
 
 KEY = ("firm_id", "date")
 

@@ -12,8 +12,8 @@ from etl.measures.settings import FirmSettings
 from etl.measures.tables import CODES
 from etl.measures.unlinked import spans
 from models.classifications import sic_division
-from models.framework.errors import InputError
-from models.framework.parts import FIRST, Part, Workings, differing
+from models.execution.errors import InputError
+from models.execution.parts import FIRST, Intermediates, Part, differing
 
 LASTING = ("fundamentals", "firm_months", "firm_quarters", "industry_ranges", "firm_links", "ratings", "bonds")
 _KEY = ["firm_id", "date"]
@@ -68,14 +68,14 @@ class Firms(NamedTuple):
         )
 
     @classmethod
-    def recalled(cls, workings: Workings, settings: FirmSettings) -> "Firms":
-        frames = {name: workings[name] for name in cls._fields[2:]}
+    def recalled(cls, intermediates: Intermediates, settings: FirmSettings) -> "Firms":
+        frames = {name: intermediates[name] for name in cls._fields[2:]}
         frames |= {name: frames[name].sort("date") for name in ("codes", "event_ratings", "monthly_ratings")}
-        return cls(settings, Accounts.recalled(workings, settings), **frames)
+        return cls(settings, Accounts.recalled(intermediates, settings), **frames)
 
     @property
-    def workings(self) -> Workings:
-        return {**self.accounts.workings, **{name: getattr(self, name) for name in self._fields[2:]}}
+    def intermediates(self) -> Intermediates:
+        return {**self.accounts.intermediates, **{name: getattr(self, name) for name in self._fields[2:]}}
 
     def changes_from(self, before: "Firms") -> Part:
         """The months that may be read differently now, apart from their quotes."""

@@ -1,4 +1,4 @@
-"""Keep a step's workings in cache/, so that its next run can start from them. Without them it starts afresh.
+"""Keep a step's intermediates in cache/, so that its next run can start from them. Without them it starts afresh.
 
 A dated frame is kept in two files, its older rows and the rest, so that most nights write only the second.
 """
@@ -17,9 +17,9 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from models.framework.parts import Workings
-from models.framework.work import digest
-from warehouse.runs.records import are_alike
+from models.execution.parts import Intermediates
+from models.execution.work import digest
+from warehouse.storage.run_records import are_alike
 from warehouse.storage.store import Store
 
 _RECENT = "-6mo"  # late and revised rows seldom reach further back
@@ -36,15 +36,15 @@ _ahead: ContextVar[dict[str, dict[str, Future[Piece]]] | None] = ContextVar("ahe
 
 @dataclass(frozen=True)
 class Basis:
-    """A stored run, with the workings that it left and the pieces of each."""
+    """A stored run, with the intermediates that it left and the pieces of each."""
 
     run_id: int
-    workings: Workings
+    intermediates: Intermediates
     pieces: Mapping[str, list[Piece]]
 
 
 def recall(store: Store, run: Mapping[str, Any]) -> Basis | None:
-    """The last workings of this run's step, if they are whole and only the data differ between the two runs."""
+    """The last intermediates of this run's step, if they are whole and only the data differ between the two runs."""
     folder, ahead = _folder(store, run["estimator"]), (_ahead.get() or {}).pop(run["estimator"], {})
 
     def piece(file: str) -> Piece:
@@ -60,15 +60,15 @@ def recall(store: Store, run: Mapping[str, Any]) -> Basis | None:
         with ThreadPoolExecutor() as pool:
             found = pool.map(lambda files: [piece(file) for file in files], index["files"].values())
             pieces = dict(zip(index["files"], found, strict=True))
-        workings = {name: pl.concat(piece.rows for piece in own) for name, own in pieces.items()}
+        intermediates = {name: pl.concat(piece.rows for piece in own) for name, own in pieces.items()}
     except (OSError, ValueError, KeyError, TypeError, AttributeError, OverflowError):
         return None
-    return Basis(earlier[0]["run_id"], workings, pieces)
+    return Basis(earlier[0]["run_id"], intermediates, pieces)
 
 
 @contextmanager
 def reading_ahead(store: Store, steps: Iterable[str]) -> Iterator[None]:
-    """Read these steps' workings for `recall`, on the core that is idle while libraries load and runs are stored."""
+    """Read these steps' intermediates for `recall`, on the core that is idle while the refresh starts."""
     pool = ThreadPoolExecutor(1)
     files = {step: _folder(store, step).glob("*.parquet") for step in steps}
     token = _ahead.set({step: {file.name: pool.submit(_read, file) for file in own} for step, own in files.items()})
@@ -80,26 +80,28 @@ def reading_ahead(store: Store, steps: Iterable[str]) -> Iterator[None]:
 
 
 @contextmanager
-def keeping(store: Store, run: Mapping[str, Any], workings: Workings, basis: Basis | None) -> Iterator[None]:
+def keeping(store: Store, run: Mapping[str, Any], intermediates: Intermediates, basis: Basis | None) -> Iterator[None]:
     """Write them while the run is stored. If that fails, the index names no run, and they are never used."""
     with ThreadPoolExecutor(1) as pool:
-        written = pool.submit(_keep, _folder(store, run["estimator"]), run, workings, basis) if workings else None
+        written = (
+            pool.submit(_keep, _folder(store, run["estimator"]), run, intermediates, basis) if intermediates else None
+        )
         yield
     if written:
         written.result()
 
 
-def _keep(folder: Path, run: Mapping[str, Any], workings: Workings, basis: Basis | None) -> None:
+def _keep(folder: Path, run: Mapping[str, Any], intermediates: Intermediates, basis: Basis | None) -> None:
     def files_of(name: str) -> list[str]:
         before = basis.pieces.get(name) if basis else None
-        if basis and before and basis.workings[name] is workings[name]:
+        if basis and before and basis.intermediates[name] is intermediates[name]:
             return [piece.file for piece in before]
-        return _written(folder, workings[name].clone(), before[0] if before else None)
+        return _written(folder, intermediates[name].clone(), before[0] if before else None)
 
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with ThreadPoolExecutor() as pool:
-            files = dict(zip(workings, pool.map(files_of, workings), strict=True))
+            files = dict(zip(intermediates, pool.map(files_of, intermediates), strict=True))
         index = {"run_id": run["run_id"], "files": files, "seal": _seal(run, files)}
         (folder / "index.json").write_text(json.dumps(index), encoding="utf-8")
     except OSError:  # on a full disk the store needs the room more

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from dateutil.easter import easter
 
-from models.framework.arrays import Days, Integers
+from models.numerics.arrays import Days, Integers
 
 PER_YEAR = 252
 _YEARS = np.arange(1800, 2202)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from models.framework.work import Outputs, digest
+from models.execution.work import Outputs, digest
 
 UNUSED_DAYS = 90
 _CHECKSUM_BYTES = 32

@@ -5,8 +5,8 @@ import polars as pl
 from etl.datasets import FILERS, PRICE_DAYS, SECURITY_DAYS
 from etl.fields import Dataset
 from etl.measures.tables import SHARE_COUNTS
-from models.framework.declarations import DEFAULT_SPEC, Table
-from models.framework.parts import FIRST, LAST, Part
+from models.declarations import DEFAULT_SPEC, Table
+from models.execution.parts import FIRST, LAST, Part
 from warehouse.storage.database import Database
 from warehouse.storage.sql import literal
 from warehouse.storage.vintages import Vintage

@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
-from models.framework.progress import report_progress
+from models.execution.progress import report_progress
 
 Outputs = dict[str, NDArray[Any]]
 Shared = TypeVar("Shared")

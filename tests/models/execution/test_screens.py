@@ -1,6 +1,6 @@
 import polars as pl
 
-from models.framework.screens import Screened
+from models.execution.screens import Screened
 
 
 def test_each_lost_row_is_counted_once_under_its_first_reason():

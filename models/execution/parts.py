@@ -9,7 +9,7 @@ import polars as pl
 
 FIRST, LAST = date(1700, 1, 1), date(2299, 12, 31)  # before and after every date that can be loaded
 # Frames that a step keeps beside its result: its rows, with all that their notes and counts are made from.
-Workings = Mapping[str, pl.DataFrame]
+Intermediates = Mapping[str, pl.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def differing(before: pl.DataFrame, after: pl.DataFrame) -> pl.DataFrame:
     return pl.concat([before.unique(), after.unique()], how="vertical_relaxed").unique(keep="none")
 
 
-class Source(Protocol):
+class StepInput(Protocol):
     """An input of a step that has run before."""
 
     @property

@@ -1,0 +1,1 @@
+"""Periods, trading days and the dates of recessions."""

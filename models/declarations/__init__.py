@@ -1,0 +1,26 @@
+"""How tables, settings and estimators are declared. Storage, views, help texts and the report follow from these."""
+
+from models.declarations.estimators import DEFAULT_SPEC, Estimator, Input
+from models.declarations.proxies import PROXY, PROXY_FOR
+from models.declarations.results import Result
+from models.declarations.settings import MACRO_SOURCES, MOST, Settings, Tax, limit_product
+from models.declarations.tables import DATE, PERIOD, Column, ColumnType, Table
+
+__all__ = [
+    "DATE",
+    "DEFAULT_SPEC",
+    "MACRO_SOURCES",
+    "MOST",
+    "PERIOD",
+    "PROXY",
+    "PROXY_FOR",
+    "Column",
+    "ColumnType",
+    "Estimator",
+    "Input",
+    "Result",
+    "Settings",
+    "Table",
+    "Tax",
+    "limit_product",
+]

@@ -1,0 +1,90 @@
+"""How settings are declared, checked and read back from a stored run."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from types import UnionType
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, Union, get_args, get_origin
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
+
+from models.execution.errors import InputError, suggestion
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+Tax = Annotated[float, Field(ge=0, lt=1)]
+MOST = 10**9  # for a count that only screens or stops, and so costs nothing however large
+MACRO_SOURCES = ("fred", "fed-ebp", "nipa", "fred-qd", "fred-md")
+
+
+class Settings(BaseModel):
+    """Frozen, checked settings. `parse` turns a mistake into an error that names the nearest key."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+    # Keys whose values a message must not repeat.
+    unprintable: ClassVar[tuple[str, ...]] = ()
+    # For a key that a release added, the value that describes earlier runs, if that is not its default.
+    former: ClassVar[Mapping[str, Any]] = {}
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _as_written(cls, value: object, info: ValidationInfo) -> object:
+        """Take what a command line gives: one value or "a,b" for a list, 211 for "211", and "none" for no value."""
+        annotation = cls.model_fields[str(info.field_name)].annotation
+        kinds = get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
+        if value == "none" and type(None) in kinds:
+            return None
+        if get_origin(kinds[0]) is not tuple or value is None:
+            return value
+        if isinstance(value, str) and info.field_name != "files":
+            value = [item.strip() for item in value.split(",") if item.strip()]
+        items = value if isinstance(value, list | tuple) else [value]
+        return [str(item) if isinstance(item, int) and get_args(kinds[0])[0] is str else item for item in items]
+
+    def as_rows(self) -> pl.DataFrame:
+        """Each setting with its value as JSON, for another estimator to take over with `from_rows`."""
+        import polars as pl
+
+        # A default is written as it is declared, so that 50 and a recorded 50.0 give the same row.
+        usual = type(self).model_construct().model_dump()
+        values = {name: usual[name] if usual.get(name) == value else value for name, value in self.model_dump().items()}
+        return pl.DataFrame({"setting": list(values), "value": list(map(json.dumps, values.values()))})
+
+    @classmethod
+    def from_rows(cls, rows: pl.DataFrame, where: str) -> Self:
+        return cls.recorded({name: json.loads(value) for name, value in rows.select("setting", "value").rows()}, where)
+
+    @classmethod
+    def recorded(cls, values: Mapping[str, Any], where: str) -> Self:
+        """The settings that a stored run had. It recorded every key of its time, so no later default reaches it."""
+        former = {key: value for base in reversed(cls.__mro__) for key, value in vars(base).get("former", {}).items()}
+        return cls.parse(former | dict(values), where)
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any], where: str) -> Self:
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            problems = error.errors()
+            # A misspelt key also shows as a missing one; the misspelling is the cause.
+            problem = next((p for p in problems if p["type"] == "extra_forbidden"), problems[0])
+        key = str(problem["loc"][0]) if problem["loc"] else ""
+        reason = problem["msg"].removeprefix("Value error, ")
+        if problem["type"] == "extra_forbidden":
+            raise InputError(f'{where}: unknown key "{key}". {suggestion(key, cls.model_fields)}')
+        if problem["type"] == "missing":
+            raise InputError(f'{where}: the key "{key}" is missing. Add it.')
+        shown = key if key in cls.unprintable else f"{key} = {values.get(key)!r}"
+        subject = f"{shown} cannot be used. " if key in values else ""
+        raise InputError(f"{where}: {subject}{reason}{'' if reason.endswith(('.', '?')) else '.'}")
+
+
+def limit_product(settings: Settings, names: Sequence[str], most: int) -> None:
+    """For a validator: refuse sizes that are each allowed, but together would exhaust memory or take days."""
+    if (product := math.prod(getattr(settings, name) for name in names)) > most:
+        raise ValueError(f"{' × '.join(names)} is {product:,}, and the most allowed is {most:,}. Lower one of them")
