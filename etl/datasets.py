@@ -69,6 +69,7 @@ def _factor(name: str, comment: str, *aliases: str) -> Field:
 
 FIRM_QUARTERS = Dataset(
     name="firm_quarters",
+    title="Firm panel by quarter",
     comment="Leverage, credit spread and default probability by firm and calendar quarter",
     key=("firm_id", "date"),
     columns=(
@@ -87,6 +88,7 @@ FIRM_QUARTERS = Dataset(
 )
 FIRM_MONTHS = Dataset(
     name="firm_months",
+    title="Firm panel by month",
     comment="Leverage, equity volatility, default risk and credit spread by firm and month",
     key=("firm_id", "date"),
     columns=(
@@ -109,6 +111,7 @@ FIRM_MONTHS = Dataset(
 )
 BOND_MONTHS = Dataset(
     name="bond_months",
+    title="Bond prices",
     comment="Corporate bonds by month",
     key=("bond_id", "date"),
     columns=(
@@ -143,6 +146,7 @@ BOND_MONTHS = Dataset(
 )
 BONDS = Dataset(
     name="bonds",
+    title="Bond terms",
     comment="Each bond's fixed terms, which fill the gaps in all of its months",
     key=("bond_id",),
     columns=(
@@ -159,6 +163,7 @@ BONDS = Dataset(
 )
 FUND_HOLDINGS = Dataset(
     name="fund_holdings",
+    title="Funds' bond holdings",
     comment="The price that each fund put on each corporate bond that it held. Their medians go to bond_months",
     key=("fund_id", "date", "bond_id"),
     columns=(
@@ -173,6 +178,7 @@ FUND_HOLDINGS = Dataset(
 )
 FUND_SHARES = Dataset(
     name="fund_shares",
+    title="Funds' shareholdings",
     comment="Identifiers that funds give for the shares that they hold, by which bonds find a firm's ticker",
     key=("cusip", "ticker"),
     columns=(
@@ -184,6 +190,7 @@ FUND_SHARES = Dataset(
 )
 FILERS = Dataset(
     name="filers",
+    title="SEC filers",
     comment="What the SEC says of each firm today. It fills the empty sic and ticker in all of the firm's accounts",
     key=("firm_id",),
     columns=(
@@ -196,6 +203,7 @@ FILERS = Dataset(
 )
 RATINGS = Dataset(
     name="ratings",
+    title="Ratings",
     comment="Rating events of firms and bonds. Each holds until that agency's next",
     key=("rated_id", "level", "agency", "date"),
     columns=(
@@ -212,6 +220,7 @@ RATINGS = Dataset(
 )
 FIRM_LINKS = Dataset(
     name="firm_links",
+    title="Firms' identifiers",
     comment="Other identifiers of a firm, by which bonds, quotes and ratings find it",
     key=("firm_id", "id_type", "identifier", "link_start"),
     columns=(
@@ -225,6 +234,7 @@ FIRM_LINKS = Dataset(
 )
 SPREAD_DAYS = Dataset(
     name="spread_days",
+    title="Spread quotes",
     comment="Daily spreads of a firm's CDS or bond portfolio",
     key=("firm_id", "date"),
     columns=(
@@ -241,6 +251,7 @@ SPREAD_DAYS = Dataset(
 )
 FUNDAMENTALS = Dataset(
     name="fundamentals",
+    title="Accounts",
     comment="Accounts by firm and fiscal quarter",
     key=("firm_id", "date"),
     columns=(
@@ -297,6 +308,7 @@ FUNDAMENTALS = Dataset(
 )
 EQUITY_DAYS = Dataset(
     name="equity_days",
+    title="Daily equity",
     comment="Daily returns and market equity by firm: loaded as such, or from security_days or price_days",
     key=("firm_id", "date"),
     columns=(FIRM, DAY, RETURN, MARKET_EQUITY),
@@ -304,6 +316,7 @@ EQUITY_DAYS = Dataset(
 )
 PRICE_DAYS = Dataset(
     name="price_days",
+    title="Daily share prices",
     comment="Daily share prices by ticker. With share_counts they give equity_days",
     key=("ticker", "date"),
     columns=(
@@ -318,6 +331,7 @@ PRICE_DAYS = Dataset(
 )
 SECURITY_DAYS = Dataset(
     name="security_days",
+    title="CRSP securities",
     comment="Daily returns and market value by CRSP security",
     key=("permno", "date"),
     columns=(PERMNO, DAY, PERMCO, RETURN, replace(MARKET_EQUITY, comment="Market value of this class of shares")),
@@ -325,6 +339,7 @@ SECURITY_DAYS = Dataset(
 )
 SECURITY_LINKS = Dataset(
     name="security_links",
+    title="CRSP-Compustat links",
     comment="Which firm a CRSP security belongs to, and when",
     key=("permno", "firm_id", "link_start"),
     columns=(
@@ -339,6 +354,7 @@ SECURITY_LINKS = Dataset(
 )
 FACTORS = Dataset(
     name="factors",
+    title="Stock factors",
     comment="The three Fama-French factors, momentum and the bill rate, by day",
     key=("date",),
     columns=(
@@ -352,6 +368,7 @@ FACTORS = Dataset(
 )
 YIELD_CURVE = Dataset(
     name="yield_curve",
+    title="Treasury curve",
     comment="The Treasury zero curve by day, as Svensson parameters or as yields",
     key=("date",),
     columns=(
@@ -365,6 +382,7 @@ YIELD_CURVE = Dataset(
 )
 MACRO = Dataset(
     name="macro",
+    title="Macroeconomic series",
     comment="Macroeconomic series, in their publishers' units",
     key=("source", "series", "frequency", "date"),
     columns=(
@@ -378,6 +396,7 @@ MACRO = Dataset(
 )
 DEFAULT_RATES = Dataset(
     name="default_rates",
+    title="Default rates",
     comment="Default and recovery rates by year and rating",
     key=("year", "rating"),
     columns=(
@@ -390,6 +409,7 @@ DEFAULT_RATES = Dataset(
 )
 INDUSTRY_RANGES = Dataset(
     name="industry_ranges",
+    title="Industry definitions",
     comment="French's industries as ranges of SIC codes",
     key=("scheme", "sic_from", "sic_to"),
     columns=(

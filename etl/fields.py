@@ -52,6 +52,8 @@ class Field(Column):
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Dataset(Table):
     columns: tuple[Field, ...]
+    # What the report calls it.
+    title: str
     # Daily tables are too large to copy at each publication, and stay in the store alone.
     published: bool = True
     # --replace retires only rows that share these columns with a delivered row.

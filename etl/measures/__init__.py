@@ -44,6 +44,7 @@ _TREASURY = _if_any("treasury_months", "curve_date", *_CURVE)
 STEPS = (
     Estimator(
         name="treasury-curve",
+        title="Treasury curve",
         summary="Zero yields, level, slope and curvature, from the yield curve or from Treasury series",
         method_version=2,
         settings=settings.CurveSettings,
@@ -59,6 +60,7 @@ STEPS = (
     ),
     Estimator(
         name="share-counts",
+        title="Share counts",
         summary="Filed shares on the basis of each ticker's prices, which together give market equity",
         method_version=1,
         settings=settings.AccountSettings,
@@ -72,6 +74,7 @@ STEPS = (
     ),
     Estimator(
         name="equity-volatility",
+        title="Equity volatility",
         summary="Month-end equity, and total, aggregate and idiosyncratic volatility",
         method_version=3,
         settings=settings.VolatilitySettings,
@@ -82,6 +85,7 @@ STEPS = (
     ),
     Estimator(
         name="default-distance",
+        title="Distance to default",
         summary="Merton's distance to default",
         method_version=3,
         settings=settings.DistanceSettings,
@@ -92,6 +96,7 @@ STEPS = (
     ),
     Estimator(
         name="bond-spreads",
+        title="Bonds' spreads",
         summary="Each bond's firm, terms, rating, yield, duration and spread",
         method_version=3,
         settings=settings.BondSettings,
@@ -112,6 +117,7 @@ STEPS = (
     ),
     Estimator(
         name="firm-measures",
+        title="Firms' measures",
         summary="Leverage, EDF, spread, rating and industry by firm, for months and quarters",
         method_version=5,
         settings=settings.FirmSettings,

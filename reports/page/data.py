@@ -9,9 +9,8 @@ from models.calendars.series import on_calendar, period_label
 from reports.page.content import Chart, Holdings
 from reports.page.figures import Layer
 from reports.page.results import Gallery, Image
-from reports.page.sections import SECTIONS
 from reports.page.tables import Table, table_of
-from reports.page.words import DATASETS, capitalised, words
+from reports.page.words import capitalised, words
 from reports.text import counted, first_two, listed
 
 _FIRMS = Chart(
@@ -45,14 +44,6 @@ _LINKS = {
     "ticker": "Ticker",
     "name": "Issuer's name",
 }
-_STEPS = {
-    "treasury-curve": "Treasury curve",
-    "share-counts": "Share counts",
-    "equity-volatility": "Equity volatility",
-    "default-distance": "Distance to default",
-    "bond-spreads": "Bonds' spreads",
-    "firm-measures": "Firms' measures",
-}
 _SOURCES = {"fed-ebp": "the Fed", "fred": "FRED", "fred-md": "FRED-MD", "fred-qd": "FRED-QD", "nipa": "NIPA"}
 _SHOWN_ISSUERS, _SHOWN_DROPS = 5, 10
 
@@ -71,16 +62,11 @@ class DataPage(NamedTuple):
 
 def data_page(holdings: Holdings, gallery: Gallery) -> DataPage:
     simulated, datasets = bool(holdings.datasets["simulated"].any()), holdings.datasets
-    names = [
-        DATASETS.get(name, words(name))
-        + f" from {_SOURCES.get(part, part)}" * (part not in (None, "simulated"))
-        + " (simulated)" * is_simulated
-        for name, part, is_simulated in datasets.select("dataset", "part", "simulated").rows()
-    ]
+    names = [_dataset_name(*row) for row in datasets.select("title", "part", "simulated").rows()]
     loaded = datasets.with_columns(
         pl.col("first", "last").dt.strftime("%Y-%m"),
         name=pl.Series(names, dtype=pl.String),
-        files=pl.Series([first_two(own or ()) for own in datasets["files"].to_list()], dtype=pl.String),
+        files=pl.Series([first_two(files or ()) for files in datasets["files"].to_list()], dtype=pl.String),
     )
     charts = [
         gallery.image("data", chart, [Layer("", rows)], "Loaded and derived values together.", simulated)
@@ -99,8 +85,13 @@ def data_page(holdings: Holdings, gallery: Gallery) -> DataPage:
     )
 
 
+def _dataset_name(title: str, source: str | None, is_simulated: bool) -> str:
+    name = title if source in (None, "simulated") else f"{title} from {_SOURCES.get(source, source)}"
+    return f"{name} (simulated)" if is_simulated else name
+
+
 def _in_words(text: str) -> str:
-    return capitalised(re.sub(r"\b[a-z]+(_[a-z]+)+\b|\bedf\b", lambda own: words(own[0]), text))
+    return capitalised(re.sub(r"\b[a-z]+(_[a-z]+)+\b|\bedf\b", lambda code: words(code[0]), text))
 
 
 def _coverage(firms: pl.DataFrame) -> list[str]:
@@ -114,56 +105,51 @@ def _coverage(firms: pl.DataFrame) -> list[str]:
     first, last = quoted["period"][0], quoted["period"][-1]
     span = f"in {first}" if quoted.height == 1 else f"from {first} to {last}"
     missing = on_calendar(quoted, "quarterly").height - quoted.height
-    but = f", except in {counted(missing, 'quarter')} without any" * bool(missing)
+    but = f", except in {counted(missing, 'quarter')} without any" if missing else ""
     sentences = [f"{count} had a spread {span}{but}."]
     for name in ("leverage", "edf", "rating"):
-        if (own := firms.filter(pl.col(name) > 0)).is_empty():
+        if (covered := firms.filter(pl.col(name) > 0)).is_empty():
             sentences.append(f"No firm has a {words(name)}.")
-        elif own["date"][-1] < quoted["date"][-1]:
-            sentences.append(f"No firm has a {words(name)} at the end of any quarter after {own['period'][-1]}.")
+        elif covered["date"][-1] < quoted["date"][-1]:
+            sentences.append(f"No firm has a {words(name)} at the end of any quarter after {covered['period'][-1]}.")
     return sentences
 
 
 def _linking(holdings: Holdings) -> tuple[str, list[Table]]:
     links, unlinked = holdings.links, holdings.unlinked
-    source = pl.col("dataset").replace(DATASETS)
     tables = []
     if links.height:
-        rows = links.with_columns(source, pl.col("link").replace(_LINKS))
+        rows = links.with_columns(pl.col("link").replace(_LINKS))
         tables.append(
-            table_of(
-                "How issuers found their firms", rows, {"dataset": "Data", "link": "Matched by", "n_names": "Firms"}
-            )
+            table_of("How issuers found their firms", rows, {"title": "Data", "link": "Matched by", "n_names": "Firms"})
         )
     if unlinked.is_empty():
-        return "No issuer is left without a firm." * (holdings.is_linked and holdings.is_derived), tables
-    counts = [
-        f"{count:,} in the {name.lower()}"
-        for name, count in unlinked.select(source).to_series().value_counts(sort=True).rows()
-    ]
-    rows = unlinked.head(_SHOWN_ISSUERS).with_columns(source, pl.col("first_date", "last_date").dt.strftime("%Y-%m"))
-    headings = {"name": "Issuer", "dataset": "Data", "first_date": "From", "last_date": "To"}
+        is_known = holdings.is_linked and holdings.is_derived
+        return "No issuer is left without a firm." if is_known else "", tables
+    counts = [f"{count:,} in the {name.lower()}" for name, count in unlinked["title"].value_counts(sort=True).rows()]
+    rows = unlinked.head(_SHOWN_ISSUERS).with_columns(pl.col("first_date", "last_date").dt.strftime("%Y-%m"))
+    headings = {"name": "Issuer", "title": "Data", "first_date": "From", "last_date": "To"}
     text = f"Some issuers match no firm with accounts, so their default risk is unknown: {listed(counts)}."
     return text, [*tables, table_of("The largest issuers without a firm", rows, headings)]
 
 
 def _dropped(dropped: pl.DataFrame) -> tuple[Table | None, Table | None]:
-    def step(stage: str, name: str, spec: str | None) -> str:
+    def step(stage: str, title: str, spec: str | None) -> str:
         if stage == "load":
-            return f"Loading: {DATASETS.get(name, name)}"
-        return _STEPS.get(name) or f"{SECTIONS[name].title} ({spec})"
+            return f"Loading: {title}"
+        return f"{title} ({spec})" if spec else title
 
     def reason(stage: str, text: str) -> str:
-        """A load's reason quotes the file's own headings."""
+        """A load's reason may quote the file's headings, so its codes are not put into words."""
         return capitalised(text) if stage == "load" else _in_words(text)
 
     rows = dropped.sort("n_rows", descending=True, maintain_order=True)
     rows = rows.with_columns(
-        step=pl.Series([step(*own) for own in rows.select("stage", "name", "spec").rows()], dtype=pl.String),
-        reason=pl.Series([reason(*own) for own in rows.select("stage", "reason").rows()], dtype=pl.String),
+        step=pl.Series([step(*row) for row in rows.select("stage", "title", "spec").rows()], dtype=pl.String),
+        reason=pl.Series([reason(*row) for row in rows.select("stage", "reason").rows()], dtype=pl.String),
     )
     headings = {"step": "Step", "reason": "What was left out", "n_rows": "Rows"}
     first, rest = (
-        table_of("", own, headings) if own.height else None for own in (rows[:_SHOWN_DROPS], rows[_SHOWN_DROPS:])
+        table_of("", part, headings) if part.height else None for part in (rows[:_SHOWN_DROPS], rows[_SHOWN_DROPS:])
     )
     return first, rest

@@ -29,28 +29,6 @@ STATUSES = {
     "newey_west_instead": ("other errors used", "its standard errors are not of the form that was asked for"),
     "absorbed": ("absorbed", "other terms of the regression absorb it"),
 }
-DATASETS = {
-    "firm_quarters": "Firm panel by quarter",
-    "firm_months": "Firm panel by month",
-    "bond_months": "Bond prices",
-    "bonds": "Bond terms",
-    "fund_holdings": "Funds' bond holdings",
-    "fund_shares": "Funds' shareholdings",
-    "filers": "SEC filers",
-    "ratings": "Ratings",
-    "firm_links": "Firms' identifiers",
-    "spread_days": "Spread quotes",
-    "fundamentals": "Accounts",
-    "equity_days": "Daily equity",
-    "price_days": "Daily share prices",
-    "security_days": "CRSP securities",
-    "security_links": "CRSP-Compustat links",
-    "factors": "Stock factors",
-    "yield_curve": "Treasury curve",
-    "macro": "Macroeconomic series",
-    "default_rates": "Default rates",
-    "industry_ranges": "Industry definitions",
-}
 # Any other code reads well enough without its underscores.
 _LABELS = {
     "mu": "bankruptcy cost μ",

@@ -7,11 +7,12 @@ from etl.fields import Dataset
 from etl.measures import STEPS
 from models.declarations.proxies import is_proxy
 from reports.page import Holdings
-from warehouse.catalog import RUNNABLE, UNLOAD, UNLOAD_OF
+from warehouse.catalog import RUNNABLE, UNLOAD, UNLOAD_OF, find_estimator
 from warehouse.storage.database import Database
 
 # A folder says nothing to a reader elsewhere, and may say too much about this machine.
 FOLDERS = r"^.*[/\\]"
+_TITLES = {dataset.name: dataset.title for dataset in DATASETS}
 # The loads that stand. Files of the others no longer say where the rows are from.
 _STANDING = f"""(FROM loads WHERE kind <> '{UNLOAD}'
     AND '{UNLOAD_OF}' || load_id NOT IN (SELECT file FROM load_files))"""
@@ -54,10 +55,15 @@ _DROPPED = f"""
 
 def holdings_of(database: Database, states: pl.DataFrame) -> Holdings:
     """`states` has the rows of `status`."""
-    steps = [own.name for own in STEPS]
+    steps = [step.name for step in STEPS]
     notes = database.frame("SELECT notes FROM runs WHERE is_current AND estimator IN ? ORDER BY run_id", steps)["notes"]
+    unlinked = database.frame(
+        """SELECT dataset, coalesce(name, id) AS name, min(first_date) AS first_date, max(last_date) AS last_date
+        FROM unlinked GROUP BY 1, 2 ORDER BY min(position)"""
+    )
+    title = pl.col("dataset").replace(_TITLES)
     return Holdings(
-        datasets=pl.concat(_loaded(database, dataset) for dataset in DATASETS),
+        datasets=pl.concat(_loaded(database, dataset) for dataset in DATASETS).with_columns(title=title),
         firms=database.frame(
             """SELECT date, count(spread) AS spread, count(leverage) AS leverage, count(edf) AS edf,
                 count(rating) AS rating FROM firm_quarters GROUP BY date ORDER BY date"""
@@ -67,18 +73,26 @@ def holdings_of(database: Database, states: pl.DataFrame) -> Holdings:
                 count(firm_id) FILTER (firm_id NOT IN (SELECT id FROM unlinked WHERE id IS NOT NULL)) AS firm
             FROM bond_months GROUP BY date ORDER BY date"""
         ),
-        links=database.frame(_LINKS),
-        unlinked=database.frame(
-            """SELECT dataset, coalesce(name, id) AS name, min(first_date) AS first_date, max(last_date) AS last_date
-            FROM unlinked GROUP BY 1, 2 ORDER BY min(position)"""
-        ),
-        dropped=database.frame(_DROPPED, [own.name for own in RUNNABLE]),
+        links=database.frame(_LINKS).with_columns(title=title),
+        unlinked=unlinked.with_columns(title=title),
+        dropped=_dropped(database),
         is_linked=database.value("SELECT count(*) > 0 FROM runs WHERE is_current AND estimator = 'firm-measures'"),
         is_derived=bool((states.filter(pl.col("name").is_in(steps))["state"] == "fresh").all()),
         proxies=list(
             dict.fromkeys(line for text in notes.drop_nulls() for line in text.splitlines() if is_proxy(line))
         ),
     )
+
+
+def _dropped(database: Database) -> pl.DataFrame:
+    """The rows that loads and runs left out, by reason. A step that derives measures shows no specification."""
+    rows = database.frame(_DROPPED, [estimator.name for estimator in RUNNABLE])
+    titles = [
+        _TITLES[name] if stage == "load" else find_estimator(name).title or name
+        for stage, name in rows.select("stage", "name").rows()
+    ]
+    is_step = pl.col("name").is_in([step.name for step in STEPS])
+    return rows.with_columns(title=pl.Series(titles, dtype=pl.String), spec=pl.when(~is_step).then("spec"))
 
 
 def _loaded(database: Database, dataset: Dataset) -> pl.DataFrame:
