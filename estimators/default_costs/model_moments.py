@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-import numba
 import numpy as np
 
 from estimators.default_costs.settings import MomentLimits
@@ -13,6 +12,7 @@ from estimators.economies.glover_economy import Economy
 from estimators.economies.glover_firms import firms_of, generator_of, physical_growth
 from models.capital_structure import CapitalStructure, solve_capital_structure
 from models.capital_structure.paths import ALIVE, policies_of, trace
+from models.execution.compiling import compiled_with
 from models.execution.work import unit_generator
 from models.numerics.arrays import Array, Integers
 from models.numerics.markov import simulate_states
@@ -46,7 +46,7 @@ class Simulator:
             )
             growth = drift[firm][states] + volatility[firm][states] * shocks
             lives = trace(policies, row, np.ascontiguousarray(states), growth, 1.0)
-            found[firm] = _path_moments(lives, np.array(lengths[firm], np.int64), *map(float, caps), *forms)
+            found[firm] = _path_moments(lives, np.array(lengths[firm], np.int64), *map(float, caps), *forms)  # type: ignore[call-arg, arg-type]
         return found
 
 
@@ -58,7 +58,7 @@ def _draws(economy: Economy, paths: int, seed: int, quarters: int) -> tuple[Inte
     return states, np.vstack([half, -half])[:paths].copy()
 
 
-@numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@compiled_with(nogil=True)
 def _path_moments(
     lives: Array,
     lengths: Integers,
@@ -107,7 +107,7 @@ def _path_moments(
     return out
 
 
-@numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@compiled_with(nogil=True)
 def _variance(logs: Array, quarters: int, mean: float, cap: float) -> float:
     """Of growth over so many quarters, around that of the mean quarter."""
     total = 0.0

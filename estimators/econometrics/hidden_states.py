@@ -7,10 +7,10 @@ Errors are taken as independent, so that the states must account for what the se
 import warnings
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from scipy.cluster.vq import kmeans2
 
+from models.execution.compiling import compiled_with
 from models.numerics.arrays import Array, Integers
 
 _PRIOR = 0.1  # of a transition out of each state, spread evenly, so that every state can be reached and left
@@ -78,7 +78,7 @@ def _filled(values: Array, centre: Array | None = None) -> Array:
     return np.where(known, deviations, (np.nan_to_num(deviations).sum(axis=1) / known.sum(axis=1).clip(1))[:, None])
 
 
-@numba.njit(cache=True)  # type: ignore[untyped-decorator]
+@compiled_with()
 def smooth(log_density: Array, transition: Array) -> tuple[Array, float]:
     """The forward and backward pass, from equally likely first states: probabilities and the log likelihood."""
     periods, n = log_density.shape

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from estimators.economies.glover_economy import Economy
 from estimators.economies.glover_firms import generator_of
 from models.capital_structure.paths import NODES, Policies, equity_multiple
+from models.execution.compiling import compiled_with
 from models.execution.work import Outputs, unit_generator
 from models.numerics.arrays import Array, Integers
 from models.numerics.markov import simulate_states
@@ -80,7 +80,7 @@ def _block(panel: Panel, number: int, count: int) -> Outputs:
     return {"moments": np.column_stack(moments), "costs": costs, "histogram": histogram, "ratings": ratings}
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)  # type: ignore[untyped-decorator]
+@compiled_with(nogil=True, fastmath=True)
 def _run(
     policies: Policies,
     types: Types,

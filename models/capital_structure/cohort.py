@@ -7,10 +7,10 @@ at the end of each step stand for continuous ones.
 
 import math
 
-import numba
 import numpy as np
 
 from models.capital_structure.valuation import CapitalStructure
+from models.execution.compiling import compiled_with
 from models.numerics.arrays import Array, Integers
 
 OVERSHOOT = 0.5826  # of a random walk past a boundary, in standard deviations of a step
@@ -32,14 +32,14 @@ def cohort_defaults(
     return np.asarray(_follow(lower, upper, recovered, states, common_growth, own_volatility * math.sqrt(step)))
 
 
-@numba.njit(inline="always")  # type: ignore[untyped-decorator]
+@compiled_with(inline="always")
 def _share(distance: float) -> float:
     """Of a node's mass, spread as a triangle between its neighbours, that lies below this many spacings from it."""
     tail = max(1 - abs(distance), 0.0) ** 2 / 2
     return tail if distance < 0 else 1 - tail
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)  # type: ignore[untyped-decorator]
+@compiled_with(nogil=True, fastmath=True)
 def _follow(lower: Array, upper: Array, recovered: Array, states: Integers, growth: Array, deviation: float) -> Array:
     reach = math.ceil(6 * deviation / _SPACING)
     margin = reach + math.ceil(np.abs(growth).max() / _SPACING) + 3

@@ -7,10 +7,10 @@ by an identical firm with the same cash flow and new debt.
 import math
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from models.capital_structure.valuation import CapitalStructure
+from models.execution.compiling import compiled_with
 from models.numerics.arrays import Array, Integers
 
 NODES = 64
@@ -47,7 +47,7 @@ def policies_of(structure: CapitalStructure) -> Policies:
     return Policies(*(np.array(array, order="C") for array in arrays), firms.taxes.equity_share)  # type: ignore[call-arg, arg-type]
 
 
-@numba.njit(inline="always")  # type: ignore[untyped-decorator]
+@compiled_with(inline="always")
 def equity_multiple(root_equity: Array, firm: int, issued: int, state: int, place: float) -> float:
     """Equity over cash flow. `place` runs from 0 at the default boundary to 1 at the restructuring one."""
     position = place * (NODES - 1)
@@ -56,7 +56,7 @@ def equity_multiple(root_equity: Array, firm: int, issued: int, state: int, plac
     return float((below + (position - node) * (above - below)) ** 2)
 
 
-@numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@compiled_with(nogil=True)
 def trace(policies: Policies, firm: int, states: Integers, log_growth: Array, step: float) -> Array:
     """FIELDS × path × date for one firm, given each path's states and the log growth of cash flow between dates."""
     lower, upper, root_equity, par, coupon, relevered, unlevered, _, risk_free, share = policies
