@@ -1,8 +1,8 @@
 """Compile kernels, which are loops over arrays, with numba, and keep the machine code on disk.
 
 numba builds into a kernel every function that it calls and every constant that it reads, but compiles it again only
-when the file that defines the kernel changes. Here the cache is also keyed by all that the kernel uses, from whatever file.
-No other module imports numba, so that no kernel is cached without this key.
+when the file that defines the kernel changes. Here the cache is also keyed by all that the kernel uses, from
+whatever file. No other module imports numba, so that no kernel is cached without this key.
 """
 
 import hashlib
