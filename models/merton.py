@@ -106,8 +106,8 @@ def _windows(
             continue
         log_debt = log_points[start:stop].copy() if len(points) else np.empty(stop - start)
         # Accounts may be dated after the window's last trading day.
-        own = max(min(debt_first[w], last[w]) - start, 0) if len(points) else 0
-        log_debt[own:] = math.log(default_point[w])
+        latest_debt_from = max(min(debt_first[w], last[w]) - start, 0) if len(points) else 0
+        log_debt[latest_debt_from:] = math.log(default_point[w])
         # With the default point discounted, the rate drops out of the formula.
         shift = math.log(today / path[last[w]]) + rate[w]
         guess = max(weight * equity_sigma, MIN_VOLATILITY) if math.isfinite(equity_sigma) else math.nan
@@ -177,9 +177,9 @@ def _cells(place: Array) -> tuple[np.ndarray, Array]:
     bottom, top = -_NODES * _NO_EQUITY, _NODES * _NO_DEBT
     cells = np.empty(len(place), np.uint32)
     for i in range(len(place)):
-        own = place[i] if place[i] > bottom else bottom - 1
-        own = own if own < top else top
-        cells[i], place[i] = np.int32(np.floor(own) - bottom + 1), own - np.floor(own)
+        clipped = place[i] if place[i] > bottom else bottom - 1
+        clipped = clipped if clipped < top else top
+        cells[i], place[i] = np.int32(np.floor(clipped) - bottom + 1), clipped - np.floor(clipped)
     low, high = cells[0], cells[0]
     for i in range(len(cells)):
         low, high = min(low, cells[i]), max(high, cells[i])

@@ -31,19 +31,24 @@ def estimate_volatility(
     economy, path, liquid = fit.economy, fit.chain.path, _frictionless(sample, fit, settings)
     number = np.argsort(np.argsort(economy.common_volatility)) + 1
     indicators = [
-        indicators_of(sample, fit, own, liquid.grades[k] if liquid else None) for k, own in enumerate(fit.grades)
+        indicators_of(sample, fit, grade_fit, liquid.grades[k] if liquid else None)
+        for k, grade_fit in enumerate(fit.grades)
     ]
-    summaries = pl.concat(summary_of(own, rows, settings) for own, rows in zip(fit.grades, indicators, strict=True))
+    summaries = pl.concat(
+        summary_of(grade_fit, rows, settings) for grade_fit, rows in zip(fit.grades, indicators, strict=True)
+    )
     flaws = doubts_of(fit, settings.states) | _spread_doubts(summaries, liquid, settings)
     if (status := status_of(flaws)) in ("not_converged", "empty_state"):
         summaries = summaries.with_columns(status=pl.lit(status))
-    own_volatility = {own.grade.name: np.exp(own.unlevered[np.arange(len(path)), path, 0]) for own in fit.grades}
+    grade_volatility = {
+        grade_fit.grade.name: np.exp(grade_fit.unlevered[np.arange(len(path)), path, 0]) for grade_fit in fit.grades
+    }
     months = sample.months.with_columns(
         state=number[path],
         probability=fit.chain.probability[np.arange(len(path)), path],
         aggregate_volatility=economy.common_volatility[path],
         status=pl.lit(status),
-        **(dict.fromkeys(GRADES) | own_volatility),
+        **(dict.fromkeys(GRADES) | grade_volatility),
     )
     seen = pl.when(pl.Series(sample.seen))
     months = months.with_columns(
@@ -60,10 +65,10 @@ def estimate_volatility(
     }
     frames = {
         tables.MONTHS: months,
-        tables.STATES: pl.concat(_states(fit, own).with_columns(state=number) for own in fit.grades),
+        tables.STATES: pl.concat(_states(fit, grade_fit).with_columns(state=number) for grade_fit in fit.grades),
         tables.GENERATOR: pl.DataFrame(switching),
         tables.GRADES: summaries,
-        tables.DEFAULT_RATES: pl.concat(default_term_structure(fit, own) for own in fit.grades),
+        tables.DEFAULT_RATES: pl.concat(default_term_structure(fit, grade_fit) for grade_fit in fit.grades),
         tables.INDICATORS: pl.concat(indicators),
         tables.CONVERGENCE: pl.DataFrame(fit.rounds, tables.CONVERGENCE.schema, orient="row"),
         tables.SETTINGS: settings.as_rows(),
@@ -104,12 +109,12 @@ def status_of(flaws: Collection[str]) -> str:
 def doubts_of(fit: Fit, states: int) -> dict[str, str]:
     """Each status that applies, the gravest first, with its note."""
     limits = [
-        f"the {own.grade.name} grade's drift is at the most that least_payout allows, and its eight-year default "
-        f"rate is {own.default_8y:.1%}"
-        for own in fit.grades
-        if own.is_at_limit
+        f"the {grade_fit.grade.name} grade's drift is at the most that least_payout allows, and its eight-year default "
+        f"rate is {grade_fit.default_8y:.1%}"
+        for grade_fit in fit.grades
+        if grade_fit.is_at_limit
     ]
-    if any((own.curves.issuer.recovery > 1).any() for own in fit.grades):
+    if any((grade_fit.curves.issuer.recovery > 1).any() for grade_fit in fit.grades):
         limits.append("the recovery rate implies that creditors get more than the firm's unlevered value in some state")
     if (fit.economy.output_volatility == LEAST_OUTPUT_VOLATILITY).any():
         limits.append("output's volatility is at its floor in some state")
@@ -151,15 +156,15 @@ def _conditions(
     return Conditions(*found), notes
 
 
-def _states(fit: Fit, own: GradeFit) -> pl.DataFrame:
-    issuer = own.curves.issuer
+def _states(fit: Fit, grade_fit: GradeFit) -> pl.DataFrame:
+    issuer = grade_fit.curves.issuer
     names = ("aggregate_volatility", "idiosyncratic_volatility", "risk_free", "risk_price")
     return pl.DataFrame({name: getattr(issuer, name) for name in names}).with_columns(
-        grade=pl.lit(own.grade.name),
-        n_months=np.bincount(fit.chain.path[own.grade.present], minlength=issuer.states),
+        grade=pl.lit(grade_fit.grade.name),
+        n_months=np.bincount(fit.chain.path[grade_fit.grade.present], minlength=issuer.states),
         recovery_rate=fit.recovery_rate,
         recovery_share=issuer.recovery,
-        default_value=own.curves.solution.default_value,
+        default_value=grade_fit.curves.solution.default_value,
         output_growth=fit.economy.output_growth,
         output_volatility=fit.economy.output_volatility,
     )

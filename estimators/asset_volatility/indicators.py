@@ -15,14 +15,14 @@ from models.numerics.arrays import Array
 _YEARS = range(1, 11)
 
 
-def indicators_of(sample: Sample, fit: Fit, own: GradeFit, frictionless: GradeFit | None) -> pl.DataFrame:
+def indicators_of(sample: Sample, fit: Fit, grade_fit: GradeFit, frictionless: GradeFit | None) -> pl.DataFrame:
     """`frictionless` prices the CDS among the observed spreads."""
-    grade, path, generator = own.grade, fit.chain.path, fit.economy.generator
-    by_leverage = own.curves.indicators(own.x, generator)
+    grade, path, generator = grade_fit.grade, fit.chain.path, fit.economy.generator
+    by_leverage = grade_fit.curves.indicators(grade_fit.x, generator)
     for years in (1, HORIZON):
-        by_leverage[f"default_{years}y"] = default_probability(own.curves.solution, generator, years, own.x)
+        by_leverage[f"default_{years}y"] = default_probability(grade_fit.curves.solution, generator, years, grade_fit.x)
     means = {name: grade.mean(table, path) for name, table in by_leverage.items()}
-    aggregate, idiosyncratic = np.exp(own.unlevered[np.arange(len(path)), path]).T
+    aggregate, idiosyncratic = np.exp(grade_fit.unlevered[np.arange(len(path)), path]).T
     (of_bonds, of_cds), spread = grade.spread_weights, by_leverage["spread"][path]
     cds = frictionless.curves.indicators(frictionless.x)["spread"][path] if frictionless and grade.has_cds else np.nan
     return sample.months.with_columns(
@@ -38,37 +38,41 @@ def indicators_of(sample: Sample, fit: Fit, own: GradeFit, frictionless: GradeFi
     ).filter(pl.col("n_firms") > 0)
 
 
-def default_term_structure(fit: Fit, own: GradeFit) -> pl.DataFrame:
-    chances = (default_probability(own.curves.solution, fit.economy.generator, years, own.x) for years in _YEARS)
-    rates = [float(np.nanmean(own.grade.mean(chance, fit.chain.path))) for chance in chances]
+def default_term_structure(fit: Fit, grade_fit: GradeFit) -> pl.DataFrame:
+    chances = (
+        default_probability(grade_fit.curves.solution, fit.economy.generator, years, grade_fit.x) for years in _YEARS
+    )
+    rates = [float(np.nanmean(grade_fit.grade.mean(chance, fit.chain.path))) for chance in chances]
     survival = 1 - rates[_YEARS.index(HORIZON)]
-    return pl.DataFrame({"grade": own.grade.name, "years": _YEARS, "default_rate": rates}).with_columns(
+    return pl.DataFrame({"grade": grade_fit.grade.name, "years": _YEARS, "default_rate": rates}).with_columns(
         at_constant_hazard=1 - survival ** (pl.col("years") / HORIZON)
     )
 
 
-def summary_of(own: GradeFit, months: pl.DataFrame, settings: AssetVolatilitySettings) -> pl.DataFrame:
+def summary_of(grade_fit: GradeFit, months: pl.DataFrame, settings: AssetVolatilitySettings) -> pl.DataFrame:
     pair = ("observed_spread", "matched_spread")
     spreads = months.filter(pl.col("observed_spread").is_finite())
     years = spreads.group_by(year=pl.col("date").dt.year()).agg(pl.col(pair).mean(), pl.len()).filter(len=12)
     changes = years.sort("year").select(pl.col("year", *pair).diff()).filter(year=1)
     observed, model, frictionless = spreads.select(*pair, "frictionless_spread").to_numpy().T
     varies = len(observed) > 2 and min(np.ptp(observed), np.ptp(model)) > 0
-    judged = _r2(observed, frictionless if own.grade.has_cds else model)
+    judged = _r2(observed, frictionless if grade_fit.grade.has_cds else model)
     is_poor = settings.min_r2 is not None and judged < settings.min_r2
     return months.select(pl.col("default_8y", "equity_premium", "bond_premium").mean()).with_columns(
-        grade=pl.lit(own.grade.name),
-        n_obs=own.grade.rows.height,
-        coupon=own.curves.issuer.coupon,
-        drift=own.curves.issuer.growth,
+        grade=pl.lit(grade_fit.grade.name),
+        n_obs=grade_fit.grade.rows.height,
+        coupon=grade_fit.curves.issuer.coupon,
+        drift=grade_fit.curves.issuer.growth,
         n_spread_months=spreads.height,
         **{name: pl.lit(spreads[name].mean(), pl.Float64) for name in (*pair, "frictionless_spread")},
         correlation=np.corrcoef(observed, model)[0, 1] if varies else np.nan,
         r2_levels=_r2(observed, model),
         r2_changes=_r2(*changes.select(pair).to_numpy().T),
         r2_frictionless=_r2(observed, frictionless),
-        cds_share=pl.lit(own.grade.rows["is_cds"].mean(), pl.Float64),
-        status=pl.lit("poor_fit" if is_poor else status_when(at_bound=own.is_at_limit, no_spread=np.isnan(judged))),
+        cds_share=pl.lit(grade_fit.grade.rows["is_cds"].mean(), pl.Float64),
+        status=pl.lit(
+            "poor_fit" if is_poor else status_when(at_bound=grade_fit.is_at_limit, no_spread=np.isnan(judged))
+        ),
     )
 
 

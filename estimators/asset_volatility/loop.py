@@ -53,7 +53,7 @@ class Fit:
     @property
     def seen_path(self) -> Integers:
         """The states of the months that have data."""
-        return np.asarray(self.chain.path[np.any([own.grade.present for own in self.grades], axis=0)])
+        return np.asarray(self.chain.path[np.any([grade_fit.grade.present for grade_fit in self.grades], axis=0)])
 
 
 def fit_model(
@@ -80,10 +80,10 @@ def fit_model(
         economy = economy_of(settings, volatility[:, :, 0], shares, generator, growth, months / 12)
         economy = replace(economy, is_risk_neutral=risk_neutral)
         grades = [
-            _fit_grade(economy, path, recovery, *own)
-            for own in zip(sample.grades, volatility, terms, starts, strict=True)
+            _fit_grade(economy, path, recovery, *grade_inputs)
+            for grade_inputs in zip(sample.grades, volatility, terms, starts, strict=True)
         ]
-        observed = np.concatenate([own.unlevered for own in grades], axis=2)
+        observed = np.concatenate([grade_fit.unlevered for grade_fit in grades], axis=2)
         found = fit_chain(observed, path, rounds=0 if is_given or cycled else 50)
         moved, gap = int((found.path != path).sum()), max(np.abs(found.means - logs).max(), *(g.gap for g in grades))
         rounds.append((iteration, states, moved, float(gap), found.log_likelihood))
@@ -93,14 +93,14 @@ def fit_model(
         used, path = np.unique(found.path, return_inverse=True)
         chain = fit_chain(observed[:, used], path, rounds=0) if len(used) < states else found
         starts, wanted = (
-            [own.curves.solution.default_value[used] for own in grades],
+            [grade_fit.curves.solution.default_value[used] for grade_fit in grades],
             np.array([g.next_terms for g in grades]),
         )
         if moved:
             cycled, accelerate, logs, terms = path.tobytes() in seen, _Anderson(), chain.means, wanted
             seen.add(path.tobytes())
         else:
-            terms[:, 1] = [own.curves.issuer.growth for own in grades]
+            terms[:, 1] = [grade_fit.curves.issuer.growth for grade_fit in grades]
             scale = np.array([0.1, _DRIFT_SCALE])
             point = accelerate(
                 np.r_[logs.ravel(), (terms * scale).ravel()], np.r_[chain.means.ravel(), (wanted * scale).ravel()]
@@ -131,7 +131,7 @@ def _fit_grade(
     issuer = economy.issuer(volatility, recovery, max(terms[0], 0.01), terms[1])
     curves = Curves(solve_bonds(issuer, recovery_of_par=recovery, start=start, tolerance=settings.tolerance / 100))
     x = curves.at_leverage(np.r_[LEVERAGE, grade.mean_leverage])
-    price, x = curves.own(x[:, -1:], HIGH)[months, 0].mean() / issuer.principal, x[:, :-1]
+    price, x = curves.in_current_state(x[:, -1:], HIGH)[months, 0].mean() / issuer.principal, x[:, :-1]
     unlevered = grade.log_volatility[:, None] - (grade.weights @ np.log(curves.elasticity(x)).T)[:, :, None]
     chance = np.nanmean(grade.mean(default_probability(curves.solution, economy.generator, HORIZON, x, 9), path))
 

@@ -96,7 +96,7 @@ def sample_of(
         )
     months = on_calendar(rows.select(pl.col("date").unique()), "monthly").with_row_index("month")
     rows = rows.join(months, "date").sort("firm_id", "month")
-    grades = [_grade(name, own, months) for name in GRADES if (own := rows.filter(grade=name)).height]
+    grades = [_grade(name, grade_rows, months) for name in GRADES if (grade_rows := rows.filter(grade=name)).height]
     return Sample(months.select("date", period=period), grades, notes, usable.dropped)
 
 

@@ -47,14 +47,16 @@ def simulate(
     dates, panels, truth = period_ends(datetime.date(first_year, 1, 1), months, "monthly"), [], []
     defaults = np.zeros((len(GRADES), months))
     for name, drift, coupon, (rating, scale, at_birth) in zip(GRADES, DRIFTS, coupons, _GRADES, strict=True):
-        own = scale * volatility
-        curves = Curves(solve_bonds(economy.issuer(own, recovery, coupon, drift), recovery_of_par=recovery))
+        grade_volatility = scale * volatility
+        curves = Curves(
+            solve_bonds(economy.issuer(grade_volatility, recovery, coupon, drift), recovery_of_par=recovery)
+        )
         grid = curves.at_leverage(LEVERAGE[::-1])
         tables, chances = curves.indicators(grid), default_probability(curves.solution, generator, HORIZON, grid)
         wanted = ("aggregate_equity_volatility", "idiosyncratic_equity_volatility", "spread")
         x, life, rows = np.full(firms, np.inf), np.zeros(firms, int), np.empty((5, months, firms))
         for t, s in enumerate(path):
-            shocks = own[s, 0] * common[t] + own[s, 1] * rng.standard_normal(firms)
+            shocks = grade_volatility[s, 0] * common[t] + grade_volatility[s, 1] * rng.standard_normal(firms)
             x = x + (curves.issuer.growth - curves.issuer.variance[s] / 2) * step + shocks * np.sqrt(step)
             leverage = np.interp(x, grid[s], LEVERAGE[::-1])
             born = (leverage < 0.05) | (leverage > 0.9)
@@ -81,8 +83,8 @@ def simulate(
                 {
                     "grade": name,
                     "state": range(1, states + 1),
-                    "true_aggregate": own[:, 0],
-                    "true_idiosyncratic": own[:, 1],
+                    "true_aggregate": grade_volatility[:, 0],
+                    "true_idiosyncratic": grade_volatility[:, 1],
                 }
             )
         )

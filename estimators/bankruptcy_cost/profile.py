@@ -78,8 +78,8 @@ class Profile:
     @cached_property
     def sole_firm(self) -> int | None:
         """The firm without which μ is not identified, if there is one."""
-        own = int(np.argmax(self.gradient**2 / room(self.design.leverages())))
-        return own if self.leverages[own] > 1 - 1e-9 else None
+        firm = int(np.argmax(self.gradient**2 / room(self.design.leverages())))
+        return firm if self.leverages[firm] > 1 - 1e-9 else None
 
     @property
     def effective_firms(self) -> float:
@@ -107,7 +107,9 @@ class Profile:
         sizes = np.abs(np.clip(self.unbounded - self.pulls, 0, 1) - self.mu)
         ranked = (np.lexsort((np.abs(self.pulls), size))[-_CANDIDATES:] for size in (sizes, np.abs(coarse - self.x)))
         moves = {}
-        for firm in sorted({int(firm) for own in ranked for firm in own}, key=lambda firm: -abs(self.pulls[firm])):
+        for firm in sorted(
+            {int(firm) for leaders in ranked for firm in leaders}, key=lambda firm: -abs(self.pulls[firm])
+        ):
             series = _squared(self.gram - np.outer(self.gaps[firm], self.gaps[firm]) / spare[firm])
             candidates = _candidates(series)
             moves[firm] = float(candidates[chebyshev.chebval(candidates, series).argmin()] - self.x) / 2

@@ -109,8 +109,8 @@ def _smooth(quarters: Sequence[Quarter], settings: BankruptcyCostSettings) -> No
 def _stacked(quarters: Sequence[Quarter], fit: str, names: pl.Series) -> tuple[Array, Array, Integers]:
     """The quarters' unbounded estimates, each named firm's pull on each, and the quarters' numbers in the calendar."""
     pulls = np.zeros((len(quarters), len(names)))
-    for own, quarter in zip(pulls, quarters, strict=True):
-        own[names.search_sorted(quarter.firms["firm_id"])] = quarter.profiles[fit].pulls
+    for quarter_pulls, quarter in zip(pulls, quarters, strict=True):
+        quarter_pulls[names.search_sorted(quarter.firms["firm_id"])] = quarter.profiles[fit].pulls
     periods = [4 * quarter.row["date"].year + quarter.row["date"].month // 3 for quarter in quarters]
     return np.array([quarter.profiles[fit].unbounded for quarter in quarters]), pulls, np.array(periods)
 

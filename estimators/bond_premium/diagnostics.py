@@ -57,7 +57,9 @@ class Sample:
         squares, rank = _residual_squares(y, [*base, *shares.values()])
         tests: list[tuple[object, ...] | None] = []
         for name in effects:
-            without, fewer = _residual_squares(y, [*base, *(own for other, own in shares.items() if other != name)])
+            without, fewer = _residual_squares(
+                y, [*base, *(columns for other, columns in shares.items() if other != name)]
+            )
             count, freedom = rank - fewer, len(y) - rank
             statistic = (without - squares) / count / squares * freedom if count and freedom and squares else np.nan
             tests.append(
@@ -99,15 +101,15 @@ def outside_checks(months: pl.DataFrame, macro: pl.DataFrame | None) -> dict[str
 
 
 def _wald(name: str, fit: Fit, terms: Sequence[int]) -> tuple[object, ...] | None:
-    if not (own := [place for place, term in enumerate(fit.kept) if term in terms]):
+    if not (tested := [place for place, term in enumerate(fit.kept) if term in terms]):
         return None
     whole = fit.covariance if fit.cautious_covariance is None else fit.cautious_covariance
-    covariance, statistic = whole[np.ix_(own, own)], np.nan
-    if len(own) < fit.freedom < np.inf:
+    covariance, statistic = whole[np.ix_(tested, tested)], np.nan
+    if len(tested) < fit.freedom < np.inf:
         # Hotelling's scaling, since the covariance rests on the clusters alone.
-        wald = float(fit.estimates[own] @ np.linalg.pinv(covariance, 1e-15, hermitian=True) @ fit.estimates[own])
-        statistic = wald / len(own) * (fit.freedom - len(own) + 1) / fit.freedom
-    return _test(name, statistic, len(own), int(min(fit.freedom, fit.n_obs)) - len(own) + 1, fit.status)
+        wald = float(fit.estimates[tested] @ np.linalg.pinv(covariance, 1e-15, hermitian=True) @ fit.estimates[tested])
+        statistic = wald / len(tested) * (fit.freedom - len(tested) + 1) / fit.freedom
+    return _test(name, statistic, len(tested), int(min(fit.freedom, fit.n_obs)) - len(tested) + 1, fit.status)
 
 
 def _test(name: str, statistic: float, count: int, freedom: int, status: str = "ok") -> tuple[object, ...]:

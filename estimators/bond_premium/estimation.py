@@ -98,8 +98,8 @@ def _months(rows: pl.DataFrame, fit: Fit, effects: list[str], settings: BondPrem
     if fit.estimated:
         predicted = pl.lit(np.exp(rows["log_spread"].to_numpy() - fit.residuals + fit.variance / 2))
         calls = (
-            pl.col(term) * own
-            for term, own in zip(fit.terms, fit.spread(fit.estimates, 0), strict=True)
+            pl.col(term) * slope
+            for term, slope in zip(fit.terms, fit.spread(fit.estimates, 0), strict=True)
             if term.startswith("callable")
         )
         adjusted = spread / pl.sum_horizontal(0.0, *calls).exp()

@@ -18,20 +18,22 @@ def recursive_predictions(rows: pl.DataFrame, terms: Sequence[str], effects: Seq
     """
     data = rows.select(pl.col(*terms, "log_spread").cast(pl.Float64)).to_numpy()
     codes = [category_codes(rows[name]) for name in effects] or [np.zeros(rows.height, np.int64)]
-    starts = np.cumsum([0, *(own.max() + 1 for own in codes)])
-    codes, size = [own + start for own, start in zip(codes, starts, strict=False)], int(starts[-1])
+    starts = np.cumsum([0, *(effect_codes.max() + 1 for effect_codes in codes)])
+    codes, size = [effect_codes + start for effect_codes, start in zip(codes, starts, strict=False)], int(starts[-1])
     ends = np.cumsum(rows["date"].rle().struct.field("len").to_numpy(), dtype=np.int64)
     centre = data[: ends[0]].mean(axis=0)
     gram, predicted = np.zeros((size + data.shape[1],) * 2), np.full(len(ends), np.nan)
     for month, (start, end) in enumerate(zip([0, *ends], ends, strict=False)):
-        x, own = data[start:end] - centre, [each[start:end] for each in codes]
-        gram += _products(x, own, size)
+        x, month_codes = data[start:end] - centre, [effect_codes[start:end] for effect_codes in codes]
+        gram += _products(x, month_codes, size)
         if month + 1 < first_month:
             continue
         estimates, rank = _solved(gram)
         if end > rank:
             variance = max(gram[-1, -1] - estimates @ gram[:-1, -1], 0) / (end - rank)
-            fitted = centre[-1] + x[:, :-1] @ estimates[size:] + sum(estimates[each] for each in own)
+            fitted = (
+                centre[-1] + x[:, :-1] @ estimates[size:] + sum(estimates[effect_codes] for effect_codes in month_codes)
+            )
             predicted[month] = np.exp(fitted + variance / 2).mean()
     return predicted
 
@@ -39,7 +41,9 @@ def recursive_predictions(rows: pl.DataFrame, terms: Sequence[str], effects: Seq
 def _products(x: Array, codes: Sequence[Integers], size: int) -> Array:
     """Z′Z, where Z has `size` dummies and then the columns of x."""
     dummies = sum(np.bincount(a * size + b, minlength=size**2) for a in codes for b in codes)
-    crossed = np.column_stack([sum(np.bincount(own, column, size) for own in codes) for column in x.T])
+    crossed = np.column_stack(
+        [sum(np.bincount(effect_codes, column, size) for effect_codes in codes) for column in x.T]
+    )
     return np.block([[np.reshape(dummies, (size, size)), crossed], [crossed.T, x.T @ x]])
 
 

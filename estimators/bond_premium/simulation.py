@@ -79,7 +79,7 @@ def simulate(*, firms: int = 120, months: int = 240, callable_share: float = 0.5
 
     names, rating = np.array([f"SIMB{firm:04}" for firm in range(firms)]), np.take(GRADES, grade)
     aggregate = 0.16 * np.exp(0.15 * risk + 0.25 * stress + shock[:, None] + 0.1 * rng.standard_normal(risk.shape))
-    own = 0.26 * np.exp(0.25 * risk + 0.5 * shock[:, None] + 0.1 * rng.standard_normal(risk.shape))
+    idiosyncratic = 0.26 * np.exp(0.25 * risk + 0.5 * shock[:, None] + 0.1 * rng.standard_normal(risk.shape))
     return SimulatedBonds(
         bond_months=long(
             len(owner),
@@ -100,8 +100,8 @@ def simulate(*, firms: int = 120, months: int = 240, callable_share: float = 0.5
             distance_to_default=distance,
             market_leverage=1 / (1 + np.exp(0.9 - 0.6 * risk - 0.1 * rng.standard_normal(risk.shape))),
             aggregate_volatility=aggregate,
-            idiosyncratic_volatility=own,
-            equity_volatility=np.hypot(aggregate, own),
+            idiosyncratic_volatility=idiosyncratic,
+            equity_volatility=np.hypot(aggregate, idiosyncratic),
             rating=rating,
             industry=np.take(INDUSTRIES, industry),
         ),

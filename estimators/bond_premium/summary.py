@@ -20,8 +20,17 @@ def sample_summary(rows: pl.DataFrame, of_bonds: bool) -> pl.DataFrame:
     if of_bonds:
         columns.append(rows.group_by("date", "firm_id").len()["len"].alias("bonds of a firm in a month"))
     described = (
-        (position, own.name, own.count(), own.mean(), own.std(), own.min(), own.median(), own.max())
-        for position, own in enumerate(columns, 1)
-        if own.count()
+        (
+            position,
+            column.name,
+            column.count(),
+            column.mean(),
+            column.std(),
+            column.min(),
+            column.median(),
+            column.max(),
+        )
+        for position, column in enumerate(columns, 1)
+        if column.count()
     )
     return pl.DataFrame(described, SUMMARY.schema, orient="row")

@@ -97,12 +97,12 @@ def component_tables(
         found = {name: principal_components(series, settings.standardise) for name, series in means.items()}
         if not found.get("log_spread"):
             notes.append(f"Components by {grouping} need two classes over {MIN_MONTHS} months, and were left out.")
-        for variable, own in found.items():
-            for table, frame in _frames(own).items() if own else ():
+        for variable, components in found.items():
+            for table, frame in _frames(components).items() if components else ():
                 parts[table].append(
                     table.conform(frame.with_columns(grouping=pl.lit(grouping), variable=pl.lit(variable)))
                 )
-    frames = {table: pl.concat([pl.DataFrame(schema=table.schema), *own]) for table, own in parts.items()}
+    frames = {table: pl.concat([pl.DataFrame(schema=table.schema), *pieces]) for table, pieces in parts.items()}
     return frames | {tables.CORRELATIONS: _correlations(frames[tables.SCORES])}, notes
 
 
@@ -123,8 +123,12 @@ def _frames(found: Components) -> dict[Table, pl.DataFrame]:
 
 def _correlations(scores: pl.DataFrame) -> pl.DataFrame:
     rows = []
-    for (grouping, component), own in scores.partition_by("grouping", "component", as_dict=True).items():
-        wide = own.filter(pl.col("variable") != "joint").pivot("variable", index="date", values="score").drop_nulls()
+    for (grouping, component), component_scores in scores.partition_by("grouping", "component", as_dict=True).items():
+        wide = (
+            component_scores.filter(pl.col("variable") != "joint")
+            .pivot("variable", index="date", values="score")
+            .drop_nulls()
+        )
         if wide.height < MIN_MONTHS:
             continue
         names, values = wide.columns[1:], wide.drop("date").to_numpy()

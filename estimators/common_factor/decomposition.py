@@ -58,8 +58,8 @@ def decompose(
         data = data.with_columns((pl.col(name) * early).alias(f"early_{name}") for name in _TREASURY)
         treasury += [f"early_{name}" for name in _TREASURY]
     result.description = {"errors": f"Newey-West, {settings.newey_west_lags} lags", "break_period": last_early}
-    for name, own in _MODELS.items():
-        terms = ["constant", *treasury, *own]
+    for name, regressors in _MODELS.items():
+        terms = ["constant", *treasury, *regressors]
         result.fits[name] = series_regression(
             y, data.select(terms).to_numpy(), terms, "newey-west", settings.newey_west_lags
         )
@@ -67,7 +67,9 @@ def decompose(
     if (full := result.fits["full"]).estimated:
         slopes = dict(zip(full.terms, full.spread(full.estimates, 0), strict=True))
         groups = {"treasury": treasury, "leverage": ["leverage"], "volatility": ["volatility"]}
-        sums = {name: pl.sum_horizontal(0.0, *(pl.col(t) * slopes[t] for t in own)) for name, own in groups.items()}
+        sums = {
+            name: pl.sum_horizontal(0.0, *(pl.col(t) * slopes[t] for t in members)) for name, members in groups.items()
+        }
         parts = data.with_columns(fitted=y - full.residuals).drop_nulls("time_effect").with_columns(**sums)
         result.months = parts.with_columns(pl.col(name) - pl.col(name).mean() for name in groups)
     return result

@@ -109,9 +109,9 @@ def _months(
 ) -> pl.DataFrame:
     """The time effect stays out of the predicted spread. With it in, the difference would be only noise."""
 
-    def gap(sample: pl.DataFrame, own: Fit, name: str, less: np.ndarray | float = 0) -> pl.DataFrame:
-        fitted = sample["log_spread"].to_numpy() - own.residuals - less if own.estimated else np.nan
-        gaps = sample.select("date", (pl.col("spread") - np.exp(fitted + own.variance / 2)).alias(name))
+    def gap(sample: pl.DataFrame, regression: Fit, name: str, less: np.ndarray | float = 0) -> pl.DataFrame:
+        fitted = sample["log_spread"].to_numpy() - regression.residuals - less if regression.estimated else np.nan
+        gaps = sample.select("date", (pl.col("spread") - np.exp(fitted + regression.variance / 2)).alias(name))
         return gaps.group_by("date").mean()
 
     curve = pl.DataFrame(schema={"date": pl.Date, **dict.fromkeys(_CURVE, pl.Float64)})

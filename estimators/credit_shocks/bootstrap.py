@@ -52,7 +52,9 @@ def _refitted(
         fitted = np.linalg.solve(triangle, basis.mT @ paths[:, lags:])
         errors = paths[:, lags:] - x @ fitted
         found.append((fitted, errors.mT @ errors / freedom))
-    return np.concatenate([own for own, _ in found]), np.concatenate([own for _, own in found])
+    return np.concatenate([batch_coefficients for batch_coefficients, _ in found]), np.concatenate(
+        [batch_covariances for _, batch_covariances in found]
+    )
 
 
 def responses(coefficients: Array, covariances: Array, horizon: int) -> Array:

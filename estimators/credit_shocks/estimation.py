@@ -74,10 +74,13 @@ def _responses(data: Array, sample: Sample, settings: CreditShockSettings) -> tu
     estimates = of_shock(fit.orth_ma_rep(settings.horizon), shock, by_growth)
     drawn = bootstrap(data, fit.params, fit.resid, settings.draws, settings.seed)
     tails = ((1 - settings.confidence) / 2, (1 + settings.confidence) / 2)
-    bands = [np.quantile(own, tails, axis=0) for own in of_shock(responses(*drawn, settings.horizon), shock, by_growth)]
+    bands = [
+        np.quantile(statistic, tails, axis=0)
+        for statistic in of_shock(responses(*drawn, settings.horizon), shock, by_growth)
+    ]
     labels = ("response", "ci_low", "ci_high", "variance_share", "share_low", "share_high")
     values = (estimates[0], *bands[0], estimates[1], *bands[1])
-    paths = pl.DataFrame({label: own.ravel() for label, own in zip(labels, values, strict=True)})
+    paths = pl.DataFrame({label: column.ravel() for label, column in zip(labels, values, strict=True)})
     quarters = np.repeat(np.arange(settings.horizon + 1), len(names))
     root = float(1 / np.abs(fit.roots).min())
     return paths.with_columns(variable=pl.Series(names * (settings.horizon + 1)), quarter=quarters), root

@@ -41,8 +41,8 @@ def build_sample(macro: pl.DataFrame, results: Mapping[str, pl.DataFrame], setti
         if variable.by_growth and (series.values["value"] <= 0).any():
             raise InputError(f"{series.name} is not always positive, and has no growth. Name it without growth:.")
         value = 100 * pl.col("value").log().diff() if variable.by_growth else pl.col("value")
-        own = on_calendar(series.values, "quarterly").select("date", value.alias(f"x:{name}"))
-        rows, origins = rows.join(own, on="date", how="left", maintain_order="left"), [*origins, series.origin]
+        column = on_calendar(series.values, "quarterly").select("date", value.alias(f"x:{name}"))
+        rows, origins = rows.join(column, on="date", how="left", maintain_order="left"), [*origins, series.origin]
     kept = [name for name, _ in names if name not in absent]
     rows = rows.rename({INDICATOR: f"x:{INDICATOR}"}).with_columns(period=period_label(pl.col("date"), "quarterly"))
     rows = rows.filter(period_between(settings.first_period, settings.last_period)).with_row_index().drop_nulls()
@@ -62,14 +62,16 @@ def _indicator(
     macro: pl.DataFrame, results: Mapping[str, pl.DataFrame], settings: CreditShockSettings
 ) -> tuple[str, pl.DataFrame, str]:
     found = []
-    for own in candidates(settings):
-        if own.table and (values := own.values(results, "quarterly")) is not None:
-            found.append((own.name, values, own.name))
-        elif not own.table and (series := find_series(macro, [own.name], "quarterly", settings.macro_sources)):
-            found.append((own.name, series.values.with_columns(is_weak=False), series.origin))
-    if not (found := [own for own in found if own[1].height]):
+    for candidate in candidates(settings):
+        if candidate.table and (values := candidate.values(results, "quarterly")) is not None:
+            found.append((candidate.name, values, candidate.name))
+        elif not candidate.table and (
+            series := find_series(macro, [candidate.name], "quarterly", settings.macro_sources)
+        ):
+            found.append((candidate.name, series.values.with_columns(is_weak=False), series.origin))
+    if not (found := [option for option in found if option[1].height]):
         raise MissingInput(
             f"credit-shocks needs {settings.indicator or 'a premium'}, quarterly or finer. Estimate it, or for the "
             "Fed's premium run `frictions load fed-ebp`."
         )
-    return max(found, key=lambda own: own[1].height)
+    return max(found, key=lambda option: option[1].height)

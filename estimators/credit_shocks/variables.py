@@ -41,7 +41,7 @@ def inputs(settings: CreditShockSettings) -> tuple[Input, ...]:
     )
     indicators = candidates(settings)
     series = (
-        *(own for name in names for own in variable_named(name).series),
-        *(own.name for own in indicators if not own.table),
+        *(series_name for name in names for series_name in variable_named(name).series),
+        *(indicator.name for indicator in indicators if not indicator.table),
     )
     return Input("macro", ("value",), series=series), *result_inputs(indicators, bool(settings.indicator))

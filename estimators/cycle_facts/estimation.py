@@ -57,11 +57,11 @@ def _cycle(macro: pl.DataFrame | None, settings: CycleSettings) -> tuple[Rows, l
         return [{"variable": "output", "n_obs": sample.height, "status": "too_few_observations"}], [note]
 
     levels = {
-        name: sample.join(own.values, on="date", how="left", maintain_order="left")["value"].to_numpy()
-        for name, own in series.items()
-        if own
+        name: sample.join(loaded.values, on="date", how="left", maintain_order="left")["value"].to_numpy()
+        for name, loaded in series.items()
+        if loaded
     }
-    sources = {name: own.origin for name, own in series.items() if own}
+    sources = {name: loaded.origin for name, loaded in series.items() if loaded}
     statuses = {name: _status(levels.get(name)) for name in series}
     cycles = {name: hp_cycle(np.log(levels[name]), settings.smoothing) for name in series if statuses[name] == "ok"}
     statuses["tfp"] = next((statuses[name] for name in ("output", "capital", "hours") if name not in cycles), "ok")
@@ -75,20 +75,22 @@ def _cycle(macro: pl.DataFrame | None, settings: CycleSettings) -> tuple[Rows, l
     if statuses["output"] != "ok":
         notes.append(f"Output is {statuses['output']} there. Load it again, or set first_period and last_period.")
         return [{"variable": "output", "n_obs": sample.height, "status": statuses["output"]}], notes
-    notes += [f"{PROXY} {_STAND_INS[own.name]}." for own in series.values() if own and own.name in _STAND_INS]
+    notes += [
+        f"{PROXY} {_STAND_INS[loaded.name]}." for loaded in series.values() if loaded and loaded.name in _STAND_INS
+    ]
     if lacking := [f"{name} ({status})" for name, status in statuses.items() if status != "ok"]:
         notes.append(f"No statistics for {', '.join(lacking)}. FRED-QD has every series.")
     rows: Rows = []
     for name, status in statuses.items():
         rows.append({"variable": name, "source": sources.get(name), "status": status})
         if status == "ok":
-            own, has_spread = cycles[name], statuses["spread"] == "ok"
+            detrended, has_spread = cycles[name], statuses["spread"] == "ok"
             rows[-1] |= {
-                "n_obs": len(own),
-                "volatility": float(volatility(own)),
-                "relative_volatility": float(volatility(own) / volatility(cycles["output"])),
-                "output_correlation": float(correlation(own, cycles["output"])),
-                "spread_correlation": float(correlation(own, cycles["spread"])) if has_spread else None,
+                "n_obs": len(detrended),
+                "volatility": float(volatility(detrended)),
+                "relative_volatility": float(volatility(detrended) / volatility(cycles["output"])),
+                "output_correlation": float(correlation(detrended, cycles["output"])),
+                "spread_correlation": float(correlation(detrended, cycles["spread"])) if has_spread else None,
                 "status": status_when(no_spread=not has_spread),
             }
     return rows, notes
@@ -99,7 +101,9 @@ def _series(macro: pl.DataFrame | None, settings: CycleSettings) -> dict[str, Se
     dates = within(output.values, settings)["date"] if output else pl.Series(dtype=pl.Date)
 
     def covering(name: str) -> Series | None:
-        finders = [partial(first_loaded, names=(own,), frequency="quarterly") for own in settings.candidates(name)]
+        finders = [
+            partial(first_loaded, names=(candidate,), frequency="quarterly") for candidate in settings.candidates(name)
+        ]
         return first_covering(macro, dates, finders)
 
     totals = {name: output if name == "output" else covering(name) for name in CANDIDATES}
@@ -107,9 +111,11 @@ def _series(macro: pl.DataFrame | None, settings: CycleSettings) -> dict[str, Se
         if getattr(settings, name) and not totals[name]:
             raise MissingInput(f"{name} is set to {getattr(settings, name)}, which is not loaded by quarter or finer.")
     totals["capital"] = totals["investment"] and capital_stock(totals["investment"], settings.depreciation)
-    each = {name: own and per_head(own, macro, settings.population, "quarterly") for name, own in totals.items()}
+    per_capita = {
+        name: total and per_head(total, macro, settings.population, "quarterly") for name, total in totals.items()
+    }
     spread = partial(difference, names=settings.spread, frequency="quarterly")
-    return each | {"spread": first_covering(macro, dates, [spread])}
+    return per_capita | {"spread": first_covering(macro, dates, [spread])}
 
 
 def _status(levels: Array | None) -> str:
@@ -132,7 +138,8 @@ def _defaults(default_rates: pl.DataFrame | None, settings: CycleSettings) -> tu
             )
         else:
             moments = {
-                name: float(own) for name, own in sample_moments(rates["value"].to_numpy(), LOW_ANNUAL_RATE).items()
+                name: float(moment)
+                for name, moment in sample_moments(rates["value"].to_numpy(), LOW_ANNUAL_RATE).items()
             }
             row |= moments | {"status": status_when(no_variation=not np.isfinite(list(moments.values())).all())}
             notes.append(f"The {grade} default rate has {count} years from {rates['year'][0]} to {rates['year'][-1]}.")

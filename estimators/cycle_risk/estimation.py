@@ -22,11 +22,13 @@ def estimate_cycle_risk(
     settings: CycleRiskSettings, losses: pl.DataFrame | None, fitted_in: pl.DataFrame | None = None
 ) -> Result:
     cycle, notes = cycle_of(settings), []
-    *coefficients, own = *settings.recovery_coefficients, settings.idiosyncratic_volatility
+    *coefficients, idiosyncratic = *settings.recovery_coefficients, settings.idiosyncratic_volatility
     if settings.losses_spec:
         if losses is None:
             raise InputError("losses_spec needs default_losses. Run `frictions estimate default-losses`.")
-        *coefficients, own = map(dict(losses.select("parameter", "estimate").iter_rows()).__getitem__, PARAMETERS)
+        *coefficients, idiosyncratic = map(
+            dict(losses.select("parameter", "estimate").iter_rows()).__getitem__, PARAMETERS
+        )
         if doubts := sorted(set(losses["status"]) - {"ok"}):
             notes.append(f"The default losses that this rests on have the status {' and '.join(doubts)}.")
         if fitted_in is not None and not _is_same_chain(cycle, fitted_in):
@@ -34,7 +36,7 @@ def estimate_cycle_risk(
     unbounded = cycle.recovery_terms @ coefficients
     recovery = unbounded.clip(0, 1)
     if settings.match:
-        share, own = _matched(cycle, *settings.match, own)
+        share, idiosyncratic = _matched(cycle, *settings.match, idiosyncratic)
         recovery[:] = share
     elif (recovery != unbounded).any():
         notes.append(
@@ -43,7 +45,7 @@ def estimate_cycle_risk(
     if settings.constant_recovery:
         recovery[:] = cycle.probability @ recovery
 
-    structure = solve_capital_structure(cycle.firms(recovery, own), hold_limits=True)
+    structure = solve_capital_structure(cycle.firms(recovery, idiosyncratic), hold_limits=True)
     if (status := str(structure.status[0])) in FAILURES:
         raise InputError(f"The firm has no optimal debt: {status}. {FAILURES[status]}")
     if held := at_limits(structure.policy).sum():
@@ -55,7 +57,7 @@ def estimate_cycle_risk(
     beaten = structure.beaten_by_corner[0]
     state = np.arange(1, len(recovery) + 1)
     policies = pl.DataFrame({"initial_state": state, **measures, "status": np.where(beaten, "beaten_by_corner", "ok")})
-    measures |= {"recovery_share": recovery, "idiosyncratic_volatility": np.full(len(state), own)}
+    measures |= {"recovery_share": recovery, "idiosyncratic_volatility": np.full(len(state), idiosyncratic)}
     pairs = {"initial_state": np.repeat(state, len(state)), "state": np.tile(state, len(state))}
     prices = {name: getattr(cycle, name) for name in ("probability", "real_rate", "nominal_rate", "risk_price")}
     chain = {"growth": cycle.chain.growth, "volatility": cycle.chain.volatility}
@@ -72,7 +74,7 @@ def estimate_cycle_risk(
         tables.BOUNDARIES: pl.DataFrame(pairs | {name: values.ravel() for name, values in boundaries.items()}),
         tables.STATES: pl.DataFrame({"state": state, **chain, **prices, "recovery_share": recovery}),
         tables.ASSET_PRICES: pl.DataFrame(list(market.items()), tables.ASSET_PRICES.schema, orient="row"),
-        tables.HISTORY: simulate_history(cycle, structure, own, settings.firms, 12 * settings.years),
+        tables.HISTORY: simulate_history(cycle, structure, idiosyncratic, settings.firms, 12 * settings.years),
     }
     return Result.of(frames, notes)
 
@@ -80,16 +82,16 @@ def estimate_cycle_risk(
 def asset_prices(cycle: Cycle, settings: CycleRiskSettings) -> dict[str, float]:
     """Table I, from instantaneous returns. Empty if the claim's value is infinite."""
     growth, volatility, generator = cycle.chain
-    log_growth, own = growth - volatility**2 / 2, settings.dividend_volatility * volatility
+    log_growth, dividend_volatility = growth - volatility**2 / 2, settings.dividend_volatility * volatility
     mean = cycle.probability @ log_growth
-    dividend_growth = mean + settings.dividend_loading * (log_growth - mean) + own**2 / 2
-    priced = settings.dividend_correlation * own * cycle.risk_price
+    dividend_growth = mean + settings.dividend_loading * (log_growth - mean) + dividend_volatility**2 / 2
+    priced = settings.dividend_correlation * dividend_volatility * cycle.risk_price
     discount = np.diag(cycle.real_rate + priced - dividend_growth) - cycle.risk_neutral_generator
     if long_run_rate(discount) <= 0:
         return {}
-    ratio, ones = np.linalg.solve(discount, np.ones(len(own))), np.ones(len(own))
+    ratio, ones = np.linalg.solve(discount, np.ones(len(dividend_volatility))), np.ones(len(dividend_volatility))
     jumps = ratio / ratio[:, None] - 1
-    premium, risk = excess_return(ones, priced, own, jumps, generator, cycle.risk_neutral_generator)
+    premium, risk = excess_return(ones, priced, dividend_volatility, jumps, generator, cycle.risk_neutral_generator)
     return {
         "equity_premium": _stationary(cycle, premium)[0],
         "risk_free": _stationary(cycle, cycle.real_rate)[0],
@@ -123,9 +125,9 @@ def _measures(cycle: Cycle, structure: CapitalStructure) -> dict[str, Array]:
         cycle.chain.generator,
         cycle.risk_neutral_generator,
     )
-    own = {name: getattr(structure, name)[0] for name in ("coupon", "leverage", "net_tax_benefit")}
-    own |= {"interest_coverage": 1 / own["coupon"], "equity_sharpe": premium / volatility}
-    return own | {name: values[0] for name, values in vars(risk).items()}
+    measures = {name: getattr(structure, name)[0] for name in ("coupon", "leverage", "net_tax_benefit")}
+    measures |= {"interest_coverage": 1 / measures["coupon"], "equity_sharpe": premium / volatility}
+    return measures | {name: values[0] for name, values in vars(risk).items()}
 
 
 def _boundaries(structure: CapitalStructure) -> dict[str, Array]:

@@ -10,13 +10,15 @@ from models.capital_structure.paths import DEFAULTED, RESTRUCTURED, policies_of,
 _BLOCK = 100
 
 
-def simulate_history(cycle: Cycle, structure: CapitalStructure, own: float, firms: int, months: int) -> pl.DataFrame:
+def simulate_history(
+    cycle: Cycle, structure: CapitalStructure, idiosyncratic: float, firms: int, months: int
+) -> pl.DataFrame:
     rng, policies = np.random.default_rng(cycle.settings.seed), policies_of(structure)
     states, common = cycle.simulate(rng, 1, months)
     totals, log_debt, log_value = np.zeros((3, months + 1)), np.full(months + 1, -np.inf), np.full(months + 1, -np.inf)
     for first in range(0, firms, _BLOCK):
         count = min(_BLOCK, firms - first)
-        shocks = own * np.sqrt(MONTH) * rng.standard_normal((count, months)) - own**2 / 2 * MONTH
+        shocks = idiosyncratic * np.sqrt(MONTH) * rng.standard_normal((count, months)) - idiosyncratic**2 / 2 * MONTH
         _, par, equity, _, _, event = trace(policies, 0, np.tile(states, (count, 1)), common + shocks, MONTH)
         totals += np.sum([par / (par + equity), event == DEFAULTED, event == RESTRUCTURED], axis=1)
         # Sizes drift far apart over centuries, so they are summed in logs.

@@ -26,20 +26,22 @@ def estimate_costs(panel: FirmPanel, economy: Economy, settings: DefaultCostSett
         panel.rows.filter(pl.col("firm_id").is_in(list(quarters))).select("firm_id", *SERIES).partition_by("firm_id")
     )
     data = {
-        (firm := own["firm_id"][0]): firm_moments(own.drop("firm_id").to_numpy(), quarters[firm], settings)
-        for own in series
+        (firm := firm_rows["firm_id"][0]): firm_moments(firm_rows.drop("firm_id").to_numpy(), quarters[firm], settings)
+        for firm_rows in series
     }
     fits = (
         map_units("Fitting firms", fit_firms, problem_of(economy, settings), list(data.values()), 100) if data else []
     )
 
-    rows = [_row(firm, own, fit, economy, settings) for (firm, own), fit in zip(data.items(), fits, strict=True)]
+    rows = [
+        _row(firm, observed, fit, economy, settings) for (firm, observed), fit in zip(data.items(), fits, strict=True)
+    ]
     firms = pl.concat([pl.DataFrame(rows, tables.FIRMS.schema), screened.drop_nulls("reason")], how="diagonal_relaxed")
     moments = pl.DataFrame(
         [
             (firm, *values)
-            for (firm, own), fit in zip(data.items(), fits, strict=True)
-            for values in zip(tables.MOMENTS, *(array.tolist() for array in _compared(own, fit)), strict=True)
+            for (firm, observed), fit in zip(data.items(), fits, strict=True)
+            for values in zip(tables.MOMENTS, *(array.tolist() for array in _compared(observed, fit)), strict=True)
         ],
         tables.FIT.schema,
         orient="row",
@@ -55,7 +57,7 @@ def estimate_costs(panel: FirmPanel, economy: Economy, settings: DefaultCostSett
 
 
 def problem_of(economy: Economy, settings: DefaultCostSettings) -> Problem:
-    limits, ranges = (own(**settings.model_dump(include=set(own.model_fields))) for own in (MomentLimits, SearchBox))
+    limits, ranges = (kind(**settings.model_dump(include=set(kind.model_fields))) for kind in (MomentLimits, SearchBox))
     assert isinstance(limits, MomentLimits) and isinstance(ranges, SearchBox)
     used = np.flatnonzero(~np.isin(tables.MOMENTS, settings.ignore_moments))
     simulator, box = Simulator(economy, limits, settings.simulations, settings.seed), Box(economy, ranges)

@@ -54,14 +54,14 @@ def fit_firms(problem: Problem, firms: Sequence[FirmMoments]) -> list[Outputs]:
     moves = problem.box.derivatives(x) @ sensitivity(jacobian, search.whitening)
     # Newey and West's few lags miss the persistence of leverage, which the spread across simulated lives has. The
     # data's own covariance has the noise that the model lacks. Each parameter gets the greater variance.
-    own, simulated = (
+    from_data, simulated = (
         np.einsum("kii->ki", estimate_covariance(moves, c, simulator.paths)) for c in (sampling, across_lives)
     )
     distance = ((search.whitening @ (search.data - model)[:, :, None]) ** 2).sum(axis=(1, 2))
     outputs = {
         "parameters": np.where(structure.solved[:, None], parameters, np.nan),
-        "errors": np.sqrt(np.maximum(own, simulated)),
-        "paper_errors": np.sqrt(own),
+        "errors": np.sqrt(np.maximum(from_data, simulated)),
+        "paper_errors": np.sqrt(from_data),
         "at_bound": np.abs(x) == 1,
         "j_statistic": distance / (1 + 1 / simulator.paths),
         "model": model,

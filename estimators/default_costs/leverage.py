@@ -23,10 +23,11 @@ def with_reported_leverage(rows: pl.DataFrame, derived: pl.DataFrame | None, not
         rows = rows.with_columns(pl.coalesce(name, f"{name}_derived") for name in CLASSES)
         is_usable = pl.col("is_usable").is_not_null()
         is_wanted = pl.col("long_term_debt").is_not_null() & pl.any_horizontal(pl.col(LEVERAGES).is_null())
-        if (own := rows.filter(is_wanted, ~is_usable)).height:
+        if (affected := rows.filter(is_wanted, ~is_usable)).height:
             notes.append(
-                f"{own.height:,} quarters of {own['firm_id'].n_unique():,} firms get no leverage, as in the measures: "
-                "the accounts are in another currency, a zero is their only debt figure, or a stand-in is forbidden."
+                f"{affected.height:,} quarters of {affected['firm_id'].n_unique():,} firms get no leverage, as in "
+                "the measures: the accounts are in another currency, a zero is their only debt figure, or a stand-in "
+                "is forbidden."
             )
     reported = rows.select(pl.when(pl.col(name) >= 0).then(name) for name in DEBT)
     rows = rows.with_columns(reported).with_columns(map(_carried, DEBT))
@@ -40,8 +41,10 @@ def with_reported_leverage(rows: pl.DataFrame, derived: pl.DataFrame | None, not
     }
     stand_ins["debt is long-term debt alone"] = pl.col("short_term_debt").is_null()
     for words, holds in stand_ins.items():
-        if (own := rows.filter(is_computed, holds)).height:
-            notes.append(f"{PROXY} in {own.height:,} quarters of {own['firm_id'].n_unique():,} firms, {words}.")
+        if (affected := rows.filter(is_computed, holds)).height:
+            notes.append(
+                f"{PROXY} in {affected.height:,} quarters of {affected['firm_id'].n_unique():,} firms, {words}."
+            )
     rows = rows.with_columns(
         book_leverage=pl.coalesce("book_leverage", debt / assets),
         market_leverage=pl.coalesce("market_leverage", debt / (debt + equity)),

@@ -31,8 +31,8 @@ def simulate(
     standard deviation of a transitory error in each quarter's reported earnings, as a share of the true ones.
     """
     economy, rng = economy or Economy(), unit_generator(seed, "simulated firms")
-    alpha, payout, beta, own = rng.uniform((0.05, 0.004, 0.5, 0.07), (0.95, 0.015, 2, 0.2), (firms, 4)).T
-    parameters = np.column_stack([alpha, growth_ceiling(economy, beta) - payout, beta, own])
+    alpha, payout, beta, idiosyncratic = rng.uniform((0.05, 0.004, 0.5, 0.07), (0.95, 0.015, 2, 0.2), (firms, 4)).T
+    parameters = np.column_stack([alpha, growth_ceiling(economy, beta) - payout, beta, idiosyncratic])
     structure = solve_capital_structure(firms_of(economy, parameters))
     structure, parameters = structure.take(np.flatnonzero(structure.solved)), parameters[structure.solved]
     policies, volatility = policies_of(structure), structure.firms.volatility

@@ -76,10 +76,14 @@ def _distributions(firms: pl.DataFrame) -> pl.DataFrame:
 def _correlations(firms: pl.DataFrame, moments: pl.DataFrame) -> pl.DataFrame:
     if firms.height < 3:
         return pl.DataFrame(schema=tables.CORRELATIONS.schema)
-    own = (*PARAMETERS, "mean_growth")
-    both = firms.select("firm_id", *own).join(moments.pivot("moment", index="firm_id", values="data"), on="firm_id")
+    estimates = (*PARAMETERS, "mean_growth")
+    both = firms.select("firm_id", *estimates).join(
+        moments.pivot("moment", index="firm_id", values="data"), on="firm_id"
+    )
     pairs = [
-        (name, other, "pearson" if other in own else "spearman") for name in own for other in (*own, *tables.MOMENTS)
+        (name, other, "pearson" if other in estimates else "spearman")
+        for name in estimates
+        for other in (*estimates, *tables.MOMENTS)
     ]
     found = both.select(
         pl.corr(a, b, method="pearson" if method == "pearson" else "spearman").alias(f"{a}:{b}")

@@ -83,7 +83,7 @@ def build_surface(simulator: Simulator, box: Box, nodes: int) -> Surface:
     simulator = replace(simulator, paths=min(simulator.paths, _PATHS))
     blocks = np.array_split(box.parameters(x), -(-nodes // 256))
     moments = np.concatenate(
-        [own["moments"] for own in map_units("Surface of moments", _simulate, simulator, blocks, 1)]
+        [output["moments"] for output in map_units("Surface of moments", _simulate, simulator, blocks, 1)]
     )
     solved = np.isfinite(moments).all(axis=(1, 2))
     if solved.mean() < 0.5:
@@ -99,7 +99,7 @@ def build_surface(simulator: Simulator, box: Box, nodes: int) -> Surface:
 
 def _simulate(simulator: Simulator, blocks: Sequence[Array]) -> list[Outputs]:
     found = (simulator.moments(block, simulator.solve(block), [LENGTHS] * len(block)) for block in blocks)
-    return [{"moments": np.array([own.mean(axis=1) for own in block])} for block in found]
+    return [{"moments": np.array([firm_moments.mean(axis=1) for firm_moments in block])} for block in found]
 
 
 def _powers(degree: int) -> Integers:
@@ -111,6 +111,8 @@ def _basis(x: Array, powers: Integers) -> Array:
     degree = int(powers.max())
     levels = chebyshev.chebvander(x, degree)
     slopes = levels[:, :, :-1] @ chebyshev.chebder(np.eye(degree + 1))
-    (a, b, c, d), (da, db, dc, dd) = ([own[:, i, powers[:, i]] for i in range(4)] for own in (levels, slopes))
+    (a, b, c, d), (da, db, dc, dd) = (
+        [polynomials[:, i, powers[:, i]] for i in range(4)] for polynomials in (levels, slopes)
+    )
     ab, cd = a * b, c * d
     return np.stack([ab * cd, da * b * cd, a * db * cd, ab * dc * d, ab * c * dd], axis=1)

@@ -57,12 +57,12 @@ def estimate_losses(settings: DefaultLossesSettings, rates: pl.DataFrame | None,
         # With as many moments as parameters, a best fit that misses them has a singular Jacobian or lies on a limit.
         if 2 * fit.cost > _MET:
             return np.full(len(moves), np.nan)
-        variances = [np.diag(estimate_covariance(moves, own, settings.histories)) for own in covariances]
+        variances = [np.diag(estimate_covariance(moves, covariance, settings.histories)) for covariance in covariances]
         return np.asarray(np.sqrt(np.nanmax(variances, axis=0)))
 
     # Like the standard errors, identification is judged by the less favourable covariance.
-    whitened = [_whitening(own) @ slopes for own in covariances if np.isfinite(own).all()]
-    _, strengths, directions = min(map(np.linalg.svd, whitened), key=lambda own: own.S[-1])
+    whitened = [_whitening(covariance) @ slopes for covariance in covariances if np.isfinite(covariance).all()]
+    _, strengths, directions = min(map(np.linalg.svd, whitened), key=lambda svd: svd.S[-1])
     mainly = [space.names[k] for k in np.abs(directions).argmax(axis=1)]
     flaws = _doubts(fit, model, space, targets, strengths, mainly[-1], settings)
     columns: dict[Table, dict[str, object]] = {
@@ -104,7 +104,7 @@ def estimate_losses(settings: DefaultLossesSettings, rates: pl.DataFrame | None,
         notes.insert(0, _borrowing(model, estimates))
     if tuple(estimates) in model.beaten:
         notes.append("In some state, issuing and defaulting at once beats the interior optimum used here.")
-    return Result.of({table: pl.DataFrame(own) for table, own in columns.items()}, [*notes, *flaws.values()])
+    return Result.of({table: pl.DataFrame(contents) for table, contents in columns.items()}, [*notes, *flaws.values()])
 
 
 def _whitening(covariance: Array) -> Array:
@@ -160,7 +160,9 @@ def _doubts(
 
 def _borrowing(model: LossModel, estimates: Array) -> str:
     cycle = model.cycle
-    ours, theirs = (cycle.recovery_terms @ own for own in (estimates[:4], cycle.settings.recovery_coefficients))
+    ours, theirs = (
+        cycle.recovery_terms @ coefficients for coefficients in (estimates[:4], cycle.settings.recovery_coefficients)
+    )
     return (
         "The shape of α across states is borrowed from recovery_coefficients, by default Chen's, and is not "
         f"estimated. Its mean ({cycle.probability @ ours:.3f}), the scale of its swings "
@@ -170,8 +172,8 @@ def _borrowing(model: LossModel, estimates: Array) -> str:
 
 def _checks(targets: Targets, moments: Array, bands: Array, count: int) -> list[str]:
     notes = []
-    for name, data, own, low, high in [*zip(MOMENTS, targets.values, moments, *bands, strict=True)][count:]:
+    for name, data, modelled, low, high in [*zip(MOMENTS, targets.values, moments, *bands, strict=True)][count:]:
         place = "within" if low <= data <= high else "outside"
         band = f", {place} the model's 90% band of {low:.2f} to {high:.2f}" if np.isfinite(low) else ""
-        notes.append(f"Not fitted: {name} is {own:.2f} in the model, and {data:.2f} in the data{band}.")
+        notes.append(f"Not fitted: {name} is {modelled:.2f} in the model, and {data:.2f} in the data{band}.")
     return notes

@@ -35,8 +35,16 @@ def given_targets(settings: DefaultLossesSettings) -> Targets:
 def loaded_targets(settings: DefaultLossesSettings, rates: pl.DataFrame, macro: pl.DataFrame | None) -> Targets:
     """Each moment uses all the years that it can. The covariance is Newey and West's, of their influence functions."""
     years, notes = _by_year(settings, rates, macro)
-    own, default, recovery, profit = years.select("own", "default_rate", "recovery", "profit").to_numpy().T
-    uses = [own[None], recovery[None], recovery[None], np.array([recovery, default]), np.array([recovery, profit])]
+    rating_default, default, recovery, profit = (
+        years.select("rating_default", "default_rate", "recovery", "profit").to_numpy().T
+    )
+    uses = [
+        rating_default[None],
+        recovery[None],
+        recovery[None],
+        np.array([recovery, default]),
+        np.array([recovery, profit]),
+    ]
     targets, influence = given_targets(settings), np.zeros((years.height, len(MOMENTS)))
     for k, (name, series) in enumerate(zip(MOMENTS, uses, strict=True)):
         known = np.isfinite(series).all(axis=0)
@@ -73,15 +81,17 @@ def _moment(name: str, series: Array) -> tuple[float, Array]:
 def _by_year(
     settings: DefaultLossesSettings, rates: pl.DataFrame, macro: pl.DataFrame | None
 ) -> tuple[pl.DataFrame, list[str]]:
-    own = rates.filter(pl.col("rating").str.to_lowercase() == settings.rating.lower()).select(
-        "year", own="default_rate"
+    rating_rates = rates.filter(pl.col("rating").str.to_lowercase() == settings.rating.lower()).select(
+        "year", rating_default="default_rate"
     )
-    if own.is_empty():
+    if rating_rates.is_empty():
         loaded = rates["rating"].unique().sort()
         raise InputError(f'default_rates has no rating "{settings.rating}". {suggestion(settings.rating, loaded)}')
     notes = ["Annual rates compound to the ten-year rate without downgrades, which understates it for a high rating."]
     notes *= settings.rating.lower() != "all"
-    years = rates.select(year=pl.int_range(pl.col("year").min(), pl.col("year").max() + 1)).join(own, "year", "left")
+    years = rates.select(year=pl.int_range(pl.col("year").min(), pl.col("year").max() + 1)).join(
+        rating_rates, "year", "left"
+    )
     years = years.join(rates.filter(rating="all").select("year", "default_rate"), "year", "left")
     years = years.join(recovery_rates(rates), "year", "left")
     if macro is None or not (profits := find_series(macro, settings.profit_series, "annual", MACRO_SOURCES)):

@@ -129,7 +129,12 @@ def _spreads(macro: pl.DataFrame | None, settings: ProcessSettings) -> Target:
 
     notes.insert(0, f"Fitted to {quarters.count()} quarters of {series.origin}, {settings.span}.")
     return Target(
-        "spread", quarters.to_numpy() / 400, low, lambda own: chain.quarterly_moments(own, spreads, low), draw, notes
+        "spread",
+        quarters.to_numpy() / 400,
+        low,
+        lambda process: chain.quarterly_moments(process, spreads, low),
+        draw,
+        notes,
     )
 
 

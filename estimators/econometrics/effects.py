@@ -69,8 +69,8 @@ class Effects:
     def leverages(self) -> Array:
         """The diagonal of the projection onto the dummies."""
         basis = sum(self.inverse_root[codes] for codes in self.rest) - (self.shares @ self.inverse_root)[self.codes]
-        own = 1 / self.counts[self.codes] + (basis**2).sum(axis=1)
-        return np.asarray(own if self.weights is None else own * self.weights)
+        diagonal = 1 / self.counts[self.codes] + (basis**2).sum(axis=1)
+        return np.asarray(diagonal if self.weights is None else diagonal * self.weights)
 
     def _solve(self, columns: Array) -> tuple[Array, Array]:
         columns = columns if self.weights is None else columns * self.weights[:, None]

@@ -50,14 +50,14 @@ def minimise_in_box(residuals: Residuals, start: Array, iterations: int = 100) -
     for _ in range(iterations):
         if not len(active):
             break
-        own = jacobian[active]
-        gradient = (gaps[active, None] @ own)[:, 0]
+        slopes = jacobian[active]
+        gradient = (gaps[active, None] @ slopes)[:, 0]
         # A coordinate on a bound stays there while the gradient points out.
-        own = own * ~((np.abs(x[active]) == 1) & (gradient * x[active] < 0))[:, None]
-        normal = own.swapaxes(1, 2) @ own
+        slopes = slopes * ~((np.abs(x[active]) == 1) & (gradient * x[active] < 0))[:, None]
+        normal = slopes.swapaxes(1, 2) @ slopes
         scale = np.einsum("kii->k", normal) / size + 1e-12
         system = normal + (damping[active] * scale)[:, None, None] * np.eye(size)
-        step = -np.linalg.solve(system, own.swapaxes(1, 2) @ gaps[active, :, None])[:, :, 0]
+        step = -np.linalg.solve(system, slopes.swapaxes(1, 2) @ gaps[active, :, None])[:, :, 0]
         trial = np.clip(x[active] + step, -1, 1)
         moved = np.abs(trial - x[active]).max(axis=1)
         trial_gaps, trial_jacobian = residuals(trial, active)

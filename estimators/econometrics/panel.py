@@ -81,7 +81,7 @@ def _covariance(
         cells = np.unique(groups[0] * (groups[1].max() + 1) + groups[1], return_inverse=True)[1]
         meat = meat - _clustered(scores, cells)
     covariance, cautious = (
-        bread @ own @ bread * fewest / (fewest - 1) * (n - 1) / (n - parameters) for own in (meat, one_way)
+        bread @ filling @ bread * fewest / (fewest - 1) * (n - 1) / (n - parameters) for filling in (meat, one_way)
     )
     # Eigenvalues are clipped on the scale of White's errors, so that the regressors' units do not matter.
     scale = np.sqrt(np.diag(bread @ (scores.T @ scores) @ bread))

@@ -29,11 +29,11 @@ def placebos(series: Array, feedback: Array, signs: Array) -> Array:
         if np.abs(np.roots([1, *-roots])).max(initial=0) < 1:
             break
     news = (centred[order:] - x @ estimates) * np.sqrt(len(x) / freedom)
-    own = np.repeat(centred[:, None], signs.shape[1], axis=1)
+    paths = np.repeat(centred[:, None], signs.shape[1], axis=1)
     for t in range(order, count):
-        own[t] = roots[::-1] @ own[t - order : t] + estimates[order] * feedback[t] + news[t - order] * signs[t]
-    draws = np.full((len(series), own.shape[1]), np.nan)
-    draws[known] = own
+        paths[t] = roots[::-1] @ paths[t - order : t] + estimates[order] * feedback[t] + news[t - order] * signs[t]
+    draws = np.full((len(series), paths.shape[1]), np.nan)
+    draws[known] = paths
     return draws
 
 
@@ -43,8 +43,8 @@ def resemblance(series: Array, draws: Array, others: Array) -> float:
     Near 1 they are the series over again, as for a trend or a single event, and ranking it among them says nothing.
     """
     basis = np.linalg.qr(others)[0]
-    own, rest = series - basis @ (basis.T @ series), draws - basis @ (basis.T @ draws)
-    return float(np.mean((own @ rest) ** 2 / np.maximum(own @ own * _products(rest, rest), 1e-300)))
+    residual, rest = series - basis @ (basis.T @ series), draws - basis @ (basis.T @ draws)
+    return float(np.mean((residual @ rest) ** 2 / np.maximum(residual @ residual * _products(rest, rest), 1e-300)))
 
 
 def t_statistics(y: Array, others: Array, candidates: Array, lags: int) -> Array:

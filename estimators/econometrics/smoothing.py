@@ -56,7 +56,7 @@ def smooth(estimates: Array, covariance: Array, periods: Integers, drift: float 
 
 def _persistence(correlation: Array, lags: Integers) -> tuple[float, float]:
     """Fit share × decay^lag to the correlations of errors, by least squares."""
-    counts, sums = (np.bincount(lags.ravel(), own)[1:] for own in (None, correlation.ravel()))
+    counts, sums = (np.bincount(lags.ravel(), summand)[1:] for summand in (None, correlation.ravel()))
     shapes = _DECAYS[:, None] ** np.arange(1, len(counts) + 1)
     crossed, squares = shapes @ sums, shapes**2 @ counts
     shares = (crossed / squares.clip(1e-300)).clip(0, _MOST_LASTING)

@@ -36,14 +36,14 @@ def mean_growth(economy: Economy, parameters: Array) -> Array:
 
 
 def firms_of(economy: Economy, parameters: Array) -> Firms:
-    alpha, _, beta, own = parameters.T[:, :, None]
+    alpha, _, beta, idiosyncratic = parameters.T[:, :, None]
     taxes = Taxes(economy.tax_corporate, economy.tax_dividend, economy.tax_interest)
     kept = {"before-tax": 1, "after-corporate-tax": 1 - taxes.corporate, "after-both-taxes": taxes.equity_share}
     systematic = beta * np.array(economy.aggregate_volatility)
     return Firms.of(
         risk_free=economy.risk_free,
         growth=physical_growth(economy, parameters) - systematic * np.array(economy.sharpe_ratio),
-        volatility=np.hypot(systematic, own),
+        volatility=np.hypot(systematic, idiosyncratic),
         generator=generator_of(economy),
         recovery=(1 - alpha) * kept[economy.recovery],
         issuance_cost=economy.issuance_cost,

@@ -30,26 +30,32 @@ def estimate_forecasts(macro: pl.DataFrame, results: Mapping[str, pl.DataFrame],
     parts: dict[Table, list[pl.DataFrame]] = {table: [pl.DataFrame(schema=table.schema)] for table in tables.TABLES}
     hindsight = []
     for name, predictors in chosen.items():
-        twins = [own.recursive(results) for own in predictors]
-        known = [twin if design.add(twin, results) else own for own, twin in zip(predictors, twins, strict=True)]
-        model = Model(design, [own.name for own in predictors], settings)
+        twins = [predictor.recursive(results) for predictor in predictors]
+        known = [
+            twin if design.add(twin, results) else predictor for predictor, twin in zip(predictors, twins, strict=True)
+        ]
+        model = Model(design, [predictor.name for predictor in predictors], settings)
         frames = {
             tables.LATEST: model.latest(),
             tables.COEFFICIENTS: model.coefficients(),
             tables.FITS: model.summary(),
         }
         if predictors:
-            frames[tables.PATHS], frames[tables.EVALUATION] = model.out_of_sample([own.name for own in known])
+            frames[tables.PATHS], frames[tables.EVALUATION] = model.out_of_sample(
+                [predictor.name for predictor in known]
+            )
         for table, frame in frames.items():
             read = known if table is tables.EVALUATION else predictors
             labels = {"model": name, "outcome": settings.outcome}
-            is_late = pl.lit(any(own.uses_full_sample(results) for own in read)).alias("full_sample_predictor")
+            is_late = pl.lit(any(predictor.uses_full_sample(results) for predictor in read)).alias(
+                "full_sample_predictor"
+            )
             parts[table].append(frame.with_columns(is_late, **{key: pl.lit(value) for key, value in labels.items()}))
         notes += model.notes(f"The model {name}")
         if known != predictors:
-            notes.append(f"Out of sample, the model {name} reads {', '.join(own.name for own in known)}.")
-        hindsight += [name] * any(own.uses_full_sample(results) for own in known)
+            notes.append(f"Out of sample, the model {name} reads {', '.join(predictor.name for predictor in known)}.")
+        hindsight += [name] * any(predictor.uses_full_sample(results) for predictor in known)
     if hindsight:
         notes.append(f"Estimated on the full sample, so not known in real time: {', '.join(hindsight)}.")
     notes.append(f"Series read: {'; '.join(dict.fromkeys(design.origins))}.")
-    return Result.of({table: pl.concat(own, how="diagonal_relaxed") for table, own in parts.items()}, notes)
+    return Result.of({table: pl.concat(pieces, how="diagonal_relaxed") for table, pieces in parts.items()}, notes)

@@ -40,8 +40,8 @@ class Model:
         self.used = np.asarray(np.isfinite(self.y) & np.isfinite(self.x).all(axis=1))
         self.fit = self._regress(self.y, self.base + self.lags + predictors)
         self.doubts = self._doubts() if self.by_placebos and self.fit.estimated else []
-        own = gravest([self.fit.status, status_when(weakly_identified=bool(self.doubts))])
-        self.status = self._status(own, names, self.used)
+        fit_status = gravest([self.fit.status, status_when(weakly_identified=bool(self.doubts))])
+        self.status = self._status(fit_status, names, self.used)
 
     def coefficients(self) -> pl.DataFrame:
         scale = np.full(self.x.shape[1], np.nan)

@@ -45,10 +45,13 @@ def expanding_windows(
         known = np.flatnonzero(complete[: max(t - horizon, 0)])
         if len(known) < min_window:
             continue
-        own = lags[:, : aic_lags(y[known], both[known], lags[known])] if choose_lags else lags
-        known = known[np.isfinite(own[known]).all(axis=1)]
-        if len(known) >= max(min_window, both.shape[1] + own.shape[1] + 1) and np.isfinite(own[t]).all():
-            x = np.column_stack([base, own])
+        chosen_lags = lags[:, : aic_lags(y[known], both[known], lags[known])] if choose_lags else lags
+        known = known[np.isfinite(chosen_lags[known]).all(axis=1)]
+        if (
+            len(known) >= max(min_window, both.shape[1] + chosen_lags.shape[1] + 1)
+            and np.isfinite(chosen_lags[t]).all()
+        ):
+            x = np.column_stack([base, chosen_lags])
             yield Window(int(t), known, x[:, independent_columns(x[known])])
 
 
@@ -88,7 +91,7 @@ def compare(actual: Array, forecasts: Array, without: Array, horizon: int) -> di
     n = int(used.sum())
     if n < max(MIN_FORECASTS, 2 * (horizon + 1)):
         return {"n_forecasts": n, "status": "too_few_observations"}
-    rmse, rmse_without = (np.sqrt(((actual - own)[used] ** 2).mean()) for own in (forecasts[:, 0], without))
+    rmse, rmse_without = (np.sqrt(((actual - forecast)[used] ** 2).mean()) for forecast in (forecasts[:, 0], without))
     gain = 2 * (actual - without)[:, None] * (forecasts - without[:, None])
     mean = gain[used].mean(axis=0)
     error = np.sqrt(np.maximum(long_run_squares(np.where(used[:, None], gain - mean, 0), horizon + 1), 0)) / n

@@ -31,7 +31,7 @@ def estimate_sensitivity(
     terms: dict[str, pl.Expr] = {}
     for factor in ("output", "spread"):
         terms |= {factor: pl.col(factor)} | {
-            f"{factor}_x_{own}": pl.col(factor) * pl.col(own) for own in ("size", "risk")
+            f"{factor}_x_{trait}": pl.col(factor) * pl.col(trait) for trait in ("size", "risk")
         }
     alone = (*("size", "risk") * settings.levels, *(name for name in settings.controls if name in sample.measures))
     terms |= {name: pl.col(name) for name in alone} | {"trend": trend, "trend_squared": trend**2}
@@ -46,9 +46,10 @@ def estimate_sensitivity(
         adj_r2=fit.adj_r2,
         status=pl.lit(fit.status),
     )
-    notes = [f"{PROXY} {name} is {own.words}." for name, own in sample.measures.items() if own.is_proxy]
+    notes = [f"{PROXY} {name} is {measure.words}." for name, measure in sample.measures.items() if measure.is_proxy]
     notes += [
-        f"The control {name} is left out: most firm-years lack {own.words}." for name, own in sample.lacking.items()
+        f"The control {name} is left out: most firm-years lack {measure.words}."
+        for name, measure in sample.lacking.items()
     ]
     if "year" in settings.clusters and (years := rows["year"].n_unique()) < _FEW_YEARS:
         notes.append(f"Errors are clustered on only {years} years, and are likely too small.")
@@ -58,8 +59,8 @@ def estimate_sensitivity(
 
 def _variables(sample: Sample) -> pl.DataFrame:
     used = [
-        (name, own.words, sample.rows[name].mean(), sample.rows[name].std(), "proxy" if own.is_proxy else "ok")
-        for name, own in sample.measures.items()
+        (name, measure.words, sample.rows[name].mean(), sample.rows[name].std(), "proxy" if measure.is_proxy else "ok")
+        for name, measure in sample.measures.items()
     ]
-    lacking = [(name, own.words, None, None, "lacking") for name, own in sample.lacking.items()]
+    lacking = [(name, measure.words, None, None, "lacking") for name, measure in sample.lacking.items()]
     return pl.DataFrame([*used, *lacking], VARIABLES.schema, orient="row")

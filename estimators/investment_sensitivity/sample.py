@@ -47,15 +47,15 @@ def build_sample(panel: pl.DataFrame, macro: pl.DataFrame, settings: InvestmentS
 
     candidates = measures.control_measures(capital)
     controls: dict[str, Measure] = {name: choose(rows, candidates[name]) for name in settings.controls}
-    lacking = {name: own for name, own in controls.items() if 2 * coverage(rows, own) < rows.height}
-    controls = {name: own for name, own in controls.items() if name not in lacking}
+    lacking = {name: measure for name, measure in controls.items() if 2 * coverage(rows, measure) < rows.height}
+    controls = {name: measure for name, measure in controls.items() if name not in lacking}
     assets = pl.col("assets_1")
     size = Measure("last year's assets over the year's median, less one", assets / assets.median().over("year") - 1)
     risk = Measure(
         f"{risk.words}, less the year's median", risk.value - risk.value.median().over("year"), risk.is_proxy
     )
     firm = {"investment": investment, "size": size, "risk": risk, **controls}
-    sample.rows = rows.select("firm_id", "year", "sic", **{name: own.value for name, own in firm.items()})
+    sample.rows = rows.select("firm_id", "year", "sic", **{name: measure.value for name, measure in firm.items()})
     sample.screen({f"no_{name}": pl.col(name).is_null() for name in controls})
 
     factors, common = annual_factors(macro, sample.rows["year"], settings)

@@ -46,7 +46,7 @@ def simulate(
         dates, level, years = whole["date"], whole["value"].to_numpy(), whole.height // 4
     gap = np.exp(0.3 * persistent(rng, (4 * years, 1), 0.8)[:, 0] - 6 * hp_cycle(np.log(level), 1600))
     series |= {"AAA": np.full(4 * years, 6.0), "BAA": 6 + gap}
-    log_output, log_spread = (np.log(own.reshape(years, 4).mean(axis=1))[:, None] for own in (level, gap))
+    log_output, log_spread = (np.log(quarterly.reshape(years, 4).mean(axis=1))[:, None] for quarterly in (level, gap))
     factors = {"output": hp_cycle(log_output, 100), "spread": log_spread - log_spread.mean()}
 
     def around(typical: float, scatter: float) -> Array:
@@ -97,5 +97,5 @@ def _panel(columns: dict[str, Array], first: date, frequency: str, per_year: int
     names = pl.DataFrame({"firm_id": [f"SIMK{firm:05}" for firm in range(firms)]})
     keys = names.join(period_ends(first, years * per_year, frequency).to_frame(), how="cross").sort("firm_id", "date")
     return keys.with_columns(
-        pl.Series(name, np.repeat(own.T, per_year), nan_to_null=True) for name, own in columns.items()
+        pl.Series(name, np.repeat(values.T, per_year), nan_to_null=True) for name, values in columns.items()
     )

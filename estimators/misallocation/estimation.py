@@ -31,7 +31,7 @@ def estimate_misallocation(
     simulated = simulate(settings)
     found = simulated.equilibrium
     moments = pl.DataFrame(
-        [{"variable": name, **asdict(own)} for name, own in simulated.moments.items()], MOMENTS.schema
+        [{"variable": name, **asdict(statistics)} for name, statistics in simulated.moments.items()], MOMENTS.schema
     )
     notes.append(f"The largest Euler error is {found.euler_error:.1e}.")
     if not found.is_accurate:
@@ -50,13 +50,13 @@ def estimate_misallocation(
     }
     values = [(kind, name, value) for kind, group in groups.items() for name, value in group.items()]
     path, path_notes = observed_path(found, default_rates, settings)
-    moments, path = (_weakened(own, doubt) for own in (moments, path))
+    moments, path = (_weakened(frame, doubt) for frame in (moments, path))
     frames = {MOMENTS: moments, ECONOMY: pl.DataFrame(values, ECONOMY.schema, orient="row"), PATH: path}
     return Result.of(frames, notes + path_notes)
 
 
 def _weakened(rows: pl.DataFrame, doubt: str) -> pl.DataFrame:
-    return rows.with_columns(status=pl.Series([gravest([own, doubt]) for own in rows["status"]], dtype=pl.String))
+    return rows.with_columns(status=pl.Series([gravest([status, doubt]) for status in rows["status"]], dtype=pl.String))
 
 
 def _estimated(fitted: pl.DataFrame | None, spec: str) -> tuple[Process, str, list[str]]:

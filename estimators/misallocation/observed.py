@@ -21,16 +21,16 @@ _FAR = 1.5
 
 def loss_slope(default_rates: pl.DataFrame | None, settings: MisallocationSettings) -> tuple[float, str]:
     """The least-squares slope of τ on the quarterly default rate. Recovery is about (1 − τ)(1 − δ)/β."""
-    own, years = grade_weights(settings, "risky"), (settings.first_year, settings.last_year)
-    rates = weighted_rates(default_rates, own, years)
-    for weights in (own, {"speculative grade": 1.0}, {"all": 1.0}):
+    risky_weights, years = grade_weights(settings, "risky"), (settings.first_year, settings.last_year)
+    rates = weighted_rates(default_rates, risky_weights, years)
+    for weights in (risky_weights, {"speculative grade": 1.0}, {"all": 1.0}):
         losses = weighted_rates(default_rates, weights, years, "loss_rate").rename({"value": "loss"})
         both = rates.join(losses, on="year", maintain_order="left").drop_nulls()
         if both.height >= MIN_OBSERVATIONS and both["value"].n_unique() > 1:
             slope = np.polyfit(both["value"].to_numpy() / 4, both["loss"].to_numpy(), 1)[0]
             slope *= settings.discount_factor / (1 - settings.depreciation)
             note = f"loss_slope is {slope:.3g}, from {both.height} years of loss rates for {', '.join(weights)}."
-            return float(slope), note if weights == own else f"{PROXY} {note}"
+            return float(slope), note if weights == risky_weights else f"{PROXY} {note}"
     raise MissingInput(
         f"loss_from_data needs {MIN_OBSERVATIONS} years with both a risky default rate and a loss or recovery rate. "
         "Load them into default_rates, or set loss_from_data=false and give loss_slope."
@@ -64,7 +64,8 @@ def observed_path(
             "spread": series["spread"],
             **gaps,
             "status": [
-                status_when(not_converged=not found.is_accurate, not_positive=not own) for own in np.ravel(has_logs)
+                status_when(not_converged=not found.is_accurate, not_positive=not is_positive)
+                for is_positive in np.ravel(has_logs)
             ],
         }
     )

@@ -68,7 +68,7 @@ def estimate_probability(
 
 
 def _premium(
-    own: pl.DataFrame | None, macro: pl.DataFrame | None, settings: RecessionSettings
+    estimated: pl.DataFrame | None, macro: pl.DataFrame | None, settings: RecessionSettings
 ) -> tuple[_Premium, list[str]]:
     """The warehouse's own, unless the Fed's can better support a fit."""
 
@@ -78,9 +78,9 @@ def _premium(
         return _Premium(months, source, origin, recessions_within(periods[1:], settings.recessions))
 
     found = []
-    if settings.premium != "fed" and own is not None and own["ebp"].count():
-        is_weak = pl.col("status") != "ok" if "status" in own.columns else False
-        months = own.select("date", premium=100 * pl.col("ebp"), is_weak=is_weak).drop_nulls()
+    if settings.premium != "fed" and estimated is not None and estimated["ebp"].count():
+        is_weak = pl.col("status") != "ok" if "status" in estimated.columns else False
+        months = estimated.select("date", premium=100 * pl.col("ebp"), is_weak=is_weak).drop_nulls()
         origin = f"the warehouse's own ({settings.premium_spec}). Set premium=fed for the loaded series"
         found.append(described(months, "warehouse", origin))
     if (
@@ -93,7 +93,7 @@ def _premium(
         raise MissingInput(
             "recession needs a premium. Run `frictions estimate excess-bond-premium` or `frictions load fed-ebp`."
         )
-    best = max(found, key=lambda each: (min(each.recessions, _ENOUGH_RECESSIONS), not each.is_weak))
+    best = max(found, key=lambda premium: (min(premium.recessions, _ENOUGH_RECESSIONS), not premium.is_weak))
     notes = [f"The premium is {best.origin}."]
     if best is not found[0]:
         fault = "is weak" if found[0].is_weak else "spans too few recessions"

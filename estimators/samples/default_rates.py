@@ -74,7 +74,7 @@ def _autocorrelation(values: Array) -> Array:
     paired = np.isfinite(values[1:] + values[:-1])
     count = np.maximum(paired.sum(axis=0), 1)
     now, before = (
-        np.where(paired, own - np.where(paired, own, 0).sum(axis=0) / count, 0) for own in (values[1:], values[:-1])
+        np.where(paired, side - np.where(paired, side, 0).sum(axis=0) / count, 0) for side in (values[1:], values[:-1])
     )
     scale = np.sqrt((now**2).sum(axis=0) * (before**2).sum(axis=0))
     return np.asarray((now * before).sum(axis=0) / np.where(scale > 1e-12, scale, np.nan))

@@ -42,8 +42,8 @@ def checked_panel(
             raise InputError(f"{name}: {column.name} holds an infinite value. Make it null.")
     if panel[unit].has_nulls() or panel["date"].has_nulls():
         raise InputError(f"{name} has rows without {unit} or date. Drop or complete them.")
-    own, before = pl.col(unit), pl.col(unit).shift()
-    rises = (own > before) | (own == before) & (pl.col("date") > pl.col("date").shift())
+    current, before = pl.col(unit), pl.col(unit).shift()
+    rises = (current > before) | (current == before) & (pl.col("date") > pl.col("date").shift())
     # A panel in order, as the warehouse gives it, needs no search.
     if (
         not panel.select(rises.all()).item()

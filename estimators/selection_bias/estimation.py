@@ -134,13 +134,13 @@ def _types(
             structure.take(chunk), 40, growth[chunk], generator_of(economy), points.reshape(len(chunk), 2, -1)
         )
         for column, values in enumerate((risk.default_probability, 4 * risk.spread), 1):
-            own = np.einsum("fsjgj->fsjg", values.reshape(*points.shape, 2))
-            credit[chunk, ..., column] = CubicSpline(knots, np.nan_to_num(own), axis=-1)(np.arange(NODES).clip(1))
+            at_knots = np.einsum("fsjgj->fsjg", values.reshape(*points.shape, 2))
+            credit[chunk, ..., column] = CubicSpline(knots, np.nan_to_num(at_knots), axis=-1)(np.arange(NODES).clip(1))
     credit[rated, ..., 0] = np.searchsorted(sorted(settings.rating_limits), credit[rated, ..., 1])
     # One more node, so that a firm just at its restructuring boundary can still interpolate.
     leverage = np.pad(leverage, ((0, 0),) * 3 + ((0, 1), (0, 0)), "edge")
-    alpha, _, beta, own = np.ascontiguousarray(parameters.T)
-    return Types(alpha, growth - structure.firms.volatility**2 / 2, beta, own, leverage, credit)
+    alpha, _, beta, idiosyncratic = np.ascontiguousarray(parameters.T)
+    return Types(alpha, growth - structure.firms.volatility**2 / 2, beta, idiosyncratic, leverage, credit)
 
 
 def _error(name: str) -> pl.Expr:

@@ -33,21 +33,21 @@ class Counterfactual(NamedTuple):
         return "rates_raised" if self.rate_rise else "drift_cut" if self.drift_cut else "ok"
 
 
-def counterfactuals(fit: Fit, own: GradeFit, cuts_drift: bool) -> dict[str, Counterfactual]:
+def counterfactuals(fit: Fit, grade_fit: GradeFit, cuts_drift: bool) -> dict[str, Counterfactual]:
     """Each case's indicators. Asset values are no part of the model, so cases that differ in them share a solution."""
     changes = {case: frozenset(off) - {"asset_values"} for case, off in CASES.items()}
-    models = {off: _solved(fit, own, off, cuts_drift) for off in set(changes.values())}
+    models = {off: _solved(fit, grade_fit, off, cuts_drift) for off in set(changes.values())}
     found = {}
     for case, off in CASES.items():
         curves, shortfall = models[changes[case]]
         others = (0.0, shortfall) if cuts_drift else (shortfall, 0.0)
-        found[case] = Counterfactual(_indicators(fit, own, curves, "asset_values" in off), *others)
+        found[case] = Counterfactual(_indicators(fit, grade_fit, curves, "asset_values" in off), *others)
     return found
 
 
-def _solved(fit: Fit, own: GradeFit, off: Collection[str], cuts_drift: bool) -> tuple[Curves, float]:
+def _solved(fit: Fit, grade_fit: GradeFit, off: Collection[str], cuts_drift: bool) -> tuple[Curves, float]:
     """The solution, and by how much the fitted drift exceeds what the least payout allows in it."""
-    economy, before = fit.economy, own.curves.issuer
+    economy, before = fit.economy, grade_fit.curves.issuer
 
     def held(name: str, values: Array) -> Array:
         return np.full_like(values, values[fit.seen_path].mean()) if name in off else values
@@ -63,15 +63,15 @@ def _solved(fit: Fit, own: GradeFit, off: Collection[str], cuts_drift: bool) -> 
     shortfall = round(before.growth - issuer.growth, 12)
     if not cuts_drift:
         issuer = replace(issuer, growth=before.growth, risk_free=issuer.risk_free + shortfall)
-    return Curves(solve_bonds(issuer, start=own.curves.solution.default_value)), shortfall
+    return Curves(solve_bonds(issuer, start=grade_fit.curves.solution.default_value)), shortfall
 
 
-def _indicators(fit: Fit, own: GradeFit, curves: Curves, holds_values: bool) -> dict[str, Array]:
-    path, grade, before, issuer = fit.chain.path, own.grade, own.curves.issuer, curves.issuer
+def _indicators(fit: Fit, grade_fit: GradeFit, curves: Curves, holds_values: bool) -> dict[str, Array]:
+    path, grade, before, issuer = fit.chain.path, grade_fit.grade, grade_fit.curves.issuer, curves.issuer
     # Without a risk, the same cash flow is worth more in every state. That is no shock, so the mean is taken out.
-    x = own.x[path] + np.log(before.unlevered_value / issuer.unlevered_value)[fit.seen_path].mean()
+    x = grade_fit.x[path] + np.log(before.unlevered_value / issuer.unlevered_value)[fit.seen_path].mean()
     if holds_values:
-        centre = grade.mean(own.x, path)
+        centre = grade.mean(grade_fit.x, path)
         x = x + (np.nanmean(centre) - np.nan_to_num(centre))[:, None]
     grid = curves.at_leverage(LEVERAGE[::-1])
     tables = curves.indicators(grid)

@@ -36,7 +36,7 @@ def decompose(
         )
     path, by_state = months["state"].forward_fill().to_numpy() - 1, states.unique("state").sort("state")
     conditions = Conditions(*(by_state[name].to_numpy() for name in Conditions._fields))
-    means = Conditions(*(own[path[sample.seen]].mean(keepdims=True) for own in conditions))
+    means = Conditions(*(values[path[sample.seen]].mean(keepdims=True) for values in conditions))
     frictionless = model.model_copy(update=FRICTIONLESS)
     fits = {
         "The full model": refit(sample, path, conditions, model),
@@ -55,7 +55,9 @@ def decompose(
     for versions in zip(full.grades, liquid.grades, neutral.grades, strict=True):
         grade = versions[0].grade
         rows = sample.months.with_columns(grade=pl.lit(grade.name))
-        whole, priced, expected = (grade.mean(own.curves.indicators(own.x)["spread"], path) for own in versions)
+        whole, priced, expected = (
+            grade.mean(version.curves.indicators(version.x)["spread"], path) for version in versions
+        )
         parts = {"default_risk": expected, "risk_aversion": priced - expected, "liquidity": whole - priced}
         channels.append(rows.with_columns(spread=whole, **parts).filter(grade.present))
         rates.append(
@@ -89,10 +91,10 @@ def decompose(
 def _other_changes(paths: pl.DataFrame) -> list[str]:
     notes = []
     for name, change in (("rate_rise", "interest rates are raised"), ("drift_cut", "the drift is cut")):
-        if (own := paths.filter(pl.col(name) > 0)).height:
+        if (changed := paths.filter(pl.col(name) > 0)).height:
             notes.append(
-                f"Without {', '.join(own['without'].unique(maintain_order=True))}, assets would pay out less than "
-                f"least_payout, so {change} by up to {1e4 * own[name].to_numpy().max():.1f} bp. See {name} in "
+                f"Without {', '.join(changed['without'].unique(maintain_order=True))}, assets would pay out less than "
+                f"least_payout, so {change} by up to {1e4 * changed[name].to_numpy().max():.1f} bp. See {name} in "
                 "spread_counterfactuals."
             )
     return notes
@@ -113,11 +115,11 @@ def _importance(paths: pl.DataFrame) -> pl.DataFrame:
 def _shocks(sample: Sample, fit: Fit) -> pl.DataFrame:
     """The mean change in log cash flow, less its drift, in units of aggregate volatility, averaged over grades."""
     path, found = fit.chain.path, []
-    for own in fit.grades:
-        rows, issuer = own.grade.rows, own.curves.issuer
+    for grade_fit in fit.grades:
+        rows, issuer = grade_fit.grade.rows, grade_fit.curves.issuer
         state, odds, x = path[rows["month"]], logit(rows["market_leverage"].to_numpy()), np.empty(rows.height)
         for s in range(issuer.states):
-            x[state == s] = np.interp(odds[state == s], logit(LEVERAGE), own.x[s])
+            x[state == s] = np.interp(odds[state == s], logit(LEVERAGE), grade_fit.x[s])
         change = np.diff(x, prepend=np.nan) - (issuer.growth - issuer.variance[state] / 2) / 12
         follows = (pl.col("firm_id") == pl.col("firm_id").shift()) & (pl.col("month") == pl.col("month").shift() + 1)
         firms = rows.with_columns(shock=change * np.sqrt(12) / issuer.aggregate_volatility[state]).filter(follows)

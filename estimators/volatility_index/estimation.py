@@ -34,8 +34,8 @@ def estimate_index(firm_months: pl.DataFrame, settings: VolatilityIndexSettings)
     }
     values = {name: pl.col("value").filter(member) for name, member in members.items()}
     months = rows.group_by("date").agg(
-        *(pl.when(own.len() >= fewest).then(own.mean().exp()).alias(name) for name, own in values.items()),
-        *(own.len().alias(f"n_{name}") for name, own in values.items()),
+        *(pl.when(logs.len() >= fewest).then(logs.mean().exp()).alias(name) for name, logs in values.items()),
+        *(logs.len().alias(f"n_{name}") for name, logs in values.items()),
     )
     notes = [] if rows["rating"].count() else ["There is no rating, so only the overall index is given."]
     return Result.of(

@@ -26,7 +26,7 @@ class Curves:
         """State × point × the state in which it is valued."""
         return self.solution.at(x)[order, :, :, part] if self.exact else np.asarray(self.splines[part](x, order))
 
-    def own(self, x: Array, part: int, order: int = 0) -> Array:
+    def in_current_state(self, x: Array, part: int, order: int = 0) -> Array:
         return np.asarray(np.einsum("sps->sp", self.every_state(x, part, order)))
 
     def at_leverage(self, leverage: Array) -> Array:
@@ -36,18 +36,18 @@ class Curves:
             alive = self.knots >= boundary
             x[state] = np.interp(np.sqrt(equity), np.sqrt(self.levels[alive, EQUITY, state].clip(0)), self.knots[alive])
         for _ in range(12 if self.exact else 1):
-            level = self.own(x, EQUITY)
-            x -= np.log(level / equity) * level / self.own(x, EQUITY, 1)
+            level = self.in_current_state(x, EQUITY)
+            x -= np.log(level / equity) * level / self.in_current_state(x, EQUITY, 1)
         return x
 
     def elasticity(self, x: Array) -> Array:
         """Of equity to cash flow: its volatility over that of assets."""
-        return self.own(x, EQUITY, 1) / self.own(x, EQUITY)
+        return self.in_current_state(x, EQUITY, 1) / self.in_current_state(x, EQUITY)
 
     def indicators(self, x: Array, physical_generator: Array | None = None) -> dict[str, Array]:
         """The premiums need the physical generator. That of bonds is the pay for risk, without that for liquidity."""
         issuer, beta, elasticity = self.issuer, self.issuer.market.bargaining_power, self.elasticity(x)
-        high, low = self.own(x, HIGH), self.own(x, LOW)
+        high, low = self.in_current_state(x, HIGH), self.in_current_state(x, LOW)
         price = ((1 + beta) * high + (1 - beta) * low) / 2
         found = {
             "cash_flow": np.exp(x),
@@ -60,26 +60,26 @@ class Curves:
         }
         if physical_generator is not None:
             for name, part in (("equity_premium", EQUITY), ("bond_premium", HIGH)):
-                level = self.own(x, part)
+                level = self.in_current_state(x, part)
                 jumps = (self.every_state(x, part) / level[:, :, None] - 1).swapaxes(0, 1)
                 risk = (issuer.risk_premium, np.sqrt(issuer.variance), jumps, physical_generator, issuer.generator)
-                found[name] = excess_return((self.own(x, part, 1) / level).T, *risk)[0].T
+                found[name] = excess_return((self.in_current_state(x, part, 1) / level).T, *risk)[0].T
         return found
 
 
 def default_probability(solution: Solution, generator: Array, horizon: float, x: Array, terms: int = 14) -> Array:
     """Under the physical generator. It is inverted from its Laplace transform, with so many terms."""
     issuer, n, (nodes, weights) = solution.issuer, solution.issuer.states, euler_nodes(horizon, terms)
-    each = (len(nodes), 1)
+    per_node = (len(nodes), 1)
     drift, discount = issuer.growth - issuer.variance / 2, nodes[:, None, None] * np.eye(n) - generator
     dynamics, claims = (
-        Dynamics(np.tile(drift, each), np.tile(issuer.variance, each), discount),
+        Dynamics(np.tile(drift, per_node), np.tile(issuer.variance, per_node), discount),
         Claims.zeros(len(nodes), n, 1),
     )
     claims.below[:, :, 0] = 1
-    values = solve_claims(dynamics, np.arange(len(nodes)), np.tile(solution.boundary, each), None, claims)
+    values = solve_claims(dynamics, np.arange(len(nodes)), np.tile(solution.boundary, per_node), None, claims)
     knots = _knots(solution.boundary)
-    chances = np.tensordot(weights, (values.at(np.tile(knots, each))[0, ..., 0] / nodes[:, None, None]).real, 1)
+    chances = np.tensordot(weights, (values.at(np.tile(knots, per_node))[0, ..., 0] / nodes[:, None, None]).real, 1)
     found = [
         CubicSpline(knots[knots >= boundary], chances[knots >= boundary, state])(x[state].clip(boundary, knots[-1]))
         for state, boundary in enumerate(solution.boundary)

@@ -52,21 +52,21 @@ def solve_bonds(
             claims.below[0, state, 1, 1 + state % n] = payment.ravel()
             values = solve_claims(issuer.dynamics, np.zeros(1, int), boundary[None], None, claims)
             inside = np.array([values.inside_boundaries(3, part)[:, 0] for part in range(3)])
-            own, slopes = (inside @ total)[..., 0], inside[EQUITY, 1]
+            at_boundary, slopes = (inside @ total)[..., 0], inside[EQUITY, 1]
             # Moving a boundary changes each part by minus its kink there, times the value of touching the boundary.
-            kinks = own[:, 1] - payment * np.exp(boundary)
-            jacobian = np.diag(own[EQUITY, 2]) - (slopes[:, 1 + n :].reshape(n, 3, n) * kinks).sum(axis=1)
+            kinks = at_boundary[:, 1] - payment * np.exp(boundary)
+            jacobian = np.diag(at_boundary[EQUITY, 2]) - (slopes[:, 1 + n :].reshape(n, 3, n) * kinks).sum(axis=1)
             if recovery_of_par is not None:
                 jacobian -= slopes[:, 1 : 1 + n]
             if not np.isfinite(jacobian).all():
                 break
-            step = -np.linalg.lstsq(jacobian, own[EQUITY, 1])[0]
-            if np.abs(step).max() < tolerance and (own[EQUITY, 2] > 0).all():
+            step = -np.linalg.lstsq(jacobian, at_boundary[EQUITY, 1])[0]
+            if np.abs(step).max() < tolerance and (at_boundary[EQUITY, 2] > 0).all():
                 summed = replace(values, weights=values.weights @ total, particular=values.particular @ total)
                 return Solution(replace(issuer, recovery=share), boundary, summed)
             # Far from the solution Newton's step can point away from it; the slope's own sign never does.
             if (np.diag(jacobian) <= 0).any():
-                step = -np.sign(own[EQUITY, 1]) * _MAX_STEP
+                step = -np.sign(at_boundary[EQUITY, 1]) * _MAX_STEP
             boundary = boundary + step * _MAX_STEP / max(np.abs(step).max(), _MAX_STEP)
     raise FrictionsError("No default boundaries were found. Check for extreme volatility, recovery or maturity.")
 

@@ -87,8 +87,8 @@ def _transform(
     dynamics = Dynamics(np.tile(growth - variance / 2, (len(nodes), 1)), np.tile(variance, (len(nodes), 1)), shifted)
     # Further claims pay 1 on restructuring in each state.
     extended = Claims.zeros(len(nodes) * firms * n, n, count + n)
-    for name, own in vars(claims).items():
-        getattr(extended, name)[..., :count] = np.tile(own, (len(nodes), 1, 1, 1))
+    for name, payments in vars(claims).items():
+        getattr(extended, name)[..., :count] = np.tile(payments, (len(nodes), 1, 1, 1))
     extended.above[:, :, 0, count:] = np.eye(n)
 
     policy = np.tile(structure.policy.reshape(firms * n, -1), (len(nodes), 1))

@@ -51,10 +51,10 @@ def solve_capital_structure(
         for attempt, (shift, max_step) in enumerate((attempts[:1] * (start is not None) + attempts)[:tries]):
             if not len(open_ := np.flatnonzero(status == "not_converged")):
                 break
-            own = firms.take(open_)
+            unsolved = firms.take(open_)
             warm = start is not None and not attempt
-            first = start[open_] if start is not None and warm else first_guess(own, static, shift)
-            found, worth, par, converged, pressing = _newton(own, first, max_step, warm, hold_limits)
+            first = start[open_] if start is not None and warm else first_guess(unsolved, static, shift)
+            found, worth, par, converged, pressing = _newton(unsolved, first, max_step, warm, hold_limits)
             done, cornered[open_] = open_[converged], cornered[open_] | pressing
             policy[done], value[done], debt[done], status[done] = (
                 found[converged],
@@ -156,18 +156,18 @@ def _step(
     need not be concave in those that are `held` at a limit.
     """
     count, n, size = len(errors), errors.shape[1], errors.shape[2] - 1
-    own, choices = slopes[..., :size].reshape(-1, size + 1, size).copy(), np.arange(n, size)
+    policy_slopes, choices = slopes[..., :size].reshape(-1, size + 1, size).copy(), np.arange(n, size)
     # The choices' gradient and Hessian, once default boundaries have followed them.
-    both = np.concatenate([own[:, :, n:], errors.reshape(-1, size + 1, 1)], axis=2)
-    reduced = both[:, n:size] - own[:, n:size, :n] @ solve_each(own[:, :n, :n], both[:, :n])
+    both = np.concatenate([policy_slopes[:, :, n:], errors.reshape(-1, size + 1, 1)], axis=2)
+    reduced = both[:, n:size] - policy_slopes[:, n:size, :n] @ solve_each(policy_slopes[:, :n, :n], both[:, :n])
     hessian, gradient = np.nan_to_num(reduced[:, :, :-1], posinf=0, neginf=0), reduced[:, :, -1]
     curvature = np.einsum("kii->ki", hessian)
-    own[:, choices, choices] -= curvature + np.maximum(np.abs(curvature), np.abs(gradient) / max_step)
+    policy_slopes[:, choices, choices] -= curvature + np.maximum(np.abs(curvature), np.abs(gradient) / max_step)
 
     jacobian = np.zeros((count, n, size + 1, n, size + 1))
     jacobian[..., -1] = slopes[..., size:]
     for state in range(n):
-        jacobian[:, state, :, state, :size] = own.reshape(count, n, size + 1, size)[:, state]
+        jacobian[:, state, :, state, :size] = policy_slopes.reshape(count, n, size + 1, size)[:, state]
     free, fixed = moving.reshape(count, -1, 1), held.reshape(count * n, -1, 1)[:, n:size]
     system = np.where(free, jacobian.reshape(count, free.shape[1], -1), np.eye(free.shape[1]))
     step = -solve_each(system, errors.reshape(free.shape) * free)
@@ -187,8 +187,8 @@ def _in_order(policy: Array) -> Array:
     Without the second limit, firm value could rise by a promise to call debt at par in bad times, which
     shareholders would not keep.
     """
-    n, own = policy.shape[1], np.arange(policy.shape[1])
-    policy[:, own, -1] = np.maximum(policy[:, own, -1], policy[:, own, own] + _MIN_GAP)
+    n, state = policy.shape[1], np.arange(policy.shape[1])
+    policy[:, state, -1] = np.maximum(policy[:, state, -1], policy[:, state, state] + _MIN_GAP)
     if policy.shape[2] > n + 1:
         policy[:, :, n:-1] = np.maximum(
             policy[:, :, n:-1], np.maximum(policy[:, :, :n], policy[:, None, :, -1]) + _MIN_GAP

@@ -73,9 +73,9 @@ def entrant_values(found: Equilibrium) -> dict[str, Array]:
     now = allocate(found.economy, *nodes, RATES[:, None], found.coefficients @ terms.T)
     expected = transition(found.process)[:, None, :, None] * basis.polynomials(errors.next_capital, errors.next_firms)
     values: dict[str, Array] = {}
-    for kind, own in claims(found.economy, now, RATES[:, None]).items():
-        system = _with_diagonal(-own.discount[..., None, None] * expected, terms)
-        values[kind] = np.asarray(np.linalg.solve(system, own.flow.ravel()), float).reshape(found.coefficients.shape)
+    for kind, claim in claims(found.economy, now, RATES[:, None]).items():
+        system = _with_diagonal(-claim.discount[..., None, None] * expected, terms)
+        values[kind] = np.asarray(np.linalg.solve(system, claim.flow.ravel()), float).reshape(found.coefficients.shape)
     return values
 
 

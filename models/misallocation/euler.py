@@ -47,10 +47,12 @@ def euler_errors(
     following, consumption = next_firms(economy, firms, rates[:, None])[..., None], 1 / now.marginal_utility
     if economy.is_internal:
         shaped = coefficients.reshape(len(RATES), basis.capital.terms, -1)
-        own = np.einsum("spn,jkn->spjk", basis.firms.polynomials(following[..., 0]), shaped, optimize=True)
+        capital_coefficients = np.einsum(
+            "spn,jkn->spjk", basis.firms.polynomials(following[..., 0]), shaped, optimize=True
+        )
         resources = now.resources[..., None]
         saved, value, by_rate, by_capital = save(
-            economy, basis, own, following, RATES, resources, consumption[..., None]
+            economy, basis, capital_coefficients, following, RATES, resources, consumption[..., None]
         )
         # Saving responds to resources, and to next quarter's rate.
         stiffness = saved - by_capital / value
@@ -70,17 +72,26 @@ def euler_errors(
 
 
 def save(
-    economy: Economy, basis: Basis, own: Array, firms: Array, rates: Array, resources: Array, guess: Array
+    economy: Economy,
+    basis: Basis,
+    capital_coefficients: Array,
+    firms: Array,
+    rates: Array,
+    resources: Array,
+    guess: Array,
 ) -> tuple[Array, Array, Array, Array]:
     """Split resources between consumption and capital, knowing next quarter's `firms` and default `rates`.
 
-    `own` holds each case's coefficients of log r in capital alone, and `guess` is a first consumption. Returns
-    capital, and then what `_value_of_saving` gives there. Capital is NaN if Newton's method fails.
+    `capital_coefficients` holds each case's coefficients of log r in capital alone, and `guess` is a first consumption.
+    Returns capital, and then what `_value_of_saving` gives there. Capital is NaN if Newton's method fails.
     """
-    slopes, saved = own @ basis.capital.derivative().T, np.broadcast_to(resources - guess, own.shape[:-1])
+    slopes, saved = (
+        capital_coefficients @ basis.capital.derivative().T,
+        np.broadcast_to(resources - guess, capital_coefficients.shape[:-1]),
+    )
     for _ in range(30):
         terms = basis.capital.polynomials(saved)
-        later = allocate(economy, saved, firms, rates, np.einsum("...k,...k", terms, own))
+        later = allocate(economy, saved, firms, rates, np.einsum("...k,...k", terms, capital_coefficients))
         value, by_rate, by_capital = _value_of_saving(economy, later, np.einsum("...k,...k", terms, slopes))
         step = (resources - saved - 1 / value) / (saved - by_capital / value)
         if not np.abs(step).max() > 1e-13:

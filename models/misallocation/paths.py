@@ -30,18 +30,22 @@ def trace(found: Equilibrium, states: Integers, entrants: Series | None = None) 
     shaped, kept = found.coefficients.reshape(len(found.rates), found.basis.capital.terms, -1), defaultdict(list)
 
     def in_capital(t: int) -> Array:
-        own: Array = shaped[states[t]]
+        by_path: Array = shaped[states[t]]
         return (
-            np.einsum("pkn,pn->pk", own, found.basis.firms.polynomials(firms[t])) if own.shape[2] > 1 else own[..., 0]
+            np.einsum("pkn,pn->pk", by_path, found.basis.firms.polynomials(firms[t]))
+            if by_path.shape[2] > 1
+            else by_path[..., 0]
         )
 
-    own = in_capital(0)
+    coefficients = in_capital(0)
     for t in range(len(states) - 1):
-        log_rate[t] = np.einsum("pk,pk->p", found.basis.capital.polynomials(capital[t]), own)
-        now, own = allocate(economy, capital[t], firms[t], rates[t], log_rate[t]), in_capital(t + 1)
+        log_rate[t] = np.einsum("pk,pk->p", found.basis.capital.polynomials(capital[t]), coefficients)
+        now, coefficients = allocate(economy, capital[t], firms[t], rates[t], log_rate[t]), in_capital(t + 1)
         if economy.is_internal:
             guess = 1 / now.marginal_utility
-            capital[t + 1] = save(economy, found.basis, own, firms[t + 1], rates[t + 1], now.resources, guess)[0]
+            capital[t + 1] = save(economy, found.basis, coefficients, firms[t + 1], rates[t + 1], now.resources, guess)[
+                0
+            ]
         else:
             capital[t + 1] = now.resources - 1 / now.marginal_utility
         consumption[t] = now.resources - capital[t + 1]

@@ -68,14 +68,16 @@ def summarise(found: Equilibrium, states: Integers, smoothing: float | None = No
         series = trace(found, batch, entrants)
         output, spread = (_gaps(series, name, smoothing) for name in ("output", "spread"))
         for name in (name for name in VARIABLES if name in series):
-            own = _gaps(series, name, smoothing)
-            statistics[name].append([volatility(own), correlation(own, output), correlation(own, spread)])
+            gaps = _gaps(series, name, smoothing)
+            statistics[name].append([volatility(gaps), correlation(gaps, output), correlation(gaps, spread)])
         if entrants:
             broken = {kind: series[f"{kind}_dividend"] < 0 for kind in entrants}
             for kind, quarters in (broken | {"either": broken["safe"] | broken["risky"]}).items():
                 negative[kind].append(quarters.mean(axis=0))
     by_path = {name: np.concatenate(parts, axis=1) for name, parts in statistics.items()}
-    moments = {name: _moments(own, float(by_path["output"][0].mean())) for name, own in by_path.items()}
+    moments = {
+        name: _moments(path_statistics, float(by_path["output"][0].mean())) for name, path_statistics in by_path.items()
+    }
     shares = {kind: float(np.concatenate(parts).mean()) for kind, parts in negative.items()}
     return Simulation(found, moments, shares, found.economy)
 
@@ -109,7 +111,9 @@ def _moments(by_path: Array, output_volatility: float) -> Moments:
     if len(sds) < 2:
         return Moments(None, None, None, None, None, len(sds), "not_positive")
     varies, output_varies = sds.mean() > NO_VARIATION, output_volatility > NO_VARIATION
-    with_output, with_spread = (float(np.nanmean(own)) if np.isfinite(own).any() else None for own in correlations)
+    with_output, with_spread = (
+        float(np.nanmean(values)) if np.isfinite(values).any() else None for values in correlations
+    )
     return Moments(
         volatility=float(sds.mean()) if varies else 0.0,
         std_error=float(sds.std(ddof=1) / np.sqrt(len(sds))) if varies else 0.0,

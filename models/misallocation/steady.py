@@ -32,7 +32,7 @@ def steady_state(economy: Economy, hours: float | None = None) -> State:
     }
     if economy.is_internal:
         firms = claims(economy, now, economy.default_rate)
-        entrant = {kind: own.flow / (1 - own.discount) for kind, own in firms.items()}
+        entrant = {kind: claim.flow / (1 - claim.discount) for kind, claim in firms.items()}
         state |= {
             f"leverage_{kind}": economy.debt / (economy.debt + firms[kind].cash + entrant[kind]) for kind in firms
         }
@@ -79,13 +79,13 @@ def calibrated(economy: E, targets: Targets) -> E:
     names = [name for name in usable if name in targets.calibrate or "all" in targets.calibrate]
     hours = targets.target_hours if "labour_weight" in names else None
     rules: dict[str, Callable[[Economy, State], float]] = {
-        "discount_factor": lambda own, state: 1 / (1 + targets.target_return),
-        "default_loss": lambda own, state: _loss_for(own, targets.target_recovery),
-        "safe_share": lambda own, state: _share_for(own, state, targets.target_safe_debt),
-        "debt": lambda own, state: own.debt * state["recovery"] / targets.target_recovery,
-        "endowment": lambda own, state: targets.target_coverage * state["risky_interest"],
-        "entry_cost": lambda own, state: state["entry_value"],
-        "labour_weight": lambda own, state: state["labour_weight"],
+        "discount_factor": lambda current, state: 1 / (1 + targets.target_return),
+        "default_loss": lambda current, state: _loss_for(current, targets.target_recovery),
+        "safe_share": lambda current, state: _share_for(current, state, targets.target_safe_debt),
+        "debt": lambda current, state: current.debt * state["recovery"] / targets.target_recovery,
+        "endowment": lambda current, state: targets.target_coverage * state["risky_interest"],
+        "entry_cost": lambda current, state: state["entry_value"],
+        "labour_weight": lambda current, state: state["labour_weight"],
     }
     for _ in range(200):
         before = economy

@@ -118,7 +118,9 @@ def solve_claims(dynamics: Dynamics, economy: Integers, lower: Array, upper: Arr
     _, examples, group = np.unique(labels, return_index=True, return_inverse=True)
     orderings = order[examples]
     actives = [_active_states(ordering, states, n // states) for ordering in orderings]
-    dtype = np.result_type(*(dynamics.modes(active).roots for own in actives for active in own if len(active)))
+    dtype = np.result_type(
+        *(dynamics.modes(active).roots for by_region in actives for active in by_region if len(active))
+    )
     values = Values(
         edges=np.take_along_axis(boundaries, order, 1),
         rank=np.argsort(order, axis=1),

@@ -20,8 +20,8 @@ INDICATOR = pl.DataFrame(MONTHS).with_columns(value=persistent(np.random.default
 
 
 def fit_volatility(panel, macro=None, default_rates=None, **settings):
-    own = AssetVolatilitySettings(**{"states": 4} | settings)
-    return asset_volatility.estimate(panel, own, macro=macro, default_rates=default_rates)
+    chosen = AssetVolatilitySettings(**{"states": 4} | settings)
+    return asset_volatility.estimate(panel, chosen, macro=macro, default_rates=default_rates)
 
 
 def decompose(panel, result, **settings):

@@ -93,9 +93,9 @@ def test_a_slump_is_shrunk_by_its_precision_and_priced():
     level = np.exp(np.r_[0, np.where(is_bad, -0.02, 0.04)].cumsum() / 4)
     macro = pl.DataFrame({"source": "fred", "series": "GDPC1", "frequency": "quarterly", "date": dates, "value": level})
     raw, result = (
-        fit_volatility(truth.firm_months, macro, states=2, **own) for own in ({"growth_dispersion": None}, {})
+        fit_volatility(truth.firm_months, macro, states=2, **changes) for changes in ({"growth_dispersion": None}, {})
     )
-    realised, states = (own["asset_volatility_states"].filter(grade="investment") for own in (raw, result))
+    realised, states = (fitted["asset_volatility_states"].filter(grade="investment") for fitted in (raw, result))
     months, growth, volatility = states.select("n_months", "output_growth", "output_volatility").to_numpy().T
     precision = months / 12 / volatility**2
     mean = np.average(realised["output_growth"], weights=months)

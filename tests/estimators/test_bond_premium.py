@@ -35,11 +35,15 @@ def test_a_known_premium_and_the_call_terms_are_recovered(market, curve):
     terms = result["excess_bond_premium_coefficients"]
     assert terms.height == 5 + 1 + 5 + 4
     rows = market.bond_months.join(market.firm_months.drop("rating"), on=["firm_id", "date"]).join(curve, on="date")
-    own = rows.select("distance_to_default", pl.col("duration", "par", "coupon", "age").log().name.prefix("log_"))
+    regressors = rows.select(
+        "distance_to_default", pl.col("duration", "par", "coupon", "age").log().name.prefix("log_")
+    )
     rates = rows.select(bond_premium.CURVE_TERMS)
     option = (pl.all() * rows["callable"]).name.prefix("callable_x_")
     dummies = rows.select("rating", "industry").to_dummies(drop_first=True)
-    design = own.hstack(own.hstack(rates).select(option)).hstack(dummies).with_columns(rows["callable"], one=1)
+    design = (
+        regressors.hstack(regressors.hstack(rates).select(option)).hstack(dummies).with_columns(rows["callable"], one=1)
+    )
     peer = sm.OLS(rows["spread"].log().to_numpy(), design.cast(float).to_pandas()).fit()
     for term, estimate in terms.select("term", "estimate").iter_rows():
         assert estimate == pytest.approx(peer.params[term], rel=1e-7)
@@ -187,7 +191,7 @@ def simulated_quotes(rng, months=48, firms=60, cycle=0.0):
 def test_effects_that_are_not_there_are_seldom_found():
     rng = np.random.default_rng(0)
     results = (bond_premium.estimate(simulated_quotes(rng, months=12)) for _ in range(100))
-    p_values = np.array([own["excess_bond_premium_tests"]["p_value"].item() for own in results])
+    p_values = np.array([result["excess_bond_premium_tests"]["p_value"].item() for result in results])
     assert (p_values < 0.05).mean() <= 0.1
     assert 0.4 < p_values.mean() < 0.6
 

@@ -58,12 +58,12 @@ def test_components_agree_with_statsmodels(market):
         means = firms.group_by("date", "rating").agg(value=value.mean()).sort("date", "rating")["value"].to_numpy()
         return sm.PCA(means.reshape(180, 5), normalize=False)
 
-    spread, own = peer(pl.col("spread").log()), peer(pl.col("idiosyncratic_volatility").log())
+    spread, volatility = peer(pl.col("spread").log()), peer(pl.col("idiosyncratic_volatility").log())
     shares = result["common_factor_components"].filter(grouping="rating", variable="log_spread")["variance_share"]
     np.testing.assert_allclose(shares, spread.eigenvals / spread.eigenvals.sum())
     loadings = result["common_factor_loadings"].filter(grouping="rating", variable="log_spread", component=1)
     np.testing.assert_allclose(loadings["loading"], np.abs(spread.loadings[:, 0]))
-    first = [sm.tsa.detrend(pca.factors[:, 0] * np.sign(pca.loadings[0, 0])) for pca in (spread, own)]
+    first = [sm.tsa.detrend(pca.factors[:, 0] * np.sign(pca.loadings[0, 0])) for pca in (spread, volatility)]
     correlation = result["common_factor_correlations"].filter(
         grouping="rating", component=1, variable="log_spread", other="log_idiosyncratic_volatility"
     )
@@ -74,11 +74,13 @@ def test_components_agree_with_statsmodels(market):
 @pytest.mark.parametrize("break_date", ["search", "2001-06"])
 def test_the_decomposition_finds_a_known_break_and_slopes(market, curve, break_date):
     settings = CommonFactorSettings(break_date=break_date)
-    rows, _ = with_classes(market.firm_months.with_columns(log_own=pl.col("idiosyncratic_volatility").log()), settings)
+    rows, _ = with_classes(
+        market.firm_months.with_columns(log_idiosyncratic=pl.col("idiosyncratic_volatility").log()), settings
+    )
     leverage = principal_components(class_series(rows, "rating", pl.col("market_leverage").median().log(), 0.8), True)
     level = principal_components(curve.select("date", *(pl.col(n) * 100 for n in common_factor.YIELDS)), False)
     effect = 0.3 * leverage.scores[:, 0] + 0.1 * level.scores[:, 0] * (curve["date"] <= date(2001, 6, 30)).to_numpy()
-    parts = decompose(curve.select("date", time_effect=effect), rows, "rating", "log_own", curve, settings)
+    parts = decompose(curve.select("date", time_effect=effect), rows, "rating", "log_idiosyncratic", curve, settings)
     assert parts.description["break_period"] == "2001-06"
     found = dict(parts.fits["full"].coefficients().select("term", "estimate").iter_rows())
     assert found == pytest.approx(dict.fromkeys(found, 0) | {"leverage": 0.3, "early_treasury_level": 0.1}, abs=1e-9)

@@ -86,9 +86,11 @@ def test_a_shock_to_the_feds_premium_lowers_activity(empty):
 def test_the_report_draws_a_variable_that_the_user_names():
     named = ECONOMY.macro.with_columns(pl.col("series").replace("GDPC1", "../my $gdp$"))
     result = run(macro=named, before=["growth:../my $gdp$"], after=[])
-    own = Run(1, "credit-shocks", "mine", True, datetime.datetime.now(), {}, [], [], [], None, result.__getitem__)
-    charts = SECTIONS["credit-shocks"].further(own)
-    assert [(own.name, own.title) for own in charts][1:] == [("series-1", "../my $gdp$")]
+    stored_run = Run(
+        1, "credit-shocks", "mine", True, datetime.datetime.now(), {}, [], [], [], None, result.__getitem__
+    )
+    charts = SECTIONS["credit-shocks"].further(stored_run)
+    assert [(chart.name, chart.title) for chart in charts][1:] == [("series-1", "../my $gdp$")]
     gallery = Gallery(["svg"])
-    shown(SECTIONS["credit-shocks"], [own], gallery)
+    shown(SECTIONS["credit-shocks"], [stored_run], gallery)
     assert list(gallery.files) == ["credit-shocks.mine.indicator.svg", "credit-shocks.mine.series-1.svg"]

@@ -91,13 +91,13 @@ def test_defaults_come_in_waves_and_issues_in_booms(benchmark):
 
 
 def test_the_dividend_claim_in_identical_states_is_gordons():
-    own = {"chain": "own", "growth": [0.02] * 2, "volatility": [0.03] * 2, "generator": [[-1, 1], [2, -2]]}
-    result = cycle_risk.estimate(CycleRiskSettings(**own, time_preference=0.04, years=0))
+    identical_states = {"chain": "own", "growth": [0.02] * 2, "volatility": [0.03] * 2, "generator": [[-1, 1], [2, -2]]}
+    result = cycle_risk.estimate(CycleRiskSettings(**identical_states, time_preference=0.04, years=0))
     found = dict(result["cycle_risk_asset_prices"].rows())
     rate = 0.04 + 0.02 / 1.5 - 7.5 * (1 + 1 / 1.5) * 0.03**2 / 2
     assert found["price_dividend"] == pytest.approx(1 / (rate - 0.02 + 0.03**2 / 2 - (4.5 * 0.03) ** 2 / 2))
     assert (found["equity_premium"], found["return_volatility"]) == pytest.approx((0, 4.5 * 0.03))
-    priced = CycleRiskSettings(**own, time_preference=0.04, dividend_correlation=0.5)
+    priced = CycleRiskSettings(**identical_states, time_preference=0.04, dividend_correlation=0.5)
     moved, premium = asset_prices(cycle_of(priced), priced), 0.5 * 4.5 * 0.03 * 7.5 * 0.03
     assert moved["equity_premium"] == pytest.approx(premium)
     assert 1 / moved["price_dividend"] == pytest.approx(1 / found["price_dividend"] + premium)

@@ -52,7 +52,9 @@ def test_a_repeated_search_leaves_the_valley_that_the_first_weights_chose(cache,
         problem = problem_of(Economy(), SETTINGS)
     noisy = simulate(firms=40, quarters=80, noise=0.5)
     rows = firm_panel(noisy.fundamentals, noisy.firm_months, None, None, Economy(), SETTINGS).rows
-    data = [firm_moments(own.select(SERIES).to_numpy(), 80, SETTINGS) for own in rows.partition_by("firm_id")]
+    data = [
+        firm_moments(firm_rows.select(SERIES).to_numpy(), 80, SETTINGS) for firm_rows in rows.partition_by("firm_id")
+    ]
     repeated, anywhere = fit_firms(problem, data), _Search.anywhere
 
     def downhill(search, last=None):

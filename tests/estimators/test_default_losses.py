@@ -23,10 +23,10 @@ from tests.support import real
 FOUR_STATES = default_losses.SMALL_CHAIN
 
 
-def borrowed(cycle, level, scale, own):
+def borrowed(cycle, level, scale, idiosyncratic):
     theirs = np.array(cycle.settings.recovery_coefficients)
     constant = level - scale * cycle.probability @ cycle.recovery_terms @ theirs
-    return np.array([*(scale * theirs + [constant, 0, 0, 0]), own])
+    return np.array([*(scale * theirs + [constant, 0, 0, 0]), idiosyncratic])
 
 
 @pytest.mark.parametrize("chain", [FOUR_STATES, pytest.param({}, marks=pytest.mark.slow)], ids=["four", "nine"])
@@ -133,11 +133,11 @@ def test_five_moments_meet_those_of_known_parameters():
     at_start = dict(zip(MOMENTS, LossModel(cycle_of(settings), 8, 27).moments(given[None])[0], strict=True))
     assert dict(fit["moment", "at_start"].rows()) == pytest.approx(at_start, rel=1e-7)
 
-    own = CycleRiskSettings(**FOUR_STATES, losses_spec="benchmark", years=0)
+    reusing = CycleRiskSettings(**FOUR_STATES, losses_spec="benchmark", years=0)
     views = {name: result[name] for name in ("default_losses", "default_losses_states")}
-    reused = cycle_risk.estimate(own, **views)
+    reused = cycle_risk.estimate(reusing, **views)
     assert not any("another chain" in note for note in reused.notes)
-    calmer = own.model_copy(update={"volatility": (0.027, 0.021, 0.03, 0.027)})
+    calmer = reusing.model_copy(update={"volatility": (0.027, 0.021, 0.03, 0.027)})
     assert any("another chain" in note for note in cycle_risk.estimate(calmer, **views).notes)
     shares = result["default_losses_states"]["recovery_share"]
     np.testing.assert_allclose(reused["cycle_risk_states"]["recovery_share"], shares)

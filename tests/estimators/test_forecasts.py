@@ -186,8 +186,8 @@ def test_expanding_forecasts_are_those_of_a_regression_in_each_window():
     windows = expanding_windows(y, base, extras[:, :, 0].T, base[:, :0], choose_lags=False, horizon=2, min_window=15)
     found, without = expanding_forecasts(y, windows, extras)
     for t in (17, 40, 59):
-        for x, own in [(base, without[t]), *((np.c_[base, extras[:2, :, n].T], found[t, n]) for n in (0, 1))]:
-            assert own == pytest.approx(sm.OLS(y[: t - 2], x[: t - 2], missing="drop").fit().predict(x[t])[0])
+        for x, forecast in [(base, without[t]), *((np.c_[base, extras[:2, :, n].T], found[t, n]) for n in (0, 1))]:
+            assert forecast == pytest.approx(sm.OLS(y[: t - 2], x[: t - 2], missing="drop").fit().predict(x[t])[0])
 
 
 def test_a_weak_predictor_weakens_every_result():
@@ -221,23 +221,23 @@ def test_the_evaluation_reads_the_recursive_premium():
 def judged(values, **settings):
     settings = ForecastSettings(draws=199, **settings)
     design = Design(MACRO, settings)
-    design.rows = design.rows.with_columns(**{"x:own": values(np.arange(design.rows.height)), "weak:own": False})
-    return Model(design, ["own"], settings)
+    design.rows = design.rows.with_columns(**{"x:signal": values(np.arange(design.rows.height)), "weak:signal": False})
+    return Model(design, ["signal"], settings)
 
 
 @pytest.mark.parametrize("every", [2, 4])
 def test_noise_with_regular_gaps_is_seldom_significant(every):
     rng = np.random.default_rng(0)
     models = [judged(lambda t: np.where(t % every, persistent(rng, t.shape, 0.9), np.nan)) for _ in range(60)]
-    assert np.mean([own.coefficients()["p_value"][-1] <= 0.05 for own in models]) < 0.15
-    assert np.mean([own.out_of_sample(["own"])[1]["p_value"][0] <= 0.05 for own in models[:20]]) <= 0.2
+    assert np.mean([model.coefficients()["p_value"][-1] <= 0.05 for model in models]) < 0.15
+    assert np.mean([model.out_of_sample(["signal"])[1]["p_value"][0] <= 0.05 for model in models[:20]]) <= 0.2
 
 
 @pytest.mark.parametrize("values", [lambda t: 1.0 * t, lambda t: 1.0 * (t // 2 == 30), lambda t: 1.0 * (t > 70)])
 def test_a_trend_an_event_or_a_step_cannot_be_tested(values):
     model = judged(values)
-    assert model.coefficients()["status"][-1] == model.out_of_sample(["own"])[1]["status"][0] == "weakly_identified"
-    assert "cannot test own" in model.notes("It")[0]
+    assert model.coefficients()["status"][-1] == model.out_of_sample(["signal"])[1]["status"][0] == "weakly_identified"
+    assert "cannot test signal" in model.notes("It")[0]
 
 
 def test_few_origins_are_weak_at_a_short_horizon_too():

@@ -32,9 +32,9 @@ def test_a_default_rate_that_is_certain_implies_the_steady_state():
     assert path.select("output", "tfp", "capital", "investment").to_numpy() == pytest.approx(0, abs=1e-7)
 
 
-@pytest.mark.parametrize("own", [{}, {"financing": "internal"}, {"loss_slope": 10}])
-def test_a_chain_without_shocks_moves_nothing_wherever_its_rate_lies(own):
-    still = {"stay_low": 0, "drop_low": 0, "persistence": 0, "mean": 0.004, "shock_sd": 1e-4, "paths": 4, **own}
+@pytest.mark.parametrize("changes", [{}, {"financing": "internal"}, {"loss_slope": 10}])
+def test_a_chain_without_shocks_moves_nothing_wherever_its_rate_lies(changes):
+    still = {"stay_low": 0, "drop_low": 0, "persistence": 0, "mean": 0.004, "shock_sd": 1e-4, "paths": 4, **changes}
     result = model(rates_of([0.016] * 3), **still)
     assert result["misallocation"]["volatility"].max() < 1e-5
     assert result["misallocation_path"]["tfp"].abs().max() < 1e-5
@@ -73,7 +73,7 @@ def test_losses_that_rise_with_defaults_are_measured_and_amplify():
     rates = rates_of(risky, loss_rate=0.5 + 12 * 0.985 / 0.9909 * risky / 4)
     constant, moving = model(rates), model(rates, loss_from_data=True)
     assert by(moving["misallocation_economy"], "name")["loss_slope"]["value"] == pytest.approx(12)
-    before, after = (by(own["misallocation"], "variable")["output"]["volatility"] for own in (constant, moving))
+    before, after = (by(result["misallocation"], "variable")["output"]["volatility"] for result in (constant, moving))
     assert after > 1.1 * before
 
 

@@ -9,8 +9,8 @@ from tests.estimators.support import INDICATOR, MONTHS, as_macro
 
 
 def test_recession_prefers_the_warehouses_premium_and_agrees_with_statsmodels():
-    own, fed = INDICATOR.select("date", ebp=pl.col("value") / 100), as_macro(INDICATOR.head(300), "ebp")
-    result = recession.estimate(own, fed)
+    estimated, fed = INDICATOR.select("date", ebp=pl.col("value") / 100), as_macro(INDICATOR.head(300), "ebp")
+    result = recession.estimate(estimated, fed)
     months = result["recession_probability"]
     assert set(months["source"]) == {"warehouse"}
     # The 1990 recession ran from July to March, so the year before July is followed by one, and March is not.
@@ -24,7 +24,9 @@ def test_recession_prefers_the_warehouses_premium_and_agrees_with_statsmodels():
         result["recession_coefficients"].select("estimate", "std_error"), np.c_[peer.params, peer.bse], rtol=1e-6
     )
     assert set(
-        recession.estimate(own, fed, recession.RecessionSettings(premium="fed"))["recession_probability"]["source"]
+        recession.estimate(estimated, fed, recession.RecessionSettings(premium="fed"))["recession_probability"][
+            "source"
+        ]
     ) == {"fed"}
 
 
@@ -41,12 +43,12 @@ def test_a_probit_that_cannot_be_fitted_says_so():
 
 
 def test_a_short_or_weak_premium_yields_to_the_feds():
-    own, fed = INDICATOR.select("date", ebp=pl.col("value") / 100), as_macro(INDICATOR, "ebp")
+    estimated, fed = INDICATOR.select("date", ebp=pl.col("value") / 100), as_macro(INDICATOR, "ebp")
     short, weak = (
-        own.filter(pl.col("date").dt.year().is_between(2006, 2011)),
-        own.with_columns(status=pl.lit("weakly_identified")),
+        estimated.filter(pl.col("date").dt.year().is_between(2006, 2011)),
+        estimated.with_columns(status=pl.lit("weakly_identified")),
     )
-    for premium, source in ((own, "warehouse"), (short, "fed"), (weak, "fed")):
+    for premium, source in ((estimated, "warehouse"), (short, "fed"), (weak, "fed")):
         assert recession.estimate(premium, fed)["recession_probability"]["source"][0] == source
     alone = recession.estimate(short)
     assert alone["recession_probability"]["status"][0] == "weakly_identified"

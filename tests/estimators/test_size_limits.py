@@ -15,7 +15,7 @@ def holds_counts(kind):
     )
 
 
-@pytest.mark.parametrize("estimator", RUNNABLE, ids=lambda own: own.name)
+@pytest.mark.parametrize("estimator", RUNNABLE, ids=lambda estimator: estimator.name)
 def test_every_count_has_a_limit(estimator):
     fields = estimator.settings.model_fields
     for name in {name for name, field in fields.items() if holds_counts(field.annotation)} - {"seed", "excluded_sic"}:
@@ -24,7 +24,7 @@ def test_every_count_has_a_limit(estimator):
 
 
 def test_the_search_for_counts_finds_them():
-    fields = {name: field for own in ESTIMATORS for name, field in own.settings.model_fields.items()}
+    fields = {name: field for estimator in ESTIMATORS for name, field in estimator.settings.model_fields.items()}
     assert all(holds_counts(fields[name].annotation) for name in ("firms", "kernel_lags", "lags"))
 
 

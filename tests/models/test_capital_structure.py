@@ -64,22 +64,22 @@ def test_two_identical_states_are_one(rates):
 
 
 def test_values_solve_their_equations_and_paste_smoothly():
-    solved = solve_capital_structure(own := firms(TWO))
+    solved = solve_capital_structure(firm := firms(TWO))
     y = np.broadcast_to(np.linspace(-1.7, 0.6, 9), (1, 2, 9))
     flows = DEBT_SHARE * solved.coupon[..., None], EQUITY_SHARE * (np.exp(y) - solved.coupon[..., None])
     for (level, slope, curvature), flow in zip(solved.claims_at(y, 3), flows, strict=True):
-        change = own.dynamics.drift * slope + own.volatility**2 / 2 * curvature + level @ own.generator[0].T
-        np.testing.assert_allclose(change + flow[..., None], own.risk_free * level, atol=1e-9)
+        change = firm.dynamics.drift * slope + firm.volatility**2 / 2 * curvature + level @ firm.generator[0].T
+        np.testing.assert_allclose(change + flow[..., None], firm.risk_free * level, atol=1e-9)
     equity = solved.claims_at(np.log(solved.default_boundary) + 1e-12, 2)[1]
     np.testing.assert_allclose(np.einsum("ofsjj->ofsj", equity), 0, atol=1e-6)
 
 
 def test_no_nearby_policy_is_worth_more():
-    solved = solve_capital_structure(own := firms(TWO))
+    solved = solve_capital_structure(firm := firms(TWO))
 
     def worth(choices):
         def valuation(defaults):
-            return Valuation(own, np.array([0]), np.array([0]), np.r_[defaults, choices][None], solved.value)
+            return Valuation(firm, np.array([0]), np.array([0]), np.r_[defaults, choices][None], solved.value)
 
         return valuation(
             optimize.fsolve(lambda d: valuation(d).conditions()[0, :2], solved.policy[0, 0, :2])
@@ -101,17 +101,17 @@ def test_a_firms_solution_does_not_depend_on_its_batch_or_start():
 
 
 def test_horizon_risk_agrees_with_monte_carlo():
-    solved, rng = solve_capital_structure(own := firms(TWO, recovery=0.6)), np.random.default_rng(0)
+    solved, rng = solve_capital_structure(firm := firms(TWO, recovery=0.6)), np.random.default_rng(0)
     growth, step, paths = np.array([0.0192, -0.0076]), 0.05, 4000
-    states = simulate_states(own.generator[0], rng, paths, 800, step)
-    sigma = own.volatility[0][states]
+    states = simulate_states(firm.generator[0], rng, paths, 800, step)
+    sigma = firm.volatility[0][states]
     moves = (growth[states] - sigma**2 / 2) * step + sigma * step**0.5 * rng.standard_normal(states.shape)
     # Boundaries that are checked in steps act as if 0.5826 σ √step further out (Broadie, Glasserman and Kou 1997).
-    policies, shift = policies_of(solved), 0.5826 * own.volatility[0] * step**0.5
+    policies, shift = policies_of(solved), 0.5826 * firm.volatility[0] * step**0.5
     policies = policies._replace(lower=policies.lower + shift, upper=policies.upper - shift)
     events = trace(policies, 0, states, moves, step)[FIELDS.index("event")]
     alive = np.cumsum(events == DEFAULTED, axis=1) == 0
-    risk = credit_risk(solved, 40, growth, own.generator)
+    risk = credit_risk(solved, 40, growth, firm.generator)
     for exact, draws in (
         (risk.default_probability, ~alive[:, -1]),
         (risk.restructurings, ((events == RESTRUCTURED) & alive).sum(axis=1)),

@@ -77,7 +77,7 @@ def test_a_few_nodes_give_what_inverting_each_day_gives(daily, leverage):
             return value
         return optimize.brentq(lambda v: call(v, owed, 0.03, sigma) - value, value / 2, value + owed + 1, xtol=1e-14)
 
-    now, before = (np.log(list(map(assets, own, debt))) for own in (equity, equity / (1 + ret)))
+    now, before = (np.log(list(map(assets, values, debt))) for values in (equity, equity / (1 + ret)))
     changes, growth = (now - before)[1:], np.diff(now)
     changes = np.where((np.diff(debt) != 0) & (abs(growth) < abs(changes)), growth, changes)[elapsed[1:] > 0]
     assert changes.std(ddof=1) * 252**0.5 == pytest.approx(sigma, abs=2e-7)

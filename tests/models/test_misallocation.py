@@ -123,17 +123,23 @@ def test_paths_meet_the_papers_equations_on_and_off_the_grid(baseline):
     history = [41 + np.searchsorted(np.sort(rates), rate) for rate in rates]
     for length in range(1, 5):
         states = np.array([*([state] * 41 for state in history[:length]), range(41), range(41)])
-        own, t = trace(found, states), length - 1
+        path, t = trace(found, states), length - 1
         safe, risky = (
-            (own[f"{kind}_capital"] ** 0.33 * own[f"{kind}_hours"] ** 0.67) ** 0.87 for kind in ("safe", "risky")
+            (path[f"{kind}_capital"] ** 0.33 * path[f"{kind}_hours"] ** 0.67) ** 0.87 for kind in ("safe", "risky")
         )
-        assert own["output"] == pytest.approx(0.389 * safe + 0.611 * risky, rel=1e-12)
-        left = 0.985 * (0.389 * own["safe_capital"] + 0.611 * (1 - own["default_rate"] * 0.599) * own["risky_capital"])
-        assert own["consumption"][t] + own["true_capital"][t + 1] == pytest.approx((own["output"] + left)[t], rel=1e-12)
-        assert 3.32 * own["hours"] ** 0.3 * own["consumption"] == pytest.approx(0.87 * 0.67 * safe / own["safe_hours"])
-        returns = (0.985 + 0.87 * 0.33 * safe / own["safe_capital"]) / own["consumption"]
+        assert path["output"] == pytest.approx(0.389 * safe + 0.611 * risky, rel=1e-12)
+        left = 0.985 * (
+            0.389 * path["safe_capital"] + 0.611 * (1 - path["default_rate"] * 0.599) * path["risky_capital"]
+        )
+        assert path["consumption"][t] + path["true_capital"][t + 1] == pytest.approx(
+            (path["output"] + left)[t], rel=1e-12
+        )
+        assert 3.32 * path["hours"] ** 0.3 * path["consumption"] == pytest.approx(
+            0.87 * 0.67 * safe / path["safe_hours"]
+        )
+        returns = (0.985 + 0.87 * 0.33 * safe / path["safe_capital"]) / path["consumption"]
         expected = chain.transition(Process(), rates[[t]])[0] @ returns[t + 1]
-        assert 0.9909 * expected * own["consumption"][t, 0] == pytest.approx(1, abs=1e-8)
+        assert 0.9909 * expected * path["consumption"][t, 0] == pytest.approx(1, abs=1e-8)
 
 
 @pytest.mark.parametrize(

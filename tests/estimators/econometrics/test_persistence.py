@@ -9,8 +9,10 @@ from estimators.econometrics.simulation import persistent
 def test_t_statistics_are_statsmodels():
     rng = np.random.default_rng(0)
     y, others, candidates = rng.normal(size=80), sm.add_constant(rng.normal(size=80)), persistent(rng, (80, 3), 0.9)
-    peers = (sm.OLS(y, np.c_[others, own]).fit(cov_type="HAC", cov_kwds={"maxlags": 5}) for own in candidates.T)
-    assert t_statistics(y, others, candidates, 5) == pytest.approx([own.tvalues[-1] for own in peers])
+    peers = (
+        sm.OLS(y, np.c_[others, candidate]).fit(cov_type="HAC", cov_kwds={"maxlags": 5}) for candidate in candidates.T
+    )
+    assert t_statistics(y, others, candidates, 5) == pytest.approx([peer.tvalues[-1] for peer in peers])
 
 
 def test_a_predictor_that_follows_past_outcomes_is_not_taken_to_lead_them():
