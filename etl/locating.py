@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 from etl.delivery import FileReading
 from etl.fields import MONEY_UNITS, RATE_UNITS, RATING_SCALES, Field
-from etl.files.source import plain_name
+from etl.files.table import plain_name
 from etl.meaning.headings import check_headings, near_heading, other_meaning
 from models.execution.errors import InputError, suggestion, unknown
 

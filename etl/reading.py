@@ -7,9 +7,9 @@ import polars as pl
 
 from etl.delivery import LINE, MOMENT, FileReading, ReadOptions
 from etl.fields import Field
-from etl.files import open_source
+from etl.files import open_table
 from etl.files.firm_columns import open_firm_columns
-from etl.files.source import FAULT, HEADING, HeaderScore, Source, naming, plain_name
+from etl.files.table import FAULT, HEADING, FileTable, HeaderScore, naming, plain_name
 from etl.locating import locate
 from etl.meaning.cusips import with_lost_zeros
 from etl.values.cells import Parsed
@@ -30,7 +30,7 @@ def read_file(
             for rows in read_fields(source, fields, required, reading):
                 yield reading.keep(rows, pl.col(value).is_not_null(), "no value")
         return
-    with open_source(path, header_of(fields, reading.options), reading) as source:
+    with open_table(path, header_of(fields, reading.options), reading) as source:
         yield from read_fields(source, fields, required, reading)
 
 
@@ -39,7 +39,7 @@ def header_of(fields: Sequence[Field], options: ReadOptions) -> HeaderScore:
 
 
 def read_fields(
-    source: Source, fields: Sequence[Field], required: Collection[str], reading: FileReading
+    source: FileTable, fields: Sequence[Field], required: Collection[str], reading: FileReading
 ) -> Iterator[pl.DataFrame]:
     """Batches with LINE and each field that the file or a constant gives. `required` fields are never null."""
     positions = locate(source.header, fields, required, reading)

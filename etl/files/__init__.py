@@ -1,4 +1,4 @@
-"""Open a file as a `Source`. Its first bytes, not its name, say what format it is."""
+"""Open a file as a `FileTable`. Its first bytes, not its name, say what format it is."""
 
 import re
 import tempfile
@@ -11,12 +11,12 @@ import polars as pl
 
 from etl.delivery import LINE, FileReading
 from etl.files.choosing import chosen_rows
-from etl.files.columnar import parquet_source, statistical_source
+from etl.files.columnar import parquet_table, statistical_table
 from etl.files.decoding import BLOCK_BYTES, line_blocks
-from etl.files.delimited import delimited_source
+from etl.files.delimited import delimited_table
 from etl.files.packing import open_content
-from etl.files.source import HeaderScore, Source
-from etl.files.workbook import sheet_sources
+from etl.files.table import FileTable, HeaderScore
+from etl.files.workbook import sheet_tables
 
 _SIGNATURES = {
     "parquet": rb"PAR1",
@@ -29,43 +29,44 @@ _SAMPLE_ROWS = 1000
 
 
 @contextmanager
-def open_source(path: Path, score: HeaderScore, reading: FileReading) -> Iterator[Source]:
+def open_table(path: Path, score: HeaderScore, reading: FileReading) -> Iterator[FileTable]:
     """The rows of the file's one table that --where chooses. In a workbook it is the sheet whose header fits best."""
     reading.look_up = partial(_rows_at, path, score, reading)
-    with open_table(path, score, reading) as source:
-        yield chosen_rows(source, reading.options.where, reading)
+    with open_unfiltered(path, score, reading) as table:
+        yield chosen_rows(table, reading.options.where, reading)
 
 
 def header_in(path: Path, score: HeaderScore, reading: FileReading) -> Sequence[str]:
-    """A first look, which leaves nothing in the record of the reading."""
-    with open_table(path, score, _scratch(reading)) as source:
-        return source.header
+    """The header of the file's table. Looking at it adds no notes or counts to `reading`."""
+    with open_unfiltered(path, score, _scratch(reading)) as table:
+        return table.header
 
 
 @contextmanager
-def open_table(path: Path, score: HeaderScore, reading: FileReading) -> Iterator[Source]:
-    with open_sources(path, score, reading) as found:
-        sources = list(found)
-        if not sources:
+def open_unfiltered(path: Path, score: HeaderScore, reading: FileReading) -> Iterator[FileTable]:
+    """As `open_table`, but with all rows, whatever --where says."""
+    with open_tables(path, score, reading) as found:
+        tables = list(found)
+        if not tables:
             raise reading.refusal("the workbook is empty. Export it again.")
-        best = max(score(source.header) for source in sources)
-        first, *others = (source for source in sources if score(source.header) == best)
+        best = max(score(table.header) for table in tables)
+        first, *others = (table for table in tables if score(table.header) == best)
         if others and best:
-            names = ", ".join(str(source.sheet) for source in (first, *others[:10]))
+            names = ", ".join(str(table.sheet) for table in (first, *others[:10]))
             raise reading.refusal(f"several sheets could be the table: {names}. Name one with --sheet.")
-        if len(sources) > 1:
-            reading.note(f'Of {len(sources)} sheets, "{first.sheet}" was read.')
+        if len(tables) > 1:
+            reading.note(f'Of {len(tables)} sheets, "{first.sheet}" was read.')
         yield first
 
 
 @contextmanager
-def open_sources(path: Path, score: HeaderScore, reading: FileReading) -> Iterator[Iterator[Source]]:
+def open_tables(path: Path, score: HeaderScore, reading: FileReading) -> Iterator[Iterator[FileTable]]:
     """Each table of the file. Only a workbook has several."""
     with ExitStack() as stack:
         content = stack.enter_context(open_content(path, reading))
         kind = next((kind for kind, magic in _SIGNATURES.items() if re.match(magic, content.start)), None)
         if kind is None:
-            yield iter([delimited_source(line_blocks(content.read, reading), score, reading)])
+            yield iter([delimited_table(line_blocks(content.read, reading), score, reading)])
             return
         reading.place = "row"
         if content.packing:  # these formats are read out of order, so they need a file
@@ -74,18 +75,17 @@ def open_sources(path: Path, score: HeaderScore, reading: FileReading) -> Iterat
                 while chunk := content.read(BLOCK_BYTES):
                     file.write(chunk)
         if kind == "workbook":
-            yield sheet_sources(path, score, reading)
+            yield sheet_tables(path, score, reading)
         else:
-            yield iter(
-                [parquet_source(path, reading) if kind == "parquet" else statistical_source(path, kind, reading)]
-            )
+            yield iter([parquet_table(path, reading) if kind == "parquet" else statistical_table(path, kind, reading)])
 
 
 def _rows_at(path: Path, score: HeaderScore, reading: FileReading, lines: Collection[int]) -> pl.DataFrame:
+    """Read the file again for the cells on these lines, and for its first rows as a sample."""
     scratch, found = _scratch(reading), list[pl.DataFrame]()
-    with open_source(path, score, scratch) as source:
-        columns = {heading.strip(): i for i, heading in enumerate(source.header) if heading.strip() not in ("", LINE)}
-        for batch in source.batches(list(columns.values())):
+    with open_table(path, score, scratch) as table:
+        columns = {heading.strip(): i for i, heading in enumerate(table.header) if heading.strip() not in ("", LINE)}
+        for batch in table.batches(list(columns.values())):
             rows = batch.filter(pl.col(LINE).is_in(list(lines)) | (pl.row_index() < (0 if found else _SAMPLE_ROWS)))
             found.append(rows.select(LINE, *(rows[str(i)].cast(pl.String).alias(name) for name, i in columns.items())))
             if batch.height and batch[LINE][-1] >= max(lines):
@@ -94,4 +94,5 @@ def _rows_at(path: Path, score: HeaderScore, reading: FileReading, lines: Collec
 
 
 def _scratch(reading: FileReading) -> FileReading:
+    """A second reading of the same file, whose notes and counts are thrown away."""
     return FileReading(reading.name, reading.options, reading.redact, reading.member)

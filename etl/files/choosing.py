@@ -6,30 +6,30 @@ from dataclasses import replace
 import polars as pl
 
 from etl.delivery import FileReading
-from etl.files.source import FAULT, Source, plain_name
+from etl.files.table import FAULT, FileTable, plain_name
 from models.execution.errors import suggestion
 
 
 def position_of(column: str, header: Sequence[str], reading: FileReading) -> int | None:
-    """Of the column with this heading, or else of the one that --map gives this name."""
+    """The position of the column with this heading, or else of the one that --map gives this name."""
     plain = [plain_name(heading) for heading in header]
     names = (plain_name(name) for name in (column, reading.options.map.get(column)) if name)
     return next((plain.index(name) for name in names if name in plain), None)
 
 
-def chosen_rows(source: Source, where: Mapping[str, Sequence[str]], reading: FileReading) -> Source:
+def chosen_rows(table: FileTable, where: Mapping[str, Sequence[str]], reading: FileReading) -> FileTable:
     """A row must match in every column, by any of its values. Case and padding do not count, and 5.0 is 5."""
     if not where:
-        return source
+        return table
     positions: dict[str, int] = {}
     for column in where:
-        if (position := position_of(column, source.header, reading)) is None:
-            raise reading.refusal(f'it has no column "{column}" for --where. {suggestion(column, source.header)}')
+        if (position := position_of(column, table.header, reading)) is None:
+            raise reading.refusal(f'it has no column "{column}" for --where. {suggestion(column, table.header)}')
         positions[column] = position
 
     def batches(wanted: Sequence[int]) -> Iterator[pl.DataFrame]:
         seen, matched = {column: set[str]() for column in where}, set[str]()
-        for batch in source.batches(sorted({*wanted, *positions.values()})):
+        for batch in table.batches(sorted({*wanted, *positions.values()})):
             rows = batch
             for column, values in where.items():
                 cells = _plain(rows[str(positions[column])])
@@ -47,7 +47,7 @@ def chosen_rows(source: Source, where: Mapping[str, Sequence[str]], reading: Fil
                 f"no row has {column} {' or '.join(where[column])}, for --where. The rows left have: {values}."
             )
 
-    return replace(source, batches=batches)
+    return replace(table, batches=batches)
 
 
 def _plain(cells: pl.Series) -> pl.Series:

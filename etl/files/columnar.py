@@ -9,16 +9,16 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from etl.delivery import FileReading
-from etl.files.source import BATCH_ROWS, MAX_UNPACKED_BYTES, Source, check_unpacked, check_width, numbered
+from etl.files.table import BATCH_ROWS, MAX_UNPACKED_BYTES, FileTable, check_unpacked, check_width, numbered
 
 # Stata counts these periods from 1960: how many a year holds, and how one is written.
 _STATA_PERIODS = {"%tq": (4, "{}Q{}"), "%tm": (12, "{}M{}"), "%q": (4, "{}Q{}"), "%m": (12, "{}M{}")}
-# And these in one day. pyreadstat converts only the plainest of the formats that start so.
+# It counts these this many times a day. pyreadstat converts only the plainest of the formats with these prefixes.
 _STATA_TICKS = {"%td": 1, "%d": 1, "%tc": 86_400_000, "%tC": 86_400_000}
 _DAYS_BEFORE_1970 = 3653
 
 
-def parquet_source(path: Path, reading: FileReading) -> Source:
+def parquet_table(path: Path, reading: FileReading) -> FileTable:
     damaged = "it is a damaged or incomplete Parquet file. Export or copy it again."
     try:
         with parquet.ParquetFile(path) as file:
@@ -40,11 +40,11 @@ def parquet_source(path: Path, reading: FileReading) -> Source:
         except (pa.ArrowException, OSError):
             raise reading.refusal(damaged) from None
 
-    return Source(header, batches)
+    return FileTable(header, batches)
 
 
-def statistical_source(path: Path, kind: str, reading: FileReading) -> Source:
-    """`kind` is dta, sas7bdat or xport."""
+def statistical_table(path: Path, kind: str, reading: FileReading) -> FileTable:
+    """The table of a Stata or SAS file. `kind` is dta, sas7bdat or xport."""
     import pyreadstat
 
     def read(**options: Any) -> tuple[pl.DataFrame, Any]:
@@ -77,7 +77,7 @@ def statistical_source(path: Path, kind: str, reading: FileReading) -> Source:
             if frame.height < size:
                 return
 
-    return Source(header, batches, epoch="sas")
+    return FileTable(header, batches, epoch="sas")
 
 
 def _as_displayed(column: pl.Series, metadata: Any) -> pl.Series:
@@ -90,7 +90,7 @@ def _as_displayed(column: pl.Series, metadata: Any) -> pl.Series:
             .cast(pl.Int32, strict=False)
             .cast(pl.Date)
         )
-    if form in ("%tw", "%th"):  # which must not be taken for days
+    if form in ("%tw", "%th"):  # Weeks and half-years become text, so that they are not taken for days.
         return (form + " " + column.cast(pl.String)).alias(column.name)
     if form in _STATA_PERIODS:
         count, pattern = _STATA_PERIODS[form]

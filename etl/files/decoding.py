@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from etl.delivery import FileReading
-from etl.files.source import MAX_LINE_BYTES
+from etl.files.table import MAX_LINE_BYTES
 from models.execution.errors import InputError
 
 BLOCK_BYTES = 16 << 20
@@ -55,7 +55,7 @@ def line_blocks(read: Callable[[int], bytes], reading: FileReading) -> Iterator[
 
 
 def count_lines(block: bytes) -> int:
-    """Several times as fast as `bytes.count`, and other threads run meanwhile."""
+    """Count line feeds. This is several times as fast as `bytes.count`, and other threads run meanwhile."""
     return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
 
 

@@ -15,11 +15,11 @@ from pyarrow import csv as arrow_csv
 
 from etl.delivery import FileReading
 from etl.files.decoding import count_lines
-from etl.files.source import (
+from etl.files.table import (
     HEADER_ROWS,
     MAX_LINE_BYTES,
+    FileTable,
     HeaderScore,
-    Source,
     best_header,
     cells_frame,
     check_width,
@@ -29,7 +29,7 @@ from etl.files.source import (
 DELIMITERS = (",", ";", "\t", "|")
 
 
-def delimited_source(blocks: Iterator[bytes], score: HeaderScore, reading: FileReading) -> Source:
+def delimited_table(blocks: Iterator[bytes], score: HeaderScore, reading: FileReading) -> FileTable:
     csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
     first = b"".join(islice(blocks, 1))
     while count_lines(first) < HEADER_ROWS and (more := next(blocks, None)):
@@ -66,7 +66,7 @@ def delimited_source(blocks: Iterator[bytes], score: HeaderScore, reading: FileR
         if unfinished:
             raise reading.refusal(f"line {done + 1} opens a quote that never closes. Close or remove it.")
 
-    return Source(header, lambda positions: _ahead(batches(positions)), delimiter, preamble)
+    return FileTable(header, lambda positions: _ahead(batches(positions)), delimiter, preamble)
 
 
 def _ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:

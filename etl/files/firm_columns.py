@@ -1,4 +1,4 @@
-"""--wide: a table with a column for each firm, as Datastream and Bloomberg write it, as one with a value a row."""
+"""--wide: turn a table with a column for each firm, as Datastream and Bloomberg write it, into a row for each value."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -10,9 +10,9 @@ from pathlib import Path
 import polars as pl
 
 from etl.delivery import LINE, FileReading
-from etl.files import open_table
+from etl.files import open_unfiltered
 from etl.files.choosing import chosen_rows, position_of
-from etl.files.source import FAULT, HEADER_ROWS, HEADING, Source, plain_name
+from etl.files.table import FAULT, HEADER_ROWS, HEADING, FileTable, plain_name
 
 _DATED = re.compile(
     r"(?i)\s*(\d{4}|\d\d?[-/. ]?\w+[-/. ]\d\d|\d\d?[a-z]{3}\d|\dQ|Q\d\W?\d|[a-z]{3,9}\W+(\d\d?\W+)?\d{4})"
@@ -24,15 +24,15 @@ Row = Sequence[str]
 
 
 @contextmanager
-def open_firm_columns(path: Path, unit: str, value: str, reading: FileReading) -> Iterator[Source]:
-    """A source of three columns: the date, `unit` from the headings, and `value` from the cells."""
+def open_firm_columns(path: Path, unit: str, value: str, reading: FileReading) -> Iterator[FileTable]:
+    """A table of three columns: the date, `unit` from the headings, and `value` from the cells."""
     options = reading.options
     if unit in options.map or unit in options.constant:
         raise reading.refusal(f"--wide takes {unit} from the headings. Leave out the --map or --constant for it.")
-    with open_table(path, _score, reading) as table:
-        own = {name: values for name, values in options.where.items() if name != unit}
-        filtered = {position_of(name, table.header, reading) for name in own}
-        headings, body = _split(chosen_rows(table, own, reading), reading)
+    with open_unfiltered(path, _score, reading) as table:
+        row_filters = {name: values for name, values in options.where.items() if name != unit}
+        filtered = {position_of(name, table.header, reading) for name in row_filters}
+        headings, body = _split(chosen_rows(table, row_filters, reading), reading)
         columns = _columns(headings, filtered, options.map.get(value), reading)
         long = replace(
             table,
@@ -44,46 +44,50 @@ def open_firm_columns(path: Path, unit: str, value: str, reading: FileReading) -
 
 
 def _score(cells: Row) -> float:
-    """The first of the widest rows that hold no data. The rows of headings below it are found later."""
+    """Score rows so that the header is the first of the widest without data. `_split` finds any headings below it."""
     return len(cells) * (sum(bool(cell.strip()) for cell in cells) > 1 and not _DATED.match(cells[0]))
 
 
-def _split(source: Source, reading: FileReading) -> tuple[list[Row], Iterator[pl.DataFrame]]:
+def _split(table: FileTable, reading: FileReading) -> tuple[list[Row], Iterator[pl.DataFrame]]:
     """All rows above the first dated one, and the batches from there on."""
-    width = len(source.header)
-    batches = (batch for batch in source.batches(range(width)) if batch.height)
+    width = len(table.header)
+    batches = (batch for batch in table.batches(range(width)) if batch.height)
     first = next(batches, None)
     opening = [] if first is None else first.head(HEADER_ROWS).drop(LINE, FAULT).cast(pl.String).fill_null("").rows()
-    place = position_of("date", source.header, reading) or 0
+    place = position_of("date", table.header, reading) or 0
     start = next((i for i, row in enumerate(opening) if _DATED.match(row[place])), None)
-    if first is None or start is None or _DATED.match(source.header[place]):
+    if first is None or start is None or _DATED.match(table.header[place]):
         raise reading.refusal("--wide needs headings, and below them dates in the first column or in one headed date.")
-    rows = [*source.preamble, source.header, *opening[:start]]
+    rows = [*table.preamble, table.header, *opening[:start]]
     return [[*(cell.strip() for cell in row), *[""] * width][:width] for row in rows], chain([first[start:]], batches)
 
 
 def _columns(
     headings: Sequence[Row], skipped: set[int | None], chosen: str | None, reading: FileReading
 ) -> dict[int, tuple[int, str]]:
-    """For each column of values, that of its dates and its firm. `chosen` is a heading that each must have."""
+    """Map the position of each column of values to the position of its dates and to its firm.
+
+    If `chosen` is given, only the columns that have it among their headings count.
+    """
     stacks = [[plain_name(row[i]) for row in headings] for i in range(len(headings[0]))]
     names = {*_DATE_HEADINGS, plain_name(reading.options.map.get("date", "date"))}
     dates = [i for i, stack in enumerate(stacks) if names & set(stack)]
     dates = dates if dates and (dates[0] == 0 or any(stacks[0])) else [0, *dates]
     values = [i for i, stack in enumerate(stacks) if i not in (*dates, *skipped) and any(stack)]
-    values = [
-        i for i in values if i > dates[0] or not re.fullmatch(r"unnamed_\d+|index|x", stacks[i][-1])
-    ]  # row numbers
+    # A column before the dates may hold the row numbers that pandas or R wrote.
+    values = [i for i in values if i > dates[0] or not re.fullmatch(r"unnamed_\d+|index|x", stacks[i][-1])]
     if failed := [i for i in values if any(row[i].upper() == "#ERROR" for row in headings)]:
         reading.note(f"Columns headed #ERROR were not read: {len(failed):,}.")
     values = [i for i in values if i not in failed and (not chosen or plain_name(chosen) in stacks[i])]
-    date_of = {i: max((own for own in dates if own < i), default=dates[0]) for i in values}
+    date_of = {i: max((position for position in dates if position < i), default=dates[0]) for i in values}
 
     def firms_in(row: Row) -> list[str]:
-        """Where each firm has its own dates, its name may stand over those."""
+        """The firms that this row names, if any. A firm with a column of dates may have its name over that."""
         cells = [row[i] or (row[date_of[i]] if len(dates) > 1 or len(headings) > 1 else "") for i in values]
         plain = [plain_name(cell) for cell in cells]
-        is_field = any(own in names or own == plain_name(chosen or "") or _VENDOR_FIELD.fullmatch(own) for own in plain)
+        is_field = any(
+            cell in names or cell == plain_name(chosen or "") or _VENDOR_FIELD.fullmatch(cell) for cell in plain
+        )
         return [] if is_field or len(set(cells)) < len(cells) else cells
 
     coded = [row for row in headings if plain_name(row[0]) in _ID_ROWS]
@@ -96,12 +100,13 @@ def _columns(
     # Datastream ends a code with the type of its data, in brackets.
     short = [re.sub(r"\(\w+\)$", "", firm) for firm in firms]
     firms = short if coded and len(set(short)) == len(short) else firms
-    reading.note(f"The headings name {len(firms):,} firms: {', '.join(firms[:3])}{', ...' * (len(firms) > 3)}.")
+    more = ", ..." if len(firms) > 3 else ""
+    reading.note(f"The headings name {len(firms):,} firms: {', '.join(firms[:3])}{more}.")
     return {i: (date_of[i], firm) for i, firm in zip(values, firms, strict=True)}
 
 
 def _long(batch: pl.DataFrame, columns: dict[int, tuple[int, str]], reading: FileReading) -> pl.DataFrame:
-    """Empty cells give no row, and a malformed line gives one."""
+    """A row for each cell that has a value, and one for each malformed line, so that it is reported once."""
     first, cells = next(iter(columns)), [str(position) for position in columns]
     batch = reading.keep(batch, pl.any_horizontal(pl.col(*cells, FAULT).is_not_null()), "no value")
     parts = [

@@ -1,4 +1,4 @@
-"""A file's bytes, out of gzip, bzip2, xz or zip."""
+"""Read a file's bytes, unpacking them if it is a gzip, bzip2, xz or zip file."""
 
 import bz2
 import gzip
@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from etl.delivery import FileReading
-from etl.files.source import check_unpacked
+from etl.files.table import check_unpacked
 from models.execution.errors import suggestion
 
 _STREAMS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
@@ -23,7 +23,7 @@ _DAMAGE = (EOFError, gzip.BadGzipFile, zlib.error, lzma.LZMAError, zipfile.BadZi
 
 
 class Content:
-    """`start` holds the first bytes, and `read` gives all of them from the beginning."""
+    """A file's unpacked bytes. `start` holds the first of them, and `read` gives all of them from the beginning."""
 
     def __init__(
         self, stream: IO[bytes], file: IO[bytes], size: int, packing: str | None, reading: FileReading
@@ -64,7 +64,7 @@ def open_content(path: Path, reading: FileReading) -> Iterator[Content]:
 
 
 def members(path: Path) -> list[str]:
-    """The files of data in a zip archive. Anything else has none, and reading it says what is wrong."""
+    """The files of data in a zip archive. Any other file has none; if it is damaged, reading it will say so."""
     with suppress(*_DAMAGE), zipfile.ZipFile(path) as archive:
         return [] if _is_workbook(archive) else _data_names(archive)
     return []

@@ -8,13 +8,13 @@ from pathlib import Path
 import polars as pl
 
 from etl.delivery import FileReading
-from etl.files.source import (
+from etl.files.table import (
     BATCH_ROWS,
     HEADER_ROWS,
     MAX_WORKBOOK_BYTES,
     MAX_WORKBOOK_CELLS,
+    FileTable,
     HeaderScore,
-    Source,
     best_header,
     cells_frame,
     check_unpacked,
@@ -23,8 +23,8 @@ from etl.files.source import (
 from models.execution.errors import suggestion
 
 
-def sheet_sources(path: Path, score: HeaderScore, reading: FileReading) -> Iterator[Source]:
-    """A source for each sheet that has cells, or for the one that --sheet names."""
+def sheet_tables(path: Path, score: HeaderScore, reading: FileReading) -> Iterator[FileTable]:
+    """A table for each sheet that has cells, or for the one that --sheet names."""
     from python_calamine import CalamineError, CalamineWorkbook
 
     if zipfile.is_zipfile(path):
@@ -37,12 +37,12 @@ def sheet_sources(path: Path, score: HeaderScore, reading: FileReading) -> Itera
             for number, name in enumerate(names):
                 if wanted in (None, name) and (rows := workbook.get_sheet_by_name(name).to_python(False)):
                     reading.on_progress(number / len(names))
-                    yield _sheet_source(name, rows, score, reading)
+                    yield _sheet_table(name, rows, score, reading)
     except CalamineError as error:
         raise reading.refusal(f"the workbook cannot be read ({error}). Save it again, without a password.") from None
 
 
-def _sheet_source(name: str, rows: Sequence[Sequence[object]], score: HeaderScore, reading: FileReading) -> Source:
+def _sheet_table(name: str, rows: Sequence[Sequence[object]], score: HeaderScore, reading: FileReading) -> FileTable:
     check_width(len(rows[0]), reading)
     opening = [list(map(_text, row)) for row in rows[:HEADER_ROWS]]
     position = best_header(opening, score)[1]
@@ -52,7 +52,7 @@ def _sheet_source(name: str, rows: Sequence[Sequence[object]], score: HeaderScor
             cells = (list(map(_text, row)) for row in rows[start : start + BATCH_ROWS])
             yield cells_frame(enumerate(cells, start + 1), opening[position], positions)
 
-    return Source(opening[position], batches, preamble=opening[:position], sheet=name)
+    return FileTable(opening[position], batches, preamble=opening[:position], sheet=name)
 
 
 def _text(cell: object) -> str:

@@ -9,8 +9,8 @@ import polars as pl
 
 from etl.datasets import ANNUAL, FLOWS, FUNDAMENTALS, YEAR_TO_DATE
 from etl.delivery import FileReading, ReadOptions
-from etl.files import open_source
-from etl.files.source import plain_name
+from etl.files import open_table
+from etl.files.table import plain_name
 from etl.formats.accounts import by_span, note_currency
 from etl.formats.compustat_items import ANNUAL_MARKS, LABELS, QUARTERLY_MARKS, fields_of
 from etl.meaning.flows import check_flows
@@ -23,7 +23,7 @@ _STANDARD = {"indfmt": ("INDL",), "datafmt": ("STD", "HIST_STD"), "consol": ("C"
 def read_compustat(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     """The file is held whole, since a firm's quarters may be anywhere in it."""
     score = header_of([*fields_of(False), *fields_of(True)], reading.options)
-    with open_source(path, lambda cells: score(_coded(cells)), reading) as source:
+    with open_table(path, lambda cells: score(_coded(cells)), reading) as source:
         header = _coded(source.header)
         annual = _is_annual(header, reading)
         reading.options = _renamed(reading.options, bool(annual))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from etl.datasets import ANNUAL, FUNDAMENTALS, YEAR_TO_DATE
 from etl.fields import Field
-from etl.files.source import plain_name
+from etl.files.table import plain_name
 
 # The quarterly file's codes, the annual file's, and labels, each in order of preference.
 _ITEMS = {

@@ -11,7 +11,7 @@ import polars as pl
 from etl.datasets import DAY, FIRM, PERMCO, PERMNO, RETURN, SECURITY_LINKS
 from etl.delivery import FileReading
 from etl.fields import Field
-from etl.files.source import plain_name
+from etl.files.table import plain_name
 from etl.meaning.spacing import DAILY, coarse_spacing
 from etl.reading import read_file
 

@@ -7,8 +7,8 @@ import polars as pl
 
 from etl.datasets import DEFAULT_RATES
 from etl.delivery import FileReading
-from etl.files import open_source
-from etl.files.source import plain_name
+from etl.files import open_table
+from etl.files.table import plain_name
 from etl.formats.wide import lengthen
 from etl.reading import header_of, read_fields
 from models.ratings import standard_rating
@@ -23,7 +23,7 @@ _GROUPS = {
 
 def read_default_rates(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     fields, options = DEFAULT_RATES.columns, reading.options
-    with open_source(path, header_of(fields, options), reading) as source:
+    with open_table(path, header_of(fields, options), reading) as source:
         plain, year = [plain_name(name) for name in source.header], plain_name(options.map.get("year", "year"))
         ratings = _rating_columns(source.header)
         if ratings and year in plain and not {*options.map, *plain} & {"default_rate", "recovery_rate", "loss_rate"}:

@@ -10,7 +10,7 @@ from etl.datasets import BONDS
 from etl.delivery import FileReading
 from etl.fields import Field
 from etl.files import header_in
-from etl.files.source import naming
+from etl.files.table import naming
 from etl.formats import ratings
 from etl.reading import header_of, read_file
 

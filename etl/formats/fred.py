@@ -11,9 +11,9 @@ import polars as pl
 from etl.datasets import MACRO
 from etl.delivery import FileReading
 from etl.fields import Field
-from etl.files import open_source, open_sources
+from etl.files import open_table, open_tables
 from etl.files.choosing import chosen_rows
-from etl.files.source import Source, plain_name
+from etl.files.table import FileTable, plain_name
 from etl.formats.macro import as_series, date_field, date_header, layout_of, read_wide
 from etl.reading import read_fields
 from models.execution.errors import InputError, suggestion
@@ -30,16 +30,16 @@ _VINTAGE_HEADING = re.compile(r"(\w+)_((?:19|20)\d\d(?:0\d|1[0-2])[0-3]\d)")
 def read_fred(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     """Like its zip, FRED's workbook has a table for each frequency."""
     score, found = date_header(reading), False
-    with open_sources(path, score, reading) as sources:
+    with open_tables(path, score, reading) as sources:
         for source in (source for source in sources if score(source.header)):
             found = True
             yield from as_series(_rows(chosen_rows(source, reading.options.where, reading), reading), "fred", reading)
     if not found:
-        with open_source(path, score, reading) as source:
+        with open_table(path, score, reading) as source:
             layout_of(source, reading)  # which says what it lacks
 
 
-def _rows(source: Source, reading: FileReading) -> Iterator[pl.DataFrame]:
+def _rows(source: FileTable, reading: FileReading) -> Iterator[pl.DataFrame]:
     options, (index, columns) = reading.options, layout_of(source, reading)
     described = {*_SERIES_HEADINGS, *map(plain_name, (*options.where, options.map.get("series", "series")))}
     is_named = "series" in options.map or bool({*map(plain_name, columns.values())} & {*_SERIES_HEADINGS})
@@ -61,7 +61,7 @@ def _rows(source: Source, reading: FileReading) -> Iterator[pl.DataFrame]:
     return read_wide(source, index, columns, reading)
 
 
-def _long(source: Source, values: Sequence[str], is_named: bool, reading: FileReading) -> Iterator[pl.DataFrame]:
+def _long(source: FileTable, values: Sequence[str], is_named: bool, reading: FileReading) -> Iterator[pl.DataFrame]:
     aliases = {"series": _SERIES_HEADINGS, "value": tuple(values) if len(values) == 1 else ()}
     fields = [date_field(reading), *(replace(MACRO.field(name), aliases=own) for name, own in aliases.items())]
     # A client's column of this name holds its own words for it, such as "Quarterly, End of Period".
@@ -108,7 +108,7 @@ def _one_vintage(columns: dict[int, str], reading: FileReading) -> tuple[dict[in
     return others | {i: series for series, (_, i) in latest.items()}, {i: own for i, own in earlier.items() if own}
 
 
-def _with_whole_vintages(source: Source, earlier: dict[int, list[int]], reading: FileReading) -> Source:
+def _with_whole_vintages(source: FileTable, earlier: dict[int, list[int]], reading: FileReading) -> FileTable:
     """ALFRED can also list only the values that each vintage changed. An empty cell then is no missing value."""
 
     def has_value(position: int) -> pl.Expr:

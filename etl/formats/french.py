@@ -9,7 +9,7 @@ import polars as pl
 
 from etl.datasets import FACTORS
 from etl.delivery import LINE, FileReading
-from etl.files import open_source
+from etl.files import open_table
 from etl.files.decoding import line_blocks
 from etl.files.packing import open_content
 from etl.meaning.spacing import DAILY
@@ -21,7 +21,7 @@ _RANGE = re.compile(r"\s*(\d{4})-(\d{4})(\s.*)?")
 
 
 def read_factors(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
-    with open_source(path, header_of(_FIELDS, reading.options), reading) as source:
+    with open_table(path, header_of(_FIELDS, reading.options), reading) as source:
         if source.header and not source.header[0].strip():  # his dates have no heading
             source = replace(source, header=["date", *source.header[1:]])
         yield from read_fields(source, _FIELDS, ["date"], reading)

@@ -11,7 +11,7 @@ import polars as pl
 from etl.datasets import FUND_HOLDINGS
 from etl.delivery import MOMENT, FileReading
 from etl.fields import Field
-from etl.files import open_source
+from etl.files import open_table
 from etl.reading import header_of, read_fields
 
 NO_BOND = ""  # in place of a bond_id, in a row that only says that a fund reported its holdings
@@ -44,7 +44,7 @@ def bond_id() -> pl.Expr:
 
 def read_ishares(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     """Its par value is the fund's own holding, so it gives no amount outstanding."""
-    with open_source(path, header_of(_FIELDS, reading.options), reading) as source:
+    with open_table(path, header_of(_FIELDS, reading.options), reading) as source:
         opening = [[cell.strip() for cell in row if cell.strip()] for row in source.preamble]
         if not (batches := list(read_fields(source, _FIELDS, (), reading))):
             return

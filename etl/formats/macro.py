@@ -11,9 +11,9 @@ import polars as pl
 from etl.datasets import MACRO
 from etl.delivery import FileReading
 from etl.fields import Field, Period
-from etl.files import open_source, open_sources
+from etl.files import open_table, open_tables
 from etl.files.choosing import chosen_rows
-from etl.files.source import HeaderScore, Source, naming, plain_name
+from etl.files.table import FileTable, HeaderScore, naming, plain_name
 from etl.formats.wide import lengthen, without_rows
 from etl.reading import read_fields, read_file
 from models.calendars.series import period_end
@@ -31,7 +31,7 @@ def read_macro(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
 
 
 def read_fred_md(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
-    with open_source(path, date_header(reading), reading) as source:
+    with open_table(path, date_header(reading), reading) as source:
         index, columns = layout_of(source, reading)
         source = without_rows(source, index, r"(?i)^(transform|factors):?$", "transformation codes", reading)
         for rows in as_series(read_wide(source, index, columns, reading, "monthly"), None, reading, together=True):
@@ -41,7 +41,7 @@ def read_fred_md(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
 
 
 def read_fed_ebp(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
-    with open_source(path, naming(("date", *_FED_SERIES)), reading) as source:
+    with open_table(path, naming(("date", *_FED_SERIES)), reading) as source:
         index, columns = layout_of(source, reading)
         columns = {i: plain_name(name) for i, name in columns.items() if plain_name(name) in _FED_SERIES}
         if not columns:
@@ -59,7 +59,7 @@ def read_nipa(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
 
     fields = [MACRO.field("series"), MACRO.field("date"), replace(MACRO.field("value"), missing_words=(".....", "---"))]
     found = False
-    with open_sources(path, score, reading) as sources:
+    with open_tables(path, score, reading) as sources:
         for source in (source for source in sources if score(source.header)):
             found, columns = True, periods(source.header)
             source = chosen_rows(source, reading.options.where, reading)
@@ -85,7 +85,7 @@ def date_field(reading: FileReading, frequency: str | None = None) -> Field:
     return replace(field, period=_PERIODS.get(frequency))
 
 
-def layout_of(source: Source, reading: FileReading) -> tuple[int, dict[int, str]]:
+def layout_of(source: FileTable, reading: FileReading) -> tuple[int, dict[int, str]]:
     """The position of the dates, and the name of the series at each other position."""
     score = date_header(reading)
     index = next((i for i, heading in enumerate(source.header) if score([heading])), None)
@@ -97,7 +97,7 @@ def layout_of(source: Source, reading: FileReading) -> tuple[int, dict[int, str]
 
 
 def read_wide(
-    source: Source, index: int, columns: Mapping[int, str], reading: FileReading, frequency: str | None = None
+    source: FileTable, index: int, columns: Mapping[int, str], reading: FileReading, frequency: str | None = None
 ) -> Iterator[pl.DataFrame]:
     names = (source.header[index], "series", reading.options.map.get("value", "value"))
     fields = [date_field(reading, frequency) if field.name == "date" else field for field in MACRO.columns]

@@ -10,7 +10,7 @@ import polars as pl
 from etl.datasets import SPREAD_DAYS
 from etl.delivery import RANK, FileReading
 from etl.fields import Field
-from etl.files.source import plain_name
+from etl.files.table import plain_name
 from etl.meaning.tenors import TENOR_HEADING, with_spread_years
 from etl.reading import read_file
 

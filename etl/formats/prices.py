@@ -10,9 +10,9 @@ import polars as pl
 from etl.datasets import PRICE_DAYS
 from etl.delivery import FileReading
 from etl.fields import Field
-from etl.files import open_source
+from etl.files import open_table
 from etl.files.packing import open_content
-from etl.files.source import Source
+from etl.files.table import FileTable
 from etl.meaning.spacing import DAILY, coarse_spacing
 from etl.reading import header_of, read_fields
 
@@ -37,7 +37,7 @@ def read_prices(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     if PurePosixPath(reading.member or path.name).name.startswith("^"):
         reading.dropped["files of an index"] += 1
         return
-    with open_source(path, header_of(_FIELDS, reading.options), reading) as source:
+    with open_table(path, header_of(_FIELDS, reading.options), reading) as source:
         if not (batches := list(read_fields(_with_one_header(source), _FIELDS, ("date",), reading))):
             return
     rows = pl.concat(batches)
@@ -60,7 +60,7 @@ def read_prices(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     yield from _with_returns(rows.sort("ticker", "date", maintain_order=True))
 
 
-def _with_one_header(source: Source) -> Source:
+def _with_one_header(source: FileTable) -> FileTable:
     """pandas writes a header in three lines, which start with Price, Ticker and Date."""
     if source.header[0].strip() != "Price" or "Date" in source.header:
         return source

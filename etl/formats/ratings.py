@@ -9,7 +9,7 @@ import polars as pl
 from etl.datasets import RATINGS
 from etl.delivery import FileReading
 from etl.fields import Field
-from etl.files.source import plain_name
+from etl.files.table import plain_name
 from etl.meaning.spacing import spacing_of
 from etl.reading import read_file
 from models.ratings import AGENCIES, UNNAMED_AGENCY, standard_agency

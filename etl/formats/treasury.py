@@ -8,8 +8,8 @@ import polars as pl
 
 from etl.datasets import MATURITIES, YIELD_CURVE
 from etl.delivery import FileReading
-from etl.files import open_source
-from etl.files.source import plain_name
+from etl.files import open_table
+from etl.files.table import plain_name
 from etl.reading import header_of, read_fields, read_file
 
 _HEADINGS = {f"zero_{n}y": (f"SVENY{n:02}",) for n in MATURITIES}
@@ -32,7 +32,7 @@ def read_gsw(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
 
 def read_liu_wu(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     """Its columns are maturities in months, of which the whole years are read. A month stands for its last day."""
-    with open_source(path, header_of(_BY_MONTHS, reading.options), reading) as source:
+    with open_table(path, header_of(_BY_MONTHS, reading.options), reading) as source:
         if "date" not in map(plain_name, source.header) and "date" not in reading.options.map:
             source = replace(source, header=["date", *source.header[1:]])  # its dates have no heading
         yield from _with_values(read_fields(source, _BY_MONTHS, ["date"], reading), reading)

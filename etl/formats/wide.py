@@ -6,12 +6,12 @@ from dataclasses import replace
 import polars as pl
 
 from etl.delivery import LINE, FileReading
-from etl.files.source import FAULT, HEADING, Source
+from etl.files.table import FAULT, HEADING, FileTable
 
 
 def lengthen(
-    source: Source, index: int, columns: Mapping[int, str], names: tuple[str, str, str], reading: FileReading
-) -> Source:
+    source: FileTable, index: int, columns: Mapping[int, str], names: tuple[str, str, str], reading: FileReading
+) -> FileTable:
     """A source of three columns, named by `names`: the cell at `index`, a label from `columns`, and its cell.
 
     Empty cells give no row. A line without any value gives one, so that it is still checked and counted.
@@ -46,7 +46,7 @@ def lengthen(
     return replace(source, header=names, batches=batches)
 
 
-def without_rows(source: Source, position: int, pattern: str, reason: str, reading: FileReading) -> Source:
+def without_rows(source: FileTable, position: int, pattern: str, reason: str, reading: FileReading) -> FileTable:
     """The source less the rows whose cell at `position` matches a pattern. They are counted under `reason`."""
 
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:

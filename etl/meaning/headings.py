@@ -6,7 +6,7 @@ from difflib import SequenceMatcher
 
 from etl.delivery import FileReading
 from etl.fields import MONEY_UNITS, RATE_UNITS, Field
-from etl.files.source import plain_name
+from etl.files.table import plain_name
 from etl.meaning.tenors import TENOR_HEADING, years_named
 
 _UNITS = {

@@ -6,7 +6,7 @@ import re
 import polars as pl
 
 from etl.fields import RATING_SCALES, Field
-from etl.files.source import plain_name
+from etl.files.table import plain_name
 from etl.values.cells import DASHES, BadValue, Lookup, Parsed, as_text, is_missing
 from models.execution.errors import suggestion
 from models.ratings import SCALE, is_unrated, standard_rating

@@ -40,6 +40,7 @@ MOVED |= {
             "work",
         )
     },
+    "etl.files.source": "etl.files.table",
     "etl.measures.known": "etl.measures.firm_facts",
     "warehouse.runs.reaching": "warehouse.incremental.reaching",
     "warehouse.runs.records": "warehouse.storage.run_records",

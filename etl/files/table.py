@@ -25,9 +25,10 @@ HeaderScore = Callable[[Sequence[str]], float]
 
 
 @dataclass(frozen=True)
-class Source:
-    """`batches(positions)` yields those columns, each named by its position, with LINE and FAULT.
+class FileTable:
+    """A table in a file: its header, and a way to read its rows in batches.
 
+    `batches(positions)` yields the columns at those positions, each named by its position, with LINE and FAULT.
     Cells are text, or floats and dates where the format stores those. FAULT says why a row is malformed.
     """
 
@@ -51,7 +52,7 @@ def naming(names: Iterable[str]) -> HeaderScore:
 
 
 def best_header(rows: Sequence[Sequence[str]], score: HeaderScore) -> tuple[float, int]:
-    """The score and position of the first best header; failing any, of the first row of the usual width."""
+    """The score and position of the first row that scores best. If none scores, the first of usual width is taken."""
     scores = [score(row) for row in rows]
     if any(scores):
         return max(scores), scores.index(max(scores))
