@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from estimators.asset_volatility.report import SECTION
 from estimators.asset_volatility.settings import OUTPUT, OUTPUT_PER_HEAD, PANEL, AssetVolatilitySettings
 from estimators.asset_volatility.tables import TABLES
 from models.declarations import Estimator, Input, Result
@@ -32,6 +34,7 @@ def estimate(
 
 ESTIMATOR = Estimator(
     name="asset-volatility",
+    title="States of asset volatility",
     summary="States of firms' asset volatility, and the spreads that they imply (d'Avernas 2017)",
     method_version=2,
     settings=AssetVolatilitySettings,
@@ -44,5 +47,7 @@ ESTIMATOR = Estimator(
     ),
     tables=TABLES,
     estimate=estimate,
+    section=SECTION,
+    printed=Path(__file__).with_name("printed.toml"),
     is_quick=False,
 )

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from estimators.bankruptcy_cost.report import SECTION
 from estimators.bankruptcy_cost.settings import BankruptcyCostSettings
 from estimators.bankruptcy_cost.tables import DETAILS, TABLES
 from models.declarations import Estimator, Input, Result
@@ -62,6 +64,7 @@ _TERM_EDF_REMEDY = (
 )
 ESTIMATOR = Estimator(
     name="bankruptcy-cost",
+    title="Bankruptcy costs",
     summary="The share of a firm's assets lost in default, by quarter (Levin, Natalucci and Zakrajšek 2004)",
     method_version=3,
     settings=BankruptcyCostSettings,
@@ -87,6 +90,8 @@ ESTIMATOR = Estimator(
     ),
     tables=TABLES,
     estimate=estimate,
+    section=SECTION,
+    printed=Path(__file__).with_name("printed.toml"),
     update=_update,
     specifications={"benchmark": {}, "no-rating": {"rating_effects": False}},
     variations={"steady": STEADY, "matched": MATCHED},

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from estimators.bond_premium.report import SECTION
 from estimators.bond_premium.settings import CURVE_TERMS, BondPremiumSettings
 from estimators.bond_premium.tables import TABLES
 from estimators.samples.spread_filters import DAVERNAS_FILTERS, GZ_SCREENS
@@ -30,6 +31,7 @@ def estimate(
 
 ESTIMATOR = Estimator(
     name="excess-bond-premium",
+    title="Excess bond premium",
     summary="The part of credit spreads that default risk does not explain (Gilchrist and Zakrajšek 2012)",
     method_version=3,
     settings=BondPremiumSettings,
@@ -46,6 +48,7 @@ ESTIMATOR = Estimator(
     ),
     tables=TABLES,
     estimate=estimate,
+    section=SECTION,
     variations={
         "firm-spreads": {"spreads": "firms"},
         "davernas": DAVERNAS_FILTERS,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from estimators.common_factor.report import SECTION
 from estimators.common_factor.settings import VOLATILITIES, CommonFactorSettings
 from estimators.common_factor.tables import TABLES, YIELDS
 from models.declarations import Estimator, Input, Result
@@ -27,6 +28,7 @@ def estimate(
 
 ESTIMATOR = Estimator(
     name="common-factor",
+    title="The common factor in spreads",
     summary="The factor common to spreads, leverage and equity volatility (d'Avernas 2017, chapter 2)",
     method_version=2,
     settings=CommonFactorSettings,
@@ -42,4 +44,5 @@ ESTIMATOR = Estimator(
     ),
     tables=TABLES,
     estimate=estimate,
+    section=SECTION,
 )

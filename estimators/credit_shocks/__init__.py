@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from estimators.credit_shocks.report import SECTION
 from estimators.credit_shocks.settings import CreditShockSettings
 from estimators.credit_shocks.tables import TABLES
 from estimators.credit_shocks.variables import inputs
@@ -24,11 +25,13 @@ def estimate(macro: pl.DataFrame, settings: CreditShockSettings | None = None, *
 
 ESTIMATOR = Estimator(
     name="credit-shocks",
+    title="After a credit shock",
     summary="The economy's response to a shock to the bond premium, by a VAR (Gilchrist and Zakrajšek 2012)",
     method_version=1,
     settings=CreditShockSettings,
     inputs=inputs,
     tables=TABLES,
     estimate=estimate,
+    section=SECTION,
     variations={"gz": {"indicator": "ebp", "first_period": "1973Q1", "last_period": "2010Q3"}},
 )

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from estimators.cycle_facts.report import SECTION
 from estimators.cycle_facts.settings import CANDIDATES, CycleSettings
 from estimators.cycle_facts.tables import TABLES
 from models.declarations import Estimator, Input, Result
@@ -33,6 +35,7 @@ def _inputs(settings: CycleSettings) -> tuple[Input, ...]:
 
 ESTIMATOR = Estimator(
     name="cycle-facts",
+    title="Business-cycle facts",
     summary="Business-cycle and default-rate statistics of the data (Kim 2012)",
     method_version=2,
     settings=CycleSettings,
@@ -40,5 +43,7 @@ ESTIMATOR = Estimator(
     needs_any=("macro", "default_rates"),
     tables=TABLES,
     estimate=estimate,
+    section=SECTION,
+    printed=Path(__file__).with_name("printed.toml"),
     variations={"latest": {"last_period": "none"}},
 )

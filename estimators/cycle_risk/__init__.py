@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from estimators.cycle_risk.report import SECTION
 from estimators.cycle_risk.settings import CycleRiskSettings
 from estimators.cycle_risk.tables import TABLES
 from models.declarations import DEFAULT_SPEC, Estimator, Input, Result
@@ -36,12 +38,15 @@ def _inputs(settings: CycleRiskSettings) -> tuple[Input, ...]:
 
 ESTIMATOR = Estimator(
     name="cycle-risk",
+    title="Borrowing over the cycle",
     summary="Leverage, default and spreads by state of the business cycle (Chen 2010)",
     method_version=2,
     settings=CycleRiskSettings,
     inputs=_inputs,
     tables=TABLES,
     estimate=estimate,
+    section=SECTION,
+    printed=Path(__file__).with_name("printed.toml"),
     variations={
         **{
             f"no-cycle-{round(100 * sharpe)}": {"chain": "none", "sharpe_ratio": sharpe, "match": [0.414, 0.049]}
@@ -52,7 +57,6 @@ ESTIMATOR = Estimator(
         "high-correlation": {"idiosyncratic_volatility": 0.153},
         "estimated-losses": {"losses_spec": DEFAULT_SPEC},
     },
-    former_defaults={"chain": "nearest-neighbour"},
     is_quick=False,
     simulates=True,
 )

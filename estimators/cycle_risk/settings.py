@@ -1,14 +1,17 @@
 """The settings of cycle-risk."""
 
-from typing import Self
+from typing import ClassVar, Self
 
 from pydantic import Field, model_validator
 
 from estimators.economies.chen_economy import CycleEconomy
 from models.declarations import limit_product
+from models.declarations.settings import Until
 
 
 class CycleRiskSettings(CycleEconomy):
+    former: ClassVar = {"chain": Until(2, "nearest-neighbour")}
+
     losses_spec: str | None = None
     """Take recovery_coefficients and idiosyncratic_volatility from this specification of default-losses."""
     constant_recovery: bool = False

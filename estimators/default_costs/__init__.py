@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from estimators.default_costs.report import SECTION
 from estimators.default_costs.settings import ACCOUNTS, CLASSES, DEBT, LEVERAGES, DefaultCostSettings
 from estimators.default_costs.tables import TABLES
 from models.declarations import Estimator, Input, Result
@@ -51,6 +53,7 @@ def _leverage_inputs(settings: DefaultCostSettings) -> tuple[Input, ...]:
 
 ESTIMATOR = Estimator(
     name="default-costs",
+    title="Firms' default costs",
     summary="Each firm's cost of default, by simulated moments (Glover 2012)",
     method_version=3,
     settings=DefaultCostSettings,
@@ -62,7 +65,8 @@ ESTIMATOR = Estimator(
     ),
     tables=TABLES,
     estimate=estimate,
+    section=SECTION,
+    printed=Path(__file__).with_name("printed.toml"),
     variations={"noisy-earnings": {"earnings_moments": "lasting"}},
-    former_defaults={"weights": "newey-west"},
     is_quick=False,
 )

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from estimators.default_costs.tables import MOMENTS
 from estimators.economies.glover_economy import EconomySettings
 from models.declarations import MACRO_SOURCES, MOST, Settings
+from models.declarations.settings import Until
 from models.execution.errors import suggestion
 
 ACCOUNTS = (
@@ -53,7 +54,7 @@ class SearchBox(Settings):
 
 
 class DefaultCostSettings(MomentLimits, SearchBox, EconomySettings):
-    former: ClassVar = {"debt": "measures", "search": "once"}
+    former: ClassVar = {"debt": "measures", "search": "once", "weights": Until(3, "newey-west")}
 
     debt: Literal["reported", "measures"] = "reported"
     """Where no leverage is loaded: compute it from reported debt alone, or take the derived measures, in which

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from estimators.default_losses.report import SECTION
 from estimators.default_losses.settings import SMALL_CHAIN, DefaultLossesSettings
 from estimators.default_losses.tables import TABLES
 from models.declarations import Estimator, Input, Result
@@ -36,16 +38,18 @@ def _inputs(settings: DefaultLossesSettings) -> tuple[Input, ...]:
 
 ESTIMATOR = Estimator(
     name="default-losses",
+    title="Default losses over the cycle",
     summary="Creditors' recovery by state of the business cycle, by simulated moments (Chen 2010)",
     method_version=2,
     settings=DefaultLossesSettings,
     inputs=_inputs,
     tables=TABLES,
     estimate=estimate,
+    section=SECTION,
+    printed=Path(__file__).with_name("printed.toml"),
     variations={
         "loaded": {"targets": "loaded"},
         "five-moments": {"moments": "five", "chain": "nearest-neighbour", "years": None},
     },
-    former_defaults={"chain": "nearest-neighbour"},
     is_quick=False,
 )

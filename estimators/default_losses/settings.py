@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from estimators.economies.chen_economy import CycleEconomy
 from models.declarations import MOST, limit_product
+from models.declarations.settings import Until
 
 # The fewest states that identify four coefficients, for quick trials.
 SMALL_CHAIN = {
@@ -17,7 +18,7 @@ SMALL_CHAIN = {
 
 
 class DefaultLossesSettings(CycleEconomy):
-    former: ClassVar = {"moments": "five", "years": None, "check_histories": 0}
+    former: ClassVar = {"moments": "five", "years": None, "check_histories": 0, "chain": Until(2, "nearest-neighbour")}
 
     moments: Literal["three", "five"] = "three"
     """Fit the level and scale of recovery_coefficients, and σ_f, to the default rate and recovery's mean and

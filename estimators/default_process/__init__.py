@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from estimators.default_process.report import SECTION
 from estimators.default_process.settings import GRADE_YIELDS, ProcessSettings
 from estimators.default_process.tables import TABLES
 from models.declarations import Estimator, Input, Result
@@ -32,11 +34,14 @@ def _inputs(settings: ProcessSettings) -> tuple[Input, ...]:
 
 ESTIMATOR = Estimator(
     name="default-process",
+    title="The process of default rates",
     summary="The Markov chain of risky firms' default rate, by minimum distance (Kim 2012)",
     method_version=1,
     settings=ProcessSettings,
     inputs=_inputs,
     tables=TABLES,
     estimate=estimate,
+    section=SECTION,
+    printed=Path(__file__).with_name("printed.toml"),
     variations={"risk-neutral": {"target": "spreads", "first_period": "1997Q1"}, "latest": {"last_period": "none"}},
 )

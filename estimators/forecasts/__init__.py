@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from estimators.forecasts.predictors import inputs
+from estimators.forecasts.report import SECTION
 from estimators.forecasts.settings import ForecastSettings
 from estimators.forecasts.tables import TABLES
 from models.declarations import Estimator, Result
@@ -25,12 +27,15 @@ def estimate(macro: pl.DataFrame, settings: ForecastSettings | None = None, **re
 _MONTHLY = {"frequency": "monthly", "horizon": 12}
 ESTIMATOR = Estimator(
     name="forecast",
+    title="Forecasts",
     summary="What credit indicators say about growth, in and out of sample (d'Avernas 2017, section 4.5)",
     method_version=2,
     settings=ForecastSettings,
     inputs=inputs,
     tables=TABLES,
     estimate=estimate,
+    section=SECTION,
+    printed=Path(__file__).with_name("printed.toml"),
     variations={
         "davernas": {
             "lags": 2,

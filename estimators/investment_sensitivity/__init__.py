@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from estimators.investment_sensitivity.report import SECTION
 from estimators.investment_sensitivity.settings import FLOWS, STOCKS, InvestmentSettings
 from estimators.investment_sensitivity.tables import TABLES
 from models.declarations import Estimator, Input, Result
@@ -38,12 +40,15 @@ def _inputs(settings: InvestmentSettings) -> tuple[Input, ...]:
 
 ESTIMATOR = Estimator(
     name="investment-sensitivity",
+    title="Investment and spreads",
     summary="How firms' investment responds to output and credit spreads, by size and risk (Kim 2012)",
     method_version=2,
     settings=InvestmentSettings,
     inputs=_inputs,
     tables=TABLES,
     estimate=estimate,
+    section=SECTION,
+    printed=Path(__file__).with_name("printed.toml"),
     variations={
         "paper-years": {"first_year": 1980, "last_year": 2007},
         "capex-only": {"acquisitions": False},

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from estimators.misallocation.report import SECTION
 from estimators.misallocation.settings import MisallocationSettings
 from estimators.misallocation.tables import TABLES
 from models.declarations import DEFAULT_SPEC, Estimator, Input, Result
@@ -33,12 +35,15 @@ def _inputs(settings: MisallocationSettings) -> tuple[Input, ...]:
 
 ESTIMATOR = Estimator(
     name="misallocation",
+    title="Misallocation and output",
     summary="The swings in output and TFP that default risk causes in a growth model (Kim 2012)",
     method_version=2,
     settings=MisallocationSettings,
     inputs=_inputs,
     tables=TABLES,
     estimate=estimate,
+    section=SECTION,
+    printed=Path(__file__).with_name("printed.toml"),
     specifications={DEFAULT_SPEC: {}, "refitted": {"process": "refitted"}},
     variations={
         "estimated": {"process": "estimated"},

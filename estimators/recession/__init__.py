@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from estimators.recession.report import SECTION
 from estimators.recession.settings import RecessionSettings
 from estimators.recession.tables import TABLES
 from models.declarations import Estimator, Input, Result
@@ -32,6 +33,7 @@ def _inputs(settings: RecessionSettings) -> tuple[Input, ...]:
 
 ESTIMATOR = Estimator(
     name="recession",
+    title="Recession risk",
     summary="The probability of a recession within a year, from the excess bond premium",
     method_version=2,
     settings=RecessionSettings,
@@ -39,5 +41,6 @@ ESTIMATOR = Estimator(
     needs_any=("excess_bond_premium", "macro"),
     tables=TABLES,
     estimate=estimate,
+    section=SECTION,
     variations={"fed": {"premium": "fed"}},
 )

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from estimators.selection_bias.report import SECTION
 from estimators.selection_bias.settings import SelectionBiasSettings
 from estimators.selection_bias.tables import TABLES
 from models.declarations import Estimator, Input, Result
@@ -37,12 +39,15 @@ def _inputs(settings: SelectionBiasSettings) -> tuple[Input, ...]:
 
 ESTIMATOR = Estimator(
     name="selection-bias",
+    title="Selection bias in default costs",
     summary="How far defaulters' costs understate all firms', in simulated economies (Glover 2012)",
     method_version=2,
     settings=SelectionBiasSettings,
     inputs=_inputs,
     tables=TABLES,
     estimate=estimate,
+    section=SECTION,
+    printed=Path(__file__).with_name("printed.toml"),
     variations={"estimated": {"distribution": "estimated"}},
     is_quick=False,
     simulates=True,

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from estimators.asset_volatility.settings import PANEL
+from estimators.spread_decomposition.report import SECTION
 from estimators.spread_decomposition.settings import SpreadDecompositionSettings
 from estimators.spread_decomposition.tables import TABLES
 from models.declarations import Estimator, Input, Result
@@ -40,12 +42,15 @@ def _inputs(settings: SpreadDecompositionSettings) -> tuple[Input, ...]:
 
 ESTIMATOR = Estimator(
     name="spread-decomposition",
+    title="What spreads pay for",
     summary="Credit spreads split into default risk, risk aversion and liquidity, and into shocks (d'Avernas 2017)",
     method_version=2,
     settings=SpreadDecompositionSettings,
     inputs=_inputs,
     tables=TABLES,
     estimate=estimate,
+    section=SECTION,
+    printed=Path(__file__).with_name("printed.toml"),
     variations={"crisis": {"first_period": "2007-01", "last_period": "2011-01"}},
     is_quick=False,
 )

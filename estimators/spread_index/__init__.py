@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from estimators.samples.spread_filters import DAVERNAS_FILTERS
+from estimators.spread_index.report import SECTION
 from estimators.spread_index.settings import SpreadIndexSettings
 from estimators.spread_index.tables import FIRM_MEASURES, TABLES
 from models.declarations import Estimator, Input, Result
@@ -34,12 +35,14 @@ def _inputs(settings: SpreadIndexSettings) -> tuple[Input, ...]:
 
 ESTIMATOR = Estimator(
     name="spread-index",
+    title="Bond spreads",
     summary="The mean spread of bonds, and spreads by rating and maturity (Gilchrist and Zakrajšek 2012)",
     method_version=1,
     settings=SpreadIndexSettings,
     inputs=_inputs,
     tables=TABLES,
     estimate=estimate,
+    section=SECTION,
     variations={"davernas": DAVERNAS_FILTERS},
     shown_columns=("period", "class", "n_obs", "mean", "median", "p10", "p90", "status"),
     shown_rows=12,

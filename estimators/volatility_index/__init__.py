@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from estimators.volatility_index.report import SECTION
 from estimators.volatility_index.settings import VolatilityIndexSettings
 from estimators.volatility_index.tables import TABLES
 from models.declarations import Estimator, Input, Result
@@ -22,10 +23,12 @@ def estimate(firm_months: pl.DataFrame, settings: VolatilityIndexSettings | None
 
 ESTIMATOR = Estimator(
     name="volatility-index",
+    title="Unlevered volatility",
     summary="Unlevered aggregate volatility by grade (d'Avernas 2017, section 4.5)",
     method_version=1,
     settings=VolatilityIndexSettings,
     inputs=lambda _: (Input("firm_months", ("market_leverage", "aggregate_volatility"), ("rating",)),),
     tables=TABLES,
     estimate=estimate,
+    section=SECTION,
 )

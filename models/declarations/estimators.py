@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from models.declarations.results import Result
+from models.declarations.sections import Section
 from models.declarations.settings import Settings
 from models.declarations.tables import Table
 
@@ -70,8 +72,9 @@ class Estimator:
     # settings hold for a warehouse whose file says nothing.
     recommended: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
-    # Defaults that an earlier version of the method had. Its runs' settings count as built in with them.
-    former_defaults: Mapping[str, Any] = field(default_factory=dict)
+    # Its part of the report, and a file of its paper's numbers for the view `replication`.
+    section: Section | None = None
+    printed: Path | None = None
 
     # For `estimate`'s table: the headline's columns, if not all, and how many of each run's last rows.
     shown_columns: tuple[str, ...] = ()
@@ -83,6 +86,24 @@ class Estimator:
     is_quick: bool = True
     # Its results describe simulated economies, and are labelled so whatever it reads.
     simulates: bool = False
+
+    # The warehouse sets these two. The first is a digest of a plugin's code, and is empty if the plugin is absent. The
+    # second says why a plugin cannot be run; its stored results can still be read.
+    plugin_code: str | None = None
+    unavailable: str | None = None
+
+    def __post_init__(self) -> None:
+        if not self.title:
+            object.__setattr__(self, "title", str(self.name).replace("-", " ").capitalize())
+
+    @property
+    def is_plugin(self) -> bool:
+        return self.plugin_code is not None
+
+    @property
+    def leading_specs(self) -> tuple[str, ...]:
+        """The specifications to show where only one can be shown, the best first."""
+        return tuple(dict.fromkeys([*(self.section.specs if self.section else ()), DEFAULT_SPEC]))
 
     @property
     def built_in(self) -> dict[str, Mapping[str, Any]]:

@@ -6,7 +6,7 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from types import UnionType
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, Union, get_args, get_origin
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self, Union, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
@@ -21,6 +21,13 @@ MOST = 10**9  # for a count that only screens or stops, and so costs nothing how
 MACRO_SOURCES = ("fred", "fed-ebp", "nipa", "fred-qd", "fred-md")
 
 
+class Until(NamedTuple):
+    """The default that a setting had before this version of its estimator's method."""
+
+    method_version: int
+    default: Any
+
+
 class Settings(BaseModel):
     """Frozen, checked settings. `parse` turns a mistake into an error that names the nearest key."""
 
@@ -28,7 +35,8 @@ class Settings(BaseModel):
 
     # Keys whose values a message must not repeat.
     unprintable: ClassVar[tuple[str, ...]] = ()
-    # For a key that a release added, the value that describes earlier runs, if that is not its default.
+    # The history of the defaults. For a key that a release added, this is the value that describes the runs from before
+    # it, if that is not its default. For a key whose default a release changed, it is an `Until`.
     former: ClassVar[Mapping[str, Any]] = {}
 
     @field_validator("*", mode="before")
@@ -62,8 +70,18 @@ class Settings(BaseModel):
     @classmethod
     def recorded(cls, values: Mapping[str, Any], where: str) -> Self:
         """The settings that a stored run had. It recorded every key of its time, so no later default reaches it."""
-        former = {key: value for base in reversed(cls.__mro__) for key, value in vars(base).get("former", {}).items()}
-        return cls.parse(former | dict(values), where)
+        unrecorded = {key: value for key, value in cls._history().items() if not isinstance(value, Until)}
+        return cls.parse(unrecorded | dict(values), where)
+
+    @classmethod
+    def defaults_until(cls, method_version: int) -> dict[str, Any]:
+        """The defaults that this version of the method had, where they have changed since."""
+        changed = {key: value for key, value in cls._history().items() if isinstance(value, Until)}
+        return {key: until.default for key, until in changed.items() if method_version < until.method_version}
+
+    @classmethod
+    def _history(cls) -> dict[str, Any]:
+        return {key: value for base in reversed(cls.__mro__) for key, value in vars(base).get("former", {}).items()}
 
     @classmethod
     def parse(cls, values: Mapping[str, Any], where: str) -> Self:

@@ -48,6 +48,14 @@ class Table:
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
 
+    def column(self, name: str) -> Column:
+        return self.columns[self.names.index(name)]
+
+    @property
+    def is_series(self) -> bool:
+        """Whether it has a row for each period, or one for each period and class. Forecasts can then use it."""
+        return {"period", "date"} <= set(self.names) and (self.key == ("period",) or bool(self.main_series))
+
     @property
     def schema(self) -> pl.Schema:
         import polars as pl

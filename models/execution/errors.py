@@ -26,6 +26,11 @@ class BusyError(FrictionsError):
     exit_code = 3
 
 
+def described(error: BaseException) -> str:
+    """One of our errors in its own words, and any other with its type."""
+    return str(error) if isinstance(error, FrictionsError) else f"{type(error).__name__}: {error}"
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """Name the nearest of the known names, or else list them."""
     names = {option.lower(): option for option in known}

@@ -11,13 +11,15 @@ _VERBS = {"added": ("is new", "are new"), "moved": ("changed",) * 2, "removed": 
 
 def change_of(run: Run) -> str:
     moved = run.moved
-    sentences = [f"These settings changed: {', '.join(run.changed_settings)}."] * bool(run.changed_settings)
+    sentences = [f"These settings changed: {', '.join(run.changed_settings)}."] if run.changed_settings else []
     if moved is None or moved.is_empty():
         return " ".join([*sentences, "No estimate moved."])
     key = moved.columns[: moved.columns.index("change")]
     noun = {"period": "period", "firm_id": "firm"}[key[0]] if key in (["period"], ["firm_id"]) else "row"
     counts = moved.unique(key)["change"].value_counts().sort("change").rows()
-    sentences.append(listed([f"{counted(count, noun)} {_VERBS[change][count != 1]}" for change, count in counts]) + ".")
+    sentences.append(
+        listed([f"{counted(count, noun)} {_VERBS[change][0 if count == 1 else 1]}" for change, count in counts]) + "."
+    )
     sizes = moved.filter(pl.col("difference") != 0).sort(
         pl.col("in_std_errors").abs(), pl.col("difference").abs(), descending=True, nulls_last=True
     )

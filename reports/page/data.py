@@ -6,7 +6,8 @@ from typing import NamedTuple
 import polars as pl
 
 from models.calendars.series import on_calendar, period_label
-from reports.page.content import Chart, Holdings
+from models.declarations.sections import Chart
+from reports.page.content import Holdings
 from reports.page.figures import Layer
 from reports.page.results import Gallery, Image
 from reports.page.tables import Table, table_of

@@ -1,9 +1,11 @@
 """Draw a declared chart. Each figure carries its own title and footer, since it may travel alone."""
 
 import io
+import math
 import textwrap
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
@@ -15,7 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from models.calendars.recessions import NBER_RECESSIONS
-from reports.page.content import Chart
+from models.declarations.sections import Chart
 from reports.page.words import label_of
 from reports.text import printable
 
@@ -54,37 +56,50 @@ class Trace(NamedTuple):
 
 
 def draw(chart: Chart, layers: Sequence[Layer], footer: str, simulated: bool, forms: Sequence[str]) -> dict[str, bytes]:
-    """The figure in each form. The first layer has the band."""
-    with mpl.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure()
+    """The figure as a file in each form, svg or pdf."""
+    with _styled():
+        figure, files = drawn(Figure(), chart, layers, footer, simulated), {}
+        for form in forms:
+            buffer = io.BytesIO()
+            metadata = {"Creator": "Frictions", "Date" if form == "svg" else "CreationDate": None}
+            figure.savefig(buffer, format=form, metadata=metadata)
+            files[form] = buffer.getvalue()
+    return files
+
+
+def drawn(figure: Figure, chart: Chart, layers: Sequence[Layer], footer: str, simulated: bool) -> Figure:
+    """Draw the chart on an empty figure, and return that. The first layer has the band."""
+    with _styled():
         axes = figure.add_axes((0, 0, 1, 1))
         axes.grid(axis="x" if chart.kind == "points" else "y", color="#e6e6e6")
-        axes.set(xlabel=chart.x_label, ylabel=chart.unit)
+        axes.set(xlabel=_shortened(chart.x_label, 62), ylabel=_shortened(chart.unit, 36))
         _KINDS[chart.kind](axes, _traces(chart, layers), chart)
         if chart.limits:
             axes.set_ylim(*chart.limits)
         _frame(figure, axes, chart, textwrap.fill(printable(footer), 82, max_lines=5), simulated)
-        files = {}
-        for form in forms:
-            buffer = io.BytesIO()
-            figure.savefig(
-                buffer,
-                format=form,
-                metadata={"Creator": "Frictions", "Date" if form == "svg" else "CreationDate": None},
-            )
-            files[form] = buffer.getvalue()
-    return files
+    return figure
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def _shortened(text: str, width: int) -> str:
+    """A user's text may be too long for its place, or hold characters that cannot be drawn."""
+    return textwrap.shorten(printable(text), width, placeholder="…") if len(text) > width else printable(text)
 
 
 def _traces(chart: Chart, layers: Sequence[Layer]) -> list[Trace]:
     rows, (first, title) = layers[0].rows.sort(chart.x), next(iter(chart.series.items()))
     if len(layers) > 1:
-        return [Trace(printable(label), own.sort(chart.x), first) for label, own in layers]
+        return [Trace(printable(layer.label), layer.rows.sort(chart.x), first) for layer in layers]
     if chart.by and chart.kind == "lines":
         keys: Any = chart.where.get(chart.by) or rows[chart.by].unique(maintain_order=True)
         groups = ((key, rows.filter(pl.col(chart.by) == key)) for key in keys)
-        return [Trace(f"{title} {label_of(key)}".strip(), own, first) for key, own in groups if own.height]
+        return [Trace(f"{title} {label_of(key)}".strip(), group, first) for key, group in groups if group.height]
     return [
         Trace(label, rows, name)
         for name, label in chart.series.items()
@@ -96,11 +111,12 @@ def _frame(figure: Figure, axes: Axes, chart: Chart, footer: str, simulated: boo
     """Add the title, legend and footer. Margins are counted from the texts, since measuring them doubles the time."""
     handles, labels = axes.get_legend_handles_labels()
     columns = 3 if max(map(len, labels), default=0) < 18 else 2
-    top = 0.36 + 0.18 * -(-len(labels) // columns) * (len(labels) > 1)
+    legend_rows = math.ceil(len(labels) / columns) if len(labels) > 1 else 0
+    top = 0.36 + 0.18 * legend_rows
     bottom = 0.4 + 0.2 * bool(axes.get_xlabel()) + 0.125 * (footer.count("\n") + 1)
     left, inner = 0.72, 2.05
     if chart.kind == "points":
-        ticks = [own.get_text() for own in axes.get_yticklabels()]
+        ticks = [tick.get_text() for tick in axes.get_yticklabels()]
         left = 0.25 + 0.064 * max(len(line) for tick in ticks for line in tick.splitlines())
         inner = max(inner, 0.31 * len(ticks))
     height = top + inner + bottom
@@ -119,7 +135,7 @@ def _frame(figure: Figure, axes: Axes, chart: Chart, footer: str, simulated: boo
             fontsize=8.5,
             **spacing,
         )
-    figure.text(0.01, 1 - 0.06 / height, chart.title, va="top", fontsize=10, weight="bold")
+    figure.text(0.01, 1 - 0.06 / height, _shortened(chart.title, 48), va="top", fontsize=10, weight="bold")
     if simulated:
         figure.text(0.99, 1 - 0.07 / height, "SIMULATED", ha="right", va="top", color=_DOUBT, fontsize=8, weight="bold")
     figure.text(0.01, 0.04 / height, footer, va="bottom", fontsize=7.5, color=_GREY)
@@ -157,7 +173,7 @@ def _alone(values: Any) -> Any:
 
 
 def _lines(axes: Axes, traces: list[Trace], chart: Chart) -> None:
-    traces = [own._replace(rows=_with_gaps(own.rows, chart.x)) for own in traces]
+    traces = [trace._replace(rows=_with_gaps(trace.rows, chart.x)) for trace in traces]
     for number, (label, rows, name) in enumerate(traces):
         values = _values(rows, name, chart)
         alone = _alone(values)
@@ -171,16 +187,16 @@ def _lines(axes: Axes, traces: list[Trace], chart: Chart) -> None:
         axes.plot(rows[chart.x].to_numpy(), values, label=label, marker=marker, markevery=list(alone), **style)
     if chart.band:
         x, (low, high) = traces[0].rows[chart.x].to_numpy(), (_values(traces[0].rows, end, chart) for end in chart.band)
-        whose = f", {traces[0].label}" * (len(traces) > 1 and traces[0].column == traces[1].column)
+        whose = f", {traces[0].label}" if len(traces) > 1 and traces[0].column == traces[1].column else ""
         axes.fill_between(x, low, high, color=_COLOURS[0], alpha=0.18, linewidth=0, label=chart.band_label + whose)
         if (alone := _alone(low)).any():  # a band of one point has no width
             axes.vlines(x[alone], low[alone], high[alone], color=_COLOURS[0], alpha=0.18, linewidth=8)
-    for _, rows, name in (own for own in traces if own.column == traces[0].column):
+    for _, rows, name in (trace for trace in traces if trace.column == traces[0].column):
         # A doubt about every row of a long series is one about the fit, and the footer names it.
         if (doubtful := _doubtful(rows, name)).sum() < rows[name].count() or rows.height < 60:
             x, y = rows[chart.x].to_numpy(), _values(rows, name, chart)
             _mark(axes, x[doubtful], y[doubtful], 4.5 if rows.height < 60 else 3)
-    _time_axis(axes, pl.concat(own.rows.drop_nulls(own.column) for own in traces).sort(chart.x), chart)
+    _time_axis(axes, pl.concat(trace.rows.drop_nulls(trace.column) for trace in traces).sort(chart.x), chart)
 
 
 def _stack(axes: Axes, traces: list[Trace], chart: Chart) -> None:
@@ -216,7 +232,7 @@ def _time_axis(axes: Axes, rows: pl.DataFrame, chart: Chart) -> None:
 
 
 def _bars(axes: Axes, traces: list[Trace], chart: Chart) -> None:
-    places = np.unique(np.concatenate([own.rows[chart.x].to_numpy() for own in traces]))
+    places = np.unique(np.concatenate([trace.rows[chart.x].to_numpy() for trace in traces]))
     width = 0.8 * (np.diff(places).min() if len(places) > 1 else 1) / len(traces)
     for number, (label, rows, name) in enumerate(traces):
         x, values = rows[chart.x].to_numpy() + width * (number - (len(traces) - 1) / 2), _values(rows, name, chart)
@@ -232,7 +248,7 @@ def _points(axes: Axes, traces: list[Trace], chart: Chart) -> None:
         rows = rows.drop_nulls(name)
         ticks = [label_of(text) for text in rows[chart.x]]
         if chart.by:
-            ticks = [f"{tick}, {own}" for tick, own in zip(ticks, rows[chart.by], strict=True)]
+            ticks = [f"{tick}, {group}" for tick, group in zip(ticks, rows[chart.by], strict=True)]
         y = np.array([-places.setdefault(tick, len(places)) for tick in ticks], float)
         y -= 0.7 * ((number + 0.5) / len(traces) - 0.5)
         values, doubtful, colour = _values(rows, name, chart), _doubtful(rows, name), _COLOURS[number]
@@ -244,11 +260,12 @@ def _points(axes: Axes, traces: list[Trace], chart: Chart) -> None:
         _mark(axes, values[doubtful], y[doubtful], 6 if len(traces) < 3 else 4)
     texts = [textwrap.fill(printable(tick), 27, max_lines=2, placeholder="…") for tick in places]
     axes.set_yticks(-np.arange(len(places)), texts, fontsize=8)
-    axes.set(xlabel=chart.unit, ylabel="", ylim=(0.4 - len(places), 0.6))
+    axes.set(xlabel=_shortened(chart.unit, 52), ylabel="", ylim=(0.4 - len(places), 0.6))
 
 
 def _histogram(axes: Axes, traces: list[Trace], chart: Chart) -> None:
-    bins: Any = {"bins": 20, "range": (0, 1)}
+    every = np.concatenate([_values(trace.rows, trace.column, chart) for trace in traces])
+    bins: Any = {"bins": np.histogram_bin_edges(every[np.isfinite(every)], 20, chart.bins_within)}
     for number, (label, rows, name) in enumerate(traces):
         rows = rows.drop_nulls(name)
         values, doubtful = _values(rows, name, chart), _doubtful(rows, name)
@@ -256,7 +273,8 @@ def _histogram(axes: Axes, traces: list[Trace], chart: Chart) -> None:
             axes.hist(values, histtype="step", color=_COLOURS[number], linewidth=1.5, label=label, **bins)
         else:
             parts, colours = [values[~doubtful], values[doubtful]], [_COLOURS[0], "#e8a87c"]
-            axes.hist(parts, stacked=True, rwidth=0.9, color=colours, label=[label, "Doubtful"], **bins)
+            labels = [label, "Doubtful" if "status" in rows.columns else ""]
+            axes.hist(parts, stacked=True, rwidth=0.9, color=colours, label=labels, **bins)
     axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
 
 

@@ -1,6 +1,7 @@
 """Put the page together. The template escapes all text, and figures are images, so no user's text can be markup."""
 
 import datetime
+import logging
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,16 +9,19 @@ from typing import NamedTuple
 import jinja2
 import polars as pl
 
-from models.declarations import DEFAULT_SPEC
+from models.declarations import Estimator
+from models.declarations.sections import Section
+from models.execution.errors import described
 from models.execution.progress import report_progress
 from reports.page.changes import change_of
 from reports.page.content import Holdings, Run
 from reports.page.data import data_page
-from reports.page.overview import headline, indicator
+from reports.page.default_section import default_section
+from reports.page.overview import Indicator, headline, indicator
 from reports.page.papers import papers_of
-from reports.page.results import Gallery, Image, shown
-from reports.page.sections import SECTIONS, indicators
+from reports.page.results import Gallery, Image, Shown, shown
 
+log = logging.getLogger("frictions")
 # The name of a view, column or setting within a note.
 _CODE = re.compile(r"(\b[a-z]+(?:_[a-z0-9]+)+(?:\.[a-z_]+)?\b)")
 
@@ -28,25 +32,22 @@ class Report(NamedTuple):
 
 
 def render_report(
+    estimators: Sequence[Estimator],
     runs: Sequence[Run],
     holdings: Holdings,
     replication: pl.DataFrame,
     made_at: datetime.datetime,
     forms: Sequence[str] = (),
 ) -> Report:
-    """`forms` are those in which the figures are also wanted as files."""
-    gallery, sections = Gallery(forms), {}
-    grouped = {name: own for name in SECTIONS if (own := _in_order([run for run in runs if run.estimator == name]))}
-    for number, (name, own) in enumerate(grouped.items()):
-        report_progress("Drawing", number / len(grouped))
-        sections[name] = shown(SECTIONS[name], own, gallery)
+    """Each of the estimators that has a run gets a section. The figures are also returned as files in the `forms`."""
+    gallery, sections, readings = Gallery(forms), {}, []
+    estimated = [estimator for estimator in estimators if any(run.estimator == estimator.name for run in runs)]
+    estimated.sort(key=lambda estimator: bool(estimator.section and estimator.section.is_model))
+    for number, estimator in enumerate(estimated):
+        report_progress("Drawing", number / len(estimated))
+        sections[estimator.name], indicators = _section(estimator, _in_order(estimator, runs), gallery, made_at.date())
+        readings += indicators
     report_progress("Drawing", 1)
-    readings = [
-        found
-        for name, own in grouped.items()
-        for reading in SECTIONS[name].readings
-        if (found := indicator(reading, own, made_at.date()))
-    ]
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("reports.page", ""),
         autoescape=True,
@@ -62,8 +63,10 @@ def render_report(
         readings=readings,
         headline=headline(readings),
         sections=sections,
-        of_series=indicators.SECTIONS,
-        changes=[(run, change_of(run)) for own in grouped.values() for run in own if run.before is not None],
+        titles={estimator.name: estimator.title for estimator in estimated},
+        changes=[
+            (run, change_of(run)) for result in sections.values() for run in result.runs if run.before is not None
+        ],
         data=data_page(holdings, gallery) if holdings.datasets.height else None,
         papers=papers_of(replication),
         not_compared=replication["ours"].null_count(),
@@ -71,11 +74,26 @@ def render_report(
     return Report(html, gallery.files)
 
 
-def _in_order(runs: Sequence[Run]) -> list[Run]:
-    """One estimator's runs: those that are up to date first, and then by the section's own order."""
+def _section(
+    estimator: Estimator, runs: Sequence[Run], gallery: Gallery, today: datetime.date
+) -> tuple[Shown, list[Indicator]]:
+    """An estimator's section, and its indicators for the first screen. A plugin's fault spoils only its own section."""
+    section = estimator.section or default_section(estimator, runs[0].read(estimator.tables[0].name))
+    try:
+        indicators = [indicator(reading, runs, today) for reading in section.readings]
+        return shown(section, runs, gallery), list(filter(None, indicators))
+    except (Exception, pl.exceptions.PanicException) as error:
+        if not estimator.is_plugin:
+            raise
+        problem = f"The section of {estimator.name} could not be drawn. {described(error)}"
+        log.warning(problem)
+        return shown(Section(problem, ()), runs, gallery), []
+
+
+def _in_order(estimator: Estimator, runs: Sequence[Run]) -> list[Run]:
+    """This estimator's runs: those that are up to date first, and then its leading specifications."""
 
     def rank(run: Run) -> tuple[bool, int, str]:
-        order = [*SECTIONS[run.estimator].specs, DEFAULT_SPEC, run.spec]
-        return bool(run.warning), order.index(run.spec), run.spec
+        return bool(run.warning), [*estimator.leading_specs, run.spec].index(run.spec), run.spec
 
-    return sorted(runs, key=rank)
+    return sorted((run for run in runs if run.estimator == estimator.name), key=rank)

@@ -10,7 +10,8 @@ import polars as pl
 
 from models.declarations.doubts import CAUTION, WARNING, doubts_in
 from models.declarations.proxies import is_proxy
-from reports.page.content import Reading, Run, rows_of
+from models.declarations.sections import Reading
+from reports.page.content import Run, rows_of
 from reports.page.words import capitalised, percent, period_name, reason_for, signed, words
 from reports.text import counted, listed
 
@@ -44,17 +45,18 @@ def indicator(reading: Reading, runs: Sequence[Run], today: datetime.date) -> In
     series = [(run, rows) for run in runs if (rows := _known(run, reading)).height]
     if not series:
         return None
-    run, rows = max(series, key=lambda own: (not own[0].warning, own[1]["date"][-1]))
+    run, rows = max(series, key=lambda pair: (not pair[0].warning, pair[1]["date"][-1]))
     last, meaning = rows.row(-1, named=True), _meaning(reading, run, rows)
     others = [
-        _other_value(reading, other, own)
-        for other, own in series
-        if other is not run and own["period"][-1] == last["period"] and reading.is_estimated
-        if _meaning(reading, other, own) == meaning
+        _other_value(reading, other, other_rows)
+        for other, other_rows in series
+        if other is not run and other_rows["period"][-1] == last["period"] and reading.is_estimated
+        if _meaning(reading, other, other_rows) == meaning
     ]
     trust, reasons = _trust(reading, run, rows, today)
     if others:
-        reasons.append(f"Other specifications give {listed(others[:3] + ['more'] * (len(others) > 3))}.")
+        named = [*others[:3], "more"] if len(others) > 3 else others
+        reasons.append(f"Other specifications give {listed(named)}.")
     level, standing = _standing(reading, rows)
     if _doubts(reading, run, WARNING):
         level = None
@@ -81,16 +83,18 @@ def headline(indicators: Sequence[Indicator]) -> str:
     """All of them in a sentence or two."""
     if len(indicators) < 2:
         return ""
-    first, last = (pick(indicators, key=lambda own: (own.date, "Q" not in own.period)) for pick in (min, max))
+    first, last = (
+        pick(indicators, key=lambda indicator: (indicator.date, "Q" not in indicator.period)) for pick in (min, max)
+    )
     dates = f"are for {last.period}" if first.date == last.date else f"date from {first.period} to {last.period}"
-    sentences, judged = [f"The latest values {dates}."], [own for own in indicators if own.level]
+    sentences, judged = [f"The latest values {dates}."], [indicator for indicator in indicators if indicator.level]
     for level in ("high", "low"):
-        if names := [own.reading.label for own in judged if own.level == level]:
+        if names := [indicator.reading.label for indicator in judged if indicator.level == level]:
             subject = listed([name if name.startswith("Fed") else name.lower() for name in names])
             pronoun, verb = ("its", "is") if len(names) == 1 else ("their", "are")
             sentences.append(f"By {pronoun} own history, the {subject} {verb} {level}.")
     counts = {
-        "in the usual range": sum(own.level == "usual" for own in judged),
+        "in the usual range": sum(indicator.level == "usual" for indicator in judged),
         "hard to judge": len(indicators) - len(judged),
     }
     if parts := [f"{count} {'is' if count == 1 else 'are'} {what}" for what, count in counts.items() if count]:
@@ -139,7 +143,7 @@ def _change(reading: Reading, rows: pl.DataFrame) -> str:
 
     def since(position: int, when: str) -> str:
         move = values[-1] - values[position]
-        size = _number(reading, abs(move), " points" * bool(reading.unit))
+        size = _number(reading, abs(move), " points" if reading.unit else "")
         if not round(abs(move) * reading.scale, reading.digits):
             return f"unchanged from {when}"
         return f"{'up' if move > 0 else 'down'} {'1 point' if size == '1 points' else size} from {when}"
@@ -169,7 +173,7 @@ def _standing(reading: Reading, rows: pl.DataFrame) -> tuple[Literal["high", "us
     text += f", and the same as in {same.mean():.0%}." if same.mean() >= 0.05 else "."
     if above:
         peak = int(values.argmax())
-        first = ", first" * int((values == values[peak]).sum() > 1)
+        first = ", first" if (values == values[peak]).sum() > 1 else ""
         text += f" The peak was {_number(reading, values[peak])}{first} in {_period(rows, peak)}."
     if rows["status"][-1] != "ok" or (rows["status"] != "ok").sum() > _UNJUDGED_SHARE * rows.height:
         return None, text
@@ -183,7 +187,8 @@ def _trust(reading: Reading, run: Run, rows: pl.DataFrame, today: datetime.date)
     facts = []
     if reading.band and None not in (ends := [last[end] for end in reading.band]):
         low, high = (_number(reading, end) for end in ends)
-        facts.append(f"Its {percent(run.settings['confidence'])} interval is {low} to {high}.")
+        level = f"{percent(run.settings['confidence'])} " if "confidence" in run.settings else ""
+        facts.append(f"Its {level}interval is {low} to {high}.")
     doubts = _doubts(reading, run, WARNING)
     if last["status"] != "ok":
         doubts.insert(0, f"{capitalised(reason_for(last['status']))}.")
@@ -194,7 +199,8 @@ def _trust(reading: Reading, run: Run, rows: pl.DataFrame, today: datetime.date)
         is_checked = "status" in run.read(reading.view).columns
         checks = "Its own checks found no fault." if is_checked else "It is a plain average, with nothing to check."
         facts.append(checks if reading.is_estimated else "It is shown as it was loaded.")
-        facts += ["Its notes name data that stand in for missing ones."] * bool(proxies)
+        if proxies:
+            facts.append("Its notes name data that stand in for missing ones.")
     return "Use with care" if cautions else "Usable", [*facts, *cautions]
 
 
@@ -209,7 +215,7 @@ def _cautions(reading: Reading, run: Run, rows: pl.DataFrame, today: datetime.da
     for status in set(run.read(reading.fit)["status"]) - {"ok", last["status"]} if reading.fit else ():
         yield f"{capitalised(reason_for(status))}."
     yield from _doubts(reading, run, CAUTION)
-    if caveat := reading.caveat(last, run.notes):
+    if reading.caveat and (caveat := reading.caveat(last, run.notes)):
         yield caveat
     if _WEAK_SHARE * rows.height < (weak := (rows["status"] != "ok").sum()) < rows.height:
         yield f"Of its {rows.height} {_periods(rows)}s, {weak} {'is' if weak == 1 else 'are'} doubtful."

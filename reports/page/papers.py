@@ -34,7 +34,7 @@ def _paper(name: str, rows: pl.DataFrame) -> Paper:
         return capitalised(words(item) if column in ("value", "estimate") else f"{words(item)}: {words(column)}")
 
     shown = rows.with_columns(
-        number=pl.Series([number(*own) for own in rows.select("source", "item").rows()]),
+        number=pl.Series([number(*row) for row in rows.select("source", "item").rows()]),
         run=pl.format(
             "{} ({}){}", "run_id", "spec", pl.when("simulated").then(pl.lit(", simulated")).otherwise(pl.lit(""))
         ),

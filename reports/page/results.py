@@ -9,7 +9,8 @@ from urllib.parse import quote
 
 import polars as pl
 
-from reports.page.content import Chart, Finding, Listing, Run, Section, rows_of
+from models.declarations.sections import Chart, Finding, Listing, Section
+from reports.page.content import Run, rows_of
 from reports.page.figures import MOST_LAYERS, Layer, draw
 from reports.page.tables import Table, table_of
 from reports.page.words import capitalised, label_of, reason_for, signed, words
@@ -30,12 +31,14 @@ class Gallery:
 
     def image(self, name: str, chart: Chart, layers: Sequence[Layer], footer: str, simulated: bool) -> Image:
         drawn = draw(chart, layers, footer, simulated, self.forms or ("svg",))
-        self.files.update({f"{name}.{chart.name}.{form}": drawn[form] for form in self.forms})
-        description = f"{chart.title}. {chart.unit}.{' Simulated.' * simulated}"
+        self.files.update({f"{name}.{quote(chart.name, safe='')}.{form}": drawn[form] for form in self.forms})
+        description = f"{chart.title}. {chart.unit}.{' Simulated.' if simulated else ''}"
         return Image(description, base64.b64encode(drawn["svg"]).decode())
 
 
 class Shown(NamedTuple):
+    """A section with its sentences written and its figures drawn, ready for the template."""
+
     section: Section
     runs: Sequence[Run]
     findings: list[str]
@@ -44,20 +47,26 @@ class Shown(NamedTuple):
 
 
 def shown(section: Section, runs: Sequence[Run], gallery: Gallery) -> Shown:
-    """The first run leads: the findings are its own, and so is a chart that has no room for several."""
+    """The first run leads: the findings are about it, and so is a chart that has no room for several."""
 
     def made(parts: Sequence[Chart | Listing]) -> list[Image | Table]:
-        found = (_chart(own, runs, gallery) if isinstance(own, Chart) else _listing(own, runs) for own in parts)
-        return [own for own in found if own]
+        found = (_chart(part, runs, gallery) if isinstance(part, Chart) else _listing(part, runs) for part in parts)
+        return list(filter(None, found))
 
-    further = {chart.name: chart for run in runs[::-1] for chart in section.further(run)}
-    findings = _findings(section.findings, runs[0])
-    return Shown(section, runs, findings, made(section.parts), made([*section.details, *further.values()]))
+    details = [*section.details, *further_charts(section, runs)]
+    return Shown(section, runs, findings_of(section, runs[0]), made(section.parts), made(details))
 
 
-def _findings(findings: Sequence[Finding], run: Run) -> list[str]:
+def further_charts(section: Section, runs: Sequence[Run]) -> list[Chart]:
+    """The charts that depend on what the runs hold. Where two runs give one of the same name, the first run's stays."""
+    if not section.further:
+        return []
+    return list({chart.name: chart for run in runs[::-1] for chart in section.further(run.read)}.values())
+
+
+def findings_of(section: Section, run: Run) -> list[str]:
     """Each sentence is followed by its doubt. One that they all share is said once."""
-    found = [own for finding in findings for own in _sentences(finding, run)]
+    found = [sentence for finding in section.findings for sentence in _sentences(finding, run)]
     statuses = {status for _, status in found}
     if statuses == {None} and run.doubts:
         doubt = f"Some of the estimates behind this are doubtful: {', '.join(map(words, run.doubts))}."
@@ -73,59 +82,68 @@ def _findings(findings: Sequence[Finding], run: Run) -> list[str]:
 
 
 def _sentences(finding: Finding, run: Run) -> Iterator[tuple[str, str | None]]:
-    """Each with its row's status, if the view has one."""
-    given = finding.by_settings(run.settings)
+    """Each sentence with its row's status, if the view has one."""
+    given = finding.by_settings(run.settings) if finding.by_settings else {}
     names = [name for _, name, _, _ in Formatter().parse(finding.text) if name and name not in given]
     for row in rows_of(run, finding).drop_nulls(names).to_dicts():
         values = {name: words(value) if isinstance(value, str) else value for name, value in row.items()}
         yield signed(finding.text.format(**values, **given)), row.get("status")
 
 
-def _chart(chart: Chart, runs: Sequence[Run], gallery: Gallery) -> Image | None:
+def has_values(chart: Chart, run: Run) -> bool:
     needed = list(chart.series)[:1] if chart.is_shared else list(chart.series)
-    able = [run for run in runs if any(column.count() for column in rows_of(run, chart)[needed])]
-    if not able:
+    return any(column.count() for column in rows_of(run, chart)[needed])
+
+
+def _chart(chart: Chart, runs: Sequence[Run], gallery: Gallery) -> Image | None:
+    if not (drawable := [run for run in runs if has_values(chart, run)]):
         return None
 
-    def image(own: Sequence[Run]) -> Image:
-        name = own[0].estimator + f".{quote(own[0].spec, safe='')}" * (len(own) == 1)
-        layers = [Layer(run.spec, rows_of(run, chart)) for run in own]
-        return gallery.image(name, chart, layers, _footer(chart, own), any(run.simulated for run in own))
+    def image(drawn: Sequence[Run]) -> Image:
+        name = drawn[0].estimator
+        if len(drawn) == 1:
+            name += f".{quote(drawn[0].spec, safe='')}"
+        layers = [Layer(run.spec, rows_of(run, chart)) for run in drawn]
+        return gallery.image(name, chart, layers, footer_of(chart, drawn), any(run.simulated for run in drawn))
 
-    together = able[: MOST_LAYERS if chart.is_shared else 1]
-    for run in able if gallery.forms else ():  # as files, each specification also has a figure of its own
-        if together != [run]:
-            image([run])
+    together = drawable[: MOST_LAYERS if chart.is_shared else 1]
+    if gallery.forms:  # As files, the specifications also get a figure each.
+        for run in drawable:
+            if together != [run]:
+                image([run])
     return image(together)
 
 
-def _footer(chart: Chart, runs: Sequence[Run]) -> str:
-    names = list(dict.fromkeys(name for run in runs for name in run.sources))
-    sources = first_two(names) or "the model's settings"
-    text = f"Run{'s' * (len(runs) > 1)} {listed([f'{run.run_id} ({run.spec})' for run in runs])}, from {sources}."
+def footer_of(chart: Chart, runs: Sequence[Run]) -> str:
+    """Where a figure's values come from, and why any of them should be doubted."""
+    text = "Computed outside a warehouse."
+    if runs[0].run_id is not None:
+        sources = first_two(list(dict.fromkeys(name for run in runs for name in run.sources))) or "the model's settings"
+        numbers = listed([f"{run.run_id} ({run.spec})" for run in runs])
+        text = f"{'Runs' if len(runs) > 1 else 'Run'} {numbers}, from {sources}."
     doubts: set[str] = set()
     for run in runs:
         rows = rows_of(run, chart).drop_nulls(next(iter(chart.series)))
-        doubts |= set(rows["status"]) - {"ok"} if "status" in rows.columns else set(run.doubts)
-    stale = [run.spec for run in runs if run.warning]
-    return text + "".join(
-        f" {title}: {', '.join(items)}."
-        for title, items in (("Doubtful", sorted(map(words, doubts))), ("Out of date", stale))
-        if items
-    )
+        doubts |= set(rows["status"].drop_nulls()) - {"ok"} if "status" in rows.columns else set(run.doubts)
+    if doubts:
+        text += f" Doubtful: {', '.join(sorted(map(words, doubts)))}."
+    if stale := [run.spec for run in runs if run.warning]:
+        text += f" Out of date: {', '.join(stale)}."
+    return text
 
 
 def _listing(listing: Listing, runs: Sequence[Run]) -> Table | None:
-    rows = pl.concat(rows_of(run, listing).with_columns(spec=pl.lit(run.spec)) for run in runs)
+    frames = [rows_of(run, listing).with_columns(spec=pl.lit(run.spec)) for run in runs]
+    rows = pl.concat(frame.tail(listing.last_rows or frame.height) for frame in frames)
     if rows.is_empty():
         return None
 
     def label(code: str) -> str:
         return capitalised(listing.labels[code]) if code in listing.labels else label_of(code)
 
-    codes = [name for name in listing.columns if rows.schema[name] == pl.String]
+    codes = [name for name in listing.columns if rows.schema[name] == pl.String and not listing.is_verbatim]
     labelled = rows.with_columns(
-        pl.Series(name, [own and label(own) for own in rows[name]], pl.String) for name in codes
+        pl.Series(name, [code and label(code) for code in rows[name]], pl.String) for name in codes
     )
     headings = {**({"spec": "Specification"} if len(runs) > 1 else {}), **listing.columns}
     doubtful = (rows["status"] != "ok").to_list() if "status" in listing.columns else None

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from reports.page.content import Percent
+from models.declarations.sections import Percent
 from reports.page.words import signed
 from reports.text_tables import Cells
 

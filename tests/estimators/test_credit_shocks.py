@@ -7,11 +7,11 @@ from statsmodels.tsa.api import VAR
 
 from estimators import credit_shocks
 from estimators.credit_shocks.bootstrap import of_shock, responses
+from estimators.credit_shocks.report import SECTION
 from estimators.credit_shocks.simulation import simulate
 from models.execution.errors import InputError
 from reports.page.content import Run
 from reports.page.results import Gallery, shown
-from reports.page.sections import SECTIONS
 from tests.support import real
 
 ECONOMY = simulate()
@@ -89,8 +89,8 @@ def test_the_report_draws_a_variable_that_the_user_names():
     stored_run = Run(
         1, "credit-shocks", "mine", True, datetime.datetime.now(), {}, [], [], [], None, result.__getitem__
     )
-    charts = SECTIONS["credit-shocks"].further(stored_run)
+    charts = SECTION.further(stored_run.read)
     assert [(chart.name, chart.title) for chart in charts][1:] == [("series-1", "../my $gdp$")]
     gallery = Gallery(["svg"])
-    shown(SECTIONS["credit-shocks"], [stored_run], gallery)
+    shown(SECTION, [stored_run], gallery)
     assert list(gallery.files) == ["credit-shocks.mine.indicator.svg", "credit-shocks.mine.series-1.svg"]

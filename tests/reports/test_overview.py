@@ -7,9 +7,9 @@ import polars as pl
 import pytest
 
 from models.calendars.series import period_ends, period_label
+from models.declarations.sections import Reading
 from models.declarations.statuses import GRAVEST_FIRST
 from reports.page import Run
-from reports.page.content import Reading
 from reports.page.overview import headline, indicator
 from reports.page.words import STATUSES, words
 

@@ -45,7 +45,7 @@ def simulate_firms(cycle: Cycle, bill_rate: Array, seed: int) -> Firms:
     size = 100 * np.exp(0.8 * rng.standard_normal(FIRMS))
 
     frames, traits = [], []
-    for firm in np.flatnonzero(structure.solved):
+    for firm in np.flatnonzero(structure.solved).tolist():
         noise = own[firm] * _OWN[state] * np.sqrt(_STEP) * rng.standard_normal(len(state))
         growth = drift[firm][regime] * _STEP + beta[firm] * shocks + noise
         _, par, equity, _, excess, event = trace(policies, firm, regime[None], growth[None, 1:], _STEP)[:, 0]

@@ -12,6 +12,7 @@ import polars as pl
 
 from estimators import ESTIMATORS
 from reports.page import Run, render_report
+from reports.page.content import doubtful_statuses
 from warehouse.catalog import find_estimator, find_table
 from warehouse.refresh.status import status
 from warehouse.runs.explaining import lineage, moved_between, stored_rows
@@ -32,7 +33,7 @@ def write_report(access: Access, output: PathLike | None, figures: PathLike | No
         states = status(access, database)
         runs = list(_runs(database, states))
         replication = database.frame("FROM replication")
-        report = render_report(runs, holdings_of(database, states), replication, datetime.now(UTC), forms)
+        report = render_report(ESTIMATORS, runs, holdings_of(database, states), replication, datetime.now(UTC), forms)
     folder.checked_output(output).write_bytes(report.html.encode())
     if figures:
         Path(figures).mkdir(parents=True, exist_ok=True)
@@ -64,13 +65,12 @@ def _runs(database: Database, states: pl.DataFrame) -> Iterator[Run]:
         files = loads.sort(pl.col("input").is_in(evidence), maintain_order=True)["source"]
         read_once = cache(partial(read, run_id))
         headline = read_once(estimator.tables[0].name)
-        estimated = headline.drop_nulls(list(estimator.tables[0].estimates)[:1] or None)
         yield Run(
             **{name: run[name] for name in ("run_id", "estimator", "spec", "simulated", "finished_at")},
             settings=json.loads(run["settings"]),
             notes=(run["notes"] or "").splitlines(),
             sources=files.str.replace(FOLDERS, "").unique(maintain_order=True).to_list(),
-            doubts=sorted(set(estimated["status"]) - {"ok"}) if "status" in headline.columns else [],
+            doubts=doubtful_statuses(estimator, headline),
             warning=next(
                 (f"{_WHY.get(s, 'It cannot be renewed')}: {why}" for s, why in state.select("state", "detail").rows()),
                 None,

@@ -1,13 +1,19 @@
-"""The view that sets each paper's printed numbers beside the current results."""
+"""The view that sets each paper's printed numbers beside the current results.
+
+An estimator's `printed` file has a block [[numbers]] for each column of a paper's table. `paper` and `table` say where
+it is printed. `view`, `spec`, `column` and any `where` say where ours is, and `printed` pairs values of the view's
+column `key` with the paper's numbers. `differs` says how our inputs differ from the paper's, and `caveat` names a
+difference that holds for one value of a setting alone.
+"""
 
 import json
 import re
 import tomllib
 from collections.abc import Mapping
 from functools import cache
-from importlib.resources import files
 from typing import Any
 
+from estimators import ESTIMATORS
 from models.declarations import Column, Estimator, Table
 from warehouse.catalog import RUN_ID, SIMULATED, SPEC, find_estimator, find_table, maker_of
 from warehouse.storage.fingerprints import settings_json
@@ -37,10 +43,11 @@ REPLICATION = Table(
 @cache
 def replication_query() -> str:
     """It reads the result views, so it is created after them."""
-    blocks = tomllib.loads(files("warehouse.storage").joinpath("printed.toml").read_text(encoding="utf-8"))["numbers"]
+    files = [estimator.printed for estimator in ESTIMATORS if estimator.printed]
+    blocks = [block for file in files for block in tomllib.loads(file.read_text(encoding="utf-8"))["numbers"]]
     rows = ",\n".join(row for block in blocks for row in _printed_rows(block))
     specs = dict.fromkeys((maker_of(find_table(block["view"])).name, block["spec"]) for block in blocks)
-    patterns = ", ".join(_patterns(name, spec) for name, spec in specs)
+    patterns = ", ".join(row for name, spec in specs for row in _pattern_rows(find_estimator(name), spec))
     # One scan of each view's column, however many tables of a paper use it.
     reads = {_read(block): block for block in blocks}
     ours = "\nUNION ALL ".join(
@@ -54,35 +61,38 @@ def replication_query() -> str:
             CASE WHEN ours IS NOT NULL THEN differences = '' END AS same_inputs,
             CASE WHEN ours IS NOT NULL THEN nullif(differences, '') END AS difference,
             o.run_id, r.simulated
-        FROM (VALUES {rows}) p(paper, exhibit, spec, source, read, item, printed, differs, estimator, reads_data,
+        FROM (VALUES {rows}) p(paper, exhibit, spec, source, read, item, printed, differs, reads_data,
             caveat_setting, caveat)
-        JOIN (VALUES {patterns}) k(estimator, spec, version, settings, earlier)
-            ON (k.estimator, k.spec) = (p.estimator, p.spec)
         LEFT JOIN ({ours}) o ON (o.read, o.spec, o.item) = (p.read, p.spec, p.item)
-        LEFT JOIN stored.runs r ON r.run_id = o.run_id,
+        LEFT JOIN stored.runs r ON r.run_id = o.run_id
+        LEFT JOIN (VALUES {patterns}) k(estimator, spec, method_version, settings)
+            ON (k.estimator, k.spec, k.method_version) = (r.estimator, r.spec, r.method_version),
         LATERAL (SELECT concat_ws('. ',
             CASE WHEN r.simulated AND reads_data THEN 'Ours is from simulated data' ELSE differs END,
             CASE WHEN contains(r.settings, caveat_setting) THEN caveat END,
-            CASE WHEN NOT regexp_full_match(r.settings,
-                    CASE WHEN r.method_version < k.version THEN k.earlier ELSE k.settings END)
-                THEN 'Its settings were changed' END
+            CASE WHEN NOT regexp_full_match(r.settings, k.settings) THEN 'Its settings were changed' END
         ) AS differences)
         ORDER BY paper, exhibit, p.spec, source, p.item"""
 
 
-def _patterns(name: str, spec: str) -> str:
-    estimator = find_estimator(name)
-    usual = _usual(estimator, spec, {})
-    earlier = _usual(estimator, spec, estimator.former_defaults) if estimator.former_defaults else usual
-    return f"({literal(name)}, {literal(spec)}, {estimator.method_version}, {literal(usual)}, {literal(earlier)})"
+def _pattern_rows(estimator: Estimator, spec: str) -> list[str]:
+    """A row for each version of the method, with the pattern of the settings that were built in then."""
+    rows = []
+    for version in range(1, estimator.method_version + 1):
+        pattern = _usual(estimator, spec, estimator.settings.defaults_until(version))
+        rows.append(f"({literal(estimator.name)}, {literal(spec)}, {version}, {literal(pattern)})")
+    return rows
 
 
 def _usual(estimator: Estimator, spec: str, defaults: Mapping[str, Any]) -> str:
-    """A pattern for recorded settings whose values are all built in or recommended. An older run has fewer keys."""
+    """A pattern for recorded settings whose values are all built in or recommended. An older run has fewer keys.
+
+    The view cannot parse the settings as JSON, since some clients of DuckDB lack the extension for that.
+    """
     pairs = set()
-    for own in ({}, estimator.recommended.get(spec, {})):
+    for recommended in ({}, estimator.recommended.get(spec, {})):
         values = json.loads(
-            settings_json(estimator.settings.parse({**defaults, **estimator.built_in[spec], **own}, spec))
+            settings_json(estimator.settings.parse({**defaults, **estimator.built_in[spec], **recommended}, spec))
         )
         pairs |= {re.escape(json.dumps({key: value})[1:-1]).replace(r"\ ", " ") for key, value in values.items()}
     return rf"\{{(({'|'.join(sorted(pairs))})(, |\}}))*"
@@ -95,9 +105,7 @@ def _read(block: dict[str, Any]) -> str:
 def _printed_rows(block: dict[str, Any]) -> list[str]:
     estimator, spec = maker_of(find_table(block["view"])), block["spec"]
     shared = map(literal, (block["paper"], block["table"], spec, f"{block['view']}.{block['column']}", _read(block)))
-    inputs = (
-        f"{literal(block['differs']) if 'differs' in block else 'NULL'}, '{estimator.name}', {not estimator.simulates}"
-    )
+    inputs = f"{literal(block['differs']) if 'differs' in block else 'NULL'}, {not estimator.simulates}"
     start, end = ", ".join(shared), f"{inputs}, {_caveat(block.get('caveat'))}"
     return [f"({start}, {literal(item)}, '{value!r}'::DOUBLE, {end})" for item, value in block["printed"]]
 

@@ -6,8 +6,8 @@ from datetime import date
 import polars as pl
 import pytest
 
-from reports.page.content import Chart
-from reports.page.sections import SECTIONS
+from estimators import ESTIMATORS
+from models.declarations.sections import Chart
 from tests.support import ROOT
 from warehouse import Warehouse
 from warehouse.demo.economy import FILES, write_economy
@@ -32,7 +32,7 @@ def test_the_demo_labels_its_data_and_its_three_suggestions_work(demo, frictions
 
 def test_every_series_ends_on_the_same_day_and_has_no_hole(demo):
     warehouse = Warehouse(demo.folder)
-    parts = (part for own in SECTIONS.values() for part in (*own.parts, *own.details))
+    parts = (part for estimator in ESTIMATORS for part in (*estimator.section.parts, *estimator.section.details))
     views = {part.view for part in parts if isinstance(part, Chart) and part.x == "date"}
     assert len(views) > 10
     for view in (*views, "firm_quarters", "bond_months"):

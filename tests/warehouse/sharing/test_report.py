@@ -6,7 +6,6 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from estimators import ESTIMATORS
-from reports.page.sections import SECTIONS, indicators, structural
 from tests.support import load_us_cds, real, tool
 from warehouse import Warehouse
 
@@ -59,11 +58,13 @@ def assert_reads_well(page, report):
 def test_the_demo_report_opens_offline_with_every_section(demo, page):
     assert_reads_well(page, demo.folder / "report.html")
     sections = page.eval_on_selector_all("section", "all => all.map(own => own.id)")
-    assert sections == ["readings", *indicators.SECTIONS, "data", *structural.SECTIONS, "replication"]
-    assert set(SECTIONS) == {estimator.name for estimator in ESTIMATORS}
+    models = [estimator.name for estimator in ESTIMATORS if estimator.section.is_model]
+    series = [estimator.name for estimator in ESTIMATORS if estimator.name not in models]
+    assert sections == ["readings", *series, "data", *models, "replication"]
+    assert (len(series), len(models)) == (8, 11)
     assert page.locator("img").count() > 25
     assert set(page.locator(".period").all_inner_texts()) == {"2025Q4", "December 2025"}
-    assert all(page.locator(f"#{name} .finding").count() for name in structural.SECTIONS)
+    assert all(page.locator(f"#{name} .finding").count() for name in models)
     # One chart has all four specifications of μ.
     assert page.locator("#bankruptcy-cost img[alt^='Bankruptcy cost μ']").count() == 1
     assert all(

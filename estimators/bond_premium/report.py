@@ -1,0 +1,61 @@
+"""What the report shows of excess-bond-premium."""
+
+from models.declarations.sections import POINTS, Chart, Finding, Listing, Reading, Section
+
+SECTION = Section(
+    "The premium is the part of the mean spread that firms' own default risk does not explain (Gilchrist and "
+    "Zakrajšek 2012). A positive value says that investors ask more for bearing that risk than they did on "
+    "average in this sample, and such values tend to come before weak growth.",
+    (
+        Chart(
+            "premium",
+            "Excess bond premium",
+            "excess_bond_premium",
+            "date",
+            {"ebp": "Premium", "ebp_recursive": "Without later months"},
+            POINTS,
+            scale=100,
+            shared=True,
+        ),
+        Chart(
+            "spread",
+            "Mean spread and its predicted part",
+            "excess_bond_premium",
+            "date",
+            {"gz_spread": "Spread", "predicted": "Predicted", "option_adjusted_spread": "Option-adjusted"},
+            POINTS,
+            scale=100,
+            unless_equal=("option_adjusted_spread",),
+        ),
+    ),
+    details=(
+        Listing(
+            "Can the sample support a premium?",
+            "excess_bond_premium_fit",
+            {
+                "n_firms": "Firms",
+                "n_months": "Months",
+                "n_recessions": "Recessions",
+                "pooled_slope": "Slope on distance to default",
+                "within_slope": "Within firms and months",
+                "fed_correlation": "Correlation with the Fed's",
+                "status": "Status",
+            },
+        ),
+    ),
+    readings=(
+        Reading(
+            "Excess bond premium",
+            "The part of spreads that default risk does not explain. Zero is average.",
+            "excess_bond_premium",
+            "ebp",
+            unit=" points",
+            scale=100,
+            fit="excess_bond_premium_fit",
+        ),
+    ),
+    findings=(
+        Finding("It rests on {n_firms:,} firms over {n_months:,} months.", "excess_bond_premium_fit"),
+        Finding("Its correlation with the Federal Reserve's is {fed_correlation:.2f}.", "excess_bond_premium_fit"),
+    ),
+)

@@ -1,0 +1,30 @@
+"""What the report shows of common-factor."""
+
+from models.declarations.sections import POINTS, Chart, Reading, Section
+
+SECTION = Section(
+    "The factor is the movement that all firms' spreads share, beyond what each firm's leverage and volatility "
+    "explain (d'Avernas 2017). A regression without an effect for each firm and month gives a biased one.",
+    (
+        Chart(
+            "factor",
+            "Common factor",
+            "common_factor",
+            "date",
+            {"common_factor": "With firm and time effects", "pooled_factor": "Pooled, and biased"},
+            POINTS,
+            scale=100,
+            shared=True,
+        ),
+    ),
+    readings=(
+        Reading(
+            "Common factor",
+            "The move that all spreads share, beyond firms' leverage and volatility.",
+            "common_factor",
+            "common_factor",
+            unit=" points",
+            scale=100,
+        ),
+    ),
+)

@@ -1,0 +1,44 @@
+"""What the report shows of default-costs."""
+
+from models.declarations.sections import Chart, Finding, Listing, Percent, Section
+
+SECTION = Section(
+    "A firm that expects default to be costly borrows little. From each firm's borrowing, earnings and returns, "
+    "the model of Glover (2012) infers the share α of its value that a default would destroy.",
+    (
+        Chart(
+            "alpha",
+            "Estimated default costs",
+            "default_costs",
+            "alpha",
+            {"alpha": "Usable"},
+            "Firms",
+            kind="histogram",
+            bins_within=(0, 1),
+            x_label="α, share of firm value lost in default",
+        ),
+        Listing(
+            "Estimates across firms",
+            "default_costs_summary",
+            {
+                "measure": "Parameter",
+                "mean": "Mean",
+                "median": "Median",
+                "sd": "Standard deviation",
+                "share_at_bound": Percent("At a bound"),
+            },
+            {"grouping": "all", "measure": ["alpha", "growth", "beta", "volatility"]},
+            mixed_units=True,
+            labels={"growth": "own growth per quarter", "volatility": "own volatility per quarter"},
+        ),
+    ),
+    findings=(
+        Finding(
+            "The median of {n_firms:,} firms borrows as if default would destroy {median:.0%} of its value, and "
+            "half of them lie between {p25:.0%} and {p75:.0%}.",
+            "default_costs_summary",
+            {"grouping": "all", "measure": "alpha"},
+        ),
+    ),
+    is_model=True,
+)

@@ -1,0 +1,42 @@
+"""The section of an estimator that declares none: a figure of its first estimate, and its first table's last rows."""
+
+import polars as pl
+
+from models.declarations import Estimator, Table
+from models.declarations.sections import INTERVAL, Chart, Listing, Section
+from reports.page.words import label_of
+
+_MOST_POINTS = 30  # With more rows than this, a histogram is easier to read than a point for each.
+_LISTED_ROWS = 12
+
+
+def default_section(estimator: Estimator, rows: pl.DataFrame) -> Section:
+    """`rows` are those of the estimator's first table in one run."""
+    table = estimator.tables[0]
+    names = estimator.shown_columns or [name for name in table.names if name != "date" or "period" not in table.names]
+    title = f"The last {_LISTED_ROWS} rows" if rows.height > _LISTED_ROWS else "All rows"
+    listing = Listing(
+        f"{title} of {table.name}",
+        table.name,
+        {name: label_of(name) for name in names},
+        last_rows=_LISTED_ROWS,
+        is_verbatim=True,
+    )
+    return Section(f"{estimator.summary.rstrip('.')}.", (default_chart(table, rows), listing))
+
+
+def default_chart(table: Table, rows: pl.DataFrame) -> Chart:
+    """A line for a series, a point for each of a few named rows, and otherwise a histogram."""
+    column = next(iter(table.estimates))
+    label, unit = label_of(column), table.column(column).comment
+    band = INTERVAL if set(INTERVAL) <= set(table.names) else None
+    shared = ("estimate", label, table.name)
+    if table.is_series:
+        where = {table.key[1]: table.main_series} if table.main_series else {}
+        return Chart(*shared, "date", {column: label}, unit, band=band, band_label="Interval", where=where)
+    key = table.column(table.key[0])
+    if len(table.key) == 1 and key.type in ("date", "integer", "real"):
+        return Chart(*shared, key.name, {column: label}, unit, band=band, band_label="Interval", x_label=key.name)
+    if len(table.key) == 1 and key.type == "text" and rows.height <= _MOST_POINTS:
+        return Chart(*shared, key.name, {column: label}, unit, band=band, band_label="Interval", kind="points")
+    return Chart(*shared, column, {column: label}, "Rows", kind="histogram", x_label=unit)
