@@ -104,7 +104,7 @@ def _yield_at(full_price: Array, coupon: Array, schedule: Schedule) -> Array:
     The coupons after the next one are a geometric series, so a step takes no longer for a long bond.
     """
     per_year, later, to_next = schedule.per_year, schedule.payments - 1, schedule.to_next
-    each = coupon / per_year
+    payment = coupon / per_year
     rate, step = np.zeros(len(coupon)), np.ones(len(coupon))
     with np.errstate(all="ignore"):
         for _ in range(100):
@@ -115,8 +115,8 @@ def _yield_at(full_price: Array, coupon: Array, schedule: Schedule) -> Array:
             timed = np.where(
                 np.abs(x) < 1e-8, later * (later + 1) / 2, (later * last * discount - annuity) / np.expm1(-x)
             )
-            at_next = each * (schedule.accrued + to_next + annuity) + last
-            duration = (to_next + (each * timed + later * last) / at_next) / per_year
+            at_next = payment * (schedule.accrued + to_next + annuity) + last
+            duration = (to_next + (payment * timed + later * last) / at_next) / per_year
             # A bond stops once it has settled, so that its last digits do not depend on the others.
             moving = np.abs(step) > 1e-11
             step = np.where(moving, (np.log(at_next / full_price) - x * to_next) / duration, step)

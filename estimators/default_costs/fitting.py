@@ -102,9 +102,9 @@ class _Search:
             gaps = (moments - self.data[firm]) @ self.whitening[firm].T
             nodes = self.surface.nodes[np.argsort((gaps**2).sum(axis=1))[:_STARTS]]
             starts.append(nodes if last is None else np.vstack([last[firm], nodes]))
-        each = len(starts[0])
-        x, squares = minimise_in_box(lambda x, trial: self.residuals(x, trial // each), np.concatenate(starts))
-        return np.asarray(x[each * np.arange(len(starts)) + squares.reshape(-1, each).argmin(axis=1)])
+        per_firm = len(starts[0])
+        x, squares = minimise_in_box(lambda x, trial: self.residuals(x, trial // per_firm), np.concatenate(starts))
+        return np.asarray(x[per_firm * np.arange(len(starts)) + squares.reshape(-1, per_firm).argmin(axis=1)])
 
     def correct(self, x: Array, simulated: Array) -> None:
         """Shift each firm's surface to pass through its direct simulation at x."""

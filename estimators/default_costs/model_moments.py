@@ -32,7 +32,7 @@ class Simulator:
 
     def moments(self, parameters: Array, structure: CapitalStructure, lengths: Sequence[Sequence[int]]) -> list[Array]:
         """For each firm: its sample lengths × path × moment. NaN for a firm without a solution."""
-        found = [np.full((len(own), self.paths, 7), np.nan) for own in lengths]
+        found = [np.full((len(firm_lengths), self.paths, 7), np.nan) for firm_lengths in lengths]
         if not len(solved := np.flatnonzero(structure.solved)):
             return found
         policies, volatility = policies_of(structure.take(solved)), structure.firms.volatility
@@ -96,13 +96,13 @@ def _path_moments(
                 change = min(max(logs[t] - logs[t - 1], -max_growth) if lasting else year / before - 1, max_growth)
                 changes, change_squares = changes + change, change_squares + change**2
             if t + 1 == lengths[k]:
-                n, own = t + 1, out[k, path]
-                own[0], own[1], own[2], own[3] = book / n, returns / (n - 1), multiples / (n - 3), changes / (n - 4)
-                own[4] = max((change_squares - changes**2 / (n - 4)) / (n - 5), 0.0) ** 0.5
+                n, row = t + 1, out[k, path]
+                row[0], row[1], row[2], row[3] = book / n, returns / (n - 1), multiples / (n - 3), changes / (n - 4)
+                row[4] = max((change_squares - changes**2 / (n - 4)) / (n - 5), 0.0) ** 0.5
                 if lasting:
-                    short = _variance(logs[3:n], 4, own[3], 2 * max_growth)
-                    own[4] = (max(_variance(logs[3:n], 8, own[3], 2 * max_growth) - short, 0.0) / 4) ** 0.5
-                own[5], own[6] = market / n, max((market_squares - market**2 / n) / (n - 1), 0.0) ** 0.5
+                    short = _variance(logs[3:n], 4, row[3], 2 * max_growth)
+                    row[4] = (max(_variance(logs[3:n], 8, row[3], 2 * max_growth) - short, 0.0) / 4) ** 0.5
+                row[5], row[6] = market / n, max((market_squares - market**2 / n) / (n - 1), 0.0) ** 0.5
                 k += 1
     return out
 

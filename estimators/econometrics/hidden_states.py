@@ -57,13 +57,13 @@ def fit_chain(observed: Array, path: Integers, rounds: int = 50) -> Chain:
 
 def _given_path(observed: Array, path: Integers) -> Chain:
     periods, states, _ = observed.shape
-    own, member = observed[np.arange(periods), path], np.eye(states)[path]
-    known = np.isfinite(own)
-    counts, centre = member.T @ known, np.nanmean(own, axis=0)
-    means = np.where(counts > 0, member.T @ np.nan_to_num(own), np.nan) / counts.clip(1)
+    on_path, member = observed[np.arange(periods), path], np.eye(states)[path]
+    known = np.isfinite(on_path)
+    counts, centre = member.T @ known, np.nanmean(on_path, axis=0)
+    means = np.where(counts > 0, member.T @ np.nan_to_num(on_path), np.nan) / counts.clip(1)
     # A series never seen in a state departs from its own mean as the others do.
     means = np.where(counts > 0, means, centre + _filled(means, centre))
-    variance = np.nanmean((own - means[path]) ** 2, axis=0) + _FLOOR**2
+    variance = np.nanmean((on_path - means[path]) ** 2, axis=0) + _FLOOR**2
     log_density = -np.nansum((observed - means) ** 2 / variance + np.log(2 * np.pi * variance), axis=2) / 2
     member *= known.any(axis=1, keepdims=True)  # a move counts only between two periods that are both observed
     moves = member[:-1].T @ member[1:] + _PRIOR / states

@@ -56,7 +56,8 @@ def _block(panel: Panel, number: int, count: int) -> Outputs:
     rng, quarters, firms = unit_generator(panel.seed, f"economies {number}"), panel.quarters, len(panel.members)
     states = simulate_states(generator_of(panel.economy), rng, count, quarters)
     growth, volatility = (
-        np.take(own, states[:, :-1]) for own in (panel.economy.aggregate_growth, panel.economy.aggregate_volatility)
+        np.take(by_state, states[:, :-1])
+        for by_state in (panel.economy.aggregate_growth, panel.economy.aggregate_volatility)
     )
     shocks = volatility * rng.standard_normal((count, quarters))
     horizons = 4 * np.array(HORIZONS)

@@ -42,8 +42,8 @@ def policies_of(structure: CapitalStructure) -> Policies:
     y = lower[..., None] + (upper - lower)[..., None] * np.linspace(0, 1, NODES)
     equity = structure.claims_at(y.reshape(len(firms), n, -1))[1].reshape(len(firms), n, n, NODES, n)
     root = np.sqrt(np.einsum("fsjgj->fsjg", equity).clip(0) / np.exp(y))
-    own = (structure.debt, structure.coupon, structure.value, firms.unlevered_value)
-    arrays = (lower, upper, root, *own, firms.recovery * firms.unlevered_value, firms.risk_free)
+    amounts = (structure.debt, structure.coupon, structure.value, firms.unlevered_value)
+    arrays = (lower, upper, root, *amounts, firms.recovery * firms.unlevered_value, firms.risk_free)
     return Policies(*(np.array(array, order="C") for array in arrays), firms.taxes.equity_share)  # type: ignore[call-arg, arg-type]
 
 

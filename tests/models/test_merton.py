@@ -14,10 +14,10 @@ def call(assets, debt, rate, sigma):
 
 def solve(equity, debt, rate=0.03, days=DAYS, **options):
     equity = np.atleast_2d(equity)
-    first, each = np.arange(len(equity)) * equity.shape[1], np.ones(len(equity))
+    first, ones = np.arange(len(equity)) * equity.shape[1], np.ones(len(equity))
     last = first + equity.shape[1] - 1
     return distance_to_default(
-        equity.ravel(), np.tile(days, len(equity)), first, last, debt * each, rate * each, **options
+        equity.ravel(), np.tile(days, len(equity)), first, last, debt * ones, rate * ones, **options
     )
 
 
