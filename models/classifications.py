@@ -32,7 +32,7 @@ def is_financial() -> pl.Expr:
 def financial_note(rows: pl.DataFrame) -> list[str]:
     """What to say of the firms that a screen for financial ones cannot judge."""
     firms = rows.filter(is_financial().is_null())["firm_id"].n_unique()
-    return [f"{firms:,} firms have no sic or naics, and stay in although they may be financial."] * bool(firms)
+    return [f"{firms:,} firms have no sic or naics, and stay in although they may be financial."] if firms else []
 
 
 def is_senior_unsecured(seniority: pl.Expr) -> pl.Expr:

@@ -58,6 +58,7 @@ def summary_of(grade_fit: GradeFit, months: pl.DataFrame, settings: AssetVolatil
     varies = len(observed) > 2 and min(np.ptp(observed), np.ptp(model)) > 0
     judged = _r2(observed, frictionless if grade_fit.grade.has_cds else model)
     is_poor = settings.min_r2 is not None and judged < settings.min_r2
+    status = "poor_fit" if is_poor else status_when(at_bound=grade_fit.is_at_limit, no_spread=np.isnan(judged))
     return months.select(pl.col("default_8y", "equity_premium", "bond_premium").mean()).with_columns(
         grade=pl.lit(grade_fit.grade.name),
         n_obs=grade_fit.grade.rows.height,
@@ -70,9 +71,7 @@ def summary_of(grade_fit: GradeFit, months: pl.DataFrame, settings: AssetVolatil
         r2_changes=_r2(*changes.select(pair).to_numpy().T),
         r2_frictionless=_r2(observed, frictionless),
         cds_share=pl.lit(grade_fit.grade.rows["is_cds"].mean(), pl.Float64),
-        status=pl.lit(
-            "poor_fit" if is_poor else status_when(at_bound=grade_fit.is_at_limit, no_spread=np.isnan(judged))
-        ),
+        status=pl.lit(status),
     )
 
 

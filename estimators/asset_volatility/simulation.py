@@ -48,9 +48,8 @@ def simulate(
     defaults = np.zeros((len(GRADES), months))
     for name, drift, coupon, (rating, scale, at_birth) in zip(GRADES, DRIFTS, coupons, _GRADES, strict=True):
         grade_volatility = scale * volatility
-        curves = Curves(
-            solve_bonds(economy.issuer(grade_volatility, recovery, coupon, drift), recovery_of_par=recovery)
-        )
+        issuer = economy.issuer(grade_volatility, recovery, coupon, drift)
+        curves = Curves(solve_bonds(issuer, recovery_of_par=recovery))
         grid = curves.at_leverage(LEVERAGE[::-1])
         tables, chances = curves.indicators(grid), default_probability(curves.solution, generator, HORIZON, grid)
         wanted = ("aggregate_equity_volatility", "idiosyncratic_equity_volatility", "spread")

@@ -107,9 +107,8 @@ class Profile:
         sizes = np.abs(np.clip(self.unbounded - self.pulls, 0, 1) - self.mu)
         ranked = (np.lexsort((np.abs(self.pulls), size))[-_CANDIDATES:] for size in (sizes, np.abs(coarse - self.x)))
         moves = {}
-        for firm in sorted(
-            {int(firm) for leaders in ranked for firm in leaders}, key=lambda firm: -abs(self.pulls[firm])
-        ):
+        shortlist = {int(firm) for leaders in ranked for firm in leaders}
+        for firm in sorted(shortlist, key=lambda firm: -abs(self.pulls[firm])):
             series = _squared(self.gram - np.outer(self.gaps[firm], self.gaps[firm]) / spare[firm])
             candidates = _candidates(series)
             moves[firm] = float(candidates[chebyshev.chebval(candidates, series).argmin()] - self.x) / 2

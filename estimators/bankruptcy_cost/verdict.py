@@ -60,7 +60,7 @@ def _series(rows: pl.DataFrame) -> Iterator[str]:
             f"{whole['mu_unweighted']:.2f}, which suggests that one μ does not fit both safe and risky firms."
         )
     elif whole["tested"]:
-        but = f" in all but {whole['rejected']} of the quarters, as chance allows" * bool(whole["rejected"])
+        but = f" in all but {whole['rejected']} of the quarters, as chance allows" if whole["rejected"] else ""
         yield f"The weighted and unweighted fits agree within their errors{but}."
     if whole["drift_sd"] is not None:
         yield (

@@ -57,9 +57,8 @@ class Sample:
         squares, rank = _residual_squares(y, [*base, *shares.values()])
         tests: list[tuple[object, ...] | None] = []
         for name in effects:
-            without, fewer = _residual_squares(
-                y, [*base, *(columns for other, columns in shares.items() if other != name)]
-            )
+            other_shares = [columns for other, columns in shares.items() if other != name]
+            without, fewer = _residual_squares(y, [*base, *other_shares])
             count, freedom = rank - fewer, len(y) - rank
             statistic = (without - squares) / count / squares * freedom if count and freedom and squares else np.nan
             tests.append(

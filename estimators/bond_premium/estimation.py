@@ -42,8 +42,10 @@ def estimate_premium(
     if panel.of_bonds:
         controls = usable_controls(panel.rows, settings.bond_controls, settings.min_control_coverage)
         lacking: list[str] = [name for name in settings.bond_controls if name not in controls]
-        lacking += ["the call option"] * (not panel.has_call_flags)
-        lacking += ["rating"] * (settings.rating_effects and not panel.rows["rating"].count())
+        if not panel.has_call_flags:
+            lacking.append("the call option")
+        if settings.rating_effects and not panel.rows["rating"].count():
+            lacking.append("rating")
         if lacking:
             panel.notes.append(f"Left out of the regression, since too few bonds have them: {', '.join(lacking)}.")
         terms += panel.take_logs(controls)
@@ -92,7 +94,7 @@ def estimate_premium(
 
 
 def _months(rows: pl.DataFrame, fit: Fit, effects: list[str], settings: BondPremiumSettings) -> pl.DataFrame:
-    """A month's status is null unless it has too few spreads of its own."""
+    """Each month's mean spread, predicted spread and premium. Its status is null unless it has too few spreads."""
     spread, predicted = pl.col("spread"), pl.lit(None, pl.Float64)
     adjusted = predicted
     if fit.estimated:

@@ -31,9 +31,8 @@ def recursive_predictions(rows: pl.DataFrame, terms: Sequence[str], effects: Seq
         estimates, rank = _solved(gram)
         if end > rank:
             variance = max(gram[-1, -1] - estimates @ gram[:-1, -1], 0) / (end - rank)
-            fitted = (
-                centre[-1] + x[:, :-1] @ estimates[size:] + sum(estimates[effect_codes] for effect_codes in month_codes)
-            )
+            summed_effects = sum(estimates[effect_codes] for effect_codes in month_codes)
+            fitted = centre[-1] + x[:, :-1] @ estimates[size:] + summed_effects
             predicted[month] = np.exp(fitted + variance / 2).mean()
     return predicted
 

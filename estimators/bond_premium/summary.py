@@ -20,17 +20,8 @@ def sample_summary(rows: pl.DataFrame, of_bonds: bool) -> pl.DataFrame:
     if of_bonds:
         columns.append(rows.group_by("date", "firm_id").len()["len"].alias("bonds of a firm in a month"))
     described = (
-        (
-            position,
-            column.name,
-            column.count(),
-            column.mean(),
-            column.std(),
-            column.min(),
-            column.median(),
-            column.max(),
-        )
-        for position, column in enumerate(columns, 1)
+        (place, column.name, column.count(), column.mean(), column.std(), column.min(), column.median(), column.max())
+        for place, column in enumerate(columns, 1)
         if column.count()
     )
     return pl.DataFrame(described, SUMMARY.schema, orient="row")

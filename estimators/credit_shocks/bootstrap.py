@@ -52,9 +52,8 @@ def _refitted(
         fitted = np.linalg.solve(triangle, basis.mT @ paths[:, lags:])
         errors = paths[:, lags:] - x @ fitted
         found.append((fitted, errors.mT @ errors / freedom))
-    return np.concatenate([batch_coefficients for batch_coefficients, _ in found]), np.concatenate(
-        [batch_covariances for _, batch_covariances in found]
-    )
+    batch_coefficients, batch_covariances = zip(*found, strict=True)
+    return np.concatenate(batch_coefficients), np.concatenate(batch_covariances)
 
 
 def responses(coefficients: Array, covariances: Array, horizon: int) -> Array:

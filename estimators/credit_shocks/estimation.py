@@ -74,10 +74,8 @@ def _responses(data: Array, sample: Sample, settings: CreditShockSettings) -> tu
     estimates = of_shock(fit.orth_ma_rep(settings.horizon), shock, by_growth)
     drawn = bootstrap(data, fit.params, fit.resid, settings.draws, settings.seed)
     tails = ((1 - settings.confidence) / 2, (1 + settings.confidence) / 2)
-    bands = [
-        np.quantile(statistic, tails, axis=0)
-        for statistic in of_shock(responses(*drawn, settings.horizon), shock, by_growth)
-    ]
+    drawn_estimates = of_shock(responses(*drawn, settings.horizon), shock, by_growth)
+    bands = [np.quantile(statistic, tails, axis=0) for statistic in drawn_estimates]
     labels = ("response", "ci_low", "ci_high", "variance_share", "share_low", "share_high")
     values = (estimates[0], *bands[0], estimates[1], *bands[1])
     paths = pl.DataFrame({label: column.ravel() for label, column in zip(labels, values, strict=True)})

@@ -49,10 +49,10 @@ def build_sample(macro: pl.DataFrame, results: Mapping[str, pl.DataFrame], setti
     stretch = (pl.col("index") - pl.row_index()).rle_id()
     longest = rows.filter(stretch == stretch.mode().max())
     notes = [f"Series read: {'; '.join(origins)}."]
-    notes += [f"The VAR lacks {', '.join(absent)}, whose series are not loaded."] * bool(absent)
-    notes += [f"{PROXY} growth of the S&P 500's quarterly mean stands in for the excess market return."] * (
-        "stocks" in kept
-    )
+    if absent:
+        notes.append(f"The VAR lacks {', '.join(absent)}, whose series are not loaded.")
+    if "stocks" in kept:
+        notes.append(f"{PROXY} growth of the S&P 500's quarterly mean stands in for the excess market return.")
     if skipped := rows.height - longest.height:
         notes.append(f"A series has gaps, so {skipped} quarters outside the longest unbroken stretch are left out.")
     return Sample(longest, kept, indicator, notes)
@@ -63,11 +63,10 @@ def _indicator(
 ) -> tuple[str, pl.DataFrame, str]:
     found = []
     for candidate in candidates(settings):
-        if candidate.table and (values := candidate.values(results, "quarterly")) is not None:
-            found.append((candidate.name, values, candidate.name))
-        elif not candidate.table and (
-            series := find_series(macro, [candidate.name], "quarterly", settings.macro_sources)
-        ):
+        if candidate.table:
+            if (values := candidate.values(results, "quarterly")) is not None:
+                found.append((candidate.name, values, candidate.name))
+        elif series := find_series(macro, [candidate.name], "quarterly", settings.macro_sources):
             found.append((candidate.name, series.values.with_columns(is_weak=False), series.origin))
     if not (found := [option for option in found if option[1].height]):
         raise MissingInput(

@@ -133,9 +133,8 @@ def _defaults(default_rates: pl.DataFrame | None, settings: CycleSettings) -> tu
         row: dict[str, Any] = {"grade": grade, "n_obs": count}
         if count < MIN_OBSERVATIONS:
             row["status"] = status_when(not_loaded=not count, too_few_observations=True)
-            notes.append(
-                f"{count} years have default rates for {', '.join(weights)}. {HOW_TO_LOAD * (grade == 'risky')}".strip()
-            )
+            note = f"{count} years have default rates for {', '.join(weights)}."
+            notes.append(f"{note} {HOW_TO_LOAD}" if grade == "risky" else note)
         else:
             moments = {
                 name: float(moment)

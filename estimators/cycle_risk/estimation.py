@@ -26,9 +26,8 @@ def estimate_cycle_risk(
     if settings.losses_spec:
         if losses is None:
             raise InputError("losses_spec needs default_losses. Run `frictions estimate default-losses`.")
-        *coefficients, idiosyncratic = map(
-            dict(losses.select("parameter", "estimate").iter_rows()).__getitem__, PARAMETERS
-        )
+        estimates = dict(losses.select("parameter", "estimate").iter_rows())
+        *coefficients, idiosyncratic = (estimates[name] for name in PARAMETERS)
         if doubts := sorted(set(losses["status"]) - {"ok"}):
             notes.append(f"The default losses that this rests on have the status {' and '.join(doubts)}.")
         if fitted_in is not None and not _is_same_chain(cycle, fitted_in):

@@ -32,7 +32,8 @@ def fit_firms(problem: Problem, firms: Sequence[FirmMoments]) -> list[Outputs]:
     sampling = np.array([firm.covariance for firm in firms])
     x, policy = search.anywhere(), None
     # A global search may leave the neighbourhood in which the surface was corrected, so a local one follows the last.
-    for remaining in range(_CORRECTIONS + problem.searches_again, -1, -1):
+    corrections = _CORRECTIONS + 1 if problem.searches_again else _CORRECTIONS
+    for remaining in range(corrections, -1, -1):
         parameters = problem.box.parameters(x)
         structure = simulator.solve(parameters, policy)
         lives = np.array(simulator.moments(parameters, structure, [[firm.quarters] for firm in firms]))[:, 0]

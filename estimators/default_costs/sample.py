@@ -141,9 +141,8 @@ def _with_daily_equity(rows: pl.DataFrame, equity_months: pl.DataFrame) -> pl.Da
 
 def _with_earnings(rows: pl.DataFrame, settings: DefaultCostSettings, notes: list[str]) -> pl.DataFrame:
     earnings, proxy = pl.col("operating_earnings"), settings.earnings_proxy
-    stand_in = pl.when(earnings.count().over("firm_id") == 0).then(
-        pl.lit(None, pl.Float64) if proxy == "none" else proxy
-    )
+    never_reported = earnings.count().over("firm_id") == 0
+    stand_in = pl.when(never_reported).then(pl.lit(None, pl.Float64) if proxy == "none" else proxy)
     rows = rows.with_columns(stand_in=stand_in).with_columns(profit=earnings.fill_null(pl.col("stand_in")))
     if not rows["profit"].count():
         raise MissingInput(

@@ -77,9 +77,8 @@ def _correlations(firms: pl.DataFrame, moments: pl.DataFrame) -> pl.DataFrame:
     if firms.height < 3:
         return pl.DataFrame(schema=tables.CORRELATIONS.schema)
     estimates = (*PARAMETERS, "mean_growth")
-    both = firms.select("firm_id", *estimates).join(
-        moments.pivot("moment", index="firm_id", values="data"), on="firm_id"
-    )
+    observed = moments.pivot("moment", index="firm_id", values="data")
+    both = firms.select("firm_id", *estimates).join(observed, on="firm_id")
     pairs = [
         (name, other, "pearson" if other in estimates else "spearman")
         for name in estimates
@@ -99,11 +98,12 @@ def _regressions(firms: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame, list[
     notes = [f"Table IX leaves out {', '.join(lacking)}, which the accounts lack."] if lacking and firms.height else []
     has_industry = firms["industry"].n_unique() > 1
     coefficients, fits = [], []
-    for number, names in enumerate(_MODELS * (1 + has_industry), 1):
+    for number, names in enumerate(_MODELS * 2 if has_industry else _MODELS, 1):
         terms, by_industry = [name for name in names if name not in lacking], number > len(_MODELS)
-        rows = firms.drop_nulls([*terms, *["industry"] * by_industry])
+        effects = ["industry"] if by_industry else []
+        rows = firms.drop_nulls([*terms, *effects])
         rows = rows.with_columns((pl.col(name) / (rows[name].std() or 1)) for name in terms)
-        fit = panel_regression(rows, "alpha", terms, ["industry"] * by_industry).fit
+        fit = panel_regression(rows, "alpha", terms, effects).fit
         coefficients.append(fit.coefficients().with_columns(model=pl.lit(f"({number})")))
         fits.append((f"({number})", fit.n_obs, fit.adj_r2, by_industry))
     return pl.concat(coefficients), pl.DataFrame(fits, tables.FITS.schema, orient="row"), notes

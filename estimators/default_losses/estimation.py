@@ -140,8 +140,10 @@ def _doubts(
     misses = (np.abs(fit.moments - targets.values) / np.sqrt(np.diag(targets.covariance)))[: len(fit.x)]
     is_at_edge = any(np.abs(space.point(failure) - fit.x).max() < EDGE for failure in model.failures)
     limits = [name for name, x in zip(space.names, fit.x, strict=True) if abs(x) > 0.995]
-    limits += ["the edge of the parameters with an interior optimum"] * is_at_edge
-    limits += ["share in some state"] * bool(((shares < 0) | (shares > 1)).any())
+    if is_at_edge:
+        limits.append("the edge of the parameters with an interior optimum")
+    if ((shares < 0) | (shares > 1)).any():
+        limits.append("share in some state")
     return doubts(
         not_converged=(not fit.success, f"The search stopped after {settings.iterations} steps. Raise iterations."),
         at_bound=(bool(limits), f"At a limit, where standard errors do not hold: {'; '.join(limits)}."),

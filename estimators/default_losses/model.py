@@ -21,17 +21,15 @@ class Histories:
     def recovery_moments(self, firm: CapitalStructure, idiosyncratic: float) -> Array:
         """History × the mean and volatility of annual recovery rates, and their correlations with default rates and
         profit growth. NaN if some year has no default."""
-        monthly = cohort_defaults(
-            firm, 0, self.states, self.growth - idiosyncratic**2 / 2 * MONTH, idiosyncratic, MONTH
-        )
+        growth = self.growth - idiosyncratic**2 / 2 * MONTH
+        monthly = cohort_defaults(firm, 0, self.states, growth, idiosyncratic, MONTH)
         defaults, payments = monthly[:, :, 12 * _BURN_IN :].reshape(2, -1, self.years, 12).sum(axis=3)
         if not defaults.min() > 0:
             return np.full((len(defaults), 4), np.nan)
         recovery = payments / defaults
         recovery_z, *others = zscore([recovery, defaults, self.profit_growth], axis=2)
-        return np.column_stack(
-            [recovery.mean(axis=1), recovery.std(axis=1, ddof=1), *(recovery_z * others).mean(axis=2)]
-        )
+        correlations = (recovery_z * others).mean(axis=2)
+        return np.column_stack([recovery.mean(axis=1), recovery.std(axis=1, ddof=1), *correlations])
 
 
 class LossModel:

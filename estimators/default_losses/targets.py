@@ -87,11 +87,13 @@ def _by_year(
     if rating_rates.is_empty():
         loaded = rates["rating"].unique().sort()
         raise InputError(f'default_rates has no rating "{settings.rating}". {suggestion(settings.rating, loaded)}')
-    notes = ["Annual rates compound to the ten-year rate without downgrades, which understates it for a high rating."]
-    notes *= settings.rating.lower() != "all"
-    years = rates.select(year=pl.int_range(pl.col("year").min(), pl.col("year").max() + 1)).join(
-        rating_rates, "year", "left"
-    )
+    notes = []
+    if settings.rating.lower() != "all":
+        notes.append(
+            "Annual rates compound to the ten-year rate without downgrades, which understates it for a high rating."
+        )
+    years = rates.select(year=pl.int_range(pl.col("year").min(), pl.col("year").max() + 1))
+    years = years.join(rating_rates, "year", "left")
     years = years.join(rates.filter(rating="all").select("year", "default_rate"), "year", "left")
     years = years.join(recovery_rates(rates), "year", "left")
     if macro is None or not (profits := find_series(macro, settings.profit_series, "annual", MACRO_SOURCES)):

@@ -128,14 +128,8 @@ def _spreads(macro: pl.DataFrame | None, settings: ProcessSettings) -> Target:
         return spreads[chain.draw_states(process, rng, settings.simulations, len(quarters), None)]
 
     notes.insert(0, f"Fitted to {quarters.count()} quarters of {series.origin}, {settings.span}.")
-    return Target(
-        "spread",
-        quarters.to_numpy() / 400,
-        low,
-        lambda process: chain.quarterly_moments(process, spreads, low),
-        draw,
-        notes,
-    )
+    observed = quarters.to_numpy() / 400  # from percent a year to a decimal for one quarter
+    return Target("spread", observed, low, lambda process: chain.quarterly_moments(process, spreads, low), draw, notes)
 
 
 def _chain(process: Process) -> pl.DataFrame:

@@ -34,6 +34,7 @@ def estimate_forecasts(macro: pl.DataFrame, results: Mapping[str, pl.DataFrame],
         known = [
             twin if design.add(twin, results) else predictor for predictor, twin in zip(predictors, twins, strict=True)
         ]
+        known_names = [predictor.name for predictor in known]
         model = Model(design, [predictor.name for predictor in predictors], settings)
         frames = {
             tables.LATEST: model.latest(),
@@ -41,20 +42,18 @@ def estimate_forecasts(macro: pl.DataFrame, results: Mapping[str, pl.DataFrame],
             tables.FITS: model.summary(),
         }
         if predictors:
-            frames[tables.PATHS], frames[tables.EVALUATION] = model.out_of_sample(
-                [predictor.name for predictor in known]
-            )
+            frames[tables.PATHS], frames[tables.EVALUATION] = model.out_of_sample(known_names)
         for table, frame in frames.items():
             read = known if table is tables.EVALUATION else predictors
             labels = {"model": name, "outcome": settings.outcome}
-            is_late = pl.lit(any(predictor.uses_full_sample(results) for predictor in read)).alias(
-                "full_sample_predictor"
-            )
+            uses_full_sample = any(predictor.uses_full_sample(results) for predictor in read)
+            is_late = pl.lit(uses_full_sample).alias("full_sample_predictor")
             parts[table].append(frame.with_columns(is_late, **{key: pl.lit(value) for key, value in labels.items()}))
         notes += model.notes(f"The model {name}")
         if known != predictors:
-            notes.append(f"Out of sample, the model {name} reads {', '.join(predictor.name for predictor in known)}.")
-        hindsight += [name] * any(predictor.uses_full_sample(results) for predictor in known)
+            notes.append(f"Out of sample, the model {name} reads {', '.join(known_names)}.")
+        if any(predictor.uses_full_sample(results) for predictor in known):
+            hindsight.append(name)
     if hindsight:
         notes.append(f"Estimated on the full sample, so not known in real time: {', '.join(hindsight)}.")
     notes.append(f"Series read: {'; '.join(dict.fromkeys(design.origins))}.")

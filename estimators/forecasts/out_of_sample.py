@@ -47,10 +47,8 @@ def expanding_windows(
             continue
         chosen_lags = lags[:, : aic_lags(y[known], both[known], lags[known])] if choose_lags else lags
         known = known[np.isfinite(chosen_lags[known]).all(axis=1)]
-        if (
-            len(known) >= max(min_window, both.shape[1] + chosen_lags.shape[1] + 1)
-            and np.isfinite(chosen_lags[t]).all()
-        ):
+        fewest = max(min_window, both.shape[1] + chosen_lags.shape[1] + 1)
+        if len(known) >= fewest and np.isfinite(chosen_lags[t]).all():
             x = np.column_stack([base, chosen_lags])
             yield Window(int(t), known, x[:, independent_columns(x[known])])
 

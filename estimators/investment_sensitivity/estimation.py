@@ -33,7 +33,8 @@ def estimate_sensitivity(
         terms |= {factor: pl.col(factor)} | {
             f"{factor}_x_{trait}": pl.col(factor) * pl.col(trait) for trait in ("size", "risk")
         }
-    alone = (*("size", "risk") * settings.levels, *(name for name in settings.controls if name in sample.measures))
+    alone = ["size", "risk"] if settings.levels else []
+    alone += [name for name in settings.controls if name in sample.measures]
     terms |= {name: pl.col(name) for name in alone} | {"trend": trend, "trend_squared": trend**2}
     rows = sample.rows.with_columns(**terms)
     fit = panel_regression(rows, "investment", list(terms), ["firm_id"], list(dict.fromkeys(settings.clusters))).fit

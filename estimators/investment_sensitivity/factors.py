@@ -40,7 +40,7 @@ def annual_factors(
         )
     logs = np.log(levels)
     factors = both.with_columns(output=hp_cycle(logs[:, 0], settings.smoothing), spread=logs[:, 1] - logs[:, 1].mean())
-    total = ", not per head" * (settings.population is None)
+    total = ", not per head" if settings.population is None else ""
     return factors, {
         "output": Measure(f"the log cycle of {output.origin}{total}", pl.col("output"), bool(total)),
         "spread": Measure(f"the demeaned log of {spread.origin}", pl.col("spread")),

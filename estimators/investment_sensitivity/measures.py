@@ -96,7 +96,8 @@ def investment_measure(rows: pl.DataFrame, capital: Measure, settings: Investmen
         return Measure(
             f"capex and any acquisitions over last year's {capital.words}", spent / capital.value, capital.is_proxy
         )
-    words = f"capex{' without acquisitions' * settings.acquisitions} over last year's {capital.words}"
+    spending = "capex without acquisitions" if settings.acquisitions else "capex"
+    words = f"{spending} over last year's {capital.words}"
     return Measure(words, pl.col("capex") / capital.value, capital.is_proxy or settings.acquisitions)
 
 

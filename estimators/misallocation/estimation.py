@@ -68,6 +68,7 @@ def _estimated(fitted: pl.DataFrame | None, spec: str) -> tuple[Process, str, li
     doubts = [
         f"{name} is {status}" for name, status in fitted.select("parameter", "status").iter_rows() if status != "ok"
     ]
-    note = f"The chain is that of default-process ({spec}){', where ' * bool(doubts)}{', '.join(doubts)}."
+    where = f", where {', '.join(doubts)}" if doubts else ""
+    note = f"The chain is that of default-process ({spec}){where}."
     process = Process.parse(dict(fitted.select("parameter", "estimate").iter_rows()), "default_process")
     return process, gravest(fitted["status"]), [note]

@@ -70,7 +70,7 @@ def estimate_probability(
 def _premium(
     estimated: pl.DataFrame | None, macro: pl.DataFrame | None, settings: RecessionSettings
 ) -> tuple[_Premium, list[str]]:
-    """The warehouse's own, unless the Fed's can better support a fit."""
+    """Choose the premium: the one estimated in the warehouse, unless the Fed's can better support a fit."""
 
     def described(months: pl.DataFrame, source: str, origin: str) -> _Premium:
         periods = months.select(period_label(pl.col("date"), "monthly")).to_series().sort().to_list()

@@ -60,9 +60,8 @@ def credit_risk(
 def default_probability(structure: CapitalStructure, horizon: float, growth: Array, generator: Array) -> Array:
     """That of `credit_risk` at issue, in half the time."""
     firms, n = structure.value.shape
-    return _events(structure, horizon, growth, generator, np.zeros((firms, n, 1)))[:, range(n), 0, range(n), 0].clip(
-        0, 1
-    )
+    expected = _events(structure, horizon, growth, generator, np.zeros((firms, n, 1)))
+    return expected[:, range(n), 0, range(n), 0].clip(0, 1)
 
 
 def _events(

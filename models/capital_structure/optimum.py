@@ -48,7 +48,9 @@ def solve_capital_structure(
     with np.errstate(all="ignore"):
         # A failure is tried again from other leverage and with shorter steps.
         attempts = [(0.0, _MAX_STEP), (0.5, _MAX_STEP / 2), (-0.3, _MAX_STEP / 3)]
-        for attempt, (shift, max_step) in enumerate((attempts[:1] * (start is not None) + attempts)[:tries]):
+        if start is not None:
+            attempts.insert(0, attempts[0])  # the added attempt begins at `start`
+        for attempt, (shift, max_step) in enumerate(attempts[:tries]):
             if not len(open_ := np.flatnonzero(status == "not_converged")):
                 break
             unsolved = firms.take(open_)
@@ -77,7 +79,7 @@ def first_guess(firms: Firms, static: bool, shift: float) -> Array:
     net = (1 - firms.issuance_cost) * (1 - taxes.interest) - taxes.equity_share
     loss = np.maximum(taxes.equity_share - (1 - firms.issuance_cost) * firms.recovery.mean(axis=1, keepdims=True), 0.03)
     distance = np.minimum(np.log(1 + decay + decay * loss / net) / decay, 12)
-    issue = (lower + distance + shift + 0.15 * (not static))[:, :, None]
+    issue = (lower + distance + shift + (0.0 if static else 0.15))[:, :, None]
     parts = [np.broadcast_to(lower[:, None], (*lower.shape, firms.states))]
     if not static:
         width = np.minimum(0.3 + 0.5 * distance, 1.2)

@@ -85,10 +85,8 @@ def save(
     `capital_coefficients` holds each case's coefficients of log r in capital alone, and `guess` is a first consumption.
     Returns capital, and then what `_value_of_saving` gives there. Capital is NaN if Newton's method fails.
     """
-    slopes, saved = (
-        capital_coefficients @ basis.capital.derivative().T,
-        np.broadcast_to(resources - guess, capital_coefficients.shape[:-1]),
-    )
+    slopes = capital_coefficients @ basis.capital.derivative().T
+    saved = np.broadcast_to(resources - guess, capital_coefficients.shape[:-1])
     for _ in range(30):
         terms = basis.capital.polynomials(saved)
         later = allocate(economy, saved, firms, rates, np.einsum("...k,...k", terms, capital_coefficients))

@@ -31,11 +31,9 @@ def trace(found: Equilibrium, states: Integers, entrants: Series | None = None) 
 
     def in_capital(t: int) -> Array:
         by_path: Array = shaped[states[t]]
-        return (
-            np.einsum("pkn,pn->pk", by_path, found.basis.firms.polynomials(firms[t]))
-            if by_path.shape[2] > 1
-            else by_path[..., 0]
-        )
+        if by_path.shape[2] == 1:
+            return by_path[..., 0]
+        return np.asarray(np.einsum("pkn,pn->pk", by_path, found.basis.firms.polynomials(firms[t])))
 
     coefficients = in_capital(0)
     for t in range(len(states) - 1):
@@ -43,9 +41,8 @@ def trace(found: Equilibrium, states: Integers, entrants: Series | None = None) 
         now, coefficients = allocate(economy, capital[t], firms[t], rates[t], log_rate[t]), in_capital(t + 1)
         if economy.is_internal:
             guess = 1 / now.marginal_utility
-            capital[t + 1] = save(economy, found.basis, coefficients, firms[t + 1], rates[t + 1], now.resources, guess)[
-                0
-            ]
+            saved, *_ = save(economy, found.basis, coefficients, firms[t + 1], rates[t + 1], now.resources, guess)
+            capital[t + 1] = saved
         else:
             capital[t + 1] = now.resources - 1 / now.marginal_utility
         consumption[t] = now.resources - capital[t + 1]

@@ -23,11 +23,8 @@ def test_recession_prefers_the_warehouses_premium_and_agrees_with_statsmodels():
     np.testing.assert_allclose(
         result["recession_coefficients"].select("estimate", "std_error"), np.c_[peer.params, peer.bse], rtol=1e-6
     )
-    assert set(
-        recession.estimate(estimated, fed, recession.RecessionSettings(premium="fed"))["recession_probability"][
-            "source"
-        ]
-    ) == {"fed"}
+    from_fed = recession.estimate(estimated, fed, recession.RecessionSettings(premium="fed"))
+    assert set(from_fed["recession_probability"]["source"]) == {"fed"}
 
 
 def test_a_probit_that_cannot_be_fitted_says_so():
