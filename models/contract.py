@@ -24,20 +24,51 @@ RISK_FREE_RATE = 0.03
 
 @dataclass(frozen=True)
 class Contract:
-    """Contracts, one for each element. Ratios are gross and quarterly."""
+    """Optimal debt contracts. Every field is an array with one element for each contract.
 
-    volatility: Array  # σ
-    threshold: Array  # ω̄
-    default_probability: Array  # within the quarter
-    premium_ratio: Array  # Rᵏ/R, the external finance premium
-    rate_ratio: Array  # Rᵇ/R, the credit spread
-    recovery: Array  # expected payment in default for each unit lent
+    Args:
+        volatility: σ, the standard deviation of log productivity over the quarter.
+        threshold: ω̄, the productivity below which the firm defaults. Mean productivity is 1.
+        default_probability: The probability of default within the quarter.
+        premium_ratio: Rᵏ/R, the external finance premium, as a ratio of gross quarterly returns.
+        rate_ratio: Rᵇ/R, the credit spread, as a ratio of gross quarterly rates.
+        recovery: The expected payment in default for each unit lent.
+    """
+
+    volatility: Array
+    threshold: Array
+    default_probability: Array
+    premium_ratio: Array
+    rate_ratio: Array
+    recovery: Array
 
 
 def solve_contract(
     leverage: ArrayLike, default_probability: ArrayLike, mu: ArrayLike, risk_free_rate: float = RISK_FREE_RATE
 ) -> Contract:
-    """The optimal contracts with this leverage B/N and quarterly default probability. Arguments broadcast."""
+    """Find the optimal debt contract of a firm whose leverage and default probability are known.
+
+    The firm's volatility is the one at which this leverage is optimal. The first three arguments may be numbers or
+    arrays, and are broadcast against each other.
+
+    Args:
+        leverage: B/N, debt over net worth. It must be positive.
+        default_probability: The probability of default within one quarter, strictly between 0 and 1.
+        mu: The bankruptcy cost μ, as a share of the firm's assets in default, from 0 to 1.
+        risk_free_rate: A decimal per year. It affects only the recovery.
+
+    Returns:
+        A `Contract` of arrays in the broadcast shape, with NaN where no volatility was found. Its `rate_ratio` is the
+        credit spread and its `premium_ratio` the external finance premium, both as ratios of gross quarterly rates.
+
+    Example:
+        >>> from models.contract import solve_contract
+        >>> contract = solve_contract(leverage=1.0, default_probability=0.005, mu=[0.0, 0.3])
+        >>> contract.rate_ratio.round(4).tolist()
+        [1.0004, 1.0018]
+        >>> contract.premium_ratio.round(4).tolist()
+        [1.0, 1.0093]
+    """
     leverage, mu = _positive("leverage", leverage), _cost(mu)
     probability = _positive("default_probability", default_probability, below=1)
     z = ndtri(probability)
@@ -47,7 +78,26 @@ def solve_contract(
 def solve_schedule(
     leverage: ArrayLike, volatility: ArrayLike, mu: ArrayLike, risk_free_rate: float = RISK_FREE_RATE
 ) -> Contract:
-    """The optimal contracts with this leverage and volatility (Figures 2 and 3). Arguments broadcast."""
+    """Find the optimal debt contract of a firm whose leverage and volatility are known.
+
+    Over a range of leverage, this traces the supply of credit in the paper's Figures 2 and 3. The first three
+    arguments may be numbers or arrays, and are broadcast against each other.
+
+    Args:
+        leverage: B/N, debt over net worth. It must be positive.
+        volatility: σ, the standard deviation of log productivity over one quarter.
+        mu: The bankruptcy cost μ, as a share of the firm's assets in default, from 0 to 1.
+        risk_free_rate: A decimal per year. It affects only the recovery.
+
+    Returns:
+        A `Contract` of arrays in the broadcast shape, with NaN where no default threshold was found.
+
+    Example:
+        >>> from models.contract import solve_schedule
+        >>> schedule = solve_schedule(leverage=[0.5, 1.0, 2.0], volatility=0.28, mu=0.12)
+        >>> schedule.default_probability.round(4).tolist()
+        [0.0001, 0.0094, 0.0877]
+    """
     from scipy.optimize.elementwise import bracket_root, find_root
 
     def excess_leverage(z: Array, leverage: Array, sigma: Array, mu: Array) -> Array:

@@ -37,7 +37,32 @@ def simulate(
     first_year: int = 1950,
     coupons: Sequence[float] = COUPONS,
 ) -> Simulation:
-    """`firms` of each grade. One whose leverage leaves 0.05 to 0.9 is replaced by a new one."""
+    """Simulate a monthly panel of firms whose asset volatility switches between known states.
+
+    Firms follow the model of `models.bond_liquidity`, and their volatilities and spreads are observed with noise. A
+    firm whose market leverage leaves the range 0.05 to 0.9 is replaced by a new one.
+
+    Args:
+        states: The number of states of volatility.
+        firms: The number of firms in each of the two grades, investment and speculative.
+        months: The length of the panel.
+        seed: The seed of the random draws.
+        first_year: The panel starts in January of this year.
+        coupons: The annual coupon of each grade, for a principal of 100.
+
+    Returns:
+        A `Simulation`. Its `firm_months` is the estimator's input. The truth is in `months` (each month's state and
+        aggregate shock), `states` (annual asset volatilities by grade and state) and `default_rates` (each grade's
+        mean probability of default within eight years).
+
+    Example:
+        >>> from estimators.asset_volatility.simulation import simulate
+        >>> simulated = simulate(states=2, firms=5, months=24)
+        >>> simulated.firm_months.height
+        240
+        >>> simulated.states.filter(grade="investment")["true_aggregate"].round(2).to_list()
+        [0.06, 0.2]
+    """
     rng, settings, step = np.random.default_rng(seed), AssetVolatilitySettings(), 1 / 12
     volatility = np.column_stack([np.geomspace(0.06, 0.2, states), np.geomspace(0.11, 0.22, states)])
     generator = with_diagonal(np.full((states, states), 0.9 / states))

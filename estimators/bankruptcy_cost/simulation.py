@@ -31,11 +31,29 @@ class SimulatedPanel:
 def simulate(
     mu: Sequence[float] | None = None, *, firms: int = 500, noise: float = 0.003, seed: int = 0
 ) -> SimulatedPanel:
-    """Simulate a quarter for each μ from 1997Q2, after a first quarter that supplies the lags.
+    """Simulate a quarterly panel of firms whose bankruptcy cost μ is known.
 
-    Spreads are the contract's, plus rating and industry effects, plus an error. Its standard deviation is
-    `noise` (per year) for a firm with an EDF of 0.5%, and grows with the EDF. By default μ runs through a
-    cycle from 0.12 to 0.45 and back over 26 quarters.
+    Spreads are the debt contract's, plus rating and industry effects, plus an error. They start in 1997Q2, after a
+    first quarter that supplies lagged leverage and EDFs.
+
+    Args:
+        mu: The bankruptcy cost in each quarter, as a share of assets from 0 to 1. By default it rises from 0.12 to
+            0.45 and falls back, over 26 quarters.
+        firms: The number of firms.
+        noise: The standard deviation of the error in the spread, as a decimal per year, for a firm with an EDF of
+            0.5%. It grows with the EDF.
+        seed: The seed of the random draws.
+
+    Returns:
+        A `SimulatedPanel`. Its `firm_quarters` is the estimator's input, and `truth` has each period's `true_mu`.
+
+    Example:
+        >>> from estimators.bankruptcy_cost.simulation import simulate
+        >>> simulated = simulate([0.1, 0.3], firms=50)
+        >>> simulated.firm_quarters.height
+        150
+        >>> simulated.truth.rows()
+        [('1997Q2', 0.1), ('1997Q3', 0.3)]
     """
     path = 0.12 + 0.33 * np.exp(-(((np.arange(26) - 17) / 5) ** 2)) if mu is None else np.array(mu, float)
     if firms < 1 or not len(path):

@@ -33,10 +33,29 @@ class SimulatedBonds:
 
 
 def simulate(*, firms: int = 120, months: int = 240, callable_share: float = 0.5, seed: int = 0) -> SimulatedBonds:
-    """Three bonds for each firm, from January 1995. Log spreads follow COEFFICIENTS, plus rating and industry
-    effects, noise, and a common monthly shock that peaks near the 2001 and 2008 recessions.
+    """Simulate a monthly panel of bonds whose excess bond premium is known.
 
-    The pooled regression takes the shock to be uncorrelated with its regressors, so it is made so in sample.
+    Log spreads are linear in the terms of `COEFFICIENTS`, plus rating and industry effects, noise, and a common
+    monthly shock that peaks near the 2001 and 2008 recessions. The estimator takes that shock to be uncorrelated
+    with its regressors, so it is made so in the sample.
+
+    Args:
+        firms: The number of firms. Each has three bonds.
+        months: The length of the panel, which starts in January 1995.
+        callable_share: The probability that a bond is callable.
+        seed: The seed of the random draws.
+
+    Returns:
+        A `SimulatedBonds`, with the datasets `bond_months`, `firm_months` and `yield_curve`. Its `truth` has each
+        month's `true_ebp`, as a decimal per year, and the `shock` to log spreads.
+
+    Example:
+        >>> from estimators.bond_premium.simulation import simulate
+        >>> simulated = simulate(firms=10, months=36)
+        >>> simulated.bond_months.height, simulated.firm_months.height
+        (1080, 360)
+        >>> simulated.truth.columns
+        ['date', 'period', 'true_ebp', 'shock']
     """
     rng = np.random.default_rng(seed)
     dates = period_ends(date(1995, 1, 1), months, "monthly")

@@ -22,6 +22,25 @@ class SimulatedEconomy:
 
 
 def simulate(*, quarters: int = 188, seed: int = 0) -> SimulatedEconomy:
+    """Simulate an economy whose responses to a credit shock are known.
+
+    GDP growth, the excess bond premium and the federal funds rate follow a VAR with one lag, in that causal order.
+
+    Args:
+        quarters: The length of the series, which start in 1973Q1.
+        seed: The seed of the random draws.
+
+    Returns:
+        A `SimulatedEconomy`. Its `macro` and `settings` are the estimator's arguments. Its `truth` has each variable's
+        `true_response` to a shock of one standard deviation, by quarter: in percent of the level for GDP, and in
+        percentage points for the others.
+
+    Example:
+        >>> from estimators.credit_shocks.simulation import simulate
+        >>> simulated = simulate(quarters=80)
+        >>> simulated.truth.filter(variable="gdp")["true_response"].head(3).round(2).to_list()
+        [0.0, -0.15, -0.31]
+    """
     settings = CreditShockSettings(before=("gdp",), after=("funds_rate",), last_period=None)
     paths = np.random.default_rng(seed).standard_normal((100 + quarters, 3)) @ IMPACT.T
     for t in range(1, len(paths)):

@@ -25,10 +25,30 @@ class SimulatedFirms:
 def simulate(
     *, firms: int = 500, quarters: int = 120, seed: int = 0, economy: Economy | None = None, noise: float = 0
 ) -> SimulatedFirms:
-    """Draw α from 0.05 to 0.95, β from 0.5 to 2, σ from 0.07 to 0.2, and growth 0.004 to 0.015 below its ceiling.
+    """Simulate the quarterly accounts of firms whose default costs are known, from Glover's model.
 
-    Each firm has its own aggregate history, so that errors across firms are independent. `noise` is the
-    standard deviation of a transitory error in each quarter's reported earnings, as a share of the true ones.
+    Each firm draws a default cost α from 0.05 to 0.95, a loading β on aggregate earnings from 0.5 to 2, a quarterly
+    volatility from 0.07 to 0.2, and a quarterly growth 0.004 to 0.015 below that at which its value is infinite. Each
+    has a separate aggregate history, so that errors are independent across firms.
+
+    Args:
+        firms: The number of firms drawn. Those without an optimal capital structure are left out.
+        quarters: The length of the panel, which starts in 1985Q1.
+        seed: The seed of the random draws.
+        economy: The aggregate states, prices and taxes. By default those of `Economy()`.
+        noise: The standard deviation of a transitory error in reported earnings, as a share of the true ones.
+
+    Returns:
+        A `SimulatedFirms`. Its `fundamentals` and `firm_months` are the estimator's inputs, and `truth` has each
+        firm's parameters.
+
+    Example:
+        >>> from estimators.default_costs.simulation import simulate
+        >>> simulated = simulate(firms=3, quarters=20)
+        >>> simulated.fundamentals.height
+        60
+        >>> simulated.truth.columns
+        ['true_alpha', 'true_growth', 'true_beta', 'true_volatility', 'firm_id']
     """
     economy, rng = economy or Economy(), unit_generator(seed, "simulated firms")
     alpha, payout, beta, idiosyncratic = rng.uniform((0.05, 0.004, 0.5, 0.07), (0.95, 0.015, 2, 0.2), (firms, 4)).T

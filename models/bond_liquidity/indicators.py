@@ -14,7 +14,28 @@ _HEIGHTS = 12 * np.linspace(0, 1, 100)[1:] ** 2.2  # of a spline's knots above t
 
 
 class Curves:
-    """A solution's values at many points: `exact`, or from splines that are good to about five digits."""
+    """A solved issuer's bond prices, spreads and equity volatilities, as functions of its cash flow.
+
+    The methods take points `x`, which are logs of annual cash flow, as state × point. `at_leverage` finds the points
+    with a given market leverage. `indicators` gives values there: prices in the units of the principal, spreads,
+    volatilities and premiums as decimals per year, and the bid-ask spread as a share of the mid-price.
+
+    Args:
+        solution: The solved issuer, from `solve_bonds`.
+        exact: If true, evaluate the closed form. By default use splines, which are good to about five digits.
+
+    Example:
+        >>> import numpy as np
+        >>> from models.bond_liquidity import Curves, Issuer, solve_bonds
+        >>> from models.bond_market import Market
+        >>> rate, risk_price, aggregate, idiosyncratic, recovery = np.array([[0.03], [0.2], [0.1], [0.2], [0.4]])
+        >>> generator = np.zeros((1, 1))  # one state
+        >>> issuer = Issuer(Market(), rate, risk_price, generator, 0.02, aggregate, idiosyncratic, recovery, coupon=4)
+        >>> curves = Curves(solve_bonds(issuer))
+        >>> x = curves.at_leverage(np.array([0.3, 0.6]))
+        >>> curves.indicators(x)["spread"].round(4).tolist()
+        [[0.0115, 0.0354]]
+    """
 
     def __init__(self, solution: Solution, exact: bool = False) -> None:
         self.solution, self.issuer, self.exact = solution, solution.issuer, exact
@@ -23,10 +44,11 @@ class Curves:
         self.splines = [CubicHermiteSpline(self.knots, self.levels[:, part], slopes[:, part]) for part in range(3)]
 
     def every_state(self, x: Array, part: int, order: int = 0) -> Array:
-        """State × point × the state in which it is valued."""
+        """A bond's or equity's value, or its derivative, as state × point × the state in which it is valued."""
         return self.solution.at(x)[order, :, :, part] if self.exact else np.asarray(self.splines[part](x, order))
 
     def in_current_state(self, x: Array, part: int, order: int = 0) -> Array:
+        """A bond's or equity's value, or its derivative of this order, in the state of each row of `x`."""
         return np.asarray(np.einsum("sps->sp", self.every_state(x, part, order)))
 
     def at_leverage(self, leverage: Array) -> Array:
@@ -41,11 +63,14 @@ class Curves:
         return x
 
     def elasticity(self, x: Array) -> Array:
-        """Of equity to cash flow: its volatility over that of assets."""
+        """The elasticity of equity to cash flow, which is equity's volatility over that of assets."""
         return self.in_current_state(x, EQUITY, 1) / self.in_current_state(x, EQUITY)
 
     def indicators(self, x: Array, physical_generator: Array | None = None) -> dict[str, Array]:
-        """The premiums need the physical generator. That of bonds is the pay for risk, without that for liquidity."""
+        """Prices, spreads and equity volatilities by name, each as state × point.
+
+        The physical generator adds the equity and bond premiums. The latter pays for risk, and not for illiquidity.
+        """
         issuer, beta, elasticity = self.issuer, self.issuer.market.bargaining_power, self.elasticity(x)
         high, low = self.in_current_state(x, HIGH), self.in_current_state(x, LOW)
         price = ((1 + beta) * high + (1 - beta) * low) / 2
@@ -68,7 +93,30 @@ class Curves:
 
 
 def default_probability(solution: Solution, generator: Array, horizon: float, x: Array, terms: int = 14) -> Array:
-    """Under the physical generator. It is inverted from its Laplace transform, with so many terms."""
+    """Compute the physical probability that an issuer defaults within a horizon.
+
+    Args:
+        solution: The solved issuer, from `solve_bonds`.
+        generator: The physical rates of switching per year, as state × next state.
+        horizon: In years.
+        x: The logs of annual cash flow from which the firm starts, as state × point.
+        terms: The number of terms with which the probability's Laplace transform is inverted. Fewer are quicker.
+
+    Returns:
+        The probabilities, as state × point.
+
+    Example:
+        >>> import numpy as np
+        >>> from models.bond_liquidity import Curves, Issuer, default_probability, solve_bonds
+        >>> from models.bond_market import Market
+        >>> rate, risk_price, aggregate, idiosyncratic, recovery = np.array([[0.03], [0.2], [0.1], [0.2], [0.4]])
+        >>> generator = np.zeros((1, 1))  # one state
+        >>> issuer = Issuer(Market(), rate, risk_price, generator, 0.02, aggregate, idiosyncratic, recovery, coupon=4)
+        >>> solution = solve_bonds(issuer)
+        >>> x = Curves(solution).at_leverage(np.array([0.3, 0.6]))
+        >>> default_probability(solution, generator, horizon=8, x=x).round(3).tolist()
+        [[0.042, 0.291]]
+    """
     issuer, n, (nodes, weights) = solution.issuer, solution.issuer.states, euler_nodes(horizon, terms)
     per_node = (len(nodes), 1)
     drift, discount = issuer.growth - issuer.variance / 2, nodes[:, None, None] * np.eye(n) - generator

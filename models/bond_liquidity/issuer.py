@@ -16,7 +16,22 @@ HIGH, LOW, EQUITY = range(3)
 
 @dataclass(frozen=True)
 class Issuer:
-    """Arrays are by state, and rates per year. The generator is risk-neutral, and growth physical."""
+    """A firm that rolls over its bonds, with the market in which they trade.
+
+    Arrays have one value for each state, and rates are decimals per year.
+
+    Args:
+        market: The bonds' maturity, tax shield and trading frictions, as a `models.bond_market.Market`.
+        risk_free: The risk-free rate, compounded continuously.
+        risk_price: The excess return that investors ask for each unit of aggregate volatility.
+        generator: The risk-neutral rates of switching, as state × next state. Each row sums to zero.
+        growth: The physical expected growth of cash flow, which is the same in all states.
+        aggregate_volatility: The annual volatility of cash flow that comes from the economy's shock.
+        idiosyncratic_volatility: The annual volatility of cash flow that comes from the firm's shock.
+        recovery: The bid for defaulted bonds, as a share of the firm's unlevered value.
+        coupon: The amount paid each year, in the units of the principal: 4 on a principal of 100 is 4%.
+        principal: The face value of all bonds outstanding. Cash flow and values are in the same units.
+    """
 
     market: Market
     risk_free: Array
@@ -25,7 +40,7 @@ class Issuer:
     growth: float
     aggregate_volatility: Array
     idiosyncratic_volatility: Array
-    recovery: Array  # the bid for defaulted bonds, as a share of unlevered value
+    recovery: Array
     coupon: float
     principal: float = 100
 

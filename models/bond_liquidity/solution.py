@@ -15,8 +15,19 @@ _MAX_STEP = 0.3
 
 @dataclass(frozen=True)
 class Solution:
+    """An issuer's default boundaries and the values of its bonds and equity, as `solve_bonds` returns them.
+
+    Pass it to `Curves` for spreads and volatilities. Its `default_value` is the firm's unlevered value at each
+    boundary, over the principal.
+
+    Args:
+        issuer: The issuer that was solved, with the recovery that was used.
+        boundary: In each state, the log of annual cash flow at which shareholders default.
+        values: Bonds and equity as functions of log cash flow, in the units of the principal. `at` evaluates them.
+    """
+
     issuer: Issuer
-    boundary: Array  # in x
+    boundary: Array
     values: Values
 
     @property
@@ -32,9 +43,29 @@ class Solution:
 def solve_bonds(
     issuer: Issuer, *, recovery_of_par: Array | None = None, start: Array | None = None, tolerance: float = 1e-11
 ) -> Solution:
-    """With `recovery_of_par`, the issuer's recovery becomes that which pays this share of par at each boundary.
+    """Find the cash flow at which shareholders default in each state, and value the issuer's bonds and equity.
 
-    `start` is the `default_value` of a similar issuer.
+    It raises `InputError` if the rates make a value infinite, and `FrictionsError` if it finds no boundaries.
+
+    Args:
+        issuer: The firm and its bond market.
+        recovery_of_par: In each state, the bid for defaulted bonds as a share of the principal. If given, it
+            replaces the issuer's `recovery`, which is a share of unlevered value.
+        start: The `default_value` of a similar issuer's solution, from which the search begins.
+        tolerance: The search stops when no boundary would move by this much, in log cash flow.
+
+    Returns:
+        The `Solution`.
+
+    Example:
+        >>> import numpy as np
+        >>> from models.bond_liquidity import Issuer, solve_bonds
+        >>> from models.bond_market import Market
+        >>> rate, risk_price, aggregate, idiosyncratic, recovery = np.array([[0.03], [0.2], [0.1], [0.2], [0.4]])
+        >>> generator = np.zeros((1, 1))  # one state
+        >>> issuer = Issuer(Market(), rate, risk_price, generator, 0.02, aggregate, idiosyncratic, recovery, coupon=4)
+        >>> solve_bonds(issuer).default_value.round(3).tolist()
+        [0.942]
     """
     _check(issuer)
     n, value, multiples = issuer.states, issuer.unlevered_value / issuer.principal, issuer.recovery_multiples

@@ -13,6 +13,14 @@ from models.numerics.piecewise import Dynamics
 
 @dataclass(frozen=True)
 class Taxes:
+    """The tax rates that a firm and its investors pay, as decimals.
+
+    Args:
+        corporate: The rate on the firm's profit after interest.
+        dividend: The rate that shareholders pay on dividends.
+        interest: The rate that creditors pay on coupons.
+    """
+
     corporate: float = 0.35
     dividend: float = 0.12
     interest: float = 0.296
@@ -25,13 +33,25 @@ class Taxes:
 
 @dataclass(frozen=True)
 class Firms:
-    """Arrays are firm × state. Growth and generator are risk-neutral, and rates are per period of any one length."""
+    """The parameters of a batch of firms whose cash flow switches between states. Build one with `Firms.of`.
+
+    Arrays are firm × state. Rates are decimals per period, and a period may have any length if all rates share it.
+
+    Args:
+        risk_free: The risk-free rate, compounded continuously.
+        growth: The expected growth of cash flow, under the risk-neutral measure.
+        volatility: The standard deviation of the log growth of cash flow over one period.
+        generator: The risk-neutral rates of switching, as firm × state × next state. Each row sums to zero.
+        recovery: What creditors get in default, as a share of the firm's unlevered value before tax.
+        issuance_cost: The cost of issuing debt, as a share of the amount issued. All firms have the same.
+        taxes: The tax rates, which all firms share.
+    """
 
     risk_free: Array
     growth: Array
     volatility: Array
-    generator: Array  # firm × state × state
-    recovery: Array  # creditors' share of before-tax unlevered value
+    generator: Array
+    recovery: Array
     issuance_cost: float
     taxes: Taxes
 
@@ -47,7 +67,29 @@ class Firms:
         issuance_cost: float,
         taxes: Taxes | None = None,
     ) -> Self:
-        """Broadcast the arguments. One firm's vectors make a batch of one."""
+        """Build a batch of firms, broadcasting numbers and lists to firm × state.
+
+        A number applies to every firm and state, and a flat list has one value for each state.
+
+        Args:
+            risk_free: The risk-free rate, as a decimal per period.
+            growth: The risk-neutral expected growth of cash flow, as a decimal per period.
+            volatility: The standard deviation of the log growth of cash flow over one period.
+            generator: The risk-neutral rates of switching per period, state × next state. One state is `[[0]]`.
+            recovery: What creditors get in default, as a share of unlevered value before tax.
+            issuance_cost: The cost of issuing debt, as a share of the amount issued.
+            taxes: The tax rates. By default those of `Taxes()`.
+
+        Returns:
+            The `Firms`. Arguments that describe one firm give a batch of one.
+
+        Example:
+            >>> from models.capital_structure import Firms
+            >>> rates = {"risk_free": 0.05, "growth": 0.01, "volatility": 0.25, "generator": [[0]]}
+            >>> firms = Firms.of(**rates, recovery=[[0.2], [0.4]], issuance_cost=0.01)
+            >>> len(firms), firms.states
+            (2, 1)
+        """
         matrix = np.asarray(generator, dtype=np.float64)
         vectors = (np.atleast_2d(np.asarray(a, dtype=np.float64)) for a in (risk_free, growth, volatility, recovery))
         rate, drift, sigma, share, _ = np.broadcast_arrays(*vectors, matrix[..., 0])

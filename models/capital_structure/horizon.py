@@ -16,11 +16,19 @@ from models.numerics.piecewise import Claims, Dynamics, Numbers, solve_claims
 
 @dataclass(frozen=True)
 class CreditRisk:
-    """Arrays are firm × issue state at issue or, at given points, firm × issue state × point × current state."""
+    """Firms' credit risk over a horizon, as `credit_risk` returns it.
+
+    Arrays are firm × state of issue. If points were given, they are firm × state of issue × point × current state.
+
+    Args:
+        default_probability: The probability of default within the horizon.
+        restructurings: The expected number of restructurings within the horizon.
+        spread: A par bond's coupon rate less that of a riskless par bond, before tax, as a decimal per period.
+    """
 
     default_probability: Array
-    restructurings: Array  # their expected number
-    spread: Array  # a par bond's coupon over the riskless one's, before tax, per period
+    restructurings: Array
+    spread: Array
 
 
 def credit_risk(
@@ -30,9 +38,29 @@ def credit_risk(
     generator: Array | None = None,
     log_cash_flow: Array | None = None,
 ) -> CreditRisk:
-    """`growth` and `generator` are the physical ones; without them, probabilities are risk-neutral.
+    """Compute default probabilities and credit spreads over a horizon, allowing for restructurings on the way.
 
-    The spread is that of a small bond of this maturity, which in default recovers what the firm's own debt does.
+    The spread is that of a small bond that matures at the horizon, and in default recovers what the firm's debt does.
+    Probabilities are risk-neutral unless the physical `growth` and `generator` are given.
+
+    Args:
+        structure: The solved firms, from `solve_capital_structure`.
+        horizon: In the periods of the firms' rates, so in years if those are annual.
+        growth: The physical expected growth of cash flow, as a decimal per period, by state or firm × state.
+        generator: The physical rates of switching per period, state × next state, or that for each firm.
+        log_cash_flow: The points at which to measure risk, as firm × state of issue × point. Each is the log of cash
+            flow over its level at issue. By default risk is measured at issue.
+
+    Returns:
+        A `CreditRisk` with the default probability, the expected number of restructurings, and the spread.
+
+    Example:
+        >>> from models.capital_structure import Firms, credit_risk, solve_capital_structure
+        >>> rates = {"risk_free": 0.05, "growth": 0.01, "volatility": 0.25, "generator": [[0]]}
+        >>> structure = solve_capital_structure(Firms.of(**rates, recovery=0.4, issuance_cost=0.01))
+        >>> risk = credit_risk(structure, horizon=10)
+        >>> risk.default_probability.round(3).tolist(), risk.spread.round(4).tolist()
+        ([[0.113]], [[0.0067]])
     """
     firms, n = structure.firms, structure.firms.states
     points = np.zeros((len(firms), n, 1)) if log_cash_flow is None else log_cash_flow
@@ -58,7 +86,27 @@ def credit_risk(
 
 
 def default_probability(structure: CapitalStructure, horizon: float, growth: Array, generator: Array) -> Array:
-    """That of `credit_risk` at issue, in half the time."""
+    """Compute the probability that a firm defaults within a horizon of issuing its debt.
+
+    It equals that of `credit_risk`, and takes half the time because no bond is priced.
+
+    Args:
+        structure: The solved firms, from `solve_capital_structure`.
+        horizon: In the periods of the firms' rates, so in years if those are annual.
+        growth: The physical expected growth of cash flow, as a decimal per period, by state or firm × state.
+        generator: The physical rates of switching per period, state × next state, or that for each firm.
+
+    Returns:
+        The probabilities, as firm × state of issue.
+
+    Example:
+        >>> import numpy as np
+        >>> from models.capital_structure import Firms, default_probability, solve_capital_structure
+        >>> rates = {"risk_free": 0.05, "growth": 0.01, "volatility": 0.25, "generator": [[0]]}
+        >>> structure = solve_capital_structure(Firms.of(**rates, recovery=0.4, issuance_cost=0.01))
+        >>> default_probability(structure, 10, growth=np.array([0.03]), generator=np.zeros((1, 1))).round(3).tolist()
+        [[0.074]]
+    """
     firms, n = structure.value.shape
     expected = _events(structure, horizon, growth, generator, np.zeros((firms, n, 1)))
     return expected[:, range(n), 0, range(n), 0].clip(0, 1)

@@ -29,10 +29,27 @@ _MIN_GAP = 0.01
 def solve_capital_structure(
     firms: Firms, *, static: bool = False, start: Array | None = None, hold_limits: bool = False, tries: int = 4
 ) -> CapitalStructure:
-    """Solve each firm. `start` is the `policy` of similar firms. A firm's result does not depend on its batch.
+    """Find each firm's optimal coupon, default boundaries and restructuring boundaries, for every state of issue.
 
-    With `hold_limits`, a restructuring boundary for another state than that of issue may rest where restructuring
-    leaves the coupon as it is. Without, that counts as a corner. Fewer `tries` make a failure quicker.
+    A firm's result does not depend on the others in its batch. One without an optimum gets a status and NaN values.
+
+    Args:
+        firms: The firms' parameters.
+        static: If true, debt is issued once and never restructured.
+        start: The `policy` of a solved batch of similar firms, from which the search begins.
+        hold_limits: Restructuring must not lower the coupon. If true, a boundary for another state than that of issue
+            may rest at this limit. If false, a firm that reaches the limit has the status `corner`.
+        tries: The most starting points to try. With fewer, a firm that has no optimum fails sooner.
+
+    Returns:
+        A `CapitalStructure`, whose arrays are firm × state of issue.
+
+    Example:
+        >>> from models.capital_structure import Firms, solve_capital_structure
+        >>> rates = {"risk_free": 0.05, "growth": 0.01, "volatility": 0.25, "generator": [[0]]}
+        >>> structure = solve_capital_structure(Firms.of(**rates, recovery=0.4, issuance_cost=0.01))
+        >>> structure.status.tolist(), structure.leverage.round(3).tolist()
+        (['ok'], [[0.427]])
     """
     n, taxes = firms.states, firms.taxes
     policy = np.full((len(firms), n, (n if static else 2 * n) + 1), np.nan)

@@ -21,15 +21,27 @@ _DEBT, _CALL, _EQUITY, _TOUCH = range(4)
 
 @dataclass(frozen=True)
 class CapitalStructure:
-    """Arrays are firm × issue state, and boundaries have the current state last. Cash flow at issue is 1.
+    """The optimal debt of a batch of firms, as `solve_capital_structure` returns it.
 
-    `status` is ok; beaten_by_corner, if issuing and defaulting at once is worth more than this interior optimum; or,
-    with NaN values, infinite_value, no_debt, corner (no interior optimum) or not_converged.
+    Arrays are firm × the state in which the debt is issued, and amounts are in units of one period's cash flow at
+    issue. The properties `coupon` (per period), `equity`, `leverage` (debt over debt plus equity) and
+    `net_tax_benefit` have that shape. `default_boundary` and `restructuring_boundary` are levels of cash flow, and
+    have the current state as a last axis.
+
+    Args:
+        firms: The firms that were solved.
+        policy: On its last axis, the default boundaries, the restructuring boundaries unless debt is static, and the
+            point of issue. Each is the log of cash flow over the coupon.
+        value: Equity plus debt at issue, net of the issuance cost.
+        debt: The value of debt at issue, which is its par.
+        status: One word for each firm. It is `ok`, or `beaten_by_corner` if issuing and defaulting at once is worth
+            more than this interior optimum. Values are NaN if it is `infinite_value`, `no_debt`, `corner` (there is
+            no interior optimum) or `not_converged`.
     """
 
     firms: Firms
     policy: Array
-    value: Array  # equity plus debt, net of the issuance cost
+    value: Array
     debt: Array
     status: NDArray[np.str_]
 
