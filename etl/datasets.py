@@ -8,6 +8,8 @@ FREQUENCIES = ("daily", "weekly", "monthly", "quarterly", "annual")
 RATING_GROUPS = ("all", "investment grade", "speculative grade")
 MATURITIES = tuple(range(1, 31))
 ID_TYPES = ("cusip", "isin", "cik", "redcode", "ticker", "permno", "lei", "name", "other")
+NO_BOND = ""  # The bond_id of a row of fund_holdings that only says that a fund reported its holdings.
+MOST_DAYS_IN_RETURN = 10  # The ratio of two prices counts as a day's return if they are at most this far apart.
 FLOWS = {
     "sales": "Sales",
     "cost_of_goods": "Cost of goods sold",
@@ -67,6 +69,12 @@ def _factor(name: str, comment: str, *aliases: str) -> Field:
     return rate(name, f"{comment}, decimal per day", typical=(0, 0.04), unit_group="factors", aliases=aliases)
 
 
+_PANEL_SOURCES = {
+    **dict.fromkeys(("leverage", "market_leverage", "book_leverage"), ("fundamentals", "equity_days")),
+    **dict.fromkeys(("edf", "term_edf", "distance_to_default"), ("fundamentals", "equity_days", "yield_curve")),
+    **dict.fromkeys(("aggregate_volatility", "idiosyncratic_volatility"), ("equity_days", "factors")),
+    "spread": ("spread_days",),
+}
 FIRM_QUARTERS = Dataset(
     name="firm_quarters",
     title="Firm panel by quarter",
@@ -85,6 +93,8 @@ FIRM_QUARTERS = Dataset(
         SPREAD_YEARS,
         TERM_EDF,
     ),
+    reader="firm_panels:read_firm_quarters",
+    derived_from=_PANEL_SOURCES,
 )
 FIRM_MONTHS = Dataset(
     name="firm_months",
@@ -108,6 +118,8 @@ FIRM_MONTHS = Dataset(
         SPREAD_YEARS,
         TERM_EDF,
     ),
+    reader="firm_panels:read_firm_months",
+    derived_from=_PANEL_SOURCES,
 )
 BOND_MONTHS = Dataset(
     name="bond_months",
@@ -143,6 +155,7 @@ BOND_MONTHS = Dataset(
         Field("n_funds", "integer", "Funds whose median price this is; null for another source", low=1, lenient=True),
         Field("price_dispersion", "real", "Standard deviation of those funds' prices", low=0, lenient=True),
     ),
+    reader="bond_months:read_bond_months",
 )
 BONDS = Dataset(
     name="bonds",
@@ -175,6 +188,7 @@ FUND_HOLDINGS = Dataset(
         Field("amended", "boolean", "True if the filing is an amendment, which wins whatever its day"),
     ),
     published=False,
+    feeds=BOND_MONTHS,
 )
 FUND_SHARES = Dataset(
     name="fund_shares",
@@ -217,6 +231,7 @@ RATINGS = Dataset(
         BOND_MONTHS.field("bond_id"),
         *_OTHER_IDS,
     ),
+    reader="ratings:read_ratings",
 )
 FIRM_LINKS = Dataset(
     name="firm_links",
@@ -231,6 +246,7 @@ FIRM_LINKS = Dataset(
         Field("link_end", "date", "Last day of the link; null while it is open"),
         Field("from_sec", "boolean", "True if sec-filers gave it. Such links are tried after all others"),
     ),
+    reader="firm_links:read_firm_links",
 )
 SPREAD_DAYS = Dataset(
     name="spread_days",
@@ -248,6 +264,8 @@ SPREAD_DAYS = Dataset(
         replace(SPREAD_YEARS, comment="Years to maturity; where it is null, the tenor in contract gives them"),
     ),
     published=False,
+    reader="daily:read_spread_days",
+    wide_column="spread",
 )
 FUNDAMENTALS = Dataset(
     name="fundamentals",
@@ -297,7 +315,7 @@ FUNDAMENTALS = Dataset(
         Field("annual", "boolean", "True for annual accounts, which last longer than a quarter's", lenient=True),
         *(money(ANNUAL[name], f"{words} in the fiscal year") for name, words in FLOWS.items()),
         Field("fiscal_quarter", "integer", "Number of the quarter in its fiscal year", low=1, high=5, lenient=True),
-        *(money(own, f"{FLOWS[name]} in the fiscal year so far") for name, own in YEAR_TO_DATE.items()),
+        *(money(total, f"{FLOWS[name]} in the fiscal year so far") for name, total in YEAR_TO_DATE.items()),
         money("dividends", "Dividends paid in the quarter", lenient=True),
         Field("shares", "real", "Common shares of all classes, as filed, in millions", low=0, lenient=True),
         Field("split", "real", "New shares for each of the last accounts' shares; 1 if none", low=1e-9, lenient=True),
@@ -305,6 +323,7 @@ FUNDAMENTALS = Dataset(
         Field("float_date", "date", "Day of that value", lenient=True),
         Field("tags", "text", "For an SEC filer, the XBRL tags behind each value, as JSON"),
     ),
+    reader="accounts:read_fundamentals",
 )
 EQUITY_DAYS = Dataset(
     name="equity_days",
@@ -313,6 +332,7 @@ EQUITY_DAYS = Dataset(
     key=("firm_id", "date"),
     columns=(FIRM, DAY, RETURN, MARKET_EQUITY),
     published=False,
+    reader="daily:read_equity_days",
 )
 PRICE_DAYS = Dataset(
     name="price_days",
@@ -328,6 +348,7 @@ PRICE_DAYS = Dataset(
     ),
     published=False,
     replaced_within=("ticker",),
+    usual_format="prices",
 )
 SECURITY_DAYS = Dataset(
     name="security_days",
@@ -336,6 +357,7 @@ SECURITY_DAYS = Dataset(
     key=("permno", "date"),
     columns=(PERMNO, DAY, PERMCO, RETURN, replace(MARKET_EQUITY, comment="Market value of this class of shares")),
     published=False,
+    reader="daily:read_security_days",
 )
 SECURITY_LINKS = Dataset(
     name="security_links",
@@ -365,6 +387,7 @@ FACTORS = Dataset(
         _factor("mom", "Winners less losers", "umd"),
         _factor("rf", "Return on one-month Treasury bills"),
     ),
+    reader="daily:read_factors",
 )
 YIELD_CURVE = Dataset(
     name="yield_curve",
@@ -393,6 +416,7 @@ MACRO = Dataset(
         Field("value", "real", "In the publisher's units"),
     ),
     replaced_within=("source", "series", "frequency"),
+    reader="macro:read_macro",
 )
 DEFAULT_RATES = Dataset(
     name="default_rates",
@@ -406,6 +430,7 @@ DEFAULT_RATES = Dataset(
         rate("recovery_rate", "Mean value of defaulted debt over par", low=0, high=1.5, typical=(0.05, 1)),
         rate("loss_rate", "One less the recovery rate", low=-0.5, high=1, typical=(0.05, 1)),
     ),
+    reader="default_rates:read_default_rates",
 )
 INDUSTRY_RANGES = Dataset(
     name="industry_ranges",

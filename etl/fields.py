@@ -1,6 +1,7 @@
 """How a dataset and its columns are declared."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from models.declarations import Column, Table
@@ -23,17 +24,17 @@ class Field(Column):
     prefer_aliases: bool = False
     # The file is a vendor's, so --map may not name a heading that this vendor uses for something else.
     vendor_headings: bool = False
-    # Text: an identifier is kept as written, a rating goes on one scale, and choices limit the values.
+    # For text. An identifier is kept as written, a rating is put on one scale, and `choices` limits the values.
     role: Literal["identifier", "rating", "label"] = "label"
     choices: tuple[str, ...] = ()
-    # Dates: the frequency of the data. A date moves to the last day of its month, quarter or year.
+    # For dates. `period` is the frequency of the data, and a date moves to the last day of its month, quarter or year.
     period: Period | None = None
-    nearest_month_end: bool = False  # instead, for fiscal quarters of 13 weeks
-    keeps_day: bool = False  # instead, a date that names a day stays as it is
+    nearest_month_end: bool = False  # it moves to the nearest month end instead, as for quarters of 13 weeks
+    keeps_day: bool = False  # a date that names a day does not move
     every_day: bool = False  # each row holds one day's flow, so a weekly or monthly file is refused
     starts_period: bool = False  # a year or a month stands for its first day, and not its last
     may_be_future: bool = False
-    # Numbers: the unit assumed without --unit. None means that the column takes no unit.
+    # For numbers. `unit` is assumed without --unit, and None means that the column takes no unit.
     unit: str | None = None
     # A unit stated for one column of a group holds for the others, unless they have their own stated.
     unit_group: str | None = None
@@ -51,6 +52,8 @@ class Field(Column):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Dataset(Table):
+    """A table that can be loaded. Any rules that need the store are in the module of its name in warehouse.datasets."""
+
     columns: tuple[Field, ...]
     # What the report calls it.
     title: str
@@ -58,6 +61,16 @@ class Dataset(Table):
     published: bool = True
     # --replace retires only rows that share these columns with a delivered row.
     replaced_within: tuple[str, ...] = ()
+    # The function in etl.formats that reads a file of it, as "module:function", if the general reader is not enough.
+    reader: str | None = None
+    # The column that --wide fills if the user names a column of the key instead.
+    wide_column: str | None = None
+    # The source format that a user who lacks this dataset is told to load, if not the dataset itself.
+    usual_format: str | None = None
+    # Another dataset that each load of this one also changes, by the follow-up among its rules.
+    feeds: "Dataset | None" = None
+    # For each column that the steps can derive, the datasets that they need for it.
+    derived_from: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     def field(self, name: str) -> Field:
         return self.columns[self.names.index(name)]
@@ -68,5 +81,5 @@ def rate(name: str, comment: str, **rules: Any) -> Field:
 
 
 def money(name: str, comment: str, **rules: Any) -> Field:
-    """Taken as it is without --unit: only ratios of amounts matter, so any one unit will do."""
+    """An amount of money. Without --unit it is stored as it is, since only ratios of amounts matter."""
     return Field(name, "real", f"{comment}; money", unit="millions", unit_group="money", **rules)

@@ -36,11 +36,19 @@ class Kind:
     endings: tuple[str, ...] = ()
     # A file may rightly give no rows, such as the filing of a fund that holds no bonds.
     may_be_empty: bool = False
+    # A file is one vintage of all the publisher's series, so a load notes the stored series that it lacks.
+    is_vintage: bool = False
+    # A file may hold several vintages, among which --vintage chooses.
+    takes_vintage: bool = False
+    # Its layout is fixed, so it takes none of the options that describe one.
+    is_fixed: bool = False
+    # For a publisher's second layout: the function in etl.formats that recognises it, and the kind that reads it.
+    second_layout: tuple[str, Kind] | None = None
 
     @property
     def fills(self) -> set[str]:
-        pooled = {datasets.BOND_MONTHS.name} if self.dataset is datasets.FUND_HOLDINGS else set()
-        return {self.dataset.name, (self.beside or self.dataset).name, *pooled}
+        """The names of the datasets that a load of this kind may change."""
+        return {dataset.name for dataset in (self.dataset, self.beside, self.dataset.feeds) if dataset}
 
     def read(self, path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
         """Checked batches with the line of each row and those of the dataset's columns that the file gives."""
@@ -53,22 +61,18 @@ class Kind:
             yield from read_file(path, self.dataset.columns, self.dataset.key, reading)
 
     def for_file(self, path: Path, reading: FileReading) -> Kind:
-        """French and FISD each publish two layouts, which fill different datasets."""
-        if self.name == "french":
-            from etl.formats.french import defines_industries
-
-            return FRENCH_INDUSTRIES if defines_industries(path, reading) else self
-        if self.name == "fisd":
-            from etl.formats.fisd import holds_ratings
-
-            return FISD_RATINGS if holds_ratings(path, reading) else self
+        """The kind that reads this file, which is another only where the publisher has a second layout."""
+        if self.second_layout:
+            recogniser, kind = self.second_layout
+            if resolve_name(f"etl.formats.{recogniser}")(path, reading):
+                return kind
         return self
 
     def _fitted(self, options: ReadOptions) -> ReadOptions:
         """Refuse an option that this kind would ignore, and name the column that --wide fills."""
-        if options.vintage and self.name != "fred":
+        if options.vintage and not self.takes_vintage:
             raise InputError("--vintage is for ALFRED's files, of the kind fred. Leave it out.")
-        if self.name.startswith("sec-"):
+        if self.is_fixed:
             if given := [name for name, value in vars(options).items() if value and name not in _FOR_ANY_LAYOUT]:
                 raise InputError(
                     f"{self.name} has one layout, and takes no --{given[0].replace('_', '-')}. Leave it out."
@@ -79,8 +83,8 @@ class Kind:
         if self.name != self.dataset.name or self.dataset.key[1:] != ("date",):
             raise InputError(f"--wide is for a dataset by firm and date, such as spread_days, and not for {self.name}.")
         values = [name for name in self.dataset.names if name not in self.dataset.key]
-        if options.wide in self.dataset.key and self.dataset is datasets.SPREAD_DAYS:
-            return replace(options, wide="spread")
+        if options.wide in self.dataset.key and self.dataset.wide_column:
+            return replace(options, wide=self.dataset.wide_column)
         if options.wide not in values:
             raise InputError(f"--wide names the column that the cells fill. {suggestion(options.wide, values)}")
         return options
@@ -88,42 +92,54 @@ class Kind:
 
 _FOR_ANY_LAYOUT = ("member", "skip_bad", "keep")
 _TABLES = (".csv", ".txt", ".tsv", ".parquet", ".xlsx", ".gz", ".zip")
-_OWN_READERS = {
-    "macro": "macro:read_macro",
-    "default_rates": "default_rates:read_default_rates",
-    "bond_months": "bond_months:read_bond_months",
-    "ratings": "ratings:read_ratings",
-    "firm_links": "firm_links:read_firm_links",
-    "fundamentals": "accounts:read_fundamentals",
-    "factors": "daily:read_factors",
-    "equity_days": "daily:read_equity_days",
-    "spread_days": "daily:read_spread_days",
-    "security_days": "daily:read_security_days",
-    "firm_months": "firm_panels:read_firm_months",
-    "firm_quarters": "firm_panels:read_firm_quarters",
-}
 FRENCH_INDUSTRIES = Kind("french", datasets.INDUSTRY_RANGES, "", "french:read_industries", whole_series=True)
 FISD_RATINGS = Kind("fisd", datasets.RATINGS, "", "fisd:read_fisd_ratings")
 KINDS = (
-    *(Kind(dataset.name, dataset, dataset.comment, _OWN_READERS.get(dataset.name)) for dataset in datasets.DATASETS),
-    Kind("fed-ebp", datasets.MACRO, "The Federal Reserve's excess bond premium file", "macro:read_fed_ebp", True),
-    Kind("fred", datasets.MACRO, "A FRED or ALFRED download of one or more series", "fred:read_fred", all_members=True),
-    Kind("fred-md", datasets.MACRO, "FRED-MD or FRED-QD", "macro:read_fred_md", True),
-    Kind("nipa", datasets.MACRO, "A BEA workbook of NIPA tables", "macro:read_nipa", True),
+    *(Kind(dataset.name, dataset, dataset.comment, dataset.reader) for dataset in datasets.DATASETS),
+    Kind(
+        "fed-ebp",
+        datasets.MACRO,
+        "The Federal Reserve's excess bond premium file",
+        "macro:read_fed_ebp",
+        whole_series=True,
+    ),
+    Kind(
+        "fred",
+        datasets.MACRO,
+        "A FRED or ALFRED download of one or more series",
+        "fred:read_fred",
+        all_members=True,
+        takes_vintage=True,
+    ),
+    Kind("fred-md", datasets.MACRO, "FRED-MD or FRED-QD", "macro:read_fred_md", whole_series=True, is_vintage=True),
+    Kind("nipa", datasets.MACRO, "A BEA workbook of NIPA tables", "macro:read_nipa", whole_series=True),
     Kind("gsw", datasets.YIELD_CURVE, "The Gürkaynak, Sack and Wright yield curve", "treasury:read_gsw"),
     Kind("liu-wu", datasets.YIELD_CURVE, "The Liu and Wu yield curve", "treasury:read_liu_wu"),
-    Kind("french", datasets.FACTORS, "French's daily factors, or his industry definitions", "french:read_factors"),
+    Kind(
+        "french",
+        datasets.FACTORS,
+        "French's daily factors, or his industry definitions",
+        "french:read_factors",
+        second_layout=("french:defines_industries", FRENCH_INDUSTRIES),
+    ),
     Kind("compustat", datasets.FUNDAMENTALS, "Compustat Fundamentals, quarterly or annual", "compustat:read_compustat"),
     Kind("crsp", datasets.SECURITY_DAYS, "The CRSP daily stock file, legacy or CIZ", "crsp:read_crsp"),
     Kind("ccm", datasets.SECURITY_LINKS, "The CRSP-Compustat link table", "crsp:read_ccm"),
     Kind("wrds-bonds", datasets.BOND_MONTHS, "WRDS Bond Returns", "wrds_bonds:read_wrds_bonds"),
-    Kind("fisd", datasets.BONDS, "Mergent FISD's issues, or its ratings", "fisd:read_fisd_issues"),
+    Kind(
+        "fisd",
+        datasets.BONDS,
+        "Mergent FISD's issues, or its ratings",
+        "fisd:read_fisd_issues",
+        second_layout=("fisd:holds_ratings", FISD_RATINGS),
+    ),
     Kind("markit", datasets.SPREAD_DAYS, "Markit's CDS quotes", "markit:read_markit"),
     Kind(
         "sec-facts",
         datasets.FUNDAMENTALS,
         "The SEC's company facts: one filer's, or the bulk zip",
         "sec.facts:read_facts",
+        is_fixed=True,
         endings=(".json",),
         may_be_empty=True,
     ),
@@ -132,6 +148,7 @@ KINDS = (
         datasets.FILERS,
         "The SEC's submissions or its list of tickers; they fill firm_links too",
         "sec.filers:read_filers",
+        is_fixed=True,
         beside=datasets.FIRM_LINKS,
         endings=(".json",),
         may_be_empty=True,
@@ -141,6 +158,7 @@ KINDS = (
         datasets.FUND_HOLDINGS,
         "Funds' N-PORT filings or a quarter's data set; they fill bond_months too",
         "sec.nport:read_nport",
+        is_fixed=True,
         beside=datasets.FUND_SHARES,
         endings=(".xml", ".zip"),
         may_be_empty=True,

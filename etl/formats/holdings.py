@@ -14,7 +14,6 @@ from etl.fields import Field
 from etl.files import open_table
 from etl.reading import header_of, read_fields
 
-NO_BOND = ""  # in place of a bond_id, in a row that only says that a fund reported its holdings
 PRICES = (0.01, 250)  # per 100 of par; outside this the balance or the value is in another unit
 _HEADINGS = {
     "issuer": ("Name",),

@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 
 import polars as pl
 
-from etl.datasets import PRICE_DAYS
+from etl.datasets import MOST_DAYS_IN_RETURN, PRICE_DAYS
 from etl.delivery import FileReading
 from etl.fields import Field
 from etl.files import open_table
@@ -16,7 +16,6 @@ from etl.files.table import FileTable
 from etl.meaning.spacing import DAILY, coarse_spacing
 from etl.reading import header_of, read_fields
 
-MOST_DAYS = 10  # between two prices whose ratio counts as a day's return
 _LAST_TRADE = "Close/Last"  # Nasdaq's heading, for a close that is adjusted for splits alone
 _FIELDS = [
     replace(PRICE_DAYS.field("ticker"), aliases=("symbol",)),
@@ -87,7 +86,8 @@ def _with_returns(rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
     """A ticker's first row comes without the column, so that a stored return stays."""
     level = pl.col("adj_close" if "adj_close" in rows.columns else "close")
     days = rows.filter(level > 0).unique(PRICE_DAYS.key, keep="last", maintain_order=True)
-    is_near = (pl.col("ticker") == pl.col("ticker").shift()) & (pl.col("date").diff().dt.total_days() <= MOST_DAYS)
+    gap = pl.col("date").diff().dt.total_days()
+    is_near = (pl.col("ticker") == pl.col("ticker").shift()) & (gap <= MOST_DAYS_IN_RETURN)
     returns = days.select(*PRICE_DAYS.key, ret=pl.when(is_near).then((level / level.shift() - 1).round(6)))
     is_first = pl.col("date") == pl.col("date").min().over("ticker")
     yield rows.filter(is_first)

@@ -2,43 +2,47 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, reduce
-from operator import or_
+from functools import cached_property
 
 import polars as pl
 
-from etl.datasets import FILERS, PRICE_DAYS, SECURITY_DAYS, SECURITY_LINKS
 from etl.fields import Dataset
-from etl.measures.tables import SHARE_COUNTS
 from models.declarations import Input, Table
 from models.execution.ordering import in_order
 from models.execution.parts import Part
 from models.execution.progress import report_progress
 from models.execution.work import digest
 from warehouse.catalog import derived_table, find_table
-from warehouse.incremental.changes import changed_filers, changed_firms, changed_part, changed_prices
+from warehouse.datasets.composing import DERIVED, suppliers_of, tables_behind, tables_with_rows, view_rows
+from warehouse.incremental.changes import changed_by_supplier, changed_part
 from warehouse.storage.database import Database
 from warehouse.storage.selecting import within
 from warehouse.storage.sql import identifiers, literal
-from warehouse.storage.vintages import DERIVED, Vintage, parts_of, source_name
+from warehouse.storage.vintages import Vintage, source_name
 
 # For each stored table behind a run's inputs, its latest load or current run. While these stand, the inputs'
 # content cannot have changed.
 Versions = dict[str, int]
 STREAM_ROWS = 500_000
-_AIDS = (SECURITY_LINKS, SHARE_COUNTS, FILERS)  # behind another table's view, they give it no rows of their own
 
 
 def sources_of(needed: Input) -> dict[str, Table]:
+    """The stored tables behind an input, by the names under which their versions are recorded."""
     table = find_table(needed.name)
     if not isinstance(table, Dataset):
         return {source_name(table, needed.spec): table}
-    return {part.name: part for part in ([table] if needed.loaded_only else parts_of(table))}
+    return {source.name: source for source in ([table] if needed.loaded_only else tables_behind(table))}
 
 
 def has_rows(needed: Input, versions: Mapping[str, int]) -> bool:
-    own = (name for name, table in sources_of(needed).items() if table.name == needed.name or table not in _AIDS)
-    return any(name in versions for name in own)
+    return any(name in versions for name in _sources_with_rows(needed))
+
+
+def _sources_with_rows(needed: Input) -> list[str]:
+    table = find_table(needed.name)
+    if isinstance(table, Dataset) and not needed.loaded_only:
+        return [source.name for source in tables_with_rows(table)]
+    return [source_name(table, needed.spec)]
 
 
 def is_simulated(database: Database, table: Table, version: int) -> bool:
@@ -47,6 +51,7 @@ def is_simulated(database: Database, table: Table, version: int) -> bool:
 
 
 def selection(needed: Input) -> str:
+    """A condition for the macro series that the input names."""
     if needed.series is None:
         return "true"
     names = ", ".join(literal(name.rpartition(":")[2].upper()) for name in needed.series)
@@ -55,6 +60,8 @@ def selection(needed: Input) -> str:
 
 @dataclass(frozen=True)
 class StoredInput:
+    """An input at the `versions` that a run reads. `earlier` has those of the run that it is compared with."""
+
     database: Database
     needed: Input
     versions: Versions
@@ -80,27 +87,15 @@ class StoredInput:
 
     @cached_property
     def changes(self) -> Part:
-        def both(name: str) -> tuple[int, int]:
-            return self.earlier.get(name, 0), self.versions.get(name, 0)
-
-        def differ(*tables: Table) -> bool:
-            pairs = [both(table.name) for table in tables if table.name in sources and table is not self.table]
-            return bool(pairs) and any(pairs[0]) and any(old != new for old, new in pairs)
-
-        database, sources = self.database, sources_of(self.needed)
-        parts = [
-            changed_part(database, table, self.needed.spec, both(name))
-            for name, table in sources.items()
-            if table is self.table or table not in (SECURITY_DAYS, PRICE_DAYS, *_AIDS)
-        ]
-        vintages = Vintage(self.earlier), Vintage(self.versions)
-        if differ(SECURITY_DAYS, SECURITY_LINKS):
-            parts.append(changed_firms(database, *vintages, both(SECURITY_DAYS.name)))
-        if differ(PRICE_DAYS, SHARE_COUNTS):
-            parts.append(changed_prices(database, *vintages, both(PRICE_DAYS.name), both(SHARE_COUNTS.name)))
-        if differ(FILERS):
-            parts.append(changed_filers(database, both(FILERS.name)))
-        return reduce(or_, parts)
+        """Where the rows may differ from those at the `earlier` versions."""
+        database, table = self.database, self.table
+        before, after = Vintage(self.earlier), Vintage(self.versions)
+        changed = changed_part(database, table, before, after, self.needed.spec)
+        if isinstance(table, Dataset) and not self.needed.loaded_only:
+            for supplier in suppliers_of(table):
+                if (part := changed_by_supplier(database, supplier, before, after)) is not None:
+                    changed |= part
+        return changed
 
     def rows(self, part: Part | None = None) -> str:
         vintage, table = Vintage(self.versions), self.table
@@ -109,7 +104,7 @@ class StoredInput:
         elif self.needed.loaded_only:
             rows = vintage.loaded(table)
         else:
-            rows = vintage.rows(table, part, self.columns)
+            rows = view_rows(table, vintage, part, self.columns)
         rows = f"(FROM {rows} WHERE {selection(self.needed)})"
         return rows if part is None else within(self.database, rows, part)
 
@@ -117,10 +112,12 @@ class StoredInput:
         return (self.marked if part is None else self._frame(part)).select(self.columns)
 
     def stream(self, part: Part | None = None) -> Iterator[pl.DataFrame]:
+        """Frames of about STREAM_ROWS rows that split no firm, in order of firm and date."""
         if not self.sources:
             return
         database, columns, unit = self.database, identifiers(self.columns), self.table.key[0]
-        rows, is_joined = self.rows(part), self.sources.keys() - {self.table.name, *(own.name for own in _AIDS)}
+        rows = self.rows(part)
+        is_joined = any(name in self.versions for name in _sources_with_rows(self.needed) if name != self.table.name)
         if is_joined:
             rows = self._joined_once(f"SELECT {columns} FROM {rows} ORDER BY {unit}, date", is_whole=part is None)
         if part is not None and part.unit and not is_joined:
@@ -131,8 +128,8 @@ class StoredInput:
             first=pl.col(unit).first(), last=pl.col(unit).last()
         )
         for number, (_, first, last) in enumerate(batches.rows(), 1):
-            own = f"SELECT {columns} FROM {rows} WHERE {unit} BETWEEN {literal(first)} AND {literal(last)}"
-            if (frame := database.frame(own)).height:
+            query = f"SELECT {columns} FROM {rows} WHERE {unit} BETWEEN {literal(first)} AND {literal(last)}"
+            if (frame := database.frame(query)).height:
                 yield in_order(frame, (unit, "date"))
             report_progress(f"{self.reader}: {self.needed.name}", number / batches.height)
 
@@ -150,9 +147,11 @@ class StoredInput:
         return name
 
     def _likely_rows(self, part: Part) -> pl.DataFrame:
-        """The weekdays of each unit's span. Counting its rows would cost a third as much as reading them."""
-        (own,) = self.database.rows(f"SELECT min(date) AS first, max(date) AS last FROM stored.{self.table.name}")
-        days = (pl.min_horizontal("until", own["last"]) - pl.max_horizontal("since", own["first"])).dt.total_days()
+        """Estimate each unit's rows from its weekdays. Counting them would cost a third as much as reading them."""
+        (stored,) = self.database.rows(f"SELECT min(date) AS first, max(date) AS last FROM stored.{self.table.name}")
+        days = (
+            pl.min_horizontal("until", stored["last"]) - pl.max_horizontal("since", stored["first"])
+        ).dt.total_days()
         return part.spans.select(part.unit, n=days.clip(0) * 5 // 7 + 1).sort(part.unit)
 
     @cached_property

@@ -1,52 +1,53 @@
-"""The loads that go with another: its kind's second dataset, and the medians of funds' prices."""
+"""The loads that go with another: one into its kind's second dataset, and the follow-up that its dataset declares."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from etl.datasets import BOND_MONTHS, FIRM_LINKS, FUND_HOLDINGS
-from etl.delivery import FileReading, ReadOptions
+from etl.delivery import FileReading
+from etl.fields import Dataset
 from etl.kinds import Kind
-from warehouse.loading.funds import pooled
-from warehouse.loading.revisions import Part, load
+from warehouse.datasets import rules_of
+from warehouse.loading.revisions import DeliveredFile, load
 from warehouse.storage.store import Store
-
-MEDIANS = Kind("fund-medians", BOND_MONTHS, "", may_be_empty=True)
-# A ticker that the SEC now lists for one filer no longer names another.
-_REASSIGNED = """SEMI JOIN (SELECT id_type, identifier, link_start FROM stage WHERE id_type = 'ticker')
-    USING (id_type, identifier, link_start) SEMI JOIN (SELECT true AS from_sec) USING (from_sec)"""
 
 
 def load_beside(
-    store: Store, kind: Kind, parts: Sequence[Part], *, simulated: bool, dry_run: bool
+    store: Store, kind: Kind, files: Sequence[DeliveredFile], *, simulated: bool, dry_run: bool
 ) -> list[dict[str, Any]]:
-    """It never replaces: the dataset may hold the rows of other sources."""
-    own = [
-        Part(FileReading(part.reading.name, part.reading.options, rows=part.reading.rows), batches, part.path)
-        for part in parts
-        if (batches := [batch for batch in part.reading.beside if batch.height])
+    """Load the rows that the files gave for a second dataset. This never replaces, since other sources fill it too."""
+    with_rows = [
+        DeliveredFile(FileReading(file.reading.name, file.reading.options, rows=file.reading.rows), batches, file.path)
+        for file in files
+        if (batches := [batch for batch in file.reading.beside if batch.height])
     ]
-    if not kind.beside or not own:
+    if not kind.beside or not with_rows:
         return []
-    retiring = _REASSIGNED if kind.beside is FIRM_LINKS else None
-    second = replace(kind, dataset=kind.beside)
-    return [load(store, second, own, replace=False, simulated=simulated, dry_run=dry_run, retiring=retiring)]
+    second, retiring = replace(kind, dataset=kind.beside), rules_of(kind.beside).retired_when_beside
+    return [load(store, second, with_rows, replace=False, simulated=simulated, dry_run=dry_run, retiring=retiring)]
 
 
-def has_funds(store: Store) -> bool:
-    return bool(store.value("SELECT count(*) FROM stored.loads WHERE dataset = ?", FUND_HOLDINGS.name))
+def may_be_followed(store: Store, dataset: Dataset) -> bool:
+    """Whether the dataset has a follow-up whose source has been loaded before."""
+    follow_up = rules_of(dataset).follow_up
+    return follow_up is not None and _is_simulated(store, follow_up.source) is not None
 
 
-def load_medians(store: Store, record: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """After a load or an unload that changed funds' prices, or that may have taken away a price which hid theirs."""
-    dataset, number = record["dataset"], record["load_id"]
-    if not number or dataset not in (FUND_HOLDINGS.name, BOND_MONTHS.name):
+def load_follow_up(store: Store, dataset: Dataset, record: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Make the load that follows the load or unload of this `record`, if there is one to make."""
+    follow_up, load_id, simulated = rules_of(dataset).follow_up, record["load_id"], record["simulated"]
+    if not follow_up or not load_id or _is_simulated(store, follow_up.source) != simulated:
         return []
-    nature = store.value("SELECT arg_max(simulated, load_id) FROM stored.loads WHERE dataset = ?", FUND_HOLDINGS.name)
-    if nature != record["simulated"]:
-        return []
-    rows, left_out = pooled(store, dataset, number)
-    reading = FileReading(f"fund_holdings, after load {number}", ReadOptions(), rows=rows.height, dropped=left_out)
-    ending = "SEMI JOIN pooling USING (bond_id, date)"
-    found = load(store, MEDIANS, [Part(reading, [rows])], replace=False, simulated=nature, retiring=ending)
-    return [found] * bool(found["load_id"] or dataset == FUND_HOLDINGS.name)
+    rows, left_out = follow_up.rows(store, dataset, load_id)
+    reading = FileReading(f"{follow_up.source.name}, after load {load_id}", rows=rows.height, dropped=left_out)
+    files = [DeliveredFile(reading, [rows])]
+    followed = load(store, follow_up.kind, files, replace=False, simulated=simulated, retiring=follow_up.retiring)
+    # That nothing changed is worth reporting only to a user who loaded the source.
+    return [followed] if followed["load_id"] or dataset is follow_up.source else []
+
+
+def _is_simulated(store: Store, dataset: Dataset) -> bool | None:
+    """None if the dataset was never loaded."""
+    query = "SELECT arg_max(simulated, load_id) FROM stored.loads WHERE dataset = ?"
+    simulated: bool | None = store.value(query, dataset.name)
+    return simulated

@@ -9,15 +9,14 @@ from typing import Any
 
 import polars as pl
 
-from etl.datasets import BOND_MONTHS
 from etl.delivery import FileReading, ReadOptions
 from etl.files.packing import members
 from etl.kinds import Kind
 from models.execution.errors import InputError
 from models.execution.progress import report_progress
 from warehouse.catalog import LOADS
-from warehouse.loading.companions import has_funds, load_beside, load_medians
-from warehouse.loading.revisions import Part, load
+from warehouse.loading.companions import load_beside, load_follow_up, may_be_followed
+from warehouse.loading.revisions import DeliveredFile, load
 from warehouse.storage.store import Store
 
 log = logging.getLogger("frictions")
@@ -37,23 +36,30 @@ def load_files(
     redact: Callable[[str], str] = str,
 ) -> pl.DataFrame:
     """`files` gives the name to show and record for each path. `redact` cuts secrets that a server may have echoed."""
-    groups: dict[Kind, list[Part]] = defaultdict(list)
+    by_layout: dict[Kind, list[DeliveredFile]] = defaultdict(list)
     previews: list[tuple[str, ...]] = []
     if not dry_run:
         store.draft.start()
     try:
         for path, reading in _readings(kind, files, options, redact):
-            own = kind.for_file(path, reading)
-            groups[own].append(Part(reading, _watched(own, own.read(path, reading), reading, previews), path))
+            layout = kind.for_file(path, reading)
+            batches = _watched(layout, layout.read(path, reading), reading, previews)
+            by_layout[layout].append(DeliveredFile(reading, batches, path))
         records = []
-        are_several = len(groups) * len(kind.fills) > 1 or (kind.dataset is BOND_MONTHS and has_funds(store))
-        with store.transaction() if are_several and not dry_run else nullcontext():
-            for own, parts in groups.items():
+        makes_several_loads = len(by_layout) > 1 or len(kind.fills) > 1 or may_be_followed(store, kind.dataset)
+        with store.transaction() if makes_several_loads and not dry_run else nullcontext():
+            for layout, group in by_layout.items():
                 record = load(
-                    store, own, parts, replace=replace, simulated=simulated, dry_run=dry_run, within_dates=within_dates
+                    store,
+                    layout,
+                    group,
+                    replace=replace,
+                    simulated=simulated,
+                    dry_run=dry_run,
+                    within_dates=within_dates,
                 )
-                beside = load_beside(store, own, parts, simulated=simulated, dry_run=dry_run)
-                records += [record, *beside, *load_medians(store, record)]
+                beside = load_beside(store, layout, group, simulated=simulated, dry_run=dry_run)
+                records += [record, *beside, *load_follow_up(store, layout.dataset, record)]
     except InputError as error:
         raise InputError(f"{str(error).rstrip()} Nothing was loaded.") from None
     for record in records:
@@ -67,7 +73,8 @@ def _readings(
     for path, name in files.items():
         inside = members(path) if kind.all_members and not options.member else []
         if len(inside) > 1:
-            yield from ((path, FileReading(f"{name}/{redact(own)}", options, redact, own)) for own in inside)
+            for member in inside:
+                yield path, FileReading(f"{name}/{redact(member)}", options, redact, member)
         else:
             yield path, FileReading(name, options, redact)
 

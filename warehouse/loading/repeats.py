@@ -9,8 +9,8 @@ import polars as pl
 from etl.delivery import LINE, MOMENT, RANK
 from etl.meaning.repeats import Differences, differences
 from models.execution.errors import InputError
-from warehouse.loading.staging import Stage
 from warehouse.storage.sql import identifier, literal
+from warehouse.storage.staging import Stage
 
 _EXPLAINED_KEYS = 200
 
@@ -58,8 +58,8 @@ def _drop_outranked(stage: Stage) -> None:
 
 
 def _merge(stage: Stage) -> None:
-    """`merged` has a row for each repeated key, and in `_conflict` the first column in which its rows disagree."""
-    moment = f"coalesce({MOMENT}, 0), " * (MOMENT in stage.orders)
+    """Create `merged`, with a row for each repeated key. `_conflict` names the first column that differs."""
+    moment = f"coalesce({MOMENT}, 0), " if MOMENT in stage.orders else ""
     order, choose = f"({moment}_file, {LINE})", "arg_max" if stage.readings[0].options.keep == "last" else "arg_min"
     values, disagreements = [], []
     for name, column in zip(stage.values, map(identifier, stage.values), strict=True):
@@ -84,7 +84,7 @@ def _conflicts(stage: Stage, limit: int | None) -> pl.DataFrame:
 
 
 def _differences(stage: Stage) -> Differences:
-    """From the first file that has conflicts of its own."""
+    """What tells the conflicting rows apart, in the first file that has a conflict within itself."""
     groups: dict[int, list[list[int]]] = defaultdict(list)
     for (file, *_), rows in _conflicts(stage, _EXPLAINED_KEYS).group_by("_file", *stage.dataset.key):
         if rows[LINE].n_unique() > 1:
@@ -93,7 +93,10 @@ def _differences(stage: Stage) -> Differences:
 
 
 def _reject_conflicts(stage: Stage, found: Differences) -> None:
-    """Where most rows conflict for a reason that the file shows, the rest are no sample of what is wanted."""
+    """Refuse the delivery or, with --skip-bad, set the conflicting rows aside.
+
+    It is refused even then if most rows conflict for a reason that the file shows: the rest would be a biased sample.
+    """
     count = stage.store.value(f"SELECT count(*) FROM twins JOIN merged USING ({stage.key}) WHERE _conflict IS NOT NULL")
     if not stage.readings[0].options.skip_bad or (found.columns and 2 * count > stage.rows):
         raise _conflict_error(stage, _conflicts(stage, 1).to_dicts(), found)

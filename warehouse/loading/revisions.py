@@ -11,31 +11,26 @@ from typing import Any
 
 import polars as pl
 
-from etl.datasets import MACRO
 from etl.delivery import FileReading
 from etl.fields import Dataset
 from etl.kinds import Kind
 from models.execution.errors import InputError
 from reports.text import counted
 from warehouse.catalog import DROPPED_ROWS, LOAD_FILES, LOADS
-from warehouse.loading.flows import complete_flows
-from warehouse.loading.funds import settle_filings, yield_to_vendor
-from warehouse.loading.overwrites import check_spacing, note_lacking_series, note_overwrites
-from warehouse.loading.prices import keep_one_basis
-from warehouse.loading.ratings import continue_monthly_ratings
+from warehouse.datasets import rules_of
+from warehouse.loading.overwrites import note_overwrites
 from warehouse.loading.repeats import settle_repeats
-from warehouse.loading.staging import Stage, emptiness
-from warehouse.loading.windows import lacking_within_dates
 from warehouse.storage.folder import now
 from warehouse.storage.sql import identifier, identifiers
+from warehouse.storage.staging import Stage, emptiness
 from warehouse.storage.store import Store
 
 _MOST_FILES_NAMED = 10
 
 
 @dataclass(frozen=True)
-class Part:
-    """One file of a delivery, or a simulated frame, which has no path."""
+class DeliveredFile:
+    """One file of a delivery. Rows that were computed and not read have no path."""
 
     reading: FileReading
     batches: Iterable[pl.DataFrame]
@@ -45,7 +40,7 @@ class Part:
 def load(
     store: Store,
     kind: Kind,
-    parts: Sequence[Part],
+    files: Sequence[DeliveredFile],
     *,
     replace: bool,
     simulated: bool,
@@ -53,38 +48,35 @@ def load(
     within_dates: bool = False,
     retiring: str | None = None,
 ) -> dict[str, Any]:
-    """Returns the load's record. If nothing would change, nothing is stored and its load_id is None.
+    """Load the files, and return the load's record. If nothing would change, nothing is stored and its load_id is None.
 
     With `within_dates`, replacing spares a series' rows before its first and after its last delivered date.
     `retiring` is a join that picks stored rows which end unless they are delivered.
     """
-    dataset = kind.dataset
+    dataset, rules = kind.dataset, rules_of(kind.dataset)
     switching = _switches_nature(store, dataset, replace, simulated)
-    stage = Stage(store, dataset)
-    for part in parts:
-        stage.add(part.reading, part.batches, may_be_empty=kind.may_be_empty)
+    stage = Stage(store, kind, replaces=replace)
+    for file in files:
+        stage.add(file.reading, file.batches, may_be_empty=kind.may_be_empty)
     if not stage.values or (replace and not stage.rows):
-        raise emptiness(parts[0].reading)
+        raise emptiness(files[0].reading)
     stage.retiring = retiring
-    settle_filings(stage, with_stored=not replace)
+    for rule in rules.after_reading:
+        rule(stage)
     settle_repeats(stage)
-    complete_flows(stage, with_stored=not replace)
     if not replace and store.value(f"SELECT 1 FROM stored.{dataset.name} LIMIT 1"):
         _check_leading_zeros(stage)
-        check_spacing(stage)
-        continue_monthly_ratings(stage)
-    keep_one_basis(stage, with_stored=not replace)
-    yield_to_vendor(stage)
-    counts = _compare(stage, replace or kind.whole_series, switching, within_dates)
-    if kind.name == "fred-md" and counts["revised"]:
-        note_lacking_series(stage)
+    for rule in rules.before_comparing:
+        rule(stage)
+    counts = _compare(stage, switching, within_dates)
     readings = stage.readings
+    options = asdict(readings[0].options) | {"replace": replace}
     record = {
         "load_id": None,
         "kind": kind.name,
         "dataset": dataset.name,
         "simulated": simulated,
-        "options": json.dumps({k: v for k, v in (asdict(readings[0].options) | {"replace": replace}).items() if v}),
+        "options": json.dumps({name: value for name, value in options.items() if value}),
         **counts,
         "rejected": sum(bad.height for reading in readings for bad in reading.rejected),
         "notes": "\n".join(_notes(readings)) or None,
@@ -93,19 +85,19 @@ def load(
     if not dry_run and (counts["added"] or counts["revised"] or counts["retired"]):
         record["load_id"] = load_id = store.next_id(LOADS)
         with store.transaction(), ThreadPoolExecutor(1) as pool:
-            digests = pool.map(_digest, parts)  # meanwhile
+            digests = pool.map(_digest, files)  # computed while the rows are stored
             store.execute(
                 f"UPDATE stored.{dataset.name} SET valid_to = {load_id} WHERE rowid IN (FROM superseded);"
                 f"INSERT INTO stored.{dataset.name} BY NAME SELECT *, {load_id} AS valid_from FROM changes"
             )
             store.record(LOADS, [record])
-            for part, digest in zip(parts, digests, strict=True):
-                _record_file(store, load_id, part.reading, digest)
+            for file, digest in zip(files, digests, strict=True):
+                _record_file(store, load_id, file.reading, digest)
     store.execute("DROP VIEW changes; DROP TABLE stage")
     return record
 
 
-def _compare(stage: Stage, replace: bool, switching: bool, within_dates: bool) -> dict[str, int]:
+def _compare(stage: Stage, switching: bool, within_dates: bool) -> dict[str, int]:
     """Create `changes`, the row versions to store, and `superseded`, the row ids of the versions that end."""
     store, dataset, key = stage.store, stage.dataset, stage.key
     current = f"(SELECT rowid AS _row, * FROM stored.{dataset.name} WHERE valid_to IS NULL)"
@@ -138,23 +130,22 @@ def _compare(stage: Stage, replace: bool, switching: bool, within_dates: bool) -
         CREATE OR REPLACE TEMP TABLE superseded AS SELECT _row FROM revisions WHERE _row IS NOT NULL"""
     )
     changed, revised = (store.value(f"SELECT count(*) FROM {table}") for table in ("revisions", "superseded"))
+    rules = rules_of(dataset)
     if revised:
         note_overwrites(stage, current)
+        for rule in rules.on_revision:
+            rule(stage)
     scope = current
     if within := identifiers(dataset.replaced_within):
         scope = f"(FROM {current} SEMI JOIN stage USING ({within}))"
-    lacking = f"SELECT _row FROM {scope} ANTI JOIN stage USING ({key})"
-    if replace:
-        retiring = lacking_within_dates(stage, scope) if within_dates else lacking
-        store.execute(f"INSERT INTO superseded {retiring}")
+    if stage.replaces or stage.kind.whole_series:
+        lacking = f"SELECT _row FROM {scope} ANTI JOIN stage USING ({key})"
+        if within_dates and rules.retired_by_window:
+            lacking = rules.retired_by_window(stage, scope)
+        store.execute(f"INSERT INTO superseded {lacking}")
     elif stage.retiring:
         store.execute(
             f"INSERT INTO superseded SELECT _row FROM {current} {stage.retiring} ANTI JOIN stage USING ({key})"
-        )
-    elif dataset is MACRO and revised and (left := store.value(f"SELECT count(*) FROM ({lacking})")):
-        stage.readings[0].note(
-            f"It revises series of which {left:,} stored rows are not in it. If it is another vintage, such as GDP "
-            "in another base year, load it with --replace so that the two do not mix."
         )
     retired = store.value("SELECT count(*) FROM superseded") - revised
     return {
@@ -210,13 +201,15 @@ def _notes(readings: Sequence[FileReading]) -> list[str]:
 
 
 def _folded_notes(readings: Sequence[FileReading]) -> list[str]:
-    """Each note once. The table dropped_rows has each file's counts."""
+    """For a delivery of many files, give each note once, and sum the rows left out. dropped_rows has them by file."""
     files, dropped = defaultdict(list), Counter[str]()
     for reading in readings:
         dropped += reading.dropped
         for note in reading.notes:
             files[note].append(reading.name)
-    notes = [f"{first}{f' and {len(more):,} more' * bool(more)}: {note}" for note, (first, *more) in files.items()]
+    notes = []
+    for note, (first, *more) in files.items():
+        notes.append(f"{first} and {len(more):,} more: {note}" if more else f"{first}: {note}")
     if dropped:
         notes.append(_left_out(dropped))
     bad = next((reading for reading in readings if reading.rejected), None)
@@ -231,11 +224,11 @@ def _first_bad_row(reading: FileReading) -> str:
     return f"The first bad row: {reading.describe(reading.rejected[0].row(0, named=True))}"
 
 
-def _digest(part: Part) -> str | None:
-    if not part.path:
+def _digest(file: DeliveredFile) -> str | None:
+    if not file.path:
         return None
-    with part.path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    with file.path.open("rb") as content:
+        return hashlib.file_digest(content, "sha256").hexdigest()
 
 
 def _record_file(store: Store, load_id: int, reading: FileReading, digest: str | None) -> None:

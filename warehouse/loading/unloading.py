@@ -9,13 +9,12 @@ from typing import Any
 
 import polars as pl
 
-from etl.datasets import FUND_SHARES, FUNDAMENTALS
+from etl.fields import Dataset
 from etl.kinds import find_kind
-from models.declarations import Table
 from models.execution.errors import InputError
 from warehouse.catalog import LOAD_FILES, LOADS, UNLOAD, UNLOAD_OF, find_table
-from warehouse.loading.companions import MEDIANS, load_medians
-from warehouse.loading.flows import correct_after_unload
+from warehouse.datasets import rules_of
+from warehouse.loading.companions import load_follow_up
 from warehouse.storage.access import Access
 from warehouse.storage.folder import now
 from warehouse.storage.sql import identifiers
@@ -40,7 +39,7 @@ def unload(access: Access, load_id: int, dry_run: bool) -> pl.DataFrame:
     with access.store() as store:
         record = take_back(store, load_id, dry_run)
     _announce(record, load_id, dry_run)
-    feeding = [name for name, own in sources.items() if record["dataset"] in find_kind(own.kind_name).fills]
+    feeding = [name for name, source in sources.items() if record["dataset"] in find_kind(source.kind_name).fills]
     if feeding and _changes(record):
         log.info(
             f"If these rows came from the source {' or '.join(feeding)}, correct them there too: a refresh loads "
@@ -50,29 +49,27 @@ def unload(access: Access, load_id: int, dry_run: bool) -> pl.DataFrame:
 
 
 def take_back(store: Store, load_id: int, dry_run: bool = False) -> dict[str, Any]:
+    """As `unload`, in a store that is already open, and without any message."""
     loads = {row["load_id"]: row for row in store.rows("FROM stored.loads ORDER BY load_id")}
     if load_id not in loads:
         raise InputError(f'There is no load {load_id}. `frictions sql "FROM loads"` lists the loads.')
-    if loads[load_id]["kind"] == MEDIANS.name:
-        source = max(n for n, row in loads.items() if n < load_id and row["dataset"] != FUND_SHARES.name)
-        raise InputError(
-            f"Load {load_id} holds the medians of funds' prices, and follows from load {source}. Unload that one."
-        )
     dataset = find_table(loads[load_id]["dataset"])
-    own = {number: row for number, row in loads.items() if row["dataset"] == dataset.name}
-    targets = {number: json.loads(row["options"])["load"] for number, row in own.items() if row["kind"] == UNLOAD}
+    assert isinstance(dataset, Dataset)
+    _refuse_follow_up(dataset, loads, load_id)
+    history = {number: row for number, row in loads.items() if row["dataset"] == dataset.name}
+    targets = {number: json.loads(row["options"])["load"] for number, row in history.items() if row["kind"] == UNLOAD}
     others = _spare_keys(store, dataset, load_id, targets)
     counts = _compare(store, dataset, load_id)
     record = {
         "load_id": None,
         "kind": UNLOAD,
         "dataset": dataset.name,
-        "simulated": _nature(store, load_id, own, counts),
+        "simulated": _is_simulated_after(store, load_id, history, counts),
         "options": json.dumps({"load": load_id}),
         **counts,
         "unchanged": others.undone,
         "rejected": 0,
-        "notes": "\n".join(_notes(load_id, own, counts, others, _beside(store, loads, load_id))) or None,
+        "notes": "\n".join(_notes(load_id, history, counts, others, _beside(store, loads, load_id))) or None,
         "loaded_at": now(),
     }
     if _changes(record) and not dry_run:
@@ -87,23 +84,34 @@ def take_back(store: Store, load_id: int, dry_run: bool = False) -> dict[str, An
             # In place of a file, so that `lineage` shows it.
             origin = {"file": f"{UNLOAD_OF}{load_id}", "n_rows": _changes(record), "sha256": None}
             store.record(LOAD_FILES, [{"load_id": number, **origin}])
-            load_medians(store, record)
+            load_follow_up(store, dataset, record)
     return record | {"left_alone": others.changed_by.total()}
 
 
+def _refuse_follow_up(dataset: Dataset, loads: Mapping[int, Mapping[str, Any]], load_id: int) -> None:
+    follow_up = rules_of(dataset).follow_up
+    if follow_up and loads[load_id]["kind"] == follow_up.kind.name:
+        causes = (dataset.name, follow_up.source.name)
+        cause = max(number for number, row in loads.items() if number < load_id and row["dataset"] in causes)
+        raise InputError(
+            f"Load {load_id} holds {follow_up.kind.summary}, and follows from load {cause}. Unload that one."
+        )
+
+
 def _beside(store: Store, loads: Mapping[int, Mapping[str, Any]], load_id: int) -> Mapping[str, Any] | None:
-    """The load into its kind's second dataset."""
-    own, following = loads[load_id], loads.get(load_id + 1)
-    if not following or following["kind"] != own["kind"] or following["dataset"] == own["dataset"]:
+    """The load that the same files made into their kind's second dataset, if any."""
+    first, following = loads[load_id], loads.get(load_id + 1)
+    if not following or following["kind"] != first["kind"] or following["dataset"] == first["dataset"]:
         return None
     digests = (f"SELECT sha256 FROM stored.load_files WHERE load_id = {n}" for n in (load_id, load_id + 1))
     return following if store.value(f"SELECT count(sha256) FROM ({' INTERSECT '.join(digests)})") else None
 
 
-def _spare_keys(store: Store, dataset: Table, load_id: int, targets: Mapping[int, int]) -> _Others:
+def _spare_keys(store: Store, dataset: Dataset, load_id: int, targets: Mapping[int, int]) -> _Others:
     """Create `spared`, the load's keys that are no longer as it left them.
 
     A key's trail lists the loads that changed it. Keys are many and trails are few, so each trail is judged once.
+    `targets` gives, for each earlier unload of the dataset, the load that it took back.
     """
     rows, key = f"stored.{dataset.name}", identifiers(dataset.key)
     store.execute(
@@ -139,7 +147,8 @@ def _spare_keys(store: Store, dataset: Table, load_id: int, targets: Mapping[int
 def _origin(trail: Sequence[int], targets: Mapping[int, int]) -> int:
     """The delivery whose version of a key stands after these loads, or 0 for none. `targets` has the unloads."""
     while trail and trail[-1] in targets:
-        target = targets[trail[-1]]  # it is not in the trail of a quarter whose flow the unload only corrected
+        target = targets[trail[-1]]
+        # The load that was taken back is not in the trail of a key that only a dataset's rule made the unload change.
         trail = trail[: trail.index(target) if target in trail else -1]
     return trail[-1] if trail else 0
 
@@ -153,7 +162,7 @@ def _taken_back(targets: Mapping[int, int]) -> set[int]:
     return gone
 
 
-def _compare(store: Store, dataset: Table, load_id: int) -> dict[str, int]:
+def _compare(store: Store, dataset: Dataset, load_id: int) -> dict[str, int]:
     """Create `ending`, the current versions of the keys to put back, and `coming_back`, those from before the load."""
     rows, key = f"stored.{dataset.name}", identifiers(dataset.key)
     # A key with a trail that is not spared is as the load left it, but in a version that an unload wrote.
@@ -166,8 +175,8 @@ def _compare(store: Store, dataset: Table, load_id: int) -> dict[str, int]:
         CREATE OR REPLACE TEMP TABLE coming_back AS
         FROM (FROM {rows} WHERE valid_to = {load_id}) ANTI JOIN spared USING ({key})"""
     )
-    if dataset is FUNDAMENTALS:
-        correct_after_unload(store)
+    if rule := rules_of(dataset).before_unloading:
+        rule(store)
     ended, back, revised = (
         store.value(f"SELECT count(*) FROM {table}")
         for table in ("ending", "coming_back", f"ending SEMI JOIN coming_back USING ({key})")
@@ -175,13 +184,15 @@ def _compare(store: Store, dataset: Table, load_id: int) -> dict[str, int]:
     return {"added": back - revised, "revised": revised, "retired": ended - revised}
 
 
-def _nature(store: Store, load_id: int, loads: Mapping[int, Mapping[str, Any]], counts: Mapping[str, int]) -> bool:
+def _is_simulated_after(
+    store: Store, load_id: int, loads: Mapping[int, Mapping[str, Any]], counts: Mapping[str, int]
+) -> bool:
     """Whether the dataset is simulated afterwards. It never holds both real and simulated rows."""
     held = loads[max(loads)]
     source = store.value("SELECT any_value(valid_from) FROM coming_back")
     if source is None or loads[source]["simulated"] == held["simulated"]:
         return bool(held["simulated"])
-    staying = sum(own["added"] - own["retired"] for own in loads.values()) - counts["revised"] - counts["retired"]
+    staying = sum(row["added"] - row["retired"] for row in loads.values()) - counts["revised"] - counts["retired"]
     if staying:
         old, new = ("real", "simulated") if held["simulated"] else ("simulated", "real")
         raise InputError(
@@ -211,7 +222,7 @@ def _notes(
             f"Some rows that come back are from {_named(others.revived)}, which you took back earlier. "
             "Unload that once more to be rid of them."
         )
-    repeating = [n for n, own in loads.items() if n > load_id and own["kind"] != UNLOAD and own["unchanged"]]
+    repeating = [n for n, row in loads.items() if n > load_id and row["kind"] != UNLOAD and row["unchanged"]]
     if repeating and _changes(counts):
         notes.append(
             f"A row that {_named(repeating)} only repeated still counts as load {load_id}'s, and is taken back with "
@@ -249,4 +260,4 @@ def _changes(counts: Mapping[str, Any]) -> int:
 def _named(loads: Iterable[int]) -> str:
     numbers = sorted(loads)
     shown = ", ".join(map(str, numbers[:5])) + (f" and {len(numbers) - 5:,} more" if len(numbers) > 5 else "")
-    return f"load{'s' * (len(numbers) > 1)} {shown}"
+    return f"loads {shown}" if len(numbers) > 1 else f"load {shown}"

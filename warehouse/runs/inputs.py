@@ -12,11 +12,11 @@ from models.declarations import Estimator, Input, Settings, Table
 from models.declarations.proxies import is_proxy, passed_on
 from models.execution.errors import MissingInput
 from warehouse.catalog import find_table, maker_of
+from warehouse.datasets.composing import DERIVED
 from warehouse.incremental.stored_inputs import StoredInput, Versions, has_rows, is_simulated, selection, sources_of
 from warehouse.storage.database import Database
 from warehouse.storage.fingerprints import content_digest
 from warehouse.storage.sql import literal
-from warehouse.storage.vintages import DERIVED
 
 
 @dataclass

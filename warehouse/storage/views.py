@@ -15,10 +15,11 @@ from warehouse.catalog import (
     TABLES,
     is_published,
 )
+from warehouse.datasets.composing import composition_of, view_rows
 from warehouse.storage.replication import REPLICATION, replication_query
 from warehouse.storage.spans import held_by
 from warehouse.storage.sql import identifier, identifiers, literal
-from warehouse.storage.vintages import Vintage, parts_of
+from warehouse.storage.vintages import Vintage
 
 _IS_CURRENT = Column("is_current", "boolean", "True for the current run of a specification")
 _DERIVED = Column("derived", "text", "The columns of this row that were derived, not loaded; null if none")
@@ -75,8 +76,8 @@ def view_statements(published_only: bool = False) -> str:
 
 
 def _dataset_views(dataset: Dataset) -> Iterator[View]:
-    marks = (SIMULATED, _DERIVED) if len(parts_of(dataset)) > 1 else (SIMULATED,)
-    yield View(dataset.name, dataset.comment, (*dataset.columns, *marks), f"FROM {Vintage().rows(dataset)}")
+    marks = (SIMULATED, _DERIVED) if composition_of(dataset) else (SIMULATED,)
+    yield View(dataset.name, dataset.comment, (*dataset.columns, *marks), f"FROM {view_rows(dataset, Vintage())}")
     yield View(
         f"history.{dataset.name}",
         f"{dataset.comment}: every loaded version of each row",

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import polars as pl
 
-from etl.datasets import FUND_HOLDINGS
+from etl.datasets import FUND_HOLDINGS, NO_BOND
 from etl.delivery import LINE, MOMENT, FileReading
-from etl.formats.holdings import NO_BOND, PRICES, bond_id
+from etl.formats.holdings import PRICES, bond_id
 from etl.formats.sec.nport_tables import is_data_set, read_data_set
 from etl.formats.sec.nport_xml import read_filings
 

@@ -1,16 +1,20 @@
-"""Turn year-to-date sums into quarters' flows, with the help of the quarters that are already stored."""
+"""Accounts. Year-to-date sums become quarters' flows, and the dataset filers fills the gaps in sic and ticker."""
 
-from etl.datasets import FUNDAMENTALS, YEAR_TO_DATE
+from etl.datasets import ANNUAL, FILERS, YEAR_TO_DATE
 from etl.delivery import LINE
-from warehouse.loading.staging import Stage
+from models.execution.parts import FIRST, LAST, Part
+from warehouse.datasets.rules import Composition, Rules, Supplier
+from warehouse.storage.database import Database
+from warehouse.storage.staging import Stage
 from warehouse.storage.store import Store
+from warehouse.storage.vintages import Vintage, changed_rows
 
 
-def complete_flows(stage: Stage, with_stored: bool) -> None:
+def complete_flows(stage: Stage) -> None:
     """Fill the flows that the reader could not, and correct the stored quarter after a delivered one."""
-    if stage.dataset is not FUNDAMENTALS or "fiscal_quarter" not in stage.given:
+    if "fiscal_quarter" not in stage.given:
         return
-    stored = f"(FROM stored.fundamentals SEMI JOIN stage USING (firm_id) WHERE valid_to IS NULL AND {with_stored})"
+    stored = f"(FROM stored.fundamentals SEMI JOIN stage USING (firm_id) WHERE {stage.stays})"
     for name, total in YEAR_TO_DATE.items():
         if total in stage.given:
             stage.admit(name)
@@ -19,11 +23,11 @@ def complete_flows(stage: Stage, with_stored: bool) -> None:
 
 
 def correct_after_unload(store: Store) -> None:
-    """A flow may rest on a sum that is being taken back. Add such quarters to `ending` and `coming_back`."""
+    """Correct each flow that was computed from a sum which is being taken back, through `ending` and `coming_back`."""
     current = "(SELECT rowid AS _row, * FROM stored.fundamentals WHERE valid_to IS NULL)"
     fresh = []
     for name, total in YEAR_TO_DATE.items():
-        # Without a sum before it, a flow stands unless that sum is what goes.
+        # If the quarter before has no sum, the flow stays as it is, unless the unload is what removes that sum.
         kept = f"if(q._row IS NOT NULL AND gone.{total} IS NOT NULL, NULL, q.{name})"
         fresh.append(f"if(q.{total} IS NULL, q.{name}, coalesce(round(q.{total} - b.{total}, 9), {kept}))")
     precedes = "{0}.firm_id = q.firm_id AND {0}.date = last_day(q.date - INTERVAL 3 MONTH)"
@@ -44,8 +48,9 @@ def correct_after_unload(store: Store) -> None:
 
 
 def _difference(stage: Stage, stored: str, name: str, total: str) -> None:
-    """`flows` gets the flow of each quarter that is delivered without one, or that follows a delivered one."""
-    has_total, own = f"coalesce({stage.gives(total)}, false)", f"if({stage.gives(name)}, stage.{name}, old.{name})"
+    """Create `flows`, for each quarter that is delivered without its flow, or that follows a delivered quarter."""
+    has_total = f"coalesce({stage.gives(total)}, false)"
+    flow = f"if({stage.gives(name)}, stage.{name}, old.{name})"
 
     def before(quarters: int) -> str:
         return (
@@ -54,12 +59,12 @@ def _difference(stage: Stage, stored: str, name: str, total: str) -> None:
             f"AND coalesce(b{quarters}.quarter = q.quarter - {quarters}, true)"
         )
 
-    # Quarters that were stored without their sums still add up to one.
+    # Where the quarter before was stored without its year-to-date sum, the year's earlier flows add up to that sum.
     summed = "b1.flow + if(q.quarter > 2, b2.flow, 0) + if(q.quarter > 3, b3.flow, 0)"
     stage.store.execute(
         f"""CREATE OR REPLACE TEMP TABLE flows AS
         WITH quarters AS (
-            SELECT firm_id, date, {has_total} AS is_delivered, stage.{name} IS NOT NULL AS is_known, {own} AS flow,
+            SELECT firm_id, date, {has_total} AS is_delivered, stage.{name} IS NOT NULL AS is_known, {flow} AS flow,
                 coalesce(stage.fiscal_quarter, old.fiscal_quarter) AS quarter,
                 if({has_total}, stage.{total}, old.{total}) AS total,
                 if(coalesce(old.{total} = stage.{total}, true), old.{name}, NULL) AS kept
@@ -76,6 +81,7 @@ def _difference(stage: Stage, stored: str, name: str, total: str) -> None:
 
 
 def _apply(stage: Stage, name: str) -> None:
+    """Put the rows of `flows` into the delivery."""
     store, bit = stage.store, stage.bit(name)
     store.execute(
         f"""UPDATE stage SET {name} = f.flow, _given = _given | {bit} FROM flows f
@@ -90,3 +96,46 @@ def _apply(stage: Stage, name: str) -> None:
             f"{name} is missing in {lacking:,} quarters, since the year-to-date sum of the quarter before is not known."
         )
     store.execute("DROP TABLE flows")
+
+
+def refuse_years_over_quarters(stage: Stage) -> None:
+    """Refuse a file that was taken as annual from its dates alone, if quarters' flows are stored for its rows."""
+    has_flow = " OR ".join(f"old.{name} IS NOT NULL" for name, annual in ANNUAL.items() if annual in stage.given)
+    if stage.replaces or not has_flow:
+        return
+    for number, reading in enumerate(stage.readings):
+        met = f"stage JOIN stored.fundamentals old USING ({stage.key}) WHERE _file = {number} AND valid_to IS NULL"
+        if reading.spacing and stage.store.value(f"SELECT count(*) FROM {met} AND ({has_flow})"):
+            raise reading.refusal(
+                "its rows are a year apart, and quarters are stored for them. Pass --constant annual=true if its "
+                "flows are whole years', or --constant annual=false if they are those quarters'."
+            )
+
+
+def _filers(vintage: Vintage, _: Part | None) -> str | None:
+    """Some accounts name firms by ticker. So a filer is also listed under its ticker, unless another shares that."""
+    if not vintage.has(FILERS):
+        return None
+    return f"""(
+        WITH filers AS {vintage.loaded(FILERS)}
+        SELECT firm_id, sic, ticker, simulated FROM filers UNION ALL
+        SELECT ticker, any_value(sic), ticker, bool_or(simulated) FROM filers
+        WHERE ticker NOT IN (SELECT firm_id FROM filers) GROUP BY ticker HAVING count(*) = 1)"""
+
+
+def _changed_by_filers(database: Database, before: Vintage, after: Vintage) -> Part:
+    """A change to a filer reaches all of its accounts, which may be under its ticker."""
+    names = f"SELECT DISTINCT unnest([firm_id, ticker]) AS firm_id FROM {changed_rows(FILERS, before, after)}"
+    return Part(database.frame(names).drop_nulls().with_columns(since=FIRST, until=LAST))
+
+
+RULES = Rules(
+    before_comparing=(complete_flows, refuse_years_over_quarters),
+    before_unloading=correct_after_unload,
+    composition=Composition(
+        suppliers=(Supplier(FILERS, changes=_changed_by_filers),),
+        rows=_filers,
+        columns=("sic", "ticker"),
+        matched_by=("firm_id",),
+    ),
+)

@@ -1,12 +1,12 @@
-"""A file of one month's ratings does not show whether it holds events or that month's list. The store does."""
+"""Ratings. A file of one month may hold events or that month's full list, and only the stored ratings tell which."""
 
-from etl.datasets import RATINGS
-from warehouse.loading.staging import Stage
+from warehouse.datasets.rules import Rules
+from warehouse.storage.staging import Stage
 
 
 def continue_monthly_ratings(stage: Stage) -> None:
-    """If the agency's stored ratings end with this month or the one before, the delivered ones end with theirs."""
-    if stage.dataset is not RATINGS:
+    """End each delivered rating with its month, if the agency's stored ones end with that month or the one before."""
+    if stage.replaces:
         return
     for number, reading in enumerate(stage.readings):
         months = stage.store.value(f"SELECT count(DISTINCT last_day(date)) FROM stage WHERE _file = {number}")
@@ -19,3 +19,6 @@ def continue_monthly_ratings(stage: Stage) -> None:
         if stage.store.value(f"SELECT count(*) FROM stage WHERE {continued}"):
             stage.store.execute(f"UPDATE stage SET end_date = last_day(date) WHERE {continued}")
             reading.note("It continues monthly ratings, so none is carried beyond its month.")
+
+
+RULES = Rules(before_comparing=(continue_monthly_ratings,))

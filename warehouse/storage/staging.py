@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from etl.delivery import LINE, MOMENT, RANK, FileReading
-from etl.fields import Dataset
+from etl.kinds import Kind
 from models.execution.errors import InputError
 from warehouse.storage.sql import identifier, identifiers
 from warehouse.storage.store import Store
@@ -21,13 +21,21 @@ def emptiness(reading: FileReading) -> InputError:
 
 
 class Stage:
-    """The temporary table `stage`. Bit i of a row's `_given` is set if its file has the dataset's i-th column."""
+    """A delivery in the temporary table `stage`, which has the key and the columns that some file gave.
 
-    def __init__(self, store: Store, dataset: Dataset) -> None:
-        self.store, self.dataset = store, dataset
+    A row's `_file` is the position of its file in `readings`. Bit i of its `_given` is set if that file has the
+    dataset's i-th column.
+    """
+
+    def __init__(self, store: Store, kind: Kind, *, replaces: bool) -> None:
+        dataset = kind.dataset
+        self.store, self.kind, self.dataset = store, kind, dataset
+        self.replaces = replaces  # whether the user passed --replace
+        # A condition for the stored rows that a rule may build on. Under --replace there are none.
+        self.stays = "false" if replaces else "valid_to IS NULL"
         self.key = identifiers(dataset.key)
         self.readings: list[FileReading] = []
-        self.given: set[str] = set()
+        self.given: set[str] = set()  # the columns outside the key that the table has
         self.orders: list[str] = []  # those of MOMENT and RANK that some file gave
         self.rows = 0
         self.retiring: str | None = None  # a join that picks the stored rows which end unless they are delivered
@@ -46,14 +54,15 @@ class Stage:
         return 1 << self.dataset.names.index(name)
 
     def gives(self, name: str, row: str = "stage") -> str:
+        """A condition for the rows whose file has this column."""
         return f"({row}._given & {self.bit(name)} > 0)"
 
     def admit(self, name: str) -> None:
         """Give the table this column of the dataset, if it lacks it."""
         if name not in self.given:
             column = identifier(name)
-            kind = self.store.value(f"SELECT typeof(min({column})) FROM stored.{self.dataset.name} WHERE false")
-            self.store.execute(f"ALTER TABLE stage ADD COLUMN {column} {kind}")
+            sql_type = self.store.value(f"SELECT typeof(min({column})) FROM stored.{self.dataset.name} WHERE false")
+            self.store.execute(f"ALTER TABLE stage ADD COLUMN {column} {sql_type}")
             self.given.add(name)
 
     def add(self, reading: FileReading, batches: Iterable[pl.DataFrame], *, may_be_empty: bool = False) -> None:
@@ -91,7 +100,7 @@ class Stage:
         return pl.Schema({name: self.dataset.schema[name] for name in self.dataset.key})
 
     def keys_differ(self) -> bool:
-        """A quick proof of the usual case, that no key repeats."""
+        """True if the hashes prove that no key repeats, which is the usual case. False proves nothing."""
         if self.rows > _MOST_HASHES:
             self._hashes.clear()
             return False

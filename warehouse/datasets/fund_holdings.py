@@ -4,23 +4,26 @@ from collections import Counter
 
 import polars as pl
 
-from etl.datasets import BOND_MONTHS, FUND_HOLDINGS
+from etl.datasets import BOND_MONTHS, FUND_HOLDINGS, NO_BOND
 from etl.delivery import LINE, MOMENT
-from etl.formats.holdings import NO_BOND
-from warehouse.loading.staging import Stage
+from etl.fields import Dataset
+from etl.kinds import Kind
+from warehouse.datasets.rules import FollowUp, Rules
 from warehouse.storage.sql import identifier, identifiers, literal
+from warehouse.storage.staging import Stage
 from warehouse.storage.store import Store
 
-_MOST_DAYS_APART = 3  # of prices that are pooled; funds end a month on its last day or on its last trading day
+# Prices this many days apart are still pooled, since some funds end a month on its last trading day.
+_MOST_DAYS_APART = 3
 _RANK = "struct_pack(amended := coalesce(amended, false), filed := coalesce(filed, date))"
 _KEY = "bond_id, date"
-_OF_A_PRICE = ("price", "n_funds", "price_dispersion", "trade_date")
+PRICE_COLUMNS = ("price", "n_funds", "price_dispersion", "trade_date")
 _USUAL = ("coupon", "issue_date", "maturity_date", "issuer", "lei")
 _TERMS = (*_USUAL, "convertible", "in_default")
-# A tie goes to the least, so that it always goes one way.
+# The commonest value of a column. A tie goes to the least value, so that the order of the rows does not matter.
 _COMMONEST = "list_reduce(map_entries(histogram({0})), lambda a, b: CASE WHEN b.value > a.value THEN b ELSE a END).key"
-# The median of two prices, one of them in a wrong unit, is near neither.
-_MEDIANS = f"""
+# A median is used only if some price is near it. That of two prices, one of them in a wrong unit, is near neither.
+_MEDIANS_QUERY = f"""
     WITH held AS (
         SELECT * REPLACE (coalesce(trade_date, date) AS trade_date)
         FROM stored.fund_holdings SEMI JOIN pooling USING ({_KEY}) WHERE valid_to IS NULL AND price > 0)
@@ -33,25 +36,24 @@ _MEDIANS = f"""
     GROUP BY {_KEY}"""
 
 
-def settle_filings(stage: Stage, with_stored: bool) -> None:
+def settle_filings(stage: Stage) -> None:
     """A filing restates all of a fund's month, so the bonds that it lacks are retired."""
-    if stage.dataset is not FUND_HOLDINGS:
+    if MOMENT not in stage.orders:  # Only the readers of filings number them. Other rows are loaded as they are.
         return
-    store, sequence = stage.store, f"coalesce({MOMENT}, 0)" if MOMENT in stage.orders else None
-    if sequence is None:  # rows in the dataset's own columns are no filings
-        return
+    store, sequence = stage.store, f"coalesce({MOMENT}, 0)"
     store.execute(
         f"""CREATE OR REPLACE TEMP TABLE filings AS
         WITH new AS (
             SELECT fund_id, date, max({_RANK}) AS rank,
-                arg_max([_file, {sequence}], ({_RANK}, _file, {sequence})) AS own
+                arg_max([_file, {sequence}], ({_RANK}, _file, {sequence})) AS filing
             FROM stage GROUP BY ALL),
         old AS (
             SELECT fund_id, date, max({_RANK}) AS rank FROM stored.fund_holdings SEMI JOIN new USING (fund_id, date)
-            WHERE valid_to IS NULL AND {with_stored} GROUP BY ALL)
+            WHERE {stage.stays} GROUP BY ALL)
         SELECT new.* FROM new LEFT JOIN old USING (fund_id, date) WHERE old.rank IS NULL OR new.rank >= old.rank"""
     )
-    counting = f"FROM filings f WHERE (f.fund_id, f.date) = (stage.fund_id, stage.date) AND own = [_file, {sequence}]"
+    same_month = "(f.fund_id, f.date) = (stage.fund_id, stage.date)"
+    counting = f"FROM filings f WHERE {same_month} AND filing = [_file, {sequence}]"
     # An amendment without bonds keeps its empty row, so that it also wins over an original that is loaded later.
     bare = f"SELECT fund_id, date FROM stage WHERE amended AND EXISTS ({counting}) GROUP BY ALL HAVING count(*) = 1"
     is_kept = f"EXISTS ({counting}) AND (fund_id, date) IN ({bare})"
@@ -62,33 +64,20 @@ def settle_filings(stage: Stage, with_stored: bool) -> None:
     stage.retiring = "SEMI JOIN filings USING (fund_id, date)"
 
 
-def yield_to_vendor(stage: Stage) -> None:
-    """Another source's price takes the place of the funds' median, and so of its count, dispersion and day."""
-    prices = [name for name in ("price", "yield", "spread") if name in stage.given]
-    if stage.dataset is not BOND_MONTHS or "n_funds" in stage.given or not prices:
-        return
-    medians = "SELECT (bond_id, date) FROM stored.bond_months WHERE valid_to IS NULL AND n_funds IS NOT NULL"
-    met = f"coalesce({', '.join(prices)}) IS NOT NULL AND (bond_id, date) IN ({medians})"
-    if stage.store.value(f"SELECT count(*) FROM stage WHERE {met}"):
-        for name in _OF_A_PRICE:
-            stage.admit(name)
-        stage.store.execute(f"UPDATE stage SET _given = _given | {sum(map(stage.bit, _OF_A_PRICE))} WHERE {met}")
-
-
-def pooled(store: Store, dataset: str, load_id: int) -> tuple[pl.DataFrame, Counter[str]]:
+def pooled(store: Store, dataset: Dataset, load_id: int) -> tuple[pl.DataFrame, Counter[str]]:
     """The rows of bond_months for what this load reached, and counts of those that are left out.
 
     Creates `pooling`, which holds their keys. A load of bond_months reaches the rows that it ended.
     """
-    started = f"valid_from = {load_id} OR" * (dataset == FUND_HOLDINGS.name)
+    started = f"valid_from = {load_id} OR" if dataset is FUND_HOLDINGS else ""
     current = "stored.bond_months WHERE valid_to IS NULL"
     others = f"(FROM {current} AND n_funds IS NULL AND coalesce(price, yield, spread) IS NOT NULL)"
     store.execute(
         f"""CREATE OR REPLACE TEMP TABLE reached AS
-        FROM (SELECT DISTINCT {_KEY} FROM stored.{dataset} WHERE {started} valid_to = {load_id})
+        FROM (SELECT DISTINCT {_KEY} FROM stored.{dataset.name} WHERE {started} valid_to = {load_id})
         SEMI JOIN stored.fund_holdings USING ({_KEY});
         CREATE OR REPLACE TEMP TABLE pooling AS FROM reached ANTI JOIN {others} USING ({_KEY});
-        CREATE OR REPLACE TEMP TABLE medians AS {_MEDIANS}"""
+        CREATE OR REPLACE TEMP TABLE medians AS {_MEDIANS_QUERY}"""
     )
     counts = {
         "another source prices the bond in that month": f"reached ANTI JOIN pooling USING ({_KEY})",
@@ -96,14 +85,23 @@ def pooled(store: Store, dataset: str, load_id: int) -> tuple[pl.DataFrame, Coun
     }
     left_out = Counter({reason: store.value(f"SELECT count(*) FROM {rows}") for reason, rows in counts.items()})
     # A row that also has the user's own columns stays when its price goes.
-    own = [name for name in BOND_MONTHS.names if name not in (*BOND_MONTHS.key, *_OF_A_PRICE, *_TERMS)]
-    has_own = " OR ".join(f"old.{identifier(name)} IS NOT NULL" for name in own)
+    other_columns = [name for name in BOND_MONTHS.names if name not in (*BOND_MONTHS.key, *PRICE_COLUMNS, *_TERMS)]
+    has_other = " OR ".join(f"old.{identifier(name)} IS NOT NULL" for name in other_columns)
     rows = store.frame(
-        f"""SELECT {_KEY}, {identifiers(_OF_A_PRICE, "new")},
+        f"""SELECT {_KEY}, {identifiers(PRICE_COLUMNS, "new")},
             {", ".join(f"coalesce(new.{name}, old.{name}) AS {name}" for name in _TERMS)}
         FROM pooling LEFT JOIN (FROM medians WHERE is_borne_out) new USING ({_KEY})
         LEFT JOIN (FROM {current}) old USING ({_KEY})
-        WHERE new.price IS NOT NULL OR (old.bond_id IS NOT NULL AND (old.n_funds IS NULL OR {has_own}))
+        WHERE new.price IS NOT NULL OR (old.bond_id IS NOT NULL AND (old.n_funds IS NULL OR {has_other}))
         ORDER BY {_KEY}"""
     )
     return rows.with_row_index(LINE, 1), +left_out
+
+
+MEDIANS = FollowUp(
+    kind=Kind("fund-medians", BOND_MONTHS, "the medians of funds' prices", may_be_empty=True),
+    source=FUND_HOLDINGS,
+    rows=pooled,
+    retiring=f"SEMI JOIN pooling USING ({_KEY})",
+)
+RULES = Rules(after_reading=(settle_filings,), follow_up=MEDIANS)

@@ -1,22 +1,23 @@
 """Keep each ticker's stored closes on one basis. A file downloaded after a split has all its earlier prices changed."""
 
-from etl.datasets import PRICE_DAYS
+from etl.datasets import MOST_DAYS_IN_RETURN
 from etl.delivery import LINE
-from etl.formats.prices import MOST_DAYS
-from warehouse.loading.staging import Stage
+from warehouse.datasets.rules import Rules
+from warehouse.storage.staging import Stage
 
-_SAME = 0.002  # prices are rounded
-_LEAST_OVERLAP = 3
-_SEAM = 0.18  # a log change between two files that may be a split, of which five for four is the least
+_SAME = 0.002  # Prices are rounded, so a factor this near to 1 is no change.
+_LEAST_OVERLAP = 3  # The days that a file must share with the store to give a factor.
+_SEAM = 0.18  # A larger log change between two files may be a split. The smallest usual one is five for four.
 
 
-def keep_one_basis(stage: Stage, with_stored: bool) -> None:
-    if stage.dataset is not PRICE_DAYS or "close" not in stage.given:
+def keep_one_basis(stage: Stage) -> None:
+    """Scale the stored closes that the delivery lacks by the factor by which it changes those that it has."""
+    if "close" not in stage.given:
         return
     store = stage.store
     store.execute(
         f"""CREATE OR REPLACE TEMP TABLE held AS
-        FROM stored.price_days SEMI JOIN stage USING (ticker) WHERE valid_to IS NULL AND close > 0 AND {with_stored};
+        FROM stored.price_days SEMI JOIN stage USING (ticker) WHERE {stage.stays} AND close > 0;
         CREATE OR REPLACE TEMP TABLE beside AS FROM held ANTI JOIN stage USING (ticker, date);
         CREATE OR REPLACE TEMP TABLE rebased AS
         SELECT ticker, median(stage.close / held.close) AS factor, count(*) AS n, min(_file) AS _file,
@@ -60,7 +61,8 @@ def _join_seams(stage: Stage) -> None:
     _refuse(stage, jumps, "jump, perhaps by a split, between")
     stage.store.execute(
         f"""UPDATE stage SET ret = round(growth - 1, 6), _given = _given | {stage.bit("ret")} FROM seams
-        WHERE (stage.ticker, stage.date) = (seams.ticker, seams.date) AND seams.ret IS NULL AND gap <= {MOST_DAYS}"""
+        WHERE (stage.ticker, stage.date) = (seams.ticker, seams.date)
+            AND seams.ret IS NULL AND gap <= {MOST_DAYS_IN_RETURN}"""
     )
 
 
@@ -70,3 +72,6 @@ def _refuse(stage: Stage, found: str, fault: str) -> None:
             f"the closes of {row['ticker']} {fault} this file and its other days. Load one file with its whole "
             "history, or one that overlaps the stored days by a week; --replace retires the stored days."
         )
+
+
+RULES = Rules(before_comparing=(keep_one_basis,), dates_from="equity_months")
