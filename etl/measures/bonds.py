@@ -12,11 +12,12 @@ from etl.measures.settings import BondSettings
 from etl.measures.tables import DERIVED_BOND_MONTHS, TERMS
 from etl.measures.terms import FLAGS, GIVEN, described, terms_notes
 from etl.measures.treasury import curve_of, is_beyond
+from etl.measures.whole import from_nothing
 from models.bonds import Bonds, Schedule, schedule_from_dates, schedule_from_years, tax_premium
 from models.declarations import Result
 from models.declarations.proxies import proxy_note
 from models.execution.ordering import in_order
-from models.execution.parts import Intermediates, Part, StepInput, differing
+from models.execution.parts import EVERYTHING, Intermediates, Part, StepInput, differing
 from models.execution.progress import report_progress
 from models.execution.screens import first_reason, tally
 from models.execution.work import map_stream
@@ -43,9 +44,23 @@ def bond_spreads(
     ratings: pl.DataFrame,
     fund_shares: pl.DataFrame | None = None,
 ) -> Result:
-    directory = directory_of(fundamentals, firm_links, security_links, fund_shares)
-    linked = described(bond_months, bonds, ratings, directory, settings)
-    return _result(_derived(linked, treasury_months, treasury_days, settings))
+    """Compute derived_bond_months whole. Without `treasury_days`, each month's curve serves all of that month."""
+    if treasury_days is None:
+        treasury_days = treasury_months.clear()
+        treasury_months = treasury_months.with_columns(curve_date=pl.lit(None, pl.Date))
+    return from_nothing(
+        patch,
+        settings,
+        bond_months=bond_months,
+        treasury_months=treasury_months,
+        treasury_days=treasury_days,
+        security_links=security_links,
+        fundamentals=fundamentals,
+        firm_links=firm_links,
+        bonds=bonds,
+        ratings=ratings,
+        fund_shares=pl.DataFrame() if fund_shares is None else fund_shares,
+    )
 
 
 def patch(
@@ -54,28 +69,37 @@ def patch(
     treasury_months: StepInput,
     treasury_days: StepInput,
     settings: BondSettings,
-    **lasting: StepInput,
+    **reference: StepInput,
 ) -> Result:
+    """Price the bond-months that the inputs' changes reach, and keep the earlier run's others.
+
+    `reference` has the inputs that give a bond its firm, terms and rating. They are always read whole.
+    """
+
     def with_description(months: pl.DataFrame) -> pl.DataFrame:
         names = ("fundamentals", "firm_links", "security_links", "fund_shares")
-        directory = directory_of(*(lasting[name].read() for name in names))
-        return described(months, lasting["bonds"].read(), lasting["ratings"].read(), directory, settings)
+        directory = directory_of(*(reference[name].read() for name in names))
+        return described(months, reference["bonds"].read(), reference["ratings"].read(), directory, settings)
 
-    rows = earlier["bonds"]
-    # A curve serves the trades just after it, and a trade the months that end soon after that.
-    later = f"{settings.max_curve_gap_days + settings.max_trade_age_days}d"
-    curves = (treasury_days.changes | treasury_months.changes).widened(after=later)
-    reached = bond_months.changes | Part.of(curves.within(rows), "bond_id")
-    if any(source.changes for source in lasting.values()):
-        linked = _as_given(with_description(bond_months.read()))
-        reached |= Part.of(differing(*(own.select(_DESCRIPTION) for own in (rows, linked))), "bond_id")
-    if reached:
-        linked = with_description(bond_months.read(reached))
-        rows = reached.replaced(rows, _derived(linked, treasury_months.read(), treasury_days.read(), settings))
-    return _result(rows, reached)
+    reached = EVERYTHING
+    if earlier:
+        # A curve serves the trades just after it, and a trade serves the months that end soon after that.
+        later = f"{settings.max_curve_gap_days + settings.max_trade_age_days}d"
+        curves = (treasury_days.changes | treasury_months.changes).widened(after=later)
+        reached = bond_months.changes | Part.of(curves.within(earlier["bonds"]), "bond_id")
+        if any(dataset.changes for dataset in reference.values()):
+            # Any bond may now be described differently. Describing all is cheap, and only those that differ are priced.
+            descriptions = _as_given(with_description(bond_months.read())).select(_DESCRIPTION)
+            reached |= Part.of(differing(earlier["bonds"].select(_DESCRIPTION), descriptions), "bond_id")
+    if not reached:
+        return _result(earlier["bonds"], reached)
+
+    months = with_description(bond_months.read(reached))
+    fresh = _derived(months, treasury_months.read(), treasury_days.read(), settings)
+    return _result(reached.patched(earlier, {"bonds": fresh})["bonds"], reached)
 
 
-def _result(rows: pl.DataFrame, redone: Part | None = None) -> Result:
+def _result(rows: pl.DataFrame, redone: Part) -> Result:
     notes = [
         f"{count:,} bond-months were linked to firms by {link}."
         for link, count in tally(rows["link"]).items()
@@ -94,8 +118,10 @@ def _result(rows: pl.DataFrame, redone: Part | None = None) -> Result:
 
 
 def _derived(
-    bond_months: pl.DataFrame, treasury_months: pl.DataFrame, treasury_days: pl.DataFrame | None, settings: BondSettings
+    bond_months: pl.DataFrame, treasury_months: pl.DataFrame, treasury_days: pl.DataFrame, settings: BondSettings
 ) -> pl.DataFrame:
+    """Price described bond-months. Each gets a yield, duration and spread, or a status that says why it has none."""
+
     def years(start: str, end: str) -> pl.Expr:
         return (pl.col(end) - pl.col(start)).dt.total_days() / 365.25
 
@@ -122,7 +148,7 @@ def _derived(
 
     def batches() -> Iterator[tuple[Any, ...]]:
         for number, section in enumerate(sections, 1):
-            yield section, {own: curves[own] for own in section["curve"].drop_nulls().unique()}, settings
+            yield section, {curve: curves[curve] for curve in section["curve"].drop_nulls().unique()}, settings
             report_progress("Pricing bonds", number / len(sections))
 
     priced = map_stream(_priced, batches())
@@ -140,18 +166,18 @@ def _derived(
 
 
 def _as_given(rows: pl.DataFrame) -> pl.DataFrame:
-    """The table repeats no loaded term."""
+    """Keep only the terms that came from bonds or ratings, since derived_bond_months does not repeat loaded values."""
     return rows.with_columns(**{name: GIVEN + name for name in TERMS})
 
 
 def _with_curves(
-    bonds: pl.DataFrame, months: pl.DataFrame, days: pl.DataFrame | None, settings: BondSettings
+    bonds: pl.DataFrame, months: pl.DataFrame, days: pl.DataFrame, settings: BondSettings
 ) -> tuple[pl.DataFrame, list[dict[str, Any]]]:
     """Give each bond the number of its `curve` in the list: the nearest to its trade, or else one for that month.
 
     A curve from after the bond's month is never used.
     """
-    curves = pl.concat([months, months.clear() if days is None else days], how="diagonal").with_row_index("curve")
+    curves = pl.concat([months, days], how="diagonal").with_row_index("curve")
     dated, monthly = curves.slice(months.height).sort("date"), curves.head(months.height)
     trades = bonds.select("settlement", "date").unique().sort("settlement")
     for side in ("backward", "forward"):
@@ -161,7 +187,7 @@ def _with_curves(
     after = pl.when(pl.col("forward_day") <= pl.col("date")).then(pl.col("forward_day") - pl.col("settlement"))
     gap = pl.min_horizontal(before, after.dt.total_days())
     nearest = pl.when(before == gap).then("backward").otherwise("forward")
-    whole = monthly if days is None else monthly.filter(pl.col("curve_date").is_null())
+    whole = monthly.filter(pl.col("curve_date").is_null())
     trades = trades.with_columns(month=pl.col("settlement").dt.month_end()).join(
         whole.select(month="date", whole="curve"), on="month", how="left"
     )
@@ -175,20 +201,20 @@ def _priced(section: pl.DataFrame, curves: Mapping[int, Mapping[str, Any]], sett
     loaded, quoted = section["yield"].to_numpy(), section["price"].to_numpy() / 100
     bond_yield = np.where(np.isnan(loaded), bonds.yield_at(quoted), loaded)
     price, duration = bonds.price_and_duration(bond_yield)
-    users = {
+    uses_curve = {
         number: section["curve"].eq_missing(number).to_numpy() for number in section["curve"].drop_nulls().unique()
     }
 
     def zero_yields(times: Array) -> Array:
         yields = np.full(len(times), np.nan)
-        for number, own in users.items():
-            due = own[bonds.owner]
+        for number, is_user in uses_curve.items():
+            due = is_user[bonds.owner]
             yields[due] = curve_of(curves[number])(times[due])
         return yields
 
     beyond = np.zeros(section.height, bool)
-    for number, own in users.items():
-        beyond[own] = is_beyond(curves[number], bonds.maturity[own])
+    for number, is_user in uses_curve.items():
+        beyond[is_user] = is_beyond(curves[number], bonds.maturity[is_user])
     with np.errstate(all="ignore"):
         same_payments, par = bonds.treasury_yields(zero_yields)
         synthetic = bond_yield - same_payments
@@ -210,11 +236,12 @@ def _priced(section: pl.DataFrame, curves: Mapping[int, Mapping[str, Any]], sett
 
 
 def _schedule(section: pl.DataFrame) -> Schedule:
+    """The times of the bonds' payments: from exact dates where the maturity date is known, else from years left."""
     per_year, dated = section["coupons_per_year"].to_numpy(), section["maturity_date"].is_not_null().to_numpy()
     schedule = schedule_from_years(section["remaining"].to_numpy(), per_year)
     dates = [section[name].to_numpy()[dated] for name in ("settlement", "maturity_date", "issue_date")]
     exact = schedule_from_dates(dates[0], dates[1], per_year[dated], dates[2])
-    parts = astuple(schedule)
-    for part, better in zip(parts, astuple(exact), strict=True):
-        part[dated] = better
-    return Schedule(*parts)
+    arrays = astuple(schedule)
+    for array, exact_values in zip(arrays, astuple(exact), strict=True):
+        array[dated] = exact_values
+    return Schedule(*arrays)

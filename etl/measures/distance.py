@@ -20,9 +20,10 @@ from etl.measures.returns import (
 )
 from etl.measures.settings import DistanceSettings
 from etl.measures.tables import DEFAULT_DISTANCES, KNOTS
+from etl.measures.whole import from_nothing
 from models.declarations import Result
 from models.declarations.proxies import proxy_note
-from models.execution.parts import FIRST, Intermediates, Part, StepInput
+from models.execution.parts import EVERYTHING, FIRST, Intermediates, Part, StepInput
 from models.execution.screens import first_reason, tally
 from models.execution.work import map_stream
 from models.merton import History, distance_to_default
@@ -30,7 +31,7 @@ from models.numerics.arrays import Integers
 
 _FALLBACKS = ("near_fallback", "far_fallback")
 _FROM_ACCOUNTS = ("assets", "long_term_debt", "default_point", *_FALLBACKS)
-_LEAST_PAYOUT = 0.1  # of market equity
+_LEAST_PAYOUT = 0.1  # a day's fall in market equity must exceed this share to count as a payout
 
 
 def default_distance(
@@ -39,10 +40,10 @@ def default_distance(
     treasury_months: pl.DataFrame,
     settings: DistanceSettings,
 ) -> Result:
-    """`equity_days` comes in frames of whole firms, in order of firm and date."""
-    accounts = _accounts(fundamentals, settings)
-    distances, counts = _computed(equity_days, accounts, treasury_months, None, settings)
-    return _result({"distances": distances, "counts": counts, **accounts.intermediates}, accounts, settings)
+    """Compute default_distances whole. `equity_days` comes in frames of whole firms, in order of firm and date."""
+    return from_nothing(
+        patch, settings, equity_days=equity_days, fundamentals=fundamentals, treasury_months=treasury_months
+    )
 
 
 def patch(
@@ -52,23 +53,28 @@ def patch(
     treasury_months: StepInput,
     settings: DistanceSettings,
 ) -> Result:
-    accounts, intermediates = Accounts.recalled(earlier, settings), dict(earlier)
-    changed = equity_days.changes | Part.of(treasury_months.changes.onwards().within(earlier["counts"]), "firm_id")
+    """Compute the months that the inputs' changes reach, and keep the earlier run's other months."""
+    intermediates = dict(earlier)
     if fundamentals.changes:
         accounts = _accounts(fundamentals.read(), settings)
-        changed |= accounts.changes_from(earlier["accounts"])
         intermediates |= accounts.intermediates
-    span = 365 * settings.asset_volatility_years
-    reached, needed = with_run_up(changed, earlier["counts"], span, settings.stale_days)
+    else:
+        accounts = Accounts.recalled(earlier, settings)
+
+    reached = needed = EVERYTHING
+    if earlier:
+        # A changed rate may reach the later months of all firms.
+        changed = equity_days.changes | Part.of(treasury_months.changes.onwards().within(earlier["counts"]), "firm_id")
+        if fundamentals.changes:
+            changed |= accounts.changes_from(earlier["accounts"])
+        span = 365 * settings.asset_volatility_years
+        reached, needed = with_run_up(changed, earlier["counts"], span, settings.stale_days)
+
     fresh = _computed(equity_days.stream(needed), accounts, treasury_months.read(), reached, settings)
-    for name, rows in zip(("distances", "counts"), fresh, strict=True):
-        intermediates[name] = reached.replaced(earlier[name], rows)
-    return _result(intermediates, accounts, settings, reached)
+    return _result(intermediates | reached.patched(earlier, fresh), accounts, settings, reached)
 
 
-def _result(
-    intermediates: Intermediates, accounts: Accounts, settings: DistanceSettings, redone: Part | None = None
-) -> Result:
+def _result(intermediates: Intermediates, accounts: Accounts, settings: DistanceSettings, redone: Part) -> Result:
     distances, counts = intermediates["distances"], intermediates["counts"]
     require_days(counts, "default-distance")
     accounts.check_units(distances)
@@ -90,10 +96,10 @@ def _computed(
     equity_days: Iterable[pl.DataFrame],
     accounts: Accounts,
     treasury_months: pl.DataFrame,
-    wanted: Part | None,
+    wanted: Part,
     settings: DistanceSettings,
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The distances of the wanted months, or of all, and the counts of their days."""
+) -> Intermediates:
+    """The `distances` of the wanted months, and monthly `counts` of how the days were used."""
     rates = treasury_months.select("date", "source", rate_date="date", rate=pl.coalesce("zero_1y", *KNOTS)).sort("date")
     batches = (
         (days, accounts.between(days["firm_id"][0], days["firm_id"][-1]), rates, wanted, settings)
@@ -101,11 +107,11 @@ def _computed(
     )
     nothing = pl.DataFrame(schema={"firm_id": pl.String, "date": pl.Date})
     distances, counts = zip(*map_stream(_batch, batches) or [(nothing, nothing)], strict=True)
-    return pl.concat(distances), pl.concat(counts)
+    return {"distances": pl.concat(distances), "counts": pl.concat(counts)}
 
 
 def _batch(
-    days: pl.DataFrame, accounts: Accounts, rates: pl.DataFrame, wanted: Part | None, settings: DistanceSettings
+    days: pl.DataFrame, accounts: Accounts, rates: pl.DataFrame, wanted: Part, settings: DistanceSettings
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     as_loaded = settings.equity_path == "market_equity"
     if as_loaded or "ret" not in days.columns:
@@ -121,7 +127,7 @@ def _batch(
 
 
 def _default_point(settings: DistanceSettings) -> dict[str, pl.Expr]:
-    """What is due within a year, plus half of the rest; and the fallback behind each part."""
+    """The default point is what is due within a year plus half of the rest. Two more columns name any stand-ins."""
     near, far = pl.col("short_term_debt"), pl.col("long_term_debt")
     near_fallback, far_fallback = pl.col("short_term_debt_fallback"), pl.col("long_term_debt_fallback")
     if settings.default_point == "kmv":
@@ -142,7 +148,11 @@ def _default_point(settings: DistanceSettings) -> dict[str, pl.Expr]:
     return {"default_point": near + far / 2, "near_fallback": near_fallback, "far_fallback": far_fallback}
 
 
-def _months(returns: pl.DataFrame, wanted: Part | None, settings: DistanceSettings) -> pl.DataFrame:
+def _months(returns: pl.DataFrame, wanted: Part, settings: DistanceSettings) -> pl.DataFrame:
+    """The wanted months, with positions in `returns`.
+
+    `last` is the month's last row, `year_first` starts the year up to it, and `first` the window for asset volatility.
+    """
     ends, year_first, last = month_windows(returns, 365, wanted)
     clock = ends["clock"].to_numpy()
     return ends.select("firm_id", "date", "market_equity", "frozen").with_columns(
@@ -157,7 +167,8 @@ def _months(returns: pl.DataFrame, wanted: Part | None, settings: DistanceSettin
 def _debt_spells(returns: pl.DataFrame, accounts: Accounts) -> pl.DataFrame:
     """Each balance sheet's default point, and the day `since` which the firm had it: as a rule, the quarter's end.
 
-    A large fall in equity in the week before, of about the size of the new debt, dates a payout of that debt.
+    If equity fell in the week before by about the size of the new debt, the firm is taken to have paid that debt out
+    to its shareholders, and to have had it since the day of the fall.
     """
     spells = accounts.rows.select("firm_id", "fiscal_date", "default_point").drop_nulls().sort("firm_id", "fiscal_date")
     spells = spells.with_columns(rise=pl.col("default_point").diff().over("firm_id"))
@@ -185,12 +196,16 @@ def _debt_spells(returns: pl.DataFrame, accounts: Accounts) -> pl.DataFrame:
 
 
 def _debt_first(returns: pl.DataFrame, months: pl.DataFrame, spells: pl.DataFrame) -> Integers:
-    """Where each month's own debt starts. Days after that must not meet accounts that the month does not yet know."""
-    own = months.select("firm_id", "fiscal_date").join(spells, on=["firm_id", "fiscal_date"], maintain_order="left")
-    return np.searchsorted(returns["clock"].to_numpy(), own["clock"].to_numpy())
+    """For each month, the position in `returns` from which the firm had the debt of that month's accounts.
+
+    The month uses that debt for all later days, since it must not see accounts that were not yet known.
+    """
+    current = months.select("firm_id", "fiscal_date").join(spells, on=["firm_id", "fiscal_date"], maintain_order="left")
+    return np.searchsorted(returns["clock"].to_numpy(), current["clock"].to_numpy())
 
 
 def _history(returns: pl.DataFrame, spells: pl.DataFrame, settings: DistanceSettings) -> History:
+    """Each day's return and default point, as the Merton solver takes them."""
     # Days before a firm's first accounts take those, which are known by the end of any month that has a distance.
     first = clock_of(spells.unique("firm_id", keep="first").drop("clock").with_columns(since=FIRST), "since", returns)
     starts = pl.concat([first, spells]).sort("clock", maintain_order=True)

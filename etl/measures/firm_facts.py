@@ -15,7 +15,7 @@ from models.classifications import sic_division
 from models.execution.errors import InputError
 from models.execution.parts import FIRST, Intermediates, Part, differing
 
-LASTING = ("fundamentals", "firm_months", "firm_quarters", "industry_ranges", "firm_links", "ratings", "bonds")
+FACT_DATASETS = ("fundamentals", "firm_months", "firm_quarters", "industry_ranges", "firm_links", "ratings", "bonds")
 _KEY = ["firm_id", "date"]
 _BALANCES = ("assets", "short_term_debt", "long_term_debt")
 FALLBACKS = tuple(f"{name}_fallback" for name in _BALANCES)
@@ -23,18 +23,22 @@ FROM_ACCOUNTS = (*_BALANCES, *FALLBACKS, "sales", "rating", "industry", "naics3"
 
 
 class Firms(NamedTuple):
-    """A month may need any of this, however old."""
+    """The facts about all firms: their accounts, industry codes, ratings and identifiers.
+
+    They are built from the whole of `FACT_DATASETS`, never from a part, because a fact holds until the next one
+    replaces it, and so a month may need a fact of any age.
+    """
 
     settings: FirmSettings
     accounts: Accounts
     codes: pl.DataFrame
-    known: pl.DataFrame  # without accounts or loaded quarters a firm has no leverage, and its quarters are only noise
-    own_ids: pl.DataFrame  # those, and all others that are not to be linked to another
-    directory: pl.DataFrame
-    event_ratings: pl.DataFrame
+    known: pl.DataFrame  # firms with accounts or loaded quarters; others have no leverage, and so get no quarters
+    own_ids: pl.DataFrame  # ids that name a firm in its own right, so that their quotes are never linked to another
+    directory: pl.DataFrame  # which firm has each identifier, and when
+    event_ratings: pl.DataFrame  # from the dataset ratings
     monthly_ratings: pl.DataFrame  # from rows of fundamentals that hold a rating alone
-    rating_names: pl.DataFrame
-    issuer_names: pl.DataFrame
+    rating_names: pl.DataFrame  # the vendors' names in ratings, and the firms that they were linked to
+    issuer_names: pl.DataFrame  # by the first six characters of a CUSIP
 
     @classmethod
     def of(
@@ -50,8 +54,8 @@ class Firms(NamedTuple):
         bonds: pl.DataFrame,
     ) -> "Firms":
         accounts, monthly = _accounts(fundamentals, industry_ranges, settings)
-        known = pl.concat(own.select("firm_id") for own in (fundamentals, firm_quarters)).unique()
-        own_ids = pl.concat(own.select("firm_id") for own in (known, firm_months, firm_links)).unique()
+        known = pl.concat(rows.select("firm_id") for rows in (fundamentals, firm_quarters)).unique()
+        own_ids = pl.concat(rows.select("firm_id") for rows in (known, firm_months, firm_links)).unique()
         bare = bare_filers(fundamentals, firm_links)
         own_ids = own_ids.with_columns(is_bare=pl.col("firm_id").is_in(bare.implode()))
         directory = directory_of(fundamentals, firm_links)
@@ -69,6 +73,7 @@ class Firms(NamedTuple):
 
     @classmethod
     def recalled(cls, intermediates: Intermediates, settings: FirmSettings) -> "Firms":
+        """The facts as an earlier run kept them."""
         frames = {name: intermediates[name] for name in cls._fields[2:]}
         frames |= {name: frames[name].sort("date") for name in ("codes", "event_ratings", "monthly_ratings")}
         return cls(settings, Accounts.recalled(intermediates, settings), **frames)
@@ -78,7 +83,7 @@ class Firms(NamedTuple):
         return {**self.accounts.intermediates, **{name: getattr(self, name) for name in self._fields[2:]}}
 
     def changes_from(self, before: "Firms") -> Part:
-        """The months that may be read differently now, apart from their quotes."""
+        """Each firm's months in which these facts differ from the earlier ones. Links of quotes are not compared."""
         changed = self.accounts.changes_from(before.accounts.rows)
         changed |= Part.of(differing(before.known, self.known).with_columns(date=FIRST), "firm_id").onwards()
         for name in ("codes", "event_ratings", "monthly_ratings"):
@@ -86,10 +91,11 @@ class Firms(NamedTuple):
         return changed
 
     def linked(self, quotes: pl.DataFrame) -> pl.DataFrame:
+        """Monthly quotes with the firm that each belongs to. The name that it was loaded under stays as `id`."""
         return relinked(quotes, self.own_ids, self.directory, self.settings.quote_links)
 
     def quotes_of(self, quotes: pl.DataFrame) -> pl.DataFrame:
-        """Months of quotes under their firms."""
+        """Monthly quotes by firm, with one row for each firm and month."""
         return one_each(self.linked(quotes), _KEY).select(*_KEY, *SPREADS, "rating", "spread_source")
 
     def with_ratings(self, rows: pl.DataFrame) -> pl.DataFrame:
@@ -100,7 +106,11 @@ class Firms(NamedTuple):
 def _accounts(
     fundamentals: pl.DataFrame, industry_ranges: pl.DataFrame, settings: FirmSettings
 ) -> tuple[Accounts, pl.DataFrame]:
-    """The accounts; and the ratings of the firms that have some between them, which count from their own dates."""
+    """Divide fundamentals into accounts and monthly ratings.
+
+    Some firms have rows with only a rating between their balance sheets. Their ratings count from the dates of those
+    rows, and not from the day on which accounts do.
+    """
     # An industry lasts until the accounts give another.
     classified = fundamentals.sort(_KEY).with_columns(pl.col("industry", *CODES).forward_fill().over("firm_id"))
     rows = classified.with_columns(is_rating=is_between_balance_sheets() & pl.col("rating").is_not_null())
@@ -117,7 +127,7 @@ def _accounts(
 
 
 def _codes(*frames: pl.DataFrame) -> pl.DataFrame:
-    """Each firm's industry codes, from the dates on which they change. Its first also serve the time before."""
+    """Each firm's industry codes, from the dates on which they change. Its first codes also serve earlier dates."""
     rows = pl.concat([frame.select(*_KEY, *(c for c in CODES if c in frame)) for frame in frames], how="diagonal")
     rows = rows.filter(pl.any_horizontal(pl.col(CODES).is_not_null())).sort(_KEY, maintain_order=True)
     rows = rows.with_columns(pl.col(CODES).forward_fill().over("firm_id"))

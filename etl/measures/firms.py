@@ -1,6 +1,6 @@
 """Assemble each firm's months and quarters from its accounts, equity, default risk and spreads."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import timedelta
 from functools import reduce
 from operator import or_
@@ -10,25 +10,27 @@ import polars as pl
 from etl.datasets import FIRM_MONTHS, FIRM_QUARTERS
 from etl.measures.accounts import Accounts, fallbacks, months_between
 from etl.measures.default_probabilities import edf_from_distance, with_edf, with_term_edf
-from etl.measures.firm_facts import FALLBACKS, FROM_ACCOUNTS, LASTING, Firms
+from etl.measures.firm_facts import FACT_DATASETS, FALLBACKS, FROM_ACCOUNTS, Firms
 from etl.measures.maturities import stated_years, with_next_maturity
 from etl.measures.portfolios import BOND_DETAILS, firm_spreads, first_served, from_bonds, from_quotes
 from etl.measures.settings import FirmSettings
 from etl.measures.tables import ASSETS, CODES, DEFAULT_DISTANCES, DERIVED_FIRM_MONTHS, DERIVED_FIRM_QUARTERS, TERM
 from etl.measures.unlinked import link_tables, spans
+from etl.measures.whole import from_nothing
 from models.calendars.series import period_end
 from models.declarations import Result, Table
 from models.declarations.proxies import proxy_note
-from models.execution.parts import FIRST, LAST, Intermediates, Part, StepInput, differing
+from models.execution.parts import EVERYTHING, FIRST, LAST, Intermediates, Part, StepInput, differing
 
 __all__ = ["edf_from_distance", "firm_measures", "patch"]  # the first was released from this module
 
 STRETCH_ROWS = 200_000
 _KEY = ["firm_id", "date"]
 _VOLATILITIES = ("equity_volatility", "aggregate_volatility", "idiosyncratic_volatility")
-_DATED = ("fundamentals", "firm_months", "firm_quarters")
+# The inputs whose rows enter the month or quarter of their own date.
+_BY_DATE = ("equity_months", "default_distances", "fundamentals", "firm_months", "firm_quarters")
 _LOADED = {name: f"{name}_loaded" for name in ("market_leverage", "book_leverage")} | {"term_edf": "term_edf_of_month"}
-# Kept beside the tables' columns, for the notes and for the check of units.
+# These are kept beside the tables' columns, for the notes and for the check of units.
 _PROXIES, _SIZES = (*FALLBACKS, "is_mapped", "is_term_mapped", "serves_spread"), ("assets", "long_term_debt")
 
 
@@ -40,63 +42,77 @@ def firm_measures(
     derived_bond_months: pl.DataFrame,
     spread_days: Iterable[pl.DataFrame],
     settings: FirmSettings,
-    **lasting: pl.DataFrame,
+    **facts: pl.DataFrame,
 ) -> Result:
-    """`lasting` has the datasets that `Firms.of` takes."""
-    default_distances = DEFAULT_DISTANCES.completed(default_distances, ASSETS)
+    """Compute all firms' months and quarters whole. `facts` has the datasets that `Firms.of` takes."""
     for dataset in (FIRM_MONTHS, FIRM_QUARTERS):
-        lasting[dataset.name] = dataset.completed(lasting[dataset.name], ("spread", *TERM))
-    firms = Firms.of(settings, **lasting)
-    intermediates = from_bonds(bond_months, derived_bond_months, settings) | {
-        "quotes": from_quotes(spread_days, settings)
-    }
-    quotes, dated = firms.quotes_of(intermediates["quotes"]), [lasting[name] for name in _DATED]
-    pieces = []
-    for part in _stretches(equity_months["date"]):
-        needed = _with_next_quarter(part)
-        spreads = firm_spreads(intermediates["bonds"], quotes, needed, settings)
-        assembled = _assembled(firms, spreads, *map(needed.within, (equity_months, default_distances, *dated)))
-        pieces.append([part.within(rows) for rows in assembled])
-    months, quarters = (pl.concat(own) for own in zip(*pieces, strict=True))
-    return _result({**intermediates, "months": months, "quarters": quarters, **firms.intermediates}, firms)
+        facts[dataset.name] = dataset.completed(facts[dataset.name], ("spread", *TERM))
+    return from_nothing(
+        patch,
+        settings,
+        equity_months=equity_months,
+        default_distances=DEFAULT_DISTANCES.completed(default_distances, ASSETS),
+        bond_months=bond_months,
+        derived_bond_months=derived_bond_months,
+        spread_days=spread_days,
+        **facts,
+    )
 
 
-def patch(earlier: Intermediates, *, settings: FirmSettings, **sources: StepInput) -> Result:
-    before = firms = Firms.recalled(earlier, settings)
-    intermediates, dated = dict(earlier), [sources[name] for name in _DATED]
-    equity, distances, days = (sources[name] for name in ("equity_months", "default_distances", "spread_days"))
-    changed = reduce(or_, (source.changes for source in (equity, distances, *dated)))
-    if any(sources[name].changes for name in LASTING):
-        firms = Firms.of(settings, **{name: sources[name].read() for name in LASTING})
-        changed |= firms.changes_from(before)
+def patch(earlier: Intermediates, *, settings: FirmSettings, **inputs: StepInput) -> Result:
+    """Assemble the quarters that the inputs' changes reach, with their months, and keep the earlier run's others.
+
+    First the facts about firms, the monthly bond portfolios and the monthly quotes are brought up to date. Comparing
+    those with the earlier ones shows which firms and dates to assemble.
+    """
+    intermediates = dict(earlier)
+    if any(inputs[name].changes for name in FACT_DATASETS):
+        firms = Firms.of(settings, **{name: inputs[name].read() for name in FACT_DATASETS})
         intermediates |= firms.intermediates
-    if quoted := days.changes.widened():
-        intermediates["quotes"] = quoted.replaced(earlier["quotes"], from_quotes(days.stream(quoted), settings))
-    # A changed bond may have changed firms, so whole months of portfolios are built, and compared.
-    loaded, derived = sources["bond_months"], sources["derived_bond_months"]
-    if dates := (loaded.changes | derived.changes).across_units():
-        fresh = from_bonds(loaded.read(dates), derived.read(dates), settings)
-        changed |= Part.of(differing(dates.within(earlier["bonds"]), fresh["bonds"]), "firm_id")
-        intermediates |= {name: dates.replaced(earlier[name], rows) for name, rows in fresh.items()}
-    quotes = firms.quotes_of(intermediates["quotes"])
-    if quoted or dates or firms is not before:
-        sides = (before.quotes_of(earlier["quotes"]), quotes)
-        # A change in what is known of firms may link any quote anew.
-        compared = sides if firms is not before else tuple(map(quoted.across_units().within, sides))
-        changed |= Part.of(differing(*compared), "firm_id")
-        served = (
-            first_served(own["bonds"], side, settings)
-            for own, side in zip((earlier, intermediates), sides, strict=True)
+    else:
+        firms = Firms.recalled(earlier, settings)
+    if dates := _bond_dates(inputs):
+        portfolios = from_bonds(inputs["bond_months"].read(dates), inputs["derived_bond_months"].read(dates), settings)
+        intermediates |= dates.patched(earlier, portfolios)
+    if quoted := inputs["spread_days"].changes.widened():
+        intermediates |= quoted.patched(
+            earlier, {"quotes": from_quotes(inputs["spread_days"].stream(quoted), settings)}
         )
-        changed |= Part.of(differing(*served).with_columns(date=FIRST), "firm_id").always()
+    bonds, quotes = intermediates["bonds"], firms.quotes_of(intermediates["quotes"])
 
-    if reached := changed.widened("1q", before="1q"):
-        needed = _with_next_quarter(reached)
-        spreads = firm_spreads(intermediates["bonds"], quotes, needed, settings)
-        assembled = _assembled(firms, spreads, *(source.read(needed) for source in (equity, distances, *dated)))
-        for name, rows in zip(("months", "quarters"), assembled, strict=True):
-            intermediates[name] = reached.replaced(earlier[name], rows)
-    return _result(intermediates, firms, reached)
+    reached = _reach(earlier, inputs, firms, bonds, quotes) if earlier else EVERYTHING
+    if reached:
+        intermediates |= reached.patched(earlier, _in_stretches(reached, inputs, firms, bonds, quotes))
+    return _result(intermediates, firms, quotes, reached)
+
+
+def _bond_dates(inputs: Mapping[str, StepInput]) -> Part:
+    """The months whose portfolios are built again. That is done for all firms, as a bond may have moved to another."""
+    return (inputs["bond_months"].changes | inputs["derived_bond_months"].changes).across_units()
+
+
+def _reach(
+    earlier: Intermediates, inputs: Mapping[str, StepInput], firms: Firms, bonds: pl.DataFrame, quotes: pl.DataFrame
+) -> Part:
+    """Each firm's quarters that may differ from the earlier run's, given today's facts, portfolios and quotes."""
+    changed = reduce(or_, (inputs[name].changes for name in _BY_DATE))
+    dates, quoted = _bond_dates(inputs), inputs["spread_days"].changes.widened().across_units()
+    firms_before = firms
+    if any(inputs[name].changes for name in FACT_DATASETS):
+        firms_before = Firms.recalled(earlier, firms.settings)
+        changed |= firms.changes_from(firms_before)
+        quoted = EVERYTHING  # new facts may link any quote to another firm
+    if dates:
+        changed |= Part.of(differing(dates.within(earlier["bonds"]), dates.within(bonds)), "firm_id")
+    if dates or quoted:
+        quotes_before = firms_before.quotes_of(earlier["quotes"])
+        changed |= Part.of(differing(quoted.within(quotes_before), quoted.within(quotes)), "firm_id")
+        # A firm that gains or loses the preferred source of spreads changes its source in all months.
+        switched = differing(
+            first_served(earlier["bonds"], quotes_before, firms.settings), first_served(bonds, quotes, firms.settings)
+        )
+        changed |= Part.of(switched.with_columns(date=FIRST), "firm_id").always()
+    return changed.widened("1q", before="1q")
 
 
 def _with_next_quarter(part: Part) -> Part:
@@ -104,18 +120,34 @@ def _with_next_quarter(part: Part) -> Part:
     return part.widened("1q", after="1q")
 
 
+def _in_stretches(
+    reached: Part, inputs: Mapping[str, StepInput], firms: Firms, bonds: pl.DataFrame, quotes: pl.DataFrame
+) -> Intermediates:
+    """Assemble the reached months and quarters in stretches of time, since a large panel at once takes gigabytes."""
+    needed = _with_next_quarter(reached)
+    frames = {name: inputs[name].read(needed) for name in _BY_DATE}
+    months, quarters = [], []
+    for stretch in _stretches(frames["equity_months"]["date"]):
+        extended = _with_next_quarter(stretch)
+        spreads = firm_spreads(bonds, quotes, needed.clipped(*extended.bounds), firms.settings)
+        monthly, quarterly = _assembled(firms, spreads, **{name: extended.within(frames[name]) for name in frames})
+        months.append(stretch.within(monthly))
+        quarters.append(stretch.within(quarterly))
+    return {"months": pl.concat(months), "quarters": pl.concat(quarters)}
+
+
 def _stretches(dates: pl.Series) -> list[Part]:
-    """All time, in stretches of whole quarters. Assembling a large panel at once would take gigabytes."""
+    """Divide all time into stretches of whole quarters, each with about `STRETCH_ROWS` of these dates."""
     starts = [FIRST, *dates.sort()[STRETCH_ROWS::STRETCH_ROWS].dt.truncate("1q").unique(maintain_order=True)]
     ends = [*(start - timedelta(1) for start in starts[1:]), LAST]
-    return [Part(pl.DataFrame({"since": [since], "until": [until]})) for since, until in zip(starts, ends, strict=True)]
+    return [Part.between(since, until) for since, until in zip(starts, ends, strict=True)]
 
 
 def _assembled(
     firms: Firms,
     spreads: pl.DataFrame,
     equity_months: pl.DataFrame,
-    distances: pl.DataFrame,
+    default_distances: pl.DataFrame,
     fundamentals: pl.DataFrame,
     firm_months: pl.DataFrame,
     firm_quarters: pl.DataFrame,
@@ -129,7 +161,7 @@ def _assembled(
         accounts.join(months, *FROM_ACCOUNTS)
         .rename({"rating": "issuer_rating"})
         .join(equity_months.select(*_KEY, "market_equity", *_VOLATILITIES), on=_KEY, how="left")
-        .join(distances, on=_KEY, how="left")
+        .join(default_distances, on=_KEY, how="left")
         .join(spreads, on=_KEY, how="left")
         .join(firm_months.drop(CODES, strict=False).rename(_LOADED), on=_KEY, how="left", suffix="_loaded")
         .pipe(firms.with_ratings)
@@ -172,7 +204,7 @@ def _assembled(
     )
 
 
-def _result(intermediates: Intermediates, firms: Firms, redone: Part | None = None) -> Result:
+def _result(intermediates: Intermediates, firms: Firms, quotes: pl.DataFrame, redone: Part) -> Result:
     accounts, monthly, quarters = firms.accounts, intermediates["months"], intermediates["quarters"].filter("is_known")
     accounts.check_units(monthly)
     notes = [
@@ -185,7 +217,6 @@ def _result(intermediates: Intermediates, firms: Firms, redone: Part | None = No
     dropped = accounts.dropped | dict(
         intermediates["left_out"].group_by("reason").agg(pl.sum("len")).sort("reason").rows()
     )
-    quotes = firms.quotes_of(intermediates["quotes"])
     dropped["months of quotes under a second name of their firm"] = intermediates["quotes"].height - quotes.height
     quoted = intermediates["bonds"]["spread"].count() + quotes["spread"].count()
     dropped["firm-months of the other spread source"] = quoted - monthly["spread"].count()
@@ -200,6 +231,7 @@ def _result(intermediates: Intermediates, firms: Firms, redone: Part | None = No
 
 
 def _links(intermediates: Intermediates, firms: Firms) -> tuple[dict[Table, pl.DataFrame], list[str]]:
+    """The tables linked and unlinked, with their notes."""
     named = pl.concat([spans(firms.linked(intermediates["quotes"]), "spread_days"), firms.rating_names])
     issuers = intermediates["bonds"].select(id="firm_id", date="date", par="par")
     issuers = issuers.filter(~pl.col("id").is_in(firms.own_ids.filter(~pl.col("is_bare"))["firm_id"].implode()))
@@ -209,7 +241,7 @@ def _links(intermediates: Intermediates, firms: Firms) -> tuple[dict[Table, pl.D
 
 
 def _with_proxies(rows: pl.DataFrame, leverages: tuple[str, ...], settings: FirmSettings) -> pl.DataFrame:
-    """Mark the proxies behind those of a row's values that no loaded one hides."""
+    """Mark the proxies that each row rests on. Where a loaded value hides the derived one, its proxy is not marked."""
 
     def is_shown(*names: str) -> pl.Expr:
         return pl.any_horizontal(pl.col(n).is_not_null() & pl.col(f"{n}_loaded").is_null() for n in names)
@@ -233,7 +265,7 @@ def _notes(rows: pl.DataFrame, view: str, settings: FirmSettings) -> list[str]:
 
 
 def _term_notes(rows: pl.DataFrame, settings: FirmSettings) -> dict[str, list[str]]:
-    """A maturity is counted only where a spread rests on it."""
+    """The notes on term_edf and spread_years. An assumed maturity is counted only in rows that serve a spread."""
     counts = rows.select(
         mapped=pl.col("is_term_mapped").sum(),
         assumed=(pl.col("serves_spread") & (pl.col("spread_years_source") == "assumed")).sum(),
@@ -255,12 +287,12 @@ def _term_notes(rows: pl.DataFrame, settings: FirmSettings) -> dict[str, list[st
 
 
 def _with_codes(rows: pl.DataFrame, codes: pl.DataFrame) -> pl.DataFrame:
-    """A code holds until the firm's next one, however old it is."""
+    """Add each row's industry codes. A code holds until the firm's next one, however old it is."""
     return rows.sort("date").join_asof(codes, on="date", by="firm_id", check_sortedness=False)
 
 
 def _with_leverage(rows: pl.DataFrame, accounts: Accounts, max_age: int) -> pl.DataFrame:
-    """Without daily equity, use the accounts' market value if it is at most `max_age` months old.
+    """Add the three leverages. Without daily equity, the accounts' market value serves for up to `max_age` months.
 
     A price is public at once, so it counts from the fiscal date under either timing.
     """

@@ -11,7 +11,7 @@ def squared_parts(data: Array, fitted: Integers, windows: Integers) -> Array:
     """Each window's sums of squares of the factors' part of returns and of the residual.
 
     The rows of `data` are the intercept's regressor, the factors, and the excess return. `fitted` and `windows` have a
-    start and a stop for each window: the days that give its loadings, and its own.
+    start and a stop for each window: `fitted` of the days that give its loadings, and `windows` of the days summed.
     """
     squares, loadings = np.empty((len(windows), 2)), np.zeros(len(data) - 1)
     for w in range(len(windows)):

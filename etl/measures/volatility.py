@@ -19,39 +19,47 @@ from etl.measures.returns import (
 )
 from etl.measures.settings import VolatilitySettings
 from etl.measures.tables import EQUITY_MONTHS
+from etl.measures.whole import from_nothing
 from models.calendars.trading_days import PER_YEAR, trading_clock
 from models.declarations import Result
 from models.declarations.proxies import proxy_note
-from models.execution.parts import FIRST, LAST, Intermediates, Part, StepInput
+from models.execution.parts import EVERYTHING, FIRST, LAST, Intermediates, Part, StepInput
 from models.execution.screens import first_reason
 from models.execution.work import map_stream
 from models.numerics.arrays import Integers
 
 _FACTORS = ("mkt_rf", "smb", "hml", "mom")
 _KEY = ["firm_id", "date"]
-_GROWTH_GAP = 8  # trading days: weekly market values give returns, and monthly ones do not
+_GROWTH_GAP = 8  # in trading days, so that weekly market values give returns and monthly ones do not
 _FEWEST_RETURNS, _FEWEST_FOR_LOADINGS = 8, 20
 
 
 def equity_volatility(
     equity_days: Iterable[pl.DataFrame], factors: pl.DataFrame, settings: VolatilitySettings
 ) -> Result:
-    """`equity_days` comes in frames of whole firms, in order of firm and date."""
-    return _result(_months(equity_days, factors, None, settings), factors)
+    """Compute equity_months whole. `equity_days` comes in frames of whole firms, in order of firm and date."""
+    return from_nothing(patch, settings, equity_days=equity_days, factors=factors)
 
 
 def patch(earlier: Intermediates, equity_days: StepInput, factors: StepInput, settings: VolatilitySettings) -> Result:
-    months = earlier["months"]
+    """Compute the months that the inputs' changes reach, and keep the earlier run's other months."""
+    reached, needed = _reach(earlier["months"], equity_days, factors, settings) if earlier else (EVERYTHING, EVERYTHING)
+    fresh = _months(equity_days.stream(needed), factors.read(), reached, settings)
+    return _result(reached.patched(earlier, {"months": fresh})["months"], factors.read(), reached)
+
+
+def _reach(
+    months: pl.DataFrame, equity_days: StepInput, factors: StepInput, settings: VolatilitySettings
+) -> tuple[Part, Part]:
+    """The months to compute again, and the days to read for them. A changed factor reaches all firms' later months."""
     changed = equity_days.changes | Part.of(factors.changes.onwards().within(months), "firm_id")
-    if settings.factor_loadings == "all-days":
+    if settings.factor_loadings == "all-days":  # then every day of a firm enters each of its months
         changed = changed.always()
     span = max(2 * settings.volatility_days, 365 * settings.loading_years)
-    reached, needed = with_run_up(changed, months, span, settings.stale_days)
-    fresh = _months(equity_days.stream(needed), factors.read(), reached, settings)
-    return _result(reached.replaced(months, fresh), factors.read(), reached)
+    return with_run_up(changed, months, span, settings.stale_days)
 
 
-def _result(months: pl.DataFrame, factors: pl.DataFrame, redone: Part | None = None) -> Result:
+def _result(months: pl.DataFrame, factors: pl.DataFrame, redone: Part) -> Result:
     require_days(months, "equity-volatility")
     notes = growth_notes(months, "returns")
     if loose := months["firm_id"].filter(months["firm_id"].str.starts_with("permno:")).n_unique():
@@ -65,21 +73,20 @@ def _result(months: pl.DataFrame, factors: pl.DataFrame, redone: Part | None = N
     read, used, matched = (int(months[name].sum()) for name in ("read", "used", "matched"))
     dropped = set_aside(months)
     dropped["days without a return"] = read - used - sum(dropped.values())
-    dropped["days without factors, for the split"] = (used - matched) * (not lacking)
+    dropped["days without factors, for the split"] = 0 if lacking else used - matched
     return Result({EQUITY_MONTHS.name: months}, tuple(notes), dropped, {"months": months}, redone)
 
 
 def _months(
-    equity_days: Iterable[pl.DataFrame], factors: pl.DataFrame, wanted: Part | None, settings: VolatilitySettings
+    equity_days: Iterable[pl.DataFrame], factors: pl.DataFrame, wanted: Part, settings: VolatilitySettings
 ) -> pl.DataFrame:
     factors = factors.drop_nulls().sort("date")
     found = map_stream(_by_month, ((days, factors, wanted, settings) for days in equity_days))
     return pl.concat(found) if found else pl.DataFrame(schema=EQUITY_MONTHS.schema)
 
 
-def _by_month(
-    days: pl.DataFrame, factors: pl.DataFrame, wanted: Part | None, settings: VolatilitySettings
-) -> pl.DataFrame:
+def _by_month(days: pl.DataFrame, factors: pl.DataFrame, wanted: Part, settings: VolatilitySettings) -> pl.DataFrame:
+    """The wanted months of one batch of firms, with the counts of days that the notes are made from."""
     observed, months = read_returns(days, settings.stale_days, growth_gap=_GROWTH_GAP if settings.returns_proxy else 0)
     returns = observed.drop_nulls("ret")
     matched = _with_factors(returns, factors)
@@ -90,7 +97,7 @@ def _by_month(
 
     group, equity = np.repeat(np.arange(months.height), months["read"]), days["market_equity"].to_numpy()
     closing = np.full(months.height, np.nan)
-    closing[group[equity > 0]] = equity[equity > 0]  # the last assignment stays
+    closing[group[equity > 0]] = equity[equity > 0]  # a month's last value overwrites its earlier ones
     earned = pl.col("earned")
     months = months.with_columns(
         market_equity=pl.Series(closing, nan_to_null=True),
@@ -101,7 +108,7 @@ def _by_month(
         ),
         month_volatility=(summed(returns, pl.col("ret") ** 2) / summed(returns, pl.col("elapsed")) * PER_YEAR).sqrt(),
     )
-    months = months if wanted is None else wanted.within(months)
+    months = wanted.within(months)
     ends, first, last = month_windows(observed, settings.volatility_days * 365 // PER_YEAR, wanted)
     still = ends.select(_KEY).with_columns(is_stale=is_stale(observed, first, last))
     for frame in (_total(returns, wanted, settings), _split(matched, wanted, settings), still):
@@ -115,7 +122,7 @@ def _by_month(
     return months.with_columns(live, status=status.fill_null("ok")).drop("is_stale")
 
 
-def _windows(returns: pl.DataFrame, window: int, wanted: Part | None) -> tuple[pl.DataFrame, Integers, Integers]:
+def _windows(returns: pl.DataFrame, window: int, wanted: Part) -> tuple[pl.DataFrame, Integers, Integers]:
     """As `month_windows`, for the returns of the last `window` trading days, in the months that have enough of them."""
     ends, first, last = month_windows(returns, 2 * window, wanted)
     elapsed = returns["elapsed"].to_numpy()
@@ -127,12 +134,12 @@ def _windows(returns: pl.DataFrame, window: int, wanted: Part | None) -> tuple[p
     return ends.select(_KEY).filter(enough), first[enough], last[enough]
 
 
-def _total(returns: pl.DataFrame, wanted: Part | None, settings: VolatilitySettings) -> pl.DataFrame:
+def _total(returns: pl.DataFrame, wanted: Part, settings: VolatilitySettings) -> pl.DataFrame:
     """The standard deviation per unit of time, where a return over Δ days has mean mΔ."""
     ends, first, last = _windows(returns, settings.volatility_days, wanted)
     ret, elapsed = returns["ret"].to_numpy(), returns["elapsed"].to_numpy()
     time, total, squares, crossed, time_squares = (
-        window_sums(own, first, last) for own in (elapsed, ret, ret**2, ret * elapsed, elapsed**2)
+        window_sums(term, first, last) for term in (elapsed, ret, ret**2, ret * elapsed, elapsed**2)
     )
     mean, count = total / time, last - first + 1
     deviations = (squares - 2 * mean * crossed + mean**2 * time_squares).clip(0)
@@ -141,9 +148,8 @@ def _total(returns: pl.DataFrame, wanted: Part | None, settings: VolatilitySetti
 
 def _with_factors(returns: pl.DataFrame, factors: pl.DataFrame) -> pl.DataFrame:
     """The returns of days that have factors, with the factors and the bill rate summed over the days they cover."""
-    ends = np.zeros(
-        (LAST - FIRST).days, np.int64
-    )  # for each day, the number of its row of factors from 1; 0 without one
+    # For each calendar day, the number of its row of factors, counted from 1. A day without factors has 0.
+    ends = np.zeros((LAST - FIRST).days, np.int64)
     ends[_day_numbers(factors)] = np.arange(factors.height) + 1
     end = ends[_day_numbers(returns)]
     rows, end = returns.filter(end > 0), end[end > 0]
@@ -162,7 +168,7 @@ def _day_numbers(rows: pl.DataFrame) -> Integers:
     return np.asarray(rows["date"].to_numpy() - np.datetime64(FIRST)).astype(np.int64)
 
 
-def _split(days: pl.DataFrame, wanted: Part | None, settings: VolatilitySettings) -> pl.DataFrame:
+def _split(days: pl.DataFrame, wanted: Part, settings: VolatilitySettings) -> pl.DataFrame:
     """Regress each firm's excess return on the factors, and give the root mean square of each part in each window."""
     ends, first, last = _windows(days, settings.volatility_days, wanted)
     if settings.factor_loadings == "trailing":
