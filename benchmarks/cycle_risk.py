@@ -32,8 +32,11 @@ def by_slsqp(firms: Firms) -> Array:
                 x: Array, state: int = state, seen: dict[bytes, tuple[float, Array]] = seen
             ) -> tuple[float, Array]:
                 if x.tobytes() not in seen:
-                    own = Valuation(firms, np.array([0]), np.array([state]), x[None], value, touches=False)
-                    seen[x.tobytes()] = own.firm_value[0], own.combine(own.values.inside_boundaries(2))[1][1, 0, :n]
+                    valuation = Valuation(firms, np.array([0]), np.array([state]), x[None], value, touches=False)
+                    seen[x.tobytes()] = (
+                        valuation.firm_value[0],
+                        valuation.combine(valuation.values.inside_boundaries(2))[1][1, 0, :n],
+                    )
                 return seen[x.tobytes()]
 
             pasting = {"type": "eq", "fun": lambda x: evaluate(x)[1]}

@@ -33,7 +33,8 @@ def main() -> None:
 
     rows = firm_panel(firms.fundamentals, firms.firm_months, None, None, Economy(), settings).rows
     data = [
-        firm_moments(own.select(SERIES).to_numpy(), QUARTERS, settings) for own in rows.partition_by("firm_id")[:TIMED]
+        firm_moments(history.select(SERIES).to_numpy(), QUARTERS, settings)
+        for history in rows.partition_by("firm_id")[:TIMED]
     ]
     seconds, objectives = timed(lambda: [plain_fit(firm, settings) for firm in data])
     few = firms.fundamentals.filter(pl.col("firm_id").is_in(rows["firm_id"].unique().sort()[:TIMED].implode()))
@@ -49,10 +50,10 @@ def main() -> None:
 
     _accuracy("On the first 500 firms", costs.head(500), PARAMETERS)
     for noise, form in ((0, "lasting"), (0.5, "printed"), (0.5, "lasting")):
-        own = simulate(firms=500, quarters=QUARTERS, noise=noise)
-        fitted = estimate(own.fundamentals, own.firm_months, DefaultCostSettings(earnings_moments=form))
+        noisy = simulate(firms=500, quarters=QUARTERS, noise=noise)
+        fitted = estimate(noisy.fundamentals, noisy.firm_months, DefaultCostSettings(earnings_moments=form))
         title = f"With noise of {noise:.0%} in each quarter's earnings, and the {form} moments"
-        _accuracy(title, fitted["default_costs"].join(own.truth, on="firm_id"), ("alpha",))
+        _accuracy(title, fitted["default_costs"].join(noisy.truth, on="firm_id"), ("alpha",))
 
 
 def _accuracy(title: str, costs: pl.DataFrame, names: tuple[str, ...]) -> None:

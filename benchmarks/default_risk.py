@@ -53,4 +53,4 @@ def rankings(warehouse: Warehouse, risk: str, settings: dict[str, object]) -> li
         for name in ("spread", "rating")
         if rows[name].count()
     )
-    return [own.filter(pl.col("len") > 20)["risk"].mean() for own in quarters]
+    return [by_quarter.filter(pl.col("len") > 20)["risk"].mean() for by_quarter in quarters]

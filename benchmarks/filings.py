@@ -84,7 +84,7 @@ def _simulated_facts() -> str:
 
     tags = {min(rule.tags): rules is FLOWS for rules in (BALANCES, FLOWS) for rule in rules.values()}
     tags |= {f"Other{n}": bool(n % 2) for n in range(180)}
-    return json.dumps({"us-gaap": {tag: {"units": {"USD": list(facts(own))}} for tag, own in tags.items()}})
+    return json.dumps({"us-gaap": {tag: {"units": {"USD": list(facts(is_flow))}} for tag, is_flow in tags.items()}})
 
 
 def _data_set(folder: Path) -> Path:
@@ -106,12 +106,12 @@ def _data_set(folder: Path) -> Path:
     fixed |= {"payoff": "Long", "level": "2", "ticker": "SIM", "lei": "5" * 20, "is_default": "N"}
     with zipfile.ZipFile(path := folder / "nport.zip", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for name, columns in TABLES.items():
-            own = rows if "HOLDING_ID" in columns else rows.unique("accession")
+            table_rows = rows if "HOLDING_ID" in columns else rows.unique("accession")
             cells = {
                 head: pl.col(key) if key in rows.columns else pl.lit(fixed.get(key), pl.String)
                 for head, key in columns.items()
             }
-            archive.writestr(f"{name}.tsv", own.select(**cells).write_csv(separator="\t"))
+            archive.writestr(f"{name}.tsv", table_rows.select(**cells).write_csv(separator="\t"))
     return path
 
 

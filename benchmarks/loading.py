@@ -44,7 +44,7 @@ def measure(rows: int) -> list[Usage]:
             ours, unchecked = (_load(folder / "w", file, environment) for environment in (TODAY, earlier))
             rounds.append((ours, command(sys.executable, "-c", _BARE, folder / "bare.duckdb", file), unchecked))
             (folder / "bare.duckdb").unlink()
-        return [sorted(own)[1] for own in zip(*rounds, strict=True)]
+        return [sorted(usages)[1] for usages in zip(*rounds, strict=True)]
 
 
 def _load(folder: Path, file: Path, environment: dict[str, str]) -> Usage:

@@ -43,7 +43,7 @@ def command(*arguments: object, env: Mapping[str, str] | None = None) -> Usage:
             with suppress(psutil.Error):
                 if sample % 10 == 0:  # at every sample, this search would take 5% of a core from the command
                     children = process.children()
-                peak = max(peak, sum(own.memory_info().rss for own in (process, *children)))
+                peak = max(peak, sum(member.memory_info().rss for member in (process, *children)))
             time.sleep(0.05)
         if process.returncode:
             errors.seek(0)

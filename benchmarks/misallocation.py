@@ -35,28 +35,32 @@ def main() -> None:
 
 def by_differences(basis: Basis, method: Callable[[Function, Array], Array]) -> Simulation:
     """The peer has our nodes, first guess and simulator. Its equations skip all that only derivatives need."""
-    own, nodes, rows = BASELINE, basis.capital.nodes(), transition(BASELINE)
-    (a, b), kept, terms = elasticities(own), 1 - own.depreciation, basis.capital.polynomials(nodes)
+    economy, nodes, rows = BASELINE, basis.capital.nodes(), transition(BASELINE)
+    (a, b), kept, terms = elasticities(economy), 1 - economy.depreciation, basis.capital.polynomials(nodes)
 
     def static(capital: Array, nu: Array, log_rate: Array) -> tuple[Array, Array, Array]:
         rate = np.exp(log_rate)
-        ratio = (1 + own.default_loss * nu * kept / rate) ** ((1 - b) / (a + b - 1))
-        safe = capital / (own.safe_share + own.risky_firms * ratio)
-        units = own.safe_share + own.risky_firms * ratio ** (a / (1 - b))
+        ratio = (1 + economy.default_loss * nu * kept / rate) ** ((1 - b) / (a + b - 1))
+        safe = capital / (economy.safe_share + economy.risky_firms * ratio)
+        units = economy.safe_share + economy.risky_firms * ratio ** (a / (1 - b))
         output, hours = units * rate * safe / a, units * (rate * safe ** (1 - a) / a) ** (1 / b)
-        consumption = b * output / (own.labour_weight * hours ** (1 + own.labour_curvature))
-        left = kept * (capital - nu * own.default_loss * own.risky_firms * ratio * safe)
+        consumption = b * output / (economy.labour_weight * hours ** (1 + economy.labour_curvature))
+        left = kept * (capital - nu * economy.default_loss * economy.risky_firms * ratio * safe)
         return rate, consumption, output + left - consumption
 
     def errors(flat: Array) -> Array:
         coefficients = flat.reshape(len(RATES), -1)
         _, consumption, saved = static(nodes, RATES[:, None], coefficients @ terms.T)
         rate, later, _ = static(saved[..., None], RATES, basis.capital.polynomials(saved) @ coefficients.T)
-        return np.log(own.discount_factor * consumption * (rows[:, None] * (kept + rate) / later).sum(axis=2)).ravel()
+        return np.log(
+            economy.discount_factor * consumption * (rows[:, None] * (kept + rate) / later).sum(axis=2)
+        ).ravel()
 
-    coefficients = method(errors, first_guess(own, basis).ravel()).reshape(len(RATES), -1)
-    states = draw_states(own, np.random.default_rng(own.seed), own.paths, own.quarters + 1, own.default_rate)
-    return summarise(Equilibrium(own, own, basis, RATES, coefficients, np.nan), states)
+    coefficients = method(errors, first_guess(economy, basis).ravel()).reshape(len(RATES), -1)
+    states = draw_states(
+        economy, np.random.default_rng(economy.seed), economy.paths, economy.quarters + 1, economy.default_rate
+    )
+    return summarise(Equilibrium(economy, economy, basis, RATES, coefficients, np.nan), states)
 
 
 def newton(errors: Function, x: Array) -> Array:

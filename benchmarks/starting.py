@@ -28,7 +28,12 @@ def main() -> None:
                 (*frictions, "sql", "SELECT 1", "--format", "csv"),
                 (sys.executable, "-c", _BARE),
             )
-            rounds.append([timed(partial(subprocess.run, own, check=True, capture_output=True))[0] for own in commands])
+            rounds.append(
+                [
+                    timed(partial(subprocess.run, arguments, check=True, capture_output=True))[0]
+                    for arguments in commands
+                ]
+            )
     init, load, query, as_csv, bare = map(median, zip(*rounds, strict=True))
     report('frictions sql "SELECT 1", seconds', query)
     report("times as long as a bare Python with duckdb", query / bare, at_most=3)

@@ -35,7 +35,8 @@ def main() -> None:
 def cost(folder: Path) -> None:
     panel = simulate_safe_firms(firms=2000, quarters=100).firm_quarters
     alone = {
-        spec: timed(lambda own=own: estimate(panel, BankruptcyCostSettings(**own)))[0] for spec, own in SPECS.items()
+        spec: timed(lambda options=options: estimate(panel, BankruptcyCostSettings(**options)))[0]
+        for spec, options in SPECS.items()
     }
     panel.write_parquet(folder / "panel.parquet")
     Warehouse(folder / "loaded").load("firm_quarters", folder / "panel.parquet", simulated=True)
@@ -81,7 +82,7 @@ def halves(warehouse: Warehouse) -> None:
         agreement = []
         for seed in range(SPLITS):
             chosen = pl.col("firm_id").is_in(np.random.default_rng(seed).permutation(firms)[::2].tolist())
-            first, second = (costs(panel.filter(own), spec)["mu"].to_numpy() for own in (chosen, ~chosen))
+            first, second = (costs(panel.filter(half), spec)["mu"].to_numpy() for half in (chosen, ~chosen))
             agreement.append((np.corrcoef(first, second)[0, 1], np.abs(first - second).mean()))
         (correlations, gaps), is_steady = np.transpose(agreement), spec == "steady"
         least, most = {"steady": (0.75, 1 / 3), "matched": (0.78, 0.12)}.get(spec, (None, None))

@@ -28,8 +28,8 @@ class Facts:
     def add(self, end, filed=None, start=None, form="10-Q", taxonomy="us-gaap", **values):
         end = date.fromisoformat(str(end))
         for tag, value in values.items():
-            own = self.document["facts"].setdefault("dei" if tag.startswith("Entity") else taxonomy, {})
-            facts = own.setdefault(tag, {"units": {}})["units"].setdefault("shares" if "Shares" in tag else "USD", [])
+            tags = self.document["facts"].setdefault("dei" if tag.startswith("Entity") else taxonomy, {})
+            facts = tags.setdefault(tag, {"units": {}})["units"].setdefault("shares" if "Shares" in tag else "USD", [])
             fact = {"end": str(end), "val": value * 1e6, "form": form, "filed": str(filed or end + timedelta(35))}
             facts.append(fact | ({"start": str(start)} if start else {}))
         return self
@@ -40,7 +40,9 @@ class Facts:
 
 
 def submission(cik, name, tickers=(), sic=3571, lei=None, former=()):
-    names = [{"name": own, "from": f"{start}T00:00:00Z", "to": f"{end}T00:00:00Z"} for own, start, end in former]
+    names = [
+        {"name": old_name, "from": f"{start}T00:00:00Z", "to": f"{end}T00:00:00Z"} for old_name, start, end in former
+    ]
     details = {"cik": f"{cik:010}", "sic": str(sic), "name": name, "tickers": list(tickers), "lei": lei}
     return details | {"formerNames": names, "filings": {"recent": {"form": ["10-K"]}}}
 
@@ -48,8 +50,8 @@ def submission(cik, name, tickers=(), sic=3571, lei=None, former=()):
 def holding(cusip, price=100.0, **changes):
     usual = {"name": "Invented Corp", "lei": "N/A", "cusip": cusip, "isin": "", "ticker": "", "balance": 1e6}
     usual |= {"units": "PA", "currency": "USD", "payoff": "Long", "asset": "DBT", "issuer": "CORP", "level": "2"}
-    own = usual | {"maturity": date(2030, 6, 30), "kind": "Fixed", "rate": 5.0, "default": "N"} | changes
-    return own | {"value": own["balance"] * price / 100}
+    position = usual | {"maturity": date(2030, 6, 30), "kind": "Fixed", "rate": 5.0, "default": "N"} | changes
+    return position | {"value": position["balance"] * price / 100}
 
 
 def filing(fund, day, holdings, filed=None, amended=False):
@@ -58,7 +60,7 @@ def filing(fund, day, holdings, filed=None, amended=False):
     return {"fund": fund, "day": day, "filed": filed, "form": "NPORT-P" + "/A" * amended, "holdings": holdings}
 
 
-def as_xml(own):
+def as_xml(report):
     holdings = "".join(
         f"""<invstOrSec><name>{escape(h["name"])}</name><lei>{h["lei"]}</lei><cusip>{h["cusip"]}</cusip>
         <identifiers><isin value="{h["isin"]}"/><ticker value="{h["ticker"]}"/></identifiers>
@@ -67,13 +69,13 @@ def as_xml(own):
         <issuerCat>{h["issuer"]}</issuerCat><fairValLevel>{h["level"]}</fairValLevel>
         <debtSec><maturityDt>{h["maturity"]}</maturityDt><couponKind>{h["kind"]}</couponKind>
         <annualizedRt>{h["rate"]}</annualizedRt><isDefault>{h["default"]}</isDefault></debtSec></invstOrSec>"""
-        for h in own["holdings"]
+        for h in report["holdings"]
     )
     return f"""<?xml version="1.0" encoding="UTF-8"?>
     <edgarSubmission xmlns="http://www.sec.gov/edgar/nport" xmlns:ncom="http://www.sec.gov/edgar/nportcommon">
-    <headerData><submissionType>{own["form"]}</submissionType></headerData><formData>
-    <genInfo><regCik>0000000099</regCik><seriesId>{own["fund"]}</seriesId><repPdDate>{own["day"]}</repPdDate></genInfo>
-    <invstOrSecs>{holdings}</invstOrSecs><signature><ncom:dateSigned>{own["filed"]}</ncom:dateSigned></signature>
+    <headerData><submissionType>{report["form"]}</submissionType></headerData><formData>
+    <genInfo><regCik>0000000099</regCik><seriesId>{report["fund"]}</seriesId><repPdDate>{report["day"]}</repPdDate></genInfo>
+    <invstOrSecs>{holdings}</invstOrSecs><signature><ncom:dateSigned>{report["filed"]}</ncom:dateSigned></signature>
     </formData></edgarSubmission>"""
 
 
@@ -95,8 +97,8 @@ _COLUMNS = {
 
 
 def as_data_set(*filings):
-    filings = [own | {"id": f"0000000099-23-{number:06}"} for number, own in enumerate(filings)]
-    holdings = [h | {"id": own["id"]} for own in filings for h in own["holdings"]]
+    filings = [report | {"id": f"0000000099-23-{number:06}"} for number, report in enumerate(filings)]
+    holdings = [h | {"id": report["id"]} for report in filings for h in report["holdings"]]
     holdings = [h | {"number": number} for number, h in enumerate(holdings)]
 
     def table(columns):

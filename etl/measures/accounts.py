@@ -18,7 +18,7 @@ _USUAL_RATIOS = {"assets": (0.01, 100), "long_term_debt": (0.02, 300)}
 
 
 class Accounts:
-    """A firm's fiscal quarters, each with the day from which it counts.
+    """All firms' fiscal quarters, each with the day (`start`) from which it counts.
 
     An empty balance is filled from that quarter or earlier ones, never from later ones. The column NAME_fallback then
     says, as the end of a sentence, what stands in for it.
@@ -57,7 +57,7 @@ class Accounts:
 
     @classmethod
     def recalled(cls, intermediates: Intermediates, settings: AccountSettings) -> "Accounts":
-        """Those that left these intermediates."""
+        """The accounts as an earlier run kept them."""
         accounts = cls.__new__(cls)
         accounts.settings, accounts.rows = settings, intermediates["accounts"]
         accounts.notes = intermediates["account_notes"]["note"].to_list()
@@ -84,18 +84,19 @@ class Accounts:
         return joined.with_columns(kept).sort("index").drop("index", "start", "annual")
 
     def between(self, first: str, last: str) -> "Accounts":
-        """Those of a range of firms."""
+        """The accounts of the firms from `first` to `last`, in the order of their ids."""
         some, firms = copy(self), self.rows["firm_id"]
         some.rows = self.rows[int(firms.search_sorted(first, "left")) : int(firms.search_sorted(last, "right"))]
         return some
 
     def changes_from(self, earlier: pl.DataFrame) -> Part:
-        """The days that may be read differently under these accounts than under earlier `rows`."""
+        """Each firm's days from the first on which these accounts differ from an earlier run's `rows`."""
         # A payout of new debt is dated up to a week before the accounts.
         first = pl.min_horizontal("start", pl.col("fiscal_date").dt.offset_by("-7d"))
         return Part.of(differing(earlier, self.rows).select("firm_id", date=first), "firm_id").onwards()
 
     def check_units(self, joined: pl.DataFrame) -> None:
+        """Refuse market equity that is out of all proportion to assets or, where there are none, to debt."""
         for name, (low, high) in _USUAL_RATIOS.items():
             ratios = joined.select((pl.col("market_equity") / pl.col(name)).filter(pl.col(name) > 0)).to_series()
             if isinstance(median := ratios.median(), float):
@@ -130,13 +131,14 @@ class Accounts:
             share = latest(pl.when(current > 0).then(pl.col(debt) / current))
             stand_ins |= {"its last reported share of current_liabilities": share * current, proxy: current}
         if proxy != "none":
-            # As a last resort it must not declare a firm free of debt.
+            # Unless zero was asked for, it serves only firms with long-term debt, so that none seems free of debt.
             stand_ins["zero"] = pl.when((pl.col("long_term_debt") > 0) | (proxy == "zero")).then(
                 pl.col("long_term_debt") * 0
             )
         return rows.with_columns(fill(debt, stand_ins))
 
     def _with_start(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Add the day from which accounts count, and drop those that became public after a later quarter's."""
         fiscal, lag = pl.col("fiscal_date"), self.settings.report_lag_days
         if self.settings.timing == "fiscal":
             return rows.with_columns(start=fiscal)
@@ -149,7 +151,7 @@ class Accounts:
 
 
 def is_between_balance_sheets() -> pl.Expr:
-    """A row of flows or of a rating alone, which must not hide the firm's last balance sheet."""
+    """Whether a row has only flows or a rating. Such a row must not hide the firm's last balance sheet."""
     balances = pl.any_horizontal(pl.col(*_BALANCES, *_LIABILITIES).is_not_null())
     return ~balances & balances.any().over("firm_id")
 

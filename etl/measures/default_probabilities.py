@@ -9,6 +9,7 @@ from models.numerics.arrays import Array
 
 
 def edf_from_distance(distance: Array, settings: FirmSettings) -> Array:
+    """The one-year default probability at each distance to default, by the settings' mapping and within its bounds."""
     return np.asarray(np.clip(_tail(distance, settings.edf_mapping, settings), *settings.edf_bounds))
 
 
@@ -37,7 +38,7 @@ def _tail(distance: Array, mapping: str, settings: FirmSettings) -> Array:
 
 
 def with_edf(months: pl.DataFrame, settings: FirmSettings) -> pl.DataFrame:
-    """A firm without debt is infinitely far from default, and gets the least EDF."""
+    """Add an EDF to the months that have none loaded. A firm without debt gets the least that the bounds allow."""
     distance = pl.coalesce("distance_to_default_loaded", "distance_to_default", pl.when(status="no_debt").then(np.inf))
     edf = pl.Series(edf_from_distance(months.select(distance).to_series().to_numpy(), settings)).fill_nan(None)
     mapped = edf.is_not_null() & months["edf"].is_null()

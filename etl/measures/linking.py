@@ -9,11 +9,11 @@ from etl.measures.names import CUT_AT, name_key
 from models.execution.parts import FIRST, LAST
 
 IDENTIFIERS = ("ticker", "cusip", "isin", "cik", "redcode")
-# These leave no doubt, and are tried before those that a setting lists.
+# These ways of linking leave no doubt, and are tried before those that a setting lists.
 SURE = ("security", "cik", "lei", "redcode", "other")
 _ISIN = r"^[A-Z]{2}\w{9}\d$"
 _IS_SEC, _IS_CIK = pl.col("from_sec").fill_null(False), pl.col("firm_id").str.contains(r"^\d{10}$")
-_PUBLIC = -10  # added to a priority
+_PUBLIC = -10  # added to the priority of a link from the SEC's files, so that a user's links come first
 _COLUMNS = ("method", "identifier", "firm_id", "since", "until", "priority")
 
 
@@ -31,17 +31,18 @@ def directory_of(
     security_links: pl.DataFrame | None = None,
     fund_shares: pl.DataFrame | None = None,
 ) -> pl.DataFrame:
-    """Each identifier's firms and days, by method. What firm_links says of an identifier is all that counts for it.
+    """The directory of identifiers: for each `method` and `identifier`, the firm that has it, `since` and `until` when.
 
-    What comes from the SEC's filers and funds has a negative priority, and hides nothing.
+    If a user's firm_links has an identifier, what accounts and CRSP say of it is ignored. Entries from the SEC's
+    filers and funds have a negative `priority`, so they serve only rows that no other entry links.
     """
     found = _from_accounts(fundamentals)
     links = _under_accounts(firm_links, found)
     stated, public = (
-        pl.concat([_from_links(own), _from_names(own, found)])
-        for own in (links.filter(~_IS_SEC), links.filter(_IS_SEC))
+        pl.concat([_from_links(rows), _from_names(rows, found)])
+        for rows in (links.filter(~_IS_SEC), links.filter(_IS_SEC))
     )
-    # A filer's accounts have their ticker from the SEC too.
+    # The ticker in a filer's accounts came from the SEC's list, so it must not outrank that list.
     found = found.filter(
         ~((pl.col("method") == "ticker") & _IS_CIK & pl.col("firm_id").is_in(public["firm_id"].implode()))
     )
@@ -60,20 +61,21 @@ def bare_filers(fundamentals: pl.DataFrame, firm_links: pl.DataFrame) -> pl.Seri
 
 
 def ticker_key(name: str) -> pl.Expr:
-    """With a hyphen before a class."""
+    """A column of tickers in one spelling: in capitals, with a hyphen before the class, as in BRK-B."""
     return pl.col(name).str.to_uppercase().str.replace(r"[./]([A-Z])$", "-$1")
 
 
 def _with_others(first: pl.DataFrame, others: pl.DataFrame) -> pl.DataFrame:
+    """The entries of `first`, and those of `others` for the identifiers that `first` lacks."""
     return pl.concat([first, others.join(first, on=["method", "identifier"], how="anti")]).unique()
 
 
-def with_firms(rows: pl.DataFrame, own_id: str, directory: pl.DataFrame, methods: Sequence[str]) -> pl.DataFrame:
+def with_firms(rows: pl.DataFrame, id_column: str, directory: pl.DataFrame, methods: Sequence[str]) -> pl.DataFrame:
     """Fill the gaps in `firm_id` and say in `link` how. An identifier that two firms have on the day links to neither.
 
-    A row's identifiers are its columns of those names, and `own_id`, which may be any of them.
+    A row's identifiers are its columns of those names, and `id_column`, which may be any of them.
     """
-    candidates = {**_candidates(rows, own_id), "lei": _column(rows, "lei").str.to_uppercase()}
+    candidates = {**_candidates(rows, id_column), "lei": _column(rows, "lei").str.to_uppercase()}
     for is_public, method in product((False, True), (*SURE, *methods)):
         entries = directory.filter((pl.col("priority") < 0) == is_public, method=method)
         if entries.is_empty() or not rows["firm_id"].has_nulls():
@@ -102,13 +104,13 @@ def fill_firms(rows: pl.DataFrame, method: str) -> pl.DataFrame:
 
 
 def relinked(rows: pl.DataFrame, firms: pl.DataFrame, directory: pl.DataFrame, methods: Sequence[str]) -> pl.DataFrame:
-    """For rows whose firm_id is a vendor's name for the firm, if it is not among `firms`. That name stays as `id`.
+    """Find the firms of rows whose firm_id is not among `firms`, and so is a vendor's name. That name stays as `id`.
 
     `link` is loaded for a row of one of `firms`, and null for one that finds no firm and so keeps its name.
     """
-    is_own = pl.col("firm_id").is_in(firms["firm_id"].implode())
+    is_firm = pl.col("firm_id").is_in(firms["firm_id"].implode())
     rows = rows.with_columns(
-        id="firm_id", firm_id=pl.when(is_own).then("firm_id"), link=pl.when(is_own).then(pl.lit("loaded"))
+        id="firm_id", firm_id=pl.when(is_firm).then("firm_id"), link=pl.when(is_firm).then(pl.lit("loaded"))
     )
     return with_firms(rows, "id", directory, methods).with_columns(pl.coalesce("firm_id", "id"))
 
@@ -116,13 +118,17 @@ def relinked(rows: pl.DataFrame, firms: pl.DataFrame, directory: pl.DataFrame, m
 def relinked_events(
     events: pl.DataFrame, firms: pl.DataFrame, directory: pl.DataFrame, methods: Sequence[str]
 ) -> pl.DataFrame:
-    """As `relinked`, for ratings, which hold on: one passes to a firm when a link starts, and leaves when it ends."""
+    """As `relinked`, for rating events.
+
+    A rating holds until the next one. So it is repeated for a firm on the day that a link starts, and withdrawn from
+    the firm when the link ends.
+    """
     named = events.filter(~pl.col("firm_id").is_in(firms["firm_id"].implode()))
     codes = named.select("firm_id", **_candidates(named, "firm_id")).unique()
     entries = codes.unpivot(index="firm_id", variable_name="method", value_name="identifier").join(
         directory.drop("firm_id"), on=["method", "identifier"]
     )
-    edges = pl.concat(entries.select("firm_id", date=own) for own in ("since", pl.col("until").dt.offset_by("1d")))
+    edges = pl.concat(entries.select("firm_id", date=day) for day in ("since", pl.col("until").dt.offset_by("1d")))
     edges = edges.filter(pl.col("date").is_between(FIRST, LAST, closed="none")).unique()
     series = ["firm_id", "agency"]
     repeated = (
@@ -141,24 +147,29 @@ def relinked_events(
 
 
 def one_each(rows: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
-    """Where several names lead to one firm, its own wins, and then the first in the alphabet."""
+    """Keep one row for each key. Of several names for a firm, its firm_id wins, and then the first in the alphabet."""
     if not (rows["id"] != rows["firm_id"]).any():
         return rows
     return rows.sort(pl.col("id") != pl.col("firm_id"), "id").unique(key, keep="first")
 
 
-def _candidates(rows: pl.DataFrame, own_id: str) -> Mapping[str, pl.Expr]:
-    """Six digits may be a gvkey as well as an issuer's CUSIP or a CIK, so `own_id` is not tried as either."""
+def _candidates(rows: pl.DataFrame, id_column: str) -> Mapping[str, pl.Expr]:
+    """Each row's identifier for each method of linking.
+
+    Six digits in `id_column` may be a gvkey, so they are tried neither as an issuer's CUSIP nor as a CIK.
+    """
     ticker, cusip, isin, cik, redcode, permno = (_column(rows, name) for name in (*IDENTIFIERS, "permno"))
-    own = pl.col(own_id)
+    row_id = pl.col(id_column)
     return {
-        "security": pl.coalesce(map(security_code, (own, cusip, isin))),
-        "cik": _number(pl.coalesce(cik, own.str.extract(r"^\d{10}$", 0))),
-        "redcode": pl.coalesce(redcode, own).str.to_uppercase(),
-        "other": own.str.to_uppercase(),
+        "security": pl.coalesce(map(security_code, (row_id, cusip, isin))),
+        "cik": _number(pl.coalesce(cik, row_id.str.extract(r"^\d{10}$", 0))),
+        "redcode": pl.coalesce(redcode, row_id).str.to_uppercase(),
+        "other": row_id.str.to_uppercase(),
         "permno": permno,
-        "cusip": pl.coalesce(_issuer(cusip), _issuer(isin), pl.when(~own.str.contains(r"^\d{6}$")).then(_issuer(own))),
-        "ticker": (ticker if own_id == "bond_id" else pl.coalesce(ticker, own)).str.to_uppercase(),
+        "cusip": pl.coalesce(
+            _issuer(cusip), _issuer(isin), pl.when(~row_id.str.contains(r"^\d{6}$")).then(_issuer(row_id))
+        ),
+        "ticker": (ticker if id_column == "bond_id" else pl.coalesce(ticker, row_id)).str.to_uppercase(),
     }
 
 
@@ -170,22 +181,25 @@ def _names(rows: pl.DataFrame) -> pl.Expr:
 def _under_accounts(links: pl.DataFrame, accounts: pl.DataFrame) -> pl.DataFrame:
     """The SEC names firms by CIK. Where accounts are a vendor's, a filer's links pass to its name in those."""
     has_accounts = pl.col("firm_id").is_in(accounts["firm_id"].implode())
-    own = links.filter(_IS_SEC, ~has_accounts)
+    filers = links.filter(_IS_SEC, ~has_accounts)
     codes = pl.concat(
         [
-            own.select("firm_id", method=pl.lit("cik"), identifier=_number(pl.col("firm_id"))),
-            own.filter(id_type="ticker").select("firm_id", method="id_type", identifier=ticker_key("identifier")),
+            filers.select("firm_id", method=pl.lit("cik"), identifier=_number(pl.col("firm_id"))),
+            filers.filter(id_type="ticker").select("firm_id", method="id_type", identifier=ticker_key("identifier")),
         ]
     )
     vendors = accounts.filter(~_IS_CIK).with_columns(ticker_key("identifier"))
-    pairs = codes.join(vendors.select("method", "identifier", own="firm_id"), on=["method", "identifier"])
+    pairs = codes.join(vendors.select("method", "identifier", vendor_id="firm_id"), on=["method", "identifier"])
     pairs = pairs.filter(pl.col("method") == pl.col("method").min().over("firm_id"))
-    pairs = pairs.select("firm_id", "own").unique().unique("firm_id", keep="none")
-    return links.with_columns(pl.col("firm_id").replace(pairs["firm_id"], pairs["own"]))
+    pairs = pairs.select("firm_id", "vendor_id").unique().unique("firm_id", keep="none")
+    return links.with_columns(pl.col("firm_id").replace(pairs["firm_id"], pairs["vendor_id"]))
 
 
 def _from_names(links: pl.DataFrame, accounts: pl.DataFrame) -> pl.DataFrame:
-    """An issuer that states no legal form matches any. Of namesakes, one with accounts wins, and then a listed one."""
+    """Entries for firms' names: whole, without the legal form, and cut off as funds cut them.
+
+    Of firms with the same name, one with accounts wins, and then a listed one.
+    """
     has_accounts = pl.col("firm_id").is_in(accounts["firm_id"].implode())
     is_listed = pl.col("firm_id").is_in(links.filter(id_type="ticker")["firm_id"].implode())
     names = links.filter(id_type="name").with_columns(
@@ -200,7 +214,10 @@ def _from_names(links: pl.DataFrame, accounts: pl.DataFrame) -> pl.DataFrame:
 
 
 def _from_funds(shares: pl.DataFrame, directory: pl.DataFrame) -> pl.DataFrame:
-    """A share's CUSIP and LEI go to the firm of its ticker. Tickers are reused, so the names must begin alike."""
+    """Entries for the CUSIP and LEI of each share that a fund holds, which go to the firm with the share's ticker.
+
+    Tickers are reused, so the share's issuer and the firm must also have names that begin alike.
+    """
     tickers = directory.filter(method="ticker").select("firm_id", ticker=ticker_key("identifier"))
     names = directory.filter(method="name").select("firm_id", start=pl.col("identifier").str.head(4))
     pairs = shares.with_columns(start=name_key(pl.col("issuer")).str.head(4)).join(tickers, on="ticker")
@@ -211,7 +228,11 @@ def _from_funds(shares: pl.DataFrame, directory: pl.DataFrame) -> pl.DataFrame:
 
 
 def _from_links(links: pl.DataFrame) -> pl.DataFrame:
-    """The CUSIP of a firm's shares also names it as an issuer. That of a bond, with a letter in its issue, does not."""
+    """Entries for the rows of firm_links, apart from names.
+
+    The CUSIP of a firm's shares also links all that issuer's bonds. A bond's CUSIP, which has a letter in its last two
+    characters, links only that bond.
+    """
     links = links.filter(pl.col("id_type") != "name")
     kind, text = pl.col("id_type"), pl.col("identifier")
     is_code, security = kind.is_in(["cusip", "isin"]), security_code(text)
@@ -227,7 +248,7 @@ def _from_links(links: pl.DataFrame) -> pl.DataFrame:
 
 
 def _from_crsp(links: pl.DataFrame) -> pl.DataFrame:
-    """Where links overlap, the primary one wins, and then the later."""
+    """Entries for CRSP's PERMNOs. Where links overlap, the primary one wins, and then the later."""
     return links.sort("is_primary", "link_start", "firm_id").select(
         method=pl.lit("permno"),
         identifier="permno",
@@ -239,7 +260,10 @@ def _from_crsp(links: pl.DataFrame) -> pl.DataFrame:
 
 
 def _from_accounts(accounts: pl.DataFrame) -> pl.DataFrame:
-    """Vendors give a firm's latest identifiers to all its accounts, so dates count only where two firms share one."""
+    """Entries for the identifiers in accounts.
+
+    Vendors give a firm's latest identifiers to all its accounts, so dates count only where two firms share one.
+    """
     given = [name for name in IDENTIFIERS if name in accounts.columns]
     accounts = accounts.group_by("firm_id", *given).agg(since=pl.min("date"), until=pl.max("date"))
     ticker, cusip, isin, cik = (_column(accounts, name) for name in IDENTIFIERS[:4])
@@ -268,6 +292,7 @@ def _column(rows: pl.DataFrame, name: str) -> pl.Expr:
 
 
 def _issuer(text: pl.Expr) -> pl.Expr:
+    """The six characters of a CUSIP that name the issuer."""
     return pl.coalesce(security_code(text), text.str.to_uppercase()).str.extract(r"^(\w\d\d\w{3})(?:\w\w)?$")
 
 

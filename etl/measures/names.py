@@ -25,7 +25,10 @@ _ENDINGS = r"(\s*[/\\]\s*([A-Z]{2}|NEW|THE|OLD)\s*[/\\]?|\s+(DE|MTN|144A|\(.*\))
 
 
 def name_key(name: pl.Expr, *, with_form: bool = True) -> pl.Expr:
-    """Alpha Corp and Alpha LLC differ, since a subsidiary is often named after its parent."""
+    """A name in capitals, with usual words shortened and without punctuation or spaces.
+
+    With the legal form, Alpha Corp and Alpha LLC differ, since a subsidiary is often named after its parent.
+    """
     text = name.str.to_uppercase().str.replace(_ENDINGS, "").str.replace_all("&", " AND ", literal=True)
     text = text.str.replace_all(r"[.'’]|\bTHE\b", "").str.replace_all(r"\W+", " ").str.strip_chars()
     for long, short in _SHORT.items():

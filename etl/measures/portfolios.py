@@ -29,13 +29,15 @@ _SCHEMA = {
 
 
 def firm_spreads(bonds: pl.DataFrame, quotes: pl.DataFrame, part: Part, settings: FirmSettings) -> pl.DataFrame:
-    """By firm and month: `SPREADS`, their source and details, and `rating`."""
+    """Each firm-month in `part`, with `SPREADS` from the source that the settings prefer, and a rating from either."""
     first, second = map(part.within, _in_order(bonds, quotes, settings))
     served = first_served(bonds, quotes, settings)
     chosen = pl.concat([bonds.clear(), first.drop_nulls("spread")], how="diagonal")
     if settings.spread_source.endswith("first"):
         chosen = pl.concat([chosen, second.drop_nulls("spread").join(served, on="firm_id", how="anti")], how="diagonal")
-    ratings = pl.concat(own.select(*_KEY, "rating") for own in (first, second)).drop_nulls().unique(_KEY, keep="first")
+    ratings = (
+        pl.concat(rows.select(*_KEY, "rating") for rows in (first, second)).drop_nulls().unique(_KEY, keep="first")
+    )
     return chosen.select(*_KEY, *SPREADS, "spread_source", *BOND_DETAILS).join(
         ratings, on=_KEY, how="full", coalesce=True
     )
@@ -48,14 +50,17 @@ def first_served(bonds: pl.DataFrame, quotes: pl.DataFrame, settings: FirmSettin
 
 
 def _in_order(bonds: pl.DataFrame, quotes: pl.DataFrame, settings: FirmSettings) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The preferred source of spreads, and then the other."""
     return (bonds, quotes) if settings.spread_source.startswith("bonds") else (quotes, bonds)
 
 
 def from_bonds(loaded: pl.DataFrame, derived: pl.DataFrame, settings: FirmSettings) -> dict[str, pl.DataFrame]:
-    """Each firm's portfolio as `bonds`; monthly counts of those `left_out`, by reason; `strays`, without a firm; and
-    the names and sizes of `issuers` that have a name or found none.
+    """Combine each firm's bonds into a monthly portfolio. Returns these frames, all dated:
 
-    Spreads are weighted by market value times duration, and ratings by market value.
+    bonds     the portfolios, with spreads weighted by market value times duration, and ratings by market value
+    left_out  the number of bonds that are in no portfolio, by reason
+    strays    the bonds without a firm
+    issuers   the name and number of bonds of each issuer that has a name or matched no firm
     """
     form = "synthetic_spread" if settings.quarter_bond_spread == "synthetic" else "tax_adjusted_spread"
     bonds = loaded.join(derived, on=["bond_id", "date"], suffix="_derived", maintain_order="left").with_columns(
@@ -114,8 +119,11 @@ def _portfolios(bonds: pl.DataFrame) -> pl.DataFrame:
     # Plain sums by group are faster than expressions within each.
     terms = bonds.with_columns(value=size("par") * size("price")).select(
         *_KEY,
-        *((own * weight).alias(name) for name, (own, weight) in weighted.items()),
-        *(pl.when(own.is_not_null()).then(weight).alias(f"{name}_weight") for name, (own, weight) in weighted.items()),
+        *((measure * weight).alias(name) for name, (measure, weight) in weighted.items()),
+        *(
+            pl.when(measure.is_not_null()).then(weight).alias(f"{name}_weight")
+            for name, (measure, weight) in weighted.items()
+        ),
         "par",
         n_bonds=used.cast(pl.Float64),
         bond_par=pl.when(used).then(pl.col("par").fill_null(float("nan"))),
@@ -141,6 +149,7 @@ def _portfolios(bonds: pl.DataFrame) -> pl.DataFrame:
 
 
 def from_quotes(spread_days: Iterable[pl.DataFrame], settings: FirmSettings) -> pl.DataFrame:
+    """Summarise daily quotes by month, under the names that they were loaded with."""
     return pl.concat([pl.DataFrame(schema=_SCHEMA), *map_stream(_quoted, ((days, settings) for days in spread_days))])
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 OTHER_AGENCIES = "other"
-_NONE = ""  # a withdrawal, which a forward fill must carry
+_NONE = ""  # marks a withdrawn rating, since a forward fill would skip a null
 
 
 def rating_changes(events: pl.DataFrame, unit: str, agencies: Sequence[str]) -> pl.DataFrame:
@@ -14,7 +14,7 @@ def rating_changes(events: pl.DataFrame, unit: str, agencies: Sequence[str]) -> 
     `events` has the unit, agency, date, rating and end_date. The first of `agencies` that rates the unit counts.
     """
     others = sorted(set(events["agency"].unique()) - set(agencies))
-    order = [own for name in agencies for own in (others if name == OTHER_AGENCIES else [name])]
+    order = [agency for name in agencies for agency in (others if name == OTHER_AGENCIES else [name])]
     events = events.filter(pl.col("agency").is_in(order)).sort(unit, "agency", "date", maintain_order=True)
     if "id" in events.columns:  # a withdrawal under one of a firm's names does not end a rating under another
         rated_as = pl.when(pl.col("rating").is_not_null()).then("id").forward_fill().over(unit, "agency")

@@ -24,7 +24,7 @@ def counts_on_basis(prices: pl.DataFrame, accounts: pl.DataFrame) -> pl.DataFram
     firm = _Firm(prices, accounts)
     is_unadjusted, bases = firm.shows_a_split(), firm.possible_bases()
     if len(bases) > 1:
-        bases = [own for own in bases if firm.is_borne_out(own)]
+        bases = [basis for basis in bases if firm.is_borne_out(basis)]
     basis = bases[0] if len(bases) == 1 and not is_unadjusted else np.nan
     dividends, float_share = firm.dividend_factor(basis), firm.float_share(basis)
     status = np.where(
@@ -46,7 +46,7 @@ def counts_on_basis(prices: pl.DataFrame, accounts: pl.DataFrame) -> pl.DataFram
 
 
 def _spells(counted: pl.DataFrame, prices: pl.DataFrame, is_unadjusted: bool) -> pl.DataFrame:
-    """Each count serves until a later quarter's does, or until it is stale."""
+    """A row for each day on which the count in use changes. One serves until a later quarter's, or until stale."""
     day = pl.col("since")
     rows = counted.filter(
         day < day.cum_min(reverse=True).shift(-1).fill_null(pl.date(9999, 1, 1)), day <= pl.col("until")
@@ -78,7 +78,11 @@ def _is_plausible(float_share: Array) -> Array:
 
 
 class _Firm:
-    """A basis is the product of the splits up to some filing. Arrays are by report with a count, on the first basis."""
+    """One firm's filed counts of shares and public floats, beside one ticker's closing prices.
+
+    A basis is the product of the splits up to some filing. `ends`, `counts` and `stretch` have an element for each
+    report with a count. `counts` are on the basis before any split, and a stretch is a run of them without a jump.
+    """
 
     def __init__(self, prices: pl.DataFrame, accounts: pl.DataFrame) -> None:
         self.accounts, self.counted = accounts, accounts.filter(pl.col("shares") > 0)
@@ -104,7 +108,7 @@ class _Firm:
         return False
 
     def possible_bases(self) -> list[float]:
-        """A file has every split up to its download, which may be long after its last day."""
+        """The bases that prices may be on. They reflect each split up to their download, however late that was."""
         before = int((_days(self.accounts["public"]) <= self.days[-1]).sum())
         return self.accounts["basis"][max(before - 1, 0) :].unique(maintain_order=True).to_list()
 
@@ -113,7 +117,7 @@ class _Firm:
         return bool(np.isfinite(shares).any() and _is_plausible(np.asarray(np.nanmedian(shares))))
 
     def dividend_factor(self, basis: float) -> Array:
-        """The traded price over an adjusted one rises, going back, by each dividend over the adjusted equity."""
+        """For each report, the traded price over the dividend-adjusted one: 1 plus the yields of later dividends."""
         if not self.with_dividends:
             return np.ones(len(self.ends))
         ends = _days(self.accounts["date"])
@@ -122,12 +126,13 @@ class _Firm:
         return np.array([1 + yields[ends > end].sum() for end in self.ends])
 
     def float_share(self, basis: float) -> Array:
-        """For each report, the median over the three nearest floats of its stretch."""
-        own = self._nearest(self.float_days)
-        shares = self.floats / (self._close(self.float_days) * (self.counts * basis * self.dividend_factor(basis))[own])
+        """For each report, public float over market equity: the median of the three nearest floats in its stretch."""
+        report = self._nearest(self.float_days)
+        counts = (self.counts * basis * self.dividend_factor(basis))[report]
+        shares = self.floats / (self._close(self.float_days) * counts)
         found = np.full(len(self.ends), np.nan)
         for i, end in enumerate(self.ends):
-            if (usable := np.isfinite(shares) & (self.stretch[own] == self.stretch[i])).any():
+            if (usable := np.isfinite(shares) & (self.stretch[report] == self.stretch[i])).any():
                 nearest = np.argsort(np.abs(self.float_days[usable] - end), kind="stable")[:3]
                 found[i] = median(shares[usable][nearest].tolist())
         return found

@@ -15,6 +15,7 @@ from models.declarations.proxies import proxy_note
 def share_counts(
     price_days: Iterable[pl.DataFrame], fundamentals: pl.DataFrame, firm_links: pl.DataFrame, settings: AccountSettings
 ) -> Result:
+    """Compute share_counts. `price_days` comes in frames of whole tickers, in order of ticker and date."""
     directory = directory_of(fundamentals, firm_links).filter(method="ticker").with_columns(ticker_key("identifier"))
     firms = fundamentals.group_by("firm_id").agg(main=ticker_key("ticker").drop_nulls().last(), latest=pl.max("date"))
     reports = _reports(fundamentals, settings).partition_by("firm_id", as_dict=True)
@@ -23,12 +24,12 @@ def share_counts(
         days = days.filter(pl.col("close") > 0)
         owners.append(found := _owners(days, directory, firms))
         prices = days.partition_by("ticker", as_dict=True)
-        for own in found.iter_rows(named=True):
-            if counted := (own["firm_id"],) in reports:
-                pieces.append(counts_on_basis(prices[own["ticker"],], reports[own["firm_id"],]))
-            if not counted or pieces[-1]["date"][0] > own["first"]:
-                status = "no_firm" if own["latest"] is None else "no_shares"
-                pieces.append(pl.DataFrame({"ticker": [own["ticker"]], "date": [own["first"]], "status": [status]}))
+        for ticker, firm, first_day, last_accounts in found.select("ticker", "firm_id", "first", "latest").rows():
+            if counted := (firm,) in reports:
+                pieces.append(counts_on_basis(prices[ticker,], reports[firm,]))
+            if not counted or pieces[-1]["date"][0] > first_day:
+                status = "no_firm" if last_accounts is None else "no_shares"
+                pieces.append(pl.DataFrame({"ticker": [ticker], "date": [first_day], "status": [status]}))
     rows = pl.concat(pieces, how="diagonal").drop("firm_id")
     if not owners:
         return Result({SHARE_COUNTS.name: pieces[0]})
@@ -50,7 +51,10 @@ def _reports(fundamentals: pl.DataFrame, settings: AccountSettings) -> pl.DataFr
 
 
 def _owners(days: pl.DataFrame, directory: pl.DataFrame, firms: pl.DataFrame) -> pl.DataFrame:
-    """A file has the history of whoever held the ticker on its last day. Without a firm, the ticker stands in."""
+    """Each ticker's firm, or else the ticker itself.
+
+    A file of prices has the history of whichever firm held the ticker on the file's last day.
+    """
     spans = days.group_by("ticker").agg(first=pl.min("date"), last=pl.max("date"))
     held = spans.join(directory, left_on="ticker", right_on="identifier").filter(
         pl.col("last").is_between("since", "until")
@@ -62,7 +66,10 @@ def _owners(days: pl.DataFrame, directory: pl.DataFrame, firms: pl.DataFrame) ->
 
 
 def _one_each(owners: pl.DataFrame) -> pl.DataFrame:
-    """The main ticker prices all of a firm's shares; failing that, another class's, but no note's or warrant's."""
+    """Choose the one ticker whose price values all of a firm's shares.
+
+    That is its main ticker, or else that of another class of common shares, but never that of a note or warrant.
+    """
 
     def root(name: str) -> pl.Expr:
         return pl.col(name).str.replace(r"-[ABCK]$|^(\w{4})[ABCKL]$", "$1")

@@ -8,8 +8,8 @@ from etl.measures.settings import BondSettings
 from etl.measures.tables import TERMS
 from models.declarations.proxies import proxy_note
 
-# What `described` adds to a bond's month, beside its firm. A name that starts so holds what was not loaded there.
-GIVEN = "given_"
+GIVEN = "given_"  # starts the name of a column that comes from bonds or ratings, and not from the bond's month
+# The columns that `described` adds for `terms_notes`.
 FLAGS = ("has_terms", "call_agrees", "maturity_agrees", "par_at_issue")
 _FIXED = tuple(name for name in TERMS if name != "rating")
 
@@ -17,7 +17,7 @@ _FIXED = tuple(name for name in TERMS if name != "rating")
 def described(
     months: pl.DataFrame, bonds: pl.DataFrame, ratings: pl.DataFrame, directory: pl.DataFrame, settings: BondSettings
 ) -> pl.DataFrame:
-    """A value of the month itself wins."""
+    """Add each bond's fixed terms, rating and firm to its months. A value that was loaded for the month wins."""
     ids = months.select(pl.col("bond_id").unique())
     terms = _matches(ids, bonds).join(bonds.rename({"bond_id": "match"}), on="match")
     terms = terms.select(
@@ -36,15 +36,15 @@ def described(
         link=pl.when(pl.col("firm_id").is_not_null()).then(pl.lit("loaded")),
         found=f"{GIVEN}firm_id",
     )
-    methods = (*settings.bond_links, *["name"] * settings.link_by_name)
+    methods = (*settings.bond_links, "name") if settings.link_by_name else settings.bond_links
     rows = with_firms(fill_firms(rows, "bonds"), "bond_id", directory, methods)
     if not rows["firm_id"].has_nulls():
         return rows
-    # An issuer that matches no firm is still one issuer.
-    own = security_code(pl.col("bond_id")).str.extract(r"^(\d{3}\w{3})\w\w$")
+    # Bonds that match no firm are still grouped by issuer, under the start of their CUSIP or their ticker.
+    issuer = security_code(pl.col("bond_id")).str.extract(r"^(\d{3}\w{3})\w\w$")
     if "ticker" in settings.bond_links and directory.filter(method="ticker").is_empty():
-        own = pl.coalesce("ticker", own)
-    return fill_firms(rows.with_columns(found=own), "issuer")
+        issuer = pl.coalesce("ticker", issuer)
+    return fill_firms(rows.with_columns(found=issuer), "issuer")
 
 
 def terms_notes(rows: pl.DataFrame) -> list[str]:

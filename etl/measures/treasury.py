@@ -22,6 +22,7 @@ _WIDEST_HOLE = 5  # the ratio of two neighbouring maturities, as from 1 year to 
 
 
 def treasury_curve(yield_curve: pl.DataFrame, macro: pl.DataFrame, settings: CurveSettings) -> Result:
+    """Compute treasury_days and treasury_months. FRED's series may stand in for months without a loaded curve."""
     days = _daily(yield_curve)
     months, early = _month_ends(days)
     ten_year, notes = [days.select("date", value="zero_10y")], []
@@ -80,7 +81,7 @@ def is_beyond(month: Mapping[str, Any], maturity: Array) -> NDArray[np.bool_]:
 def _month_ends(days: pl.DataFrame) -> tuple[pl.DataFrame, int]:
     """Each month's last curve, and the number of months in which that is too early to serve."""
     day, month = pl.col("date"), pl.col("date").dt.month_end()
-    apart = (own.dt.total_days().abs() >= 28 for own in (day.diff(), day.diff(-1)))
+    apart = (gap.dt.total_days().abs() >= 28 for gap in (day.diff(), day.diff(-1)))
     is_label = (day.dt.day() == 1) & pl.min_horizontal(apart).fill_null(False)
     last = days.with_columns(is_label=is_label).filter(month.is_last_distinct())
     kept = last.filter(pl.col("is_label") | ((month - day).dt.total_days() <= CURVE_GAP_DAYS))

@@ -9,7 +9,7 @@ _SPAN = {"first_date": pl.col("date").min(), "last_date": pl.col("date").max(), 
 
 
 def spans(rows: pl.DataFrame, dataset: str) -> pl.DataFrame:
-    """A row for each name, firm and way of linking, from rows of `relinked`. A firm's own name needs none."""
+    """Summarise rows of `relinked` by name, firm and way of linking. Rows loaded under a firm's id are left out."""
     foreign = rows.select("id", "firm_id", "link", "date").filter(pl.col("link").ne_missing("loaded"))
     return foreign.group_by("id", "firm_id", "link").agg(**_SPAN).with_columns(dataset=pl.lit(dataset))
 
@@ -17,7 +17,11 @@ def spans(rows: pl.DataFrame, dataset: str) -> pl.DataFrame:
 def link_tables(
     named: pl.DataFrame, issuers: pl.DataFrame, names: pl.DataFrame, can_link: bool
 ) -> tuple[dict[Table, pl.DataFrame], list[str]]:
-    """`named` has `spans`, and `issuers` the id, date, par, name and n_bonds of firms that are not known."""
+    """The tables linked and unlinked, and notes on them.
+
+    `named` has the `spans` of quotes and ratings. `issuers` has the id, date, par, name and n_bonds of the issuers of
+    bonds that are no known firm, and `names` has names for such ids.
+    """
     sized = issuers.group_by("id").agg(pl.max("par", "n_bonds"), issuer=pl.max("name"), **_SPAN)
     sized = sized.join(names, on="id", how="left").with_columns(
         pl.coalesce("name", "issuer"), dataset=pl.lit("bond_months")

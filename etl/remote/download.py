@@ -27,7 +27,7 @@ class _PassingFault(Exception):
 
 
 class Server:
-    """The ways of any server. A publisher with rules of its own has a subclass."""
+    """How to treat a server when downloading. A publisher with rules of its own has a subclass."""
 
     advice = ""  # added to the message of a download that it refused or never answered
     throttled_wait: float | None = None  # seconds after a 429 without Retry-After

@@ -31,7 +31,7 @@ def download_series(
         raise FrictionsError(f"FRED has no observations of {series}. Take it out of series if it was withdrawn.")
     # realtime_start and realtime_end are the day of the request. Without them an unchanged series gives the same file.
     with target.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file).writerows([("observation_date", series), *((own.date, own.value) for own in observations)])
+        csv.writer(file).writerows([("observation_date", series), *((row.date, row.value) for row in observations)])
     return {}
 
 
@@ -61,7 +61,7 @@ def _all_pages(url: str, target: Path, source: Source, secrets: Secrets) -> list
         observations += page.observations
         counts.add(page.count)
         is_last = len(page.observations) < PAGE if page.count is None else len(observations) >= page.count
-        repeats = len({own.date for own in observations}) < len(observations)
+        repeats = len({row.date for row in observations}) < len(observations)
         if repeats or len(counts) > 1 or not (is_last or page.observations):
             raise FrictionsError(
                 f"The pages of {url} do not add up to one series, which may have changed between them. The next "

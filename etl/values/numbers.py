@@ -66,7 +66,9 @@ class NumberReader:
 
     @property
     def how(self) -> str:
-        mark = ", decimal comma" * (self.decimal.mark == ",") + ", sign turned" * self.is_negated
+        mark = ", decimal comma" if self.decimal.mark == "," else ""
+        if self.is_negated:
+            mark += ", sign turned"
         if self.unit in MONEY_UNITS:
             return (_MONEY_WORDS[self.unit] if self.stated or self.exponent else "money, as it is") + mark
         return (_UNIT_WORDS[self.unit] if self.unit else "numbers") + mark
@@ -145,11 +147,11 @@ class NumberReader:
             rf"^(?<sign>[+-]?)(?<whole>[0-9]*|{grouped})(?:[{mark}](?<part>[0-9]*))?"
             r"(?:[eE](?<power>[+-]?[0-9]{1,3}))?\s*(?<unit>%|(?i:bps?))?$"
         )
-        own = pl.when(pl.col("unit") == "%").then(-2).when(pl.col("unit").is_not_null()).then(-4)
-        power = pl.col("power").cast(pl.Int32).fill_null(0) + own.fill_null(self.exponent)
+        cell_exponent = pl.when(pl.col("unit") == "%").then(-2).when(pl.col("unit").is_not_null()).then(-4)
+        power = pl.col("power").cast(pl.Int32).fill_null(0) + cell_exponent.fill_null(self.exponent)
         whole, part = pl.col("whole").str.replace_all(group, ""), pl.col("part").fill_null("")
         number = pl.format("{}0{}.{}0e{}", "sign", whole, part, power).cast(pl.Float64, strict=False)
-        valid = (whole + part != "") & (own.is_null() | (self.unit in RATE_UNITS))
+        valid = (whole + part != "") & (cell_exponent.is_null() | (self.unit in RATE_UNITS))
         upper = pl.col("text").str.to_uppercase()
         missing = pl.any_horizontal(
             upper.is_in([*MISSING, *self.field.missing_words]), *map(upper.str.starts_with, MISSING_STARTS)
@@ -161,7 +163,7 @@ class NumberReader:
             .to_frame("text")
             .with_columns(parts.struct.unnest())
             .with_columns(value=pl.when(valid).then(number))
-            .select("value", marked=own.is_not_null(), unreadable=pl.col("value").is_null() & ~missing)
+            .select("value", marked=cell_exponent.is_not_null(), unreadable=pl.col("value").is_null() & ~missing)
         )
 
     def _check_unit(self, values: pl.Series) -> None:

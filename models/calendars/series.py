@@ -19,6 +19,7 @@ class Series:
 
 
 def period_end(date: pl.Expr, frequency: str) -> pl.Expr:
+    """The last day of the month, quarter or year that holds each date. Daily and weekly dates stay as they are."""
     if frequency not in EVERY:
         return date
     return date.dt.truncate(EVERY[frequency]).dt.offset_by(EVERY[frequency]).dt.offset_by("-1d")
@@ -31,6 +32,7 @@ def period_ends(first: datetime.date, count: int, frequency: str) -> pl.Series:
 
 
 def period_label(date: pl.Expr, frequency: str) -> pl.Expr:
+    """Each date's period as text: 2020-03, 2020Q1 or 2020."""
     if frequency == "quarterly":
         return pl.format("{}Q{}", date.dt.year(), date.dt.quarter())
     return date.dt.strftime("%Y" if frequency == "annual" else "%Y-%m")
@@ -54,24 +56,27 @@ def find_series(macro: pl.DataFrame, names: Sequence[str], frequency: str, sourc
         rows = (rows.filter(source=source) if source else rows).drop_nulls("value")
         if rows.is_empty():
             continue
-        own, source, series = min(
+        loaded_frequency, source, series = min(
             rows.select("frequency", "source", "series").unique().iter_rows(),
             key=lambda row: (usable.index(row[0]), [*sources, row[1]].index(row[1]), row[1:]),
         )
-        values = rows.filter(frequency=own, source=source, series=series).select("date", "value").sort("date")
-        if own == frequency:
-            return Series(values, series, f"{series} ({source}, {own})")
-        return Series(period_means(values, own, frequency), series, f"{series} ({source}, means of {own} values)")
+        values = (
+            rows.filter(frequency=loaded_frequency, source=source, series=series).select("date", "value").sort("date")
+        )
+        if loaded_frequency == frequency:
+            return Series(values, series, f"{series} ({source}, {frequency})")
+        means = period_means(values, loaded_frequency, frequency)
+        return Series(means, series, f"{series} ({source}, means of {loaded_frequency} values)")
     return None
 
 
-def period_means(values: pl.DataFrame, own: str, frequency: str) -> pl.DataFrame:
-    """Average a finer series over the periods that it covers. A part of a period is not that period's mean."""
+def period_means(values: pl.DataFrame, finer: str, frequency: str) -> pl.DataFrame:
+    """Average a series of the frequency `finer` by period of `frequency`. Periods that it covers in part get no row."""
     day, end = pl.col("day"), pl.col("date")
-    if own in _MONTHS:
-        complete = pl.col("count") == _MONTHS[frequency] // _MONTHS[own]
+    if finer in _MONTHS:
+        complete = pl.col("count") == _MONTHS[frequency] // _MONTHS[finer]
     else:
-        slack = pl.duration(days=6 if own == "weekly" else 4)  # a weekend beside a holiday
+        slack = pl.duration(days=6 if finer == "weekly" else 4)  # a weekend beside a holiday
         complete = (pl.col("first") - end.dt.truncate(EVERY[frequency]) <= slack) & (end - pl.col("last") <= slack)
     return (
         values.drop_nulls("value")

@@ -1,4 +1,4 @@
-"""Give numba a folder for compiled code where it has none: it then refuses to import any function that it caches."""
+"""Make sure that numba has a folder for compiled code. Without one, importing any cached kernel fails."""
 
 import os
 import sys
@@ -7,7 +7,7 @@ from pathlib import Path
 
 
 def ensure_cache_folder() -> None:
-    """Use a temporary folder if none of numba's own can be written. Worker processes inherit the choice."""
+    """Use a temporary folder if none of numba's usual ones can be written. Worker processes inherit the choice."""
     if any(map(_is_writable, _usual_folders())):
         return
     with suppress(OSError):  # commands that compile nothing still work
@@ -17,6 +17,7 @@ def ensure_cache_folder() -> None:
 
 
 def _usual_folders() -> list[Path]:
+    """The folders that numba tries, in its order."""
     home = os.path.expanduser("~")  # noqa: PTH111 (Path.home raises if there is none)
     by_platform = {"win32": os.environ.get("LOCALAPPDATA", home), "darwin": f"{home}/Library/Caches"}
     users = by_platform.get(sys.platform) or os.environ.get("XDG_CACHE_HOME", f"{home}/.cache")
@@ -25,7 +26,7 @@ def _usual_folders() -> list[Path]:
 
 
 def _is_writable(folder: Path) -> bool:
-    """Whether it can be written, or made."""
+    """Whether the folder can be written to or, if it does not exist, made."""
     with suppress(OSError, StopIteration):
         nearest = next(path for path in (folder, *folder.parents) if path.exists())
         return folder.is_absolute() and nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)
@@ -33,7 +34,7 @@ def _is_writable(folder: Path) -> bool:
 
 
 def _private_folder() -> Path:
-    """numba runs what it finds there, so a folder that another user could have filled is never used."""
+    """A temporary folder that only this user can write to, since numba runs whatever code it finds there."""
     import atexit
     import shutil
     import tempfile

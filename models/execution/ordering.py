@@ -12,16 +12,16 @@ def in_order(rows: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
 
 
 def order_of(rows: pl.DataFrame, key: Sequence[str]) -> pl.Series | None:
-    """The positions of the rows in the order of the key. None without a key, or for a panel that is in its order."""
+    """The positions that would sort the rows by the key. None if there is no key, or a panel is sorted already."""
     if not key:
         return None
     columns = [rows[name] for name in key]
-    if [own.dtype for own in columns] != [pl.String, pl.Date] or any(own.has_nulls() for own in columns):
+    if [column.dtype for column in columns] != [pl.String, pl.Date] or any(column.has_nulls() for column in columns):
         return rows.select(pl.arg_sort_by(key)).to_series()
+    # Pack each row's unit and date into one integer. A stable sort of those merges the stretches that are in order.
     runs = columns[0].rle().struct.unnest()
     units = np.repeat(runs["value"].rank("dense").cast(pl.Int64).to_numpy(), runs["len"].to_numpy())
     places = (units << 32) + columns[1].to_physical().to_numpy()
-    # A stable sort merges the stretches that are in order already.
     return None if (places[1:] >= places[:-1]).all() else pl.Series(np.argsort(places, kind="stable"), dtype=pl.UInt32)
 
 

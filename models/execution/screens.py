@@ -12,6 +12,7 @@ def first_reason(**conditions: pl.Expr | pl.Series) -> pl.Expr:
 
 
 def tally(reasons: pl.Series, prefix: str = "") -> dict[str, int]:
+    """Count how often each reason occurs, in alphabetical order and under its name after `prefix`."""
     return {prefix + reason: count for reason, count in sorted(reasons.drop_nulls().value_counts().iter_rows())}
 
 
@@ -20,20 +21,24 @@ class Screened:
     """A sample's rows, and a count of those that it lost, by reason."""
 
     rows: pl.DataFrame
-    prefix: str = ""  # of the reasons that `screen` counts
+    prefix: str = ""  # put before each reason that `screen` counts
     dropped: dict[str, int] = field(default_factory=dict)
 
     def screen(self, conditions: Mapping[str, pl.Expr]) -> None:
-        """Drop the rows for which a condition holds. One that depends on the rows left needs a call of its own."""
+        """Drop the rows for which a condition holds, and count each under the name of the first that does.
+
+        All conditions see the same rows. One that must see only the rows that others leave needs a later call.
+        """
         if conditions:
             reasons = self.rows.with_columns(reason=first_reason(**conditions))["reason"]
             self.dropped |= tally(reasons, self.prefix)
             self.rows = self.rows.filter(reasons.is_null()) if reasons.count() else self.rows
 
     def narrow(self, kept: pl.DataFrame, reason: str) -> None:
-        """Keep the rows that a function chose, and count the others under this reason, as it is."""
+        """Keep only the rows `kept`, and count the others under `reason`, which gets no prefix."""
         self.rows, self.dropped[reason] = kept, self.rows.height - kept.height
 
     @property
     def losses(self) -> str:
+        """The counts as text for a message, such as "12 without a spread; 3 financial"."""
         return "; ".join(f"{count:,} {reason}" for reason, count in self.dropped.items() if count)

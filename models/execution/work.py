@@ -33,11 +33,15 @@ log = logging.getLogger("frictions")
 
 
 class Workers(Protocol):
+    """Runs batches of units, on this machine's cores or on a cluster."""
+
     def run(self, task: Task[Any, Any], shared: Any, batches: Sequence[Any]) -> Iterator[tuple[int, list[Outputs]]]:
-        """Each batch's position and outputs, in any order."""
+        """Yield each batch's position and outputs as it finishes, in any order."""
 
 
 class Memory(Protocol):
+    """Keeps the outputs of finished units between runs, by a digest of all that they were computed from."""
+
     def recall(self, keys: Sequence[str]) -> dict[str, Outputs]: ...
 
     def remember(self, outputs: Mapping[str, Outputs]) -> None: ...
@@ -45,7 +49,7 @@ class Memory(Protocol):
 
 @dataclass(frozen=True)
 class LocalCores:
-    """A process for each core, or `count` of them. A little work stays in this process, which is quicker."""
+    """Workers on this machine: `count` processes, or one for each core. Up to three batches need no other process."""
 
     count: int | None = None
 
@@ -58,6 +62,7 @@ class LocalCores:
 
 
 def numbered_task(task: Task[Any, Any], shared: Any, position: int, batch: Any) -> tuple[int, list[Outputs]]:
+    """Run a batch, and return its position too, since batches finish in any order."""
     return position, task(shared, batch)
 
 
@@ -66,6 +71,7 @@ _context: ContextVar[tuple[Workers | None, Memory | None]] = ContextVar("work", 
 
 @contextmanager
 def working(workers: Workers | None = None, memory: Memory | None = None) -> Iterator[None]:
+    """Within this block, `map_units` and `map_stream` use these workers, and `map_units` uses this memory."""
     token = _context.set((workers, memory))
     try:
         yield
@@ -74,7 +80,10 @@ def working(workers: Workers | None = None, memory: Memory | None = None) -> Ite
 
 
 def map_units(title: str, task: Task[Shared, Unit], shared: Shared, units: Sequence[Unit], batch: int) -> list[Outputs]:
-    """Each unit's outputs, in order. A unit whose task, shared data and own data are as before is not done again."""
+    """Run `task(shared, some_units)` on `batch` units at a time, and return each unit's outputs, in order.
+
+    `title` labels the progress bar. A unit is not done again if the memory has it for the same task and `shared`.
+    """
     workers, memory = _context.get()
     common = digest((task.__module__, task.__name__, shared))
     keys = [digest((common, unit)) for unit in units]
@@ -85,7 +94,7 @@ def map_units(title: str, task: Task[Shared, Unit], shared: Shared, units: Seque
     batches = [due[start : start + batch] for start in range(0, len(due), batch)]
     if batches:
         report_progress(title, 0)
-        results = (workers or LocalCores()).run(task, shared, [[unit for _, unit in own] for own in batches])
+        results = (workers or LocalCores()).run(task, shared, [[unit for _, unit in keyed] for keyed in batches])
         for finished, (position, outputs) in enumerate(results, 1):
             fresh = {key: found for (key, _), found in zip(batches[position], outputs, strict=True)}
             if memory:
@@ -120,6 +129,7 @@ def map_stream(task: Callable[..., Done], batches: Iterable[tuple[Any, ...]]) ->
 
 
 def _applied(task: Callable[..., Any], batch: Sequence[Any]) -> list[Any]:
+    """Give a task of `map_stream` the form that `Workers.run` expects."""
     return [task(*batch)]
 
 
@@ -135,7 +145,7 @@ def digest(value: object) -> str:
     elif isinstance(value, BaseModel):
         data = value.model_dump_json().encode()
     elif is_dataclass(value):
-        return digest([getattr(value, own.name) for own in fields(value)])
+        return digest([getattr(value, field.name) for field in fields(value)])
     elif isinstance(value, Mapping):
         return digest(sorted(value.items()))
     elif isinstance(value, list | tuple):

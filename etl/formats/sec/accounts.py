@@ -28,7 +28,7 @@ def accounts_of(document: Mapping[str, Any]) -> Filer:
     name, facts = str(document.get("entityName") or document.get("cik")), document.get("facts") or {}
     doubts: Counter[str] = Counter()
     gaap = facts.get("us-gaap") or {}
-    units = [(len(own), unit) for tag in _ASSETS for unit, own in gaap.get(tag, {}).get("units", {}).items()]
+    units = [(len(stated), unit) for tag in _ASSETS for unit, stated in gaap.get(tag, {}).get("units", {}).items()]
     currency = max(units)[1] if units else ""
     reported = Reported(gaap, _MONEY_TAGS, currency)
     if count := reported.drop_misscaled("Assets"):
@@ -36,11 +36,11 @@ def accounts_of(document: Mapping[str, Any]) -> Filer:
             count
         )
     flows = {item: Flow(reported, rule) for item, rule in FLOWS.items()}
-    reports, own = _reports(reported, flows)
+    reports, current = _reports(reported, flows)
     if not reports:
         return Filer(name, [], IFRS if "ifrs-full" in facts else NO_ACCOUNTS, doubts)
     # A foreign filer's traded receipts may stand for any number of its shares.
-    counted = [report for report in reports if report in own and report[1] not in reported.foreign]
+    counted = [report for report in reports if report in current and report[1] not in reported.foreign]
     shares = dict(zip(counted, share_columns(facts, counted), strict=True))
     rows, before = [], 0
     for end, day in reports:
@@ -55,21 +55,21 @@ def accounts_of(document: Mapping[str, Any]) -> Filer:
 
 
 def _reports(reported: Reported, flows: Mapping[str, Flow]) -> tuple[list[tuple[int, int]], set[tuple[int, int]]]:
-    """Each balance sheet's day with that of its first filing; and those among them that are a filing's latest.
+    """Each balance sheet's day with that of its first filing; and the set of those that are their filing's latest.
 
     An earlier balance counts only if a period ends on it, since filings also give opening and acquisition-day ones.
     """
     first = {end: day for (start, end), day in reported.first_filings(_ASSETS).items() if start is None and end <= day}
     closing = {end for end in first if any(end in flow.starts for flow in flows.values())}
     latest = {day: end for end, day in sorted(first.items(), key=lambda pair: (pair[0] in closing, pair[0]))}
-    own = {(end, day) for day, end in latest.items()}
-    kept = sorted(own | {(end, first[end]) for end in closing}, key=lambda report: -report[1])
-    return sorted({_month_end(end): (end, day) for end, day in kept}.values()), own
+    current = {(end, day) for day, end in latest.items()}
+    kept = sorted(current | {(end, first[end]) for end in closing}, key=lambda report: -report[1])
+    return sorted({_month_end(end): (end, day) for end, day in kept}.values()), current
 
 
 def _flows(flows: Mapping[str, Flow], end: int, day: int, doubts: Counter[str]) -> dict[str, Found | None]:
     quarters = {item: flow.quarter(end, day) for item, flow in flows.items()}
-    found = {item: own for item, (own, _) in quarters.items()}
+    found = {item: amount for item, (amount, _) in quarters.items()}
     if (periods := quarters["sales"][1]) and flows["sales"].is_recast(periods):
         doubts["quarters' sales and costs, since the year was recast after the quarter before"] += 1
         found |= {item: None for item in CONTINUING if quarters[item][1]}
@@ -77,20 +77,20 @@ def _flows(flows: Mapping[str, Flow], end: int, day: int, doubts: Counter[str]) 
 
 
 def _stored(found: Mapping[str, Any], doubts: Counter[str]) -> dict[str, Any]:
-    """In millions, with the tags behind the values."""
+    """The row as it is stored: amounts in millions, and the tags behind them in `tags`."""
     row, tags = {}, {}
-    for name, own in found.items():
-        if not isinstance(own, Found):
-            row[name] = own
-        elif own.value < 0 and name.removeprefix("annual_") not in SIGNED:
+    for name, cell in found.items():
+        if not isinstance(cell, Found):
+            row[name] = cell
+        elif cell.value < 0 and name.removeprefix("annual_") not in SIGNED:
             doubts["values that came out negative and cannot be"] += 1
         else:
-            row[name], tags[name] = own.value / 1e6, own.formula
+            row[name], tags[name] = cell.value / 1e6, cell.formula
     return row | {"tags": json.dumps(tags)}
 
 
 def _month_end(ordinal: int) -> date:
-    """The nearest, since a year of 52 weeks can end in the first days of a month."""
+    """The nearest month's end, since a year of 52 weeks can end in the first days of a month."""
     day = date.fromordinal(ordinal)
     following = day if day.day <= 15 else day.replace(day=28) + timedelta(4)
     return following.replace(day=1) - timedelta(1)

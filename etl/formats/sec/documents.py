@@ -40,15 +40,15 @@ def read_documents(
         return
     try:
         with zipfile.ZipFile(path) as archive:
-            members = [own for own in archive.infolist() if is_wanted(own.filename)]
-            for own in members:
-                _check_size(own.filename, own.file_size, reading)
+            members = [member for member in archive.infolist() if is_wanted(member.filename)]
+            for member in members:
+                _check_size(member.filename, member.file_size, reading)
             if not members:
                 raise reading.refusal("the archive holds no JSON file of a filer. Check that it is the right one.")
             size = BATCH if spread else 100 * BATCH
-            batches = [[own.filename for own in members[i : i + size]] for i in range(0, len(members), size)]
+            batches = [[member.filename for member in members[i : i + size]] for i in range(0, len(members), size)]
             done = _on_all_cores(path, batches, task) if spread and len(batches) > 2 else None
-            for names, results in zip(batches, done or (_each(archive, own, task) for own in batches), strict=True):
+            for names, results in zip(batches, done or (_each(archive, batch, task) for batch in batches), strict=True):
                 yield _without_faults(names, results, reading)
                 reading.on_progress(min(reading.rows / len(members), 0.99))
     except (zipfile.BadZipFile, zlib.error, EOFError):
@@ -81,8 +81,8 @@ def _on_all_cores(path: Path, batches: Sequence[list[str]], task: Callable[[byte
     pool = Parallel(-1, return_as="generator", batch_size=1, idle_worker_timeout=10)
     results = pool(delayed(_from_archive)(path.resolve(), names, task) for names in batches)
     try:
-        for own in results:  # noqa: UP028
-            yield own
+        for batch in results:  # noqa: UP028
+            yield batch
     finally:
         with warnings.catch_warnings(action="ignore"):  # that a refusal cancelled the remaining work
             results.close()
@@ -118,10 +118,10 @@ def _without_faults(names: list[str], results: list[T | Fault], reading: FileRea
     numbered = list(enumerate(results, reading.rows + 1))
     reading.rows += len(results)
     faults = [
-        (number, None, None, f"{name} {own.reason}", None)
-        for name, (number, own) in zip(names, numbered, strict=True)
-        if isinstance(own, Fault)
+        (number, None, None, f"{name} {result.reason}", None)
+        for name, (number, result) in zip(names, numbered, strict=True)
+        if isinstance(result, Fault)
     ]
     schema = {"line": pl.Int64, **dict.fromkeys(("column_name", "value", "reason", "cells"), pl.String)}
     reading.reject(pl.DataFrame(faults, schema, orient="row"))
-    return [(number, own) for number, own in numbered if not isinstance(own, Fault)]
+    return [(number, result) for number, result in numbered if not isinstance(result, Fault)]

@@ -30,7 +30,7 @@ def read_facts(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
             yield pl.DataFrame(rows, _SCHEMA)
     reading.dropped.update({reason: len(names) for reason, names in lacking.items()})
     if names := lacking.get(IFRS):
-        more = f" and {len(names) - _NAMED:,} more" * (len(names) > _NAMED)
+        more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
         reading.note(f"Accounts under IFRS are not supported, so it leaves out {'; '.join(names[:_NAMED])}{more}.")
     for reason, count in doubts.items():
         reading.note(f"Not taken: {count:,} {reason}.")

@@ -29,12 +29,12 @@ def read_filers(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     ):
         if others := sum(not filers for _, filers in batch):
             reading.dropped["filers with neither an industry nor a ticker"] += others
-        if not (filers := [(number, own) for number, found in batch for own in found]):
+        if not (filers := [(number, filer) for number, found in batch for filer in found]):
             continue
-        links = [(own.details["firm_id"], *link, True, number) for number, own in filers for link in own.links]
+        links = [(filer.details["firm_id"], *link, True, number) for number, filer in filers for link in filer.links]
         reading.beside.append(pl.DataFrame(links, {**FIRM_LINKS.schema, LINE: pl.Int64}, orient="row"))
         schema = {name: FILERS.schema[name] for name in filers[0][1].details} | {LINE: pl.Int64()}
-        yield pl.DataFrame([own.details | {LINE: number} for number, own in filers], schema)
+        yield pl.DataFrame([filer.details | {LINE: number} for number, filer in filers], schema)
 
 
 def _filers_in(data: bytes) -> list[_Filer]:
@@ -48,19 +48,21 @@ def _filers_in(data: bytes) -> list[_Filer]:
     if "fields" in document:
         listed = [dict(zip(document["fields"], row, strict=True)) for row in document["data"]]
     else:
-        listed = [{"cik": own["cik_str"], "name": own["title"], "ticker": own["ticker"]} for own in document.values()]
+        listed = [{"cik": row["cik_str"], "name": row["title"], "ticker": row["ticker"]} for row in document.values()]
     filers: dict[int, dict[str, Any]] = {}
-    for own in listed:
-        filers.setdefault(int(own["cik"]), own | {"tickers": []})["tickers"].append(own["ticker"])
+    for listing in listed:
+        filers.setdefault(int(listing["cik"]), listing | {"tickers": []})["tickers"].append(listing["ticker"])
     return list(map(_listed, filers.values()))
 
 
 def _listed(document: Mapping[str, Any]) -> _Filer:
     """A filer's first ticker is that of its main class of shares."""
-    tickers = list(dict.fromkeys(own.strip().upper() for own in document.get("tickers") or () if own))
+    tickers = list(dict.fromkeys(ticker.strip().upper() for ticker in document.get("tickers") or () if ticker))
     name = (document.get("name") or "").strip() or None
     details = {"firm_id": f"{int(document['cik']):010}", "name": name, "ticker": next(iter(tickers), None)}
-    identifiers = [*(("ticker", own) for own in tickers), *([("name", name)] if name else [])]
+    identifiers = [("ticker", ticker) for ticker in tickers]
+    if name:
+        identifiers.append(("name", name))
     return _Filer(details, [(kind, text, _ALWAYS, None) for kind, text in identifiers])
 
 
@@ -69,9 +71,9 @@ def _detailed(document: Mapping[str, Any]) -> _Filer:
     if lei := (document.get("lei") or "").strip().upper() or None:
         links.append(("lei", lei, _ALWAYS, None))
     former = {
-        (own["name"].strip(), date.fromisoformat(own["from"][:10])): date.fromisoformat(own["to"][:10])
-        for own in document.get("formerNames") or ()
-        if own.get("name") and own.get("from") and own.get("to")
+        (spell["name"].strip(), date.fromisoformat(spell["from"][:10])): date.fromisoformat(spell["to"][:10])
+        for spell in document.get("formerNames") or ()
+        if spell.get("name") and spell.get("from") and spell.get("to")
     }
     links += [("name", name, start, end) for (name, start), end in former.items() if start <= end]
     return _Filer(details | {"sic": _sic(document), "lei": lei}, links)

@@ -13,7 +13,7 @@ _RECAST = 0.05
 
 
 class Flow:
-    """One item of one filer."""
+    """One filer's values of one flow, such as sales. Days are ordinals, and `day` is that of a filing."""
 
     def __init__(self, reported: Reported, rule: Rule) -> None:
         self.reported, self.rule = reported, rule
@@ -26,7 +26,7 @@ class Flow:
         return self._stated(end, day, _YEAR)
 
     def quarter(self, end: int, day: int) -> tuple[Found | None, tuple[Period, Period] | None]:
-        """As known on that day; and the two periods of which it is the difference, if it is one."""
+        """The quarter's flow as known on `day`; and the two periods of which it is the difference, if it is one."""
         stated = self._stated(end, day, QUARTER)
         # Some annual reports put the year's figure under the dates of its last quarter.
         if stated and not (stated.value and stated == self.year(end, day)):
@@ -52,11 +52,11 @@ class Flow:
         if starts := [start for start in self.starts.get(end, ()) if QUARTER.stop <= end - start < _YEAR.stop]:
             for earlier in (end - days for days in QUARTER if end - days in self.starts):
                 for start in starts:
-                    near = (own for own in self.starts[earlier] if abs(own - start) <= _SLACK)
-                    yield from (((start, end), (own, earlier)) for own in near)
+                    near = (other for other in self.starts[earlier] if abs(other - start) <= _SLACK)
+                    yield from (((start, end), (earlier_start, earlier)) for earlier_start in near)
 
     def _alike(self, total: Found, period: Period, day: int) -> Found | None:
-        """Under the total's own tags if it can be."""
+        """The item for an earlier period, under the same tags as `total` if the filer used them then."""
         values, tags = self.reported.known(period, day), total.formula.split()
         return self.rule(lambda tag: values(tag) if tag in tags else None) or self.rule(values)
 
@@ -67,7 +67,8 @@ class Flow:
             for last_start in self.starts.get(last_end, ()):
                 if abs((last_end - last_start) - (end - (start or 0))) <= 2 * _SLACK:
                     last = last_start, last_end
-                    now, then = (self.rule(self.reported.filed(last, self.first_filed[own])) for own in (period, last))
+                    now = self.rule(self.reported.filed(last, self.first_filed[period]))
+                    then = self.rule(self.reported.filed(last, self.first_filed[last]))
                     if now and then and then.value > 0:
                         return now.value / then.value
         return None

@@ -54,7 +54,7 @@ def read_data_set(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     members = _members(path)
     if lacking := [name for name in TABLES if name not in members and name != "REGISTRANT"]:
         raise reading.refusal(f"the data set lacks {', '.join(lacking)}. Load the zip as the SEC publishes it.")
-    for name, size in (members[own] for own in TABLES if own in members):
+    for name, size in (members[wanted] for wanted in TABLES if wanted in members):
         if size > MAX_TABLE_BYTES:
             raise reading.refusal(f"{name} unpacks to more than {MAX_TABLE_BYTES // 10**9} GB. Download it again.")
 
@@ -72,7 +72,7 @@ def read_data_set(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
         reading.rows += rows.height
         filled.update(rows["accession"].unique())
         rows = rows.with_columns(
-            *(column for own in (isins, tickers, terms) for column in _found(own, rows["holding"]))
+            *(column for details in (isins, tickers, terms) for column in _found(details, rows["holding"]))
         )
         rows = rows.with_columns(pl.col("convertible").fill_null(False)).join(
             filings, "accession", "left", maintain_order="left"
@@ -86,8 +86,8 @@ def _by_holding(batches: Iterable[pl.DataFrame], *groups: list[str]) -> list[pl.
     """For each group of columns, the rows that have any, in order of the hash of their holding."""
     found: list[list[pl.DataFrame]] = [[] for _ in groups]
     for rows in batches:
-        for own, names in zip(found, groups, strict=True):
-            own.append(
+        for pieces, names in zip(found, groups, strict=True):
+            pieces.append(
                 rows.filter(pl.any_horizontal(pl.col(names).is_not_null())).select(pl.col("holding").hash(), *names)
             )
     return [pl.concat(found.pop(0)).sort("holding", maintain_order=True) for _ in groups]

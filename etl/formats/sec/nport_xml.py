@@ -49,8 +49,8 @@ def read_filings(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     for name, size in inside.items():
         _check_size(name, size, reading)
     for number, member in enumerate(sorted(inside) or [None]):
-        own = replace(reading, name=f"{reading.name}/{member}", member=member) if member else reading
-        filing = _Filing(own)
+        member_reading = replace(reading, name=f"{reading.name}/{member}", member=member) if member else reading
+        filing = _Filing(member_reading)
         filing.parse(path)
         rows = filing.rows().with_row_index(LINE, reading.rows + 1).cast({LINE: pl.Int64})
         reading.rows += rows.height

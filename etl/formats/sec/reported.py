@@ -16,7 +16,7 @@ _REPORTS = re.compile(r"(10-[KQ]T?|[24]0-F)(/A)?")
 
 
 class Reported:
-    """A filing is known by the day on which it was filed."""
+    """A filer's values by tag, period and filing. A filing is identified by the day on which it was filed."""
 
     def __init__(self, taxonomy: Mapping[str, Any], tags: Iterable[str], unit: str) -> None:
         self.facts: dict[str, dict[Period, dict[int, float]]] = {}
@@ -36,13 +36,15 @@ class Reported:
         """Forget each filing that gives a value of this tag about a thousand times off from most. Returns how many."""
         wrong = set()
         for filings in self.facts.get(tag, {}).values():
-            if len(values := [own for own in filings.values() if own > 0]) > 2:
+            if len(values := [value for value in filings.values() if value > 0]) > 2:
                 usual = median_low(values)
-                if 2 * sum(0.5 < own / usual < 2 for own in values) > len(values):
-                    wrong |= {day for day, own in filings.items() if own > 0 and abs(math.log10(own / usual)) > 2.9}
+                if 2 * sum(0.5 < value / usual < 2 for value in values) > len(values):
+                    wrong |= {
+                        day for day, value in filings.items() if value > 0 and abs(math.log10(value / usual)) > 2.9
+                    }
         for periods in self.facts.values() if wrong else ():
             for period, filings in list(periods.items()):
-                periods[period] = {day: own for day, own in filings.items() if day not in wrong}
+                periods[period] = {day: value for day, value in filings.items() if day not in wrong}
                 if not periods[period]:
                     del periods[period]
         return len(wrong)
@@ -52,7 +54,7 @@ class Reported:
 
         def value(tag: str) -> float | None:
             filings = self.facts[tag].get(period) if tag in self.facts else None
-            return filings.get(max((own for own in filings if own <= day), default=0)) if filings else None
+            return filings.get(max((filed for filed in filings if filed <= day), default=0)) if filings else None
 
         return value
 

@@ -23,16 +23,16 @@ def share_columns(facts: Mapping[str, Any], reports: Sequence[tuple[int, int]]) 
     basis, last, sure = 1.0, None, None  # the last size, and the last count, on the first filing's basis
     seen: dict[tuple[str, Period], float] = {}  # each count as first filed, on the first filing's basis
     for end, day in reports:
-        own, cover = counts.get(day, {}), max(covers.get(day, {}).values(), default=None)
-        count = _count(own, end, cover)
+        stated, cover = counts.get(day, {}), max(covers.get(day, {}).values(), default=None)
+        count = _count(stated, end, cover)
         size = count.value if count else cover
-        split = _split(_restated(own, seen, basis), size / (last * basis) if size and last else None)
+        split = _split(_restated(stated, seen, basis), size / (last * basis) if size and last else None)
         basis *= split
-        if cover and not own and _agree(cover, sure and sure * basis, 1.1):
+        if cover and not stated and _agree(cover, sure and sure * basis, 1.1):
             count = Found(cover, COVER_SHARES)
         sure = count.value / basis if count else sure
         last = size / basis if size else last
-        for key, value in own.items():
+        for key, value in stated.items():
             seen.setdefault(key, value / basis)
         columns: dict[str, Any] = {"shares": count, "split": split}
         for (_, (_, measured)), value in floats.get(day, {}).items():
@@ -40,23 +40,23 @@ def share_columns(facts: Mapping[str, Any], reports: Sequence[tuple[int, int]]) 
         yield columns
 
 
-def _count(own: _Counts, end: int, cover: float | None) -> Found | None:
+def _count(stated: _Counts, end: int, cover: float | None) -> Found | None:
     """The balance sheet's count, the cover page's or the period's mean: the first that another bears out.
 
     Only facts without dimensions are published, and in the statements those cover all classes. A cover page that stands
     alone may count one class, and a balance sheet's count that differs may include treasury shares.
     """
-    balance = own.get((BALANCE_SHARES, (None, end)))
+    balance = stated.get((BALANCE_SHARES, (None, end)))
     means = [
         (MEAN_SHARES.index(tag), -(start or 0), Found(value, tag))
-        for (tag, (start, last)), value in own.items()
+        for (tag, (start, last)), value in stated.items()
         if tag in MEAN_SHARES and last == end
     ]
     mean = min(means)[2] if means else None
     if balance and (_agree(balance, cover, 1.1) or (mean and _agree(balance, mean.value, 1.1 if cover else 1.5))):
         return Found(balance, BALANCE_SHARES)
-    others = [own for own in (balance, mean and mean.value) if own]
-    if cover and any(_agree(cover, own * scale, 1.4) for own in others for scale in (1, 1e3, 1e6)):
+    others = [count for count in (balance, mean and mean.value) if count]
+    if cover and any(_agree(cover, count * scale, 1.4) for count in others for scale in (1, 1e3, 1e6)):
         return Found(cover, COVER_SHARES)
     if cover or len(others) != 1:
         return None
@@ -67,10 +67,10 @@ def _agree(first: float, second: float | None, factor: float) -> bool:
     return second is not None and 1 / factor <= first / second <= factor
 
 
-def _restated(own: _Counts, seen: _Counts, basis: float) -> float:
+def _restated(stated: _Counts, seen: _Counts, basis: float) -> float:
     """By what a filing multiplies counts that earlier ones gave. Mean counts must be restated for a split."""
     for tags in (MEAN_SHARES, (BALANCE_SHARES,)):
-        if ratios := [value / (seen[key] * basis) for key, value in own.items() if key[0] in tags and key in seen]:
+        if ratios := [value / (seen[key] * basis) for key, value in stated.items() if key[0] in tags and key in seen]:
             ratio = median_low(ratios)
             # A count filed in thousands is no split.
             return ratio / 1000.0 ** round(math.log(ratio, 1000)) if abs(math.log10(ratio)) > 2.7 else ratio

@@ -48,24 +48,24 @@ class FirstWhole(Rule):
 
     def __call__(self, values: Values) -> Found | None:
         found = list(filter(None, self._each(values)))
-        largest = max((abs(own.value) for own in found), default=0)
-        return next((own for own in found if abs(own.value) >= 0.7 * largest), None)
+        largest = max((abs(amount.value) for amount in found), default=0)
+        return next((amount for amount in found if abs(amount.value) >= 0.7 * largest), None)
 
 
 class Sum(Rule):
-    """Of those that are given."""
+    """The sum of the terms that are given."""
 
     def __call__(self, values: Values) -> Found | None:
         terms: list[Found] = []
-        for own in filter(None, self._each(values)):
-            if not any(_repeats(own, other) for other in terms):
-                terms.append(own)
-        return Found(sum(own.value for own in terms), " + ".join(own.formula for own in terms)) if terms else None
+        for term in filter(None, self._each(values)):
+            if not any(_repeats(term, other) for other in terms):
+                terms.append(term)
+        return Found(sum(term.value for term in terms), " + ".join(term.formula for term in terms)) if terms else None
 
 
 def _repeats(first: Found, second: Found) -> bool:
     """Filers also give a debt under a broader tag, perhaps before its discount."""
-    is_broad = (_BROAD.fullmatch(own.formula) for own in (first, second))
+    is_broad = (_BROAD.fullmatch(term.formula) for term in (first, second))
     is_paper = "CommercialPaper" in first.formula + second.formula
     return any(is_broad) and not is_paper and math.isclose(first.value, second.value, rel_tol=0.015)
 
@@ -77,9 +77,9 @@ class Less(Rule):
         each = self._each(values)
         if not (whole := next(each)):
             return None
-        for own in filter(None, each):
-            formula = f"({own.formula})" if " " in own.formula else own.formula
-            whole = Found(whole.value - own.value, f"{whole.formula} - {formula}")
+        for term in filter(None, each):
+            formula = f"({term.formula})" if " " in term.formula else term.formula
+            whole = Found(whole.value - term.value, f"{whole.formula} - {formula}")
         return whole
 
 

@@ -85,21 +85,21 @@ def test_no_spread_far_outside_the_curves_maturities(series, years, status):
     ],
 )
 def test_no_spread_in_a_wide_hole_of_the_curve(quoted, years, status):
-    own = BOND | {"maturity_date": None, "years_to_maturity": years, "yield": 0.05}
+    month = BOND | {"maturity_date": None, "years_to_maturity": years, "yield": 0.05}
     curve = {"date": [NOVEMBER]} | {f"zero_{n}y": 0.03 for n in quoted}
     series = {"source": "fred", "series": [f"GS{n}" for n in quoted], "frequency": "monthly", "date": NOVEMBER}
-    assert bond(yield_curve=curve, bond_months=own)["status"] == status
-    assert bond(macro=series | {"value": 3.0}, bond_months=own)["status"] == status
+    assert bond(yield_curve=curve, bond_months=month)["status"] == status
+    assert bond(macro=series | {"value": 3.0}, bond_months=month)["status"] == status
 
 
 def test_svenssons_parameters_reach_only_as_far_as_the_days_published_yields():
     parameters = {"beta0": 0.04, "beta1": 0.0, "beta2": 0.0, "beta3": 0.0, "tau1": 1.0, "tau2": 5.0}
     curve = {"date": [NOVEMBER, date(2009, 6, 30)], **parameters}
-    own = BOND | {"maturity_date": date(2033, 11, 30), "yield": 0.05}
-    assert bond(yield_curve=curve, bond_months=own)["status"] == "ok"
-    assert bond(yield_curve=curve | {"zero_7y": 0.04}, bond_months=own)["status"] == "ok"
+    month = BOND | {"maturity_date": date(2033, 11, 30), "yield": 0.05}
+    assert bond(yield_curve=curve, bond_months=month)["status"] == "ok"
+    assert bond(yield_curve=curve | {"zero_7y": 0.04}, bond_months=month)["status"] == "ok"
     published = curve | {"zero_7y": 0.04, "zero_30y": [None, 0.04]}
-    assert bond(yield_curve=published, bond_months=own)["status"] == "beyond_curve"
+    assert bond(yield_curve=published, bond_months=month)["status"] == "beyond_curve"
 
 
 def test_a_groups_short_sic_code_is_recognised():
@@ -149,8 +149,8 @@ def test_vendors_words_for_seniority_and_codes_for_finance():
         False: ["SS", "SENS", "JUNS", "Sr Subordinated", "1st lien", "Senior Secured", "Sr Non Preferred", "SUBLT2"],
         None: ["NON", "", "other"],
     }
-    for expected, own in words.items():
-        assert set(pl.select(is_senior_unsecured(pl.lit(pl.Series(own)))).to_series()) == {expected}
+    for expected, spellings in words.items():
+        assert set(pl.select(is_senior_unsecured(pl.lit(pl.Series(spellings)))).to_series()) == {expected}
     codes = {"sic": [6021, 6798, 3711, None, None, None, 0], "naics": [None, None, 522110, 52, 531120, 532111, None]}
     found = pl.DataFrame(codes).select(is_financial()).to_series()
     assert found.to_list() == [True, True, False, True, True, False, None]

@@ -66,15 +66,15 @@ def test_volatility_is_split_as_a_regression_on_all_of_the_firms_days_does():
         equity_days=pl.concat(pl.DataFrame({"firm_id": firm, "date": days, "ret": r}) for firm, r in returns.items()),
         factors=pl.DataFrame(factors, ["mkt_rf", "smb", "hml", "mom"]).with_columns(date=days, rf=0.0001),
     )
-    for firm, own in returns.items():
+    for firm, daily in returns.items():
         months = found["equity_months"].filter(firm_id=firm)
-        fit, last = sm.OLS(own - 0.0001, sm.add_constant(factors)).fit(), months.row(-1, named=True)
-        assert last["equity_volatility"] == pytest.approx(own[-63:].std(ddof=1) * 252**0.5)
+        fit, last = sm.OLS(daily - 0.0001, sm.add_constant(factors)).fit(), months.row(-1, named=True)
+        assert last["equity_volatility"] == pytest.approx(daily[-63:].std(ddof=1) * 252**0.5)
         assert last["aggregate_volatility"] == pytest.approx(
             np.sqrt(252 * np.mean((factors[-63:] @ fit.params[1:]) ** 2))
         )
         assert last["idiosyncratic_volatility"] == pytest.approx(np.sqrt(252 * np.mean(fit.resid[-63:] ** 2)))
-        assert last["equity_return"] == pytest.approx(np.prod(1 + own[-22:]) - 1)
+        assert last["equity_return"] == pytest.approx(np.prod(1 + daily[-22:]) - 1)
         assert months["status"][0] == "too_few_observations"
 
 

@@ -34,7 +34,7 @@ def prices(close, ticker="AAAAA", with_dividends=False, until=None):
 
 def counts(days, filed, links=(), **settings):
     links = pl.DataFrame(
-        [("F", "ticker", own, date(1900, 1, 1), None, True) for own in links], FIRM_LINKS.schema, orient="row"
+        [("F", "ticker", ticker, date(1900, 1, 1), None, True) for ticker in links], FIRM_LINKS.schema, orient="row"
     )
     return share_counts([days], filed, links, AccountSettings(**settings)).tables["share_counts"]
 
@@ -96,7 +96,7 @@ def test_counts_start_with_their_filing_under_point_in_time_and_lapse():
     ("tickers", "chosen"), [(["AAAA", "AAAAA"], ["AAAAA"]), (["AAAA", "AAAA-PB"], ["AAAA"]), (["AAAAW"], [])]
 )
 def test_one_class_prices_the_firm_and_other_securities_never_do(tickers, chosen):
-    rows = counts(pl.concat(prices(25, own) for own in tickers), accounts(), tickers)
+    rows = counts(pl.concat(prices(25, ticker) for ticker in tickers), accounts(), tickers)
     assert rows.filter(status="ok")["ticker"].unique().to_list() == chosen
     assert set(rows.filter(status="other_security")["ticker"]) == set(tickers) - set(chosen)
 

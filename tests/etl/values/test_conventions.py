@@ -49,7 +49,7 @@ def test_numbers(read):
         numbers = [
             Decimal(rng.randint(-(10**digits) // 4, 10**digits)).scaleb(-places) for _ in range(rng.randint(1, 4))
         ]
-        rows = [(f"F{n}", "2019Q4", number_text(own, mark, group, rng)) for n, own in enumerate(numbers)]
+        rows = [(f"F{n}", "2019Q4", number_text(number, mark, group, rng)) for n, number in enumerate(numbers)]
         rows = [("firm_id", "date", "sales"), *rows]
         outcomes[outcome(read, rows, rng.choice(separators), "firm_quarters", "sales", list(map(float, numbers)))] += 1
     assert outcomes["right"] > 4 * outcomes["refused"] > 0

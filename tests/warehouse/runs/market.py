@@ -124,7 +124,7 @@ def simulate_market(rng):
                 level=pl.lit(level),
                 agency=pl.lit(agency),
                 rating=sometimes(0.2, rng.choice(["A", "BBB", "BB"], len(DAYS[n::150]))),
-                **{own: pl.lit(name if own.startswith(level) else None, pl.String) for own in ("firm_id", "bond_id")},
+                **{key: pl.lit(name if key.startswith(level) else None, pl.String) for key in ("firm_id", "bond_id")},
             )
             for n, (name, level, agency) in enumerate(
                 [("F0", "firm", "sp"), ("T9", "firm", "fitch"), ("B2-0", "bond", "sp")]
@@ -158,7 +158,7 @@ class Deliveries:
 
     def revise(self, name):
         rows, rng = self.so_far(name).filter(self.some(name)), self.rng
-        column = rng.choice([own for own in rows.columns if own not in (*find_table(name).key, *FIXED)])
+        column = rng.choice([column for column in rows.columns if column not in (*find_table(name).key, *FIXED)])
         values = self.market[name][column]
         if values.dtype == pl.Float64:
             changed = [pl.col(column) * 1.1, pl.col(column) * (0 if column == "ret" else 0.8), pl.lit(None, pl.Float64)]
