@@ -1,4 +1,4 @@
-"""The choices in deriving measures. Users set them in one table; each step's fingerprint has only its own."""
+"""The choices in deriving measures. Users set them in one table; a step's fingerprint has those that it uses."""
 
 from itertools import pairwise
 from typing import Annotated, ClassVar, Literal, Self

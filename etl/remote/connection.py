@@ -1,4 +1,4 @@
-"""An HTTP client with the environment's proxy and certificates, and the faults of those that no retry cures."""
+"""An HTTP client with the environment's proxy and certificates, and errors for faults in those that no retry cures."""
 
 import logging
 import os
@@ -17,7 +17,7 @@ _PROXIES = "ALL_PROXY, HTTPS_PROXY or HTTP_PROXY"
 
 @contextmanager
 def open_client(timeout: float) -> Iterator[httpx.Client]:
-    """Messages name a proxy's variables and never its address, which may hold a password."""
+    """Open a client. Errors name a proxy's variables and never its address, which may hold a password."""
     try:
         client = httpx.Client(timeout=timeout, headers={"User-Agent": USER_AGENT})
     except ImportError:
@@ -57,7 +57,7 @@ def refuse_bad_certificate(url: str, error: BaseException) -> None:
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """httpx logs each address, keys and all."""
+    """Silence httpx's log, which would show each address with any keys in it."""
     loggers = [logging.getLogger(name) for name in ("httpx", "httpcore")]
     levels = [logger.level for logger in loggers]
     for logger in loggers:

@@ -140,7 +140,7 @@ def _go_on(response: httpx.Response, partial: Partial, url: str, server: Server)
 
 
 def _save(response: httpx.Response, target: Path, url: str, source: Source, deadline: float, size: int = 0) -> None:
-    """After the `size` bytes that the target has."""
+    """Write the answer's body to `target`, after the `size` bytes that it already has."""
     limit, length = source.max_megabytes * 1e6, response.headers.get("content-length", "")
     expected, start = int(length) + size if length.isdecimal() else 0, size
     with target.open("ab" if size else "wb") as file:

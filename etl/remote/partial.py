@@ -9,7 +9,7 @@ import httpx
 
 
 class Partial:
-    """The bytes so far, and beside them the server's mark of the version that they are of."""
+    """A file with the bytes so far, and beside it the ETag or date of the version that they belong to."""
 
     def __init__(self, folder: Path, url: str) -> None:
         folder.mkdir(parents=True, exist_ok=True)
@@ -48,7 +48,7 @@ class Partial:
 
 
 def _version_of(response: httpx.Response) -> str:
-    """Empty for a compressed answer, whose bytes are not those of the file. A weak tag promises no equal bytes."""
+    """The answer's strong ETag, or else its date. Empty if it is compressed, since its bytes are not the file's."""
     if response.headers.get("content-encoding", "identity") != "identity":
         return ""
     tag = response.headers.get("etag", "")

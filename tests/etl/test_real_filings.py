@@ -98,4 +98,6 @@ def test_simfins_files_give_the_estimate_of_the_prepared_accounts(simfin, tmp_pa
     prepared = etf_issuers(tmp_path / "prepared", "fundamentals", "etf_bonds/accounts.csv", map=TICKER)
     query = "SELECT spec, mu, std_error, n_obs, status FROM bankruptcy_cost WHERE period = '2024Q2' ORDER BY spec"
     ours, theirs = simfin.sql(query), prepared.sql(query)
-    assert ((ours["mu"] - theirs["mu"]).abs() < theirs["std_error"]).all()
+    assert ours["spec"].to_list() == theirs["spec"].to_list() != []
+    # A missing estimate must fail, and `all` would pass over a null.
+    assert ((ours["mu"] - theirs["mu"]).abs() < theirs["std_error"]).to_list() == [True] * ours.height

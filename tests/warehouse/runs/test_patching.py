@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from etl.measures import STEPS, distance
+from etl.measures import STEPS, bonds, distance, firms, volatility
 from tests.warehouse.runs.market import Deliveries
 from warehouse import Warehouse
 from warehouse.catalog import find_estimator
@@ -39,12 +39,18 @@ VIEWS = {
 }
 
 
-def assert_as_whole(warehouse, estimators=STEPS):
-    """Each current run has the rows and counts of a whole computation from today's inputs; a step also the notes."""
+def assert_as_whole(warehouse, estimators=STEPS, without_run=()):
+    """Each current run has the rows and counts of a whole computation from today's inputs; a step also the notes.
+
+    Each estimator must have a run, except those in `without_run` and share-counts, for which there are no price files.
+    """
     with warehouse._access.store() as store:
         for estimator in estimators:
-            if not (run := current_run(store, estimator.name, "benchmark")):
+            run = current_run(store, estimator.name, "benchmark")
+            if estimator.name in ("share-counts", *without_run):
+                assert not run, f"{estimator.name} has a current run"
                 continue
+            assert run, f"{estimator.name} has no current run"
             settings = settings_of(estimator, run)
             inputs = read_inputs(store, estimator, settings, input_versions(store, estimator, settings))
             whole = compute(estimator, settings, inputs)
@@ -80,17 +86,41 @@ def windows(monkeypatch):
     return counts
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(len(MEASURES)))
-def test_after_any_deliveries_the_measures_are_those_of_a_whole_computation(empty, market, seed, monkeypatch):
+@pytest.fixture
+def patched_steps(monkeypatch):
+    """The modules of the steps that have patched some rows of an earlier run."""
+    modules = set()
+
+    def watch(module, patch):
+        def watched(earlier, **arguments):
+            result = patch(earlier, **arguments)
+            if earlier and result.redone:
+                modules.add(module)
+            return result
+
+        monkeypatch.setattr(module, "patch", watched)
+
+    for module in (volatility, distance, bonds, firms):
+        watch(module, module.patch)
+    return modules
+
+
+@pytest.mark.parametrize(
+    ("seed", "rounds"), [(64, 2), *(pytest.param(seed, 10, marks=pytest.mark.slow) for seed in range(len(MEASURES)))]
+)
+def test_after_any_deliveries_the_measures_are_those_of_a_whole_computation(
+    empty, market, seed, rounds, patched_steps, monkeypatch
+):
+    """The quick seed was chosen because its two rounds change factors, prices, bonds and quotes."""
     monkeypatch.setattr("warehouse.incremental.stored_inputs.STREAM_ROWS", 6000)
     deliveries = market(seed)
     monkeypatch.setattr("etl.measures.firms.STRETCH_ROWS", 300)
-    for _ in range(10):
+    for _ in range(rounds):
         for _ in range(deliveries.rng.integers(1, 4)):
             deliveries.change()
         empty.derive()
         assert_as_whole(empty)
+    assert len(patched_steps) == sum(1 for step in STEPS if step.patch)
 
 
 @pytest.mark.slow
@@ -157,12 +187,12 @@ def test_a_firms_first_spread_reaches_the_term_edf_of_the_quarter_before(empty, 
     deliveries = market()
     monkeypatch.setattr("etl.measures.firms.STRETCH_ROWS", 30)
     query = "SELECT spread_years, term_edf FROM firm_quarters WHERE firm_id = 'F0' AND date = '2019-12-31'"
-    bonds = deliveries.so_far("bond_months")
+    months = deliveries.so_far("bond_months")
     is_firms = pl.col("ticker") == "T0"
-    deliveries.load("bond_months", bonds.filter(~is_firms | (pl.col("date") > date(2020, 2, 1))), replace=True)
+    deliveries.load("bond_months", months.filter(~is_firms | (pl.col("date") > date(2020, 2, 1))), replace=True)
     empty.derive()
     before = empty.sql(query).row(0)
-    deliveries.load("bond_months", bonds.filter(is_firms, date=date(2020, 1, 31)).with_columns(trade_date="date"))
+    deliveries.load("bond_months", months.filter(is_firms, date=date(2020, 1, 31)).with_columns(trade_date="date"))
     empty.derive()
     after = empty.sql(query).row(0)
     assert before[0] == 5 < after[0] and after[1] != before[1]
@@ -170,7 +200,7 @@ def test_a_firms_first_spread_reaches_the_term_edf_of_the_quarter_before(empty, 
 
 
 @pytest.mark.slow
-def test_a_night_writes_only_the_recent_workings_and_a_revision_the_older_ones_too(empty, market):
+def test_a_night_writes_only_the_recent_intermediates_and_a_revision_the_older_ones_too(empty, market):
     deliveries, index = market(), empty.path / "cache" / "equity-volatility" / "index.json"
     prices = deliveries.market["equity_days"]
 
@@ -181,7 +211,7 @@ def test_a_night_writes_only_the_recent_workings_and_a_revision_the_older_ones_t
         return json.loads(index.read_text())["files"]["months"]
 
     first, second = (files_after(prices.filter(date=date(2020, 5, day))) for day in (21, 22))
-    assert [own == other for own, other in zip(first, second, strict=True)] == [True, False]
+    assert [before == after for before, after in zip(first, second, strict=True)] == [True, False]
     assert not set(second) & set(files_after(prices.filter(date=date(2019, 3, 5)).with_columns(ret=0.05)))
     files_after(prices.filter(date=date(2020, 5, 26)))
 
@@ -193,7 +223,7 @@ def test_an_estimate_is_kept_only_while_no_change_reaches_its_sample(empty, mark
 
     def outcomes(name, rows):
         deliveries.load(name, rows)
-        found = [empty.estimate(own)["outcome"].item() for own in names]
+        found = [empty.estimate(estimator)["outcome"].item() for estimator in names]
         assert_as_whole(empty, map(find_estimator, names))
         return found
 
@@ -217,7 +247,7 @@ def test_an_estimate_on_the_same_rows_is_still_labelled_when_they_become_simulat
 
 @pytest.mark.slow
 @pytest.mark.parametrize("damage", ["deleted", "flipped", "index", "restored"])
-def test_workings_that_are_not_the_runs_own_are_not_used(empty, market, windows, damage):
+def test_intermediates_that_are_not_the_runs_own_are_not_used(empty, market, windows, damage):
     deliveries, folder = market(), empty.path / "cache" / "default-distance"
     prices = deliveries.market["equity_days"]
     if damage == "deleted":
@@ -251,7 +281,7 @@ def test_a_dataset_that_is_unloaded_whole_and_brought_back_is_followed(empty, ma
     for name in ("equity_days", "security_days", "security_links", "factors", "bond_months", "spread_days"):
         undone = empty.unload(list(deliveries.market).index(name) + 1)["load_id"].item()
         empty.derive()
-        assert_as_whole(empty)
+        assert_as_whole(empty, without_run=["bond-spreads"] if name == "bond_months" else [])
         empty.unload(undone)
     empty.derive()
     assert_as_whole(empty)
