@@ -14,9 +14,10 @@ from etl.fields import RATING_SCALES, UNIT_EXPONENTS, Field
 from models.execution.errors import InputError, unknown
 from models.execution.progress import report_progress
 
-LINE = "_line"
-MOMENT = "_moment"  # under --keep, the order of a row's own day and time, before its date moves to the period's end
-RANK = "_rank"  # of rows that share a key, a reader prefers those with the least
+# Columns that a batch has beside those of its dataset.
+LINE = "_line"  # the row's line in its file
+MOMENT = "_moment"  # for --keep, a number that orders rows by the day and time that the file gave them
+RANK = "_rank"  # among rows that share a key, those with the least rank are kept
 _SHOWN = 5
 
 
@@ -38,7 +39,7 @@ class ReadOptions:
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> ReadOptions:
-        """From a command, a call or a source, where None means not given and values need not be text."""
+        """Take the options of a command, a call or a source. None means not given, and values need not be text."""
         given = {name: value for name, value in given.items() if value is not None}
         for name in {"map", "unit", "constant"} & given.keys():
             given[name] = {column: str(value) for column, value in given[name].items()}

@@ -34,10 +34,8 @@ def locate(
             if mapped is None:  # a column that --map gives to one field is not also another's
                 found = [i for i in found if plain[i] not in map(plain_name, options.map.values())]
             if len(found) > 1:
-                raise reading.refusal(
-                    f'columns {found[0] + 1} and {found[1] + 1} are both headed "{wanted}". Rename one of them.'
-                    + _WIDE * (field.name == "date")
-                )
+                twice = f'columns {found[0] + 1} and {found[1] + 1} are both headed "{wanted}". Rename one of them.'
+                raise reading.refusal(twice + _WIDE if field.name == "date" else twice)
             if found:
                 positions[field.name] = found[0]
                 break
@@ -47,16 +45,19 @@ def locate(
 
     given = {*positions, *options.constant}
     if lacking := [name for name in required if name not in given]:
+        advice = ""
+        if lacking[0] == "firm_id" and len(shown) > 2 and not positions.keys() - {"date"}:
+            advice = _WIDE
+        elif lacking[0] == "date" and "bond_id" in given:
+            advice = _TERMS
         raise reading.refusal(
             f"it has no column for {lacking[0]}. Name one with --map {lacking[0]}=COLUMN. "
-            f"Its columns are: {', '.join(shown[:30])[:600]}{', ...' if len(shown) > 30 else ''}."
-            + _WIDE * (lacking[0] == "firm_id" and len(shown) > 2 and not positions.keys() - {"date"})
-            + _TERMS * (lacking[0] == "date" and "bond_id" in given)
+            f"Its columns are: {', '.join(shown[:30])[:600]}{', ...' if len(shown) > 30 else ''}.{advice}"
         )
     for name, unit in options.unit.items():
-        own = fields[names.index(name)]
-        units = RATING_SCALES if own.role == "rating" else RATE_UNITS if own.unit in RATE_UNITS else MONEY_UNITS
-        if own.unit is None and own.role != "rating":
+        field = fields[names.index(name)]
+        units = RATING_SCALES if field.role == "rating" else RATE_UNITS if field.unit in RATE_UNITS else MONEY_UNITS
+        if field.unit is None and field.role != "rating":
             raise InputError(f"{name} takes no --unit, and is stored as it is. Leave the option out.")
         if unit not in units:
             raise InputError(f"{name} cannot be in {unit}. Choose from: {', '.join(units)}.")

@@ -49,7 +49,9 @@ def read_fields(
     readers = {
         f.name: _reader(f, headings[f.name], fields, decimal, source.epoch) for f in fields if f.name in positions
     }
-    numbers = [name for name, own in readers.items() if isinstance(own, NumberReader) and not own.field.lenient]
+    numbers = [
+        name for name, reader in readers.items() if isinstance(reader, NumberReader) and not reader.field.lenient
+    ]
     if above := sum(any(cell.strip() for cell in row) for row in source.preamble):
         reading.dropped["above the header"] += above
 
@@ -143,8 +145,8 @@ def _problems(
     """Each bad row's first problem, and whether the row is empty or reads like prose."""
 
     def problem(heading: str | None, value: pl.Expr, reason: pl.Expr) -> pl.Expr:
-        own = pl.col(HEADING) if HEADING in batch.columns and heading == header[-1] else pl.lit(heading, pl.String)
-        parts = pl.struct(column_name=own, value=value.cast(pl.String), reason=reason)
+        named = pl.col(HEADING) if HEADING in batch.columns and heading == header[-1] else pl.lit(heading, pl.String)
+        parts = pl.struct(column_name=named, value=value.cast(pl.String), reason=reason)
         return pl.when(reason.is_not_null()).then(parts)
 
     found = [problem(None, pl.lit(None), pl.col(FAULT))] if batch[FAULT].count() else []
@@ -156,7 +158,7 @@ def _problems(
             found.append(problem(headings[name], pl.lit(cells[name]), lacking))
     if "date" not in cells and len(cells) > 1:  # without a date to lack, a footer would pass as an identifier
         for name in (name for name in required if name in cells):
-            alone = pl.all_horizontal(pl.lit(own).is_null() for other, own in cells.items() if other != name)
+            alone = pl.all_horizontal(pl.lit(column).is_null() for other, column in cells.items() if other != name)
             is_prose = pl.lit(cells[name]).cast(pl.String).str.contains(r"\p{L}\W*\s+\p{L}+\W*\s+\p{L}")
             reason = pl.when(alone & is_prose).then(pl.lit("is not a row of data. Remove it."))
             found.append(problem(headings[name], pl.lit(cells[name]), reason))

@@ -152,7 +152,11 @@ class Source(Settings):
         today = date.today()
         every = [f"{year}q{n}" for year in range(2019, today.year + 1) for n in (1, 2, 3, 4)]
         ended = every[every.index(_FIRST_NPORT) : every.index(f"{today.year}q{(today.month + 2) // 3}")]
-        return [own for own in ended if (self.since or own).lower() <= own <= (self.until or own).lower()]
+        return [
+            quarter
+            for quarter in ended
+            if (self.since or quarter).lower() <= quarter <= (self.until or quarter).lower()
+        ]
 
     @property
     def urls(self) -> list[str]:

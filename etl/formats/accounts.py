@@ -20,7 +20,8 @@ def read_fundamentals(path: Path, reading: FileReading) -> Iterator[pl.DataFrame
         return
     rows = pl.concat(batches)
     check_flows(rows, reading)
-    if (sums := [own for own in YEAR_TO_DATE.values() if own in rows.columns]) and "fiscal_quarter" not in rows.columns:
+    sums = [total for total in YEAR_TO_DATE.values() if total in rows.columns]
+    if sums and "fiscal_quarter" not in rows.columns:
         raise reading.refusal(f"{sums[0]} needs fiscal_quarter. Name its column with --map fiscal_quarter=COLUMN.")
     if "annual" not in rows.columns and (spacing := spacing_of(rows, "firm_id")) and spacing.name == "annual":
         if spacing.gaps > 1:
@@ -33,18 +34,18 @@ def read_fundamentals(path: Path, reading: FileReading) -> Iterator[pl.DataFrame
 
 
 def by_span(rows: pl.DataFrame, reading: FileReading) -> Iterator[pl.DataFrame]:
-    """Annual rows come apart and without the quarters' columns, so that stored quarters keep their flows."""
+    """Yield annual rows in a separate batch without the quarters' columns, so that stored quarters keep their flows."""
     is_annual = (
         rows["annual"].fill_null(False) if "annual" in rows.columns else pl.repeat(False, rows.height, eager=True)
     )
     if not is_annual.all():
         yield rows.filter(~is_annual)
     if is_annual.any():
-        moved = {name: own for name, own in ANNUAL.items() if name in rows.columns and own not in rows.columns}
+        moved = {name: annual for name, annual in ANNUAL.items() if name in rows.columns and annual not in rows.columns}
         if moved:
             reading.note(f"A year's flows are stored as {', '.join(moved.values())}, and no quarter takes them.")
         if is_annual.all():
-            reading.columns.update({own: reading.columns.pop(name) for name, own in moved.items()})
+            reading.columns.update({annual: reading.columns.pop(name) for name, annual in moved.items()})
         yield rows.filter(is_annual).rename(moved).drop(*ANNUAL, "equity_return", strict=False)
 
 

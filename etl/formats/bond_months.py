@@ -24,7 +24,7 @@ def read_bond_months(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]
             are_days = are_days or rows.select((early & ~day.dt.day().is_in(_LABEL_DAYS)).any()).item()
             if are_days:
                 reading.note("Dates before a month's end were kept as trade_date, the day of the price.")
-            # Also where it is null, so that a new price does not keep the day of the one that it replaces.
+            # The day is given even where it is null, so that a new price does not keep the day of the old one.
             rows = rows.with_columns(trade_date=pl.when(early & are_days).then(day))
         note_if_events(rows, "bond_id", reading)
         yield rows.with_columns(month)

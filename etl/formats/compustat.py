@@ -39,34 +39,38 @@ def read_compustat(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     note_currency(rows, reading)
     if annual or (annual is None and _seems_annual(rows, reading)):
         reading.note("This is the annual file. Its accounts last until the next ones.")
-        sums = {own: name for name, own in YEAR_TO_DATE.items() if own in rows.columns and name not in rows.columns}
-        reading.columns.update({name: reading.columns.pop(own) for own, name in sums.items()})
+        sums = {
+            total: name for name, total in YEAR_TO_DATE.items() if total in rows.columns and name not in rows.columns
+        }
+        reading.columns.update({name: reading.columns.pop(total) for total, name in sums.items()})
         yield from by_span(rows.rename(sums).with_columns(annual=True), reading)
         return
     check_flows(rows, reading, signs=False)
-    cumulative = {own: name for name, own in YEAR_TO_DATE.items() if own in rows.columns and name not in rows.columns}
+    cumulative = {
+        total: name for name, total in YEAR_TO_DATE.items() if total in rows.columns and name not in rows.columns
+    }
     if {"fyearq", "fiscal_quarter"} <= set(rows.columns):
         # The month in which the row's fiscal year ends tells a firm's calendars apart.
         rows = rows.with_columns(calendar=(pl.col("date").dt.month() + 3 * (4 - pl.col("fiscal_quarter"))) % 12)
         rows = _newer_calendar(_quarterly_flows(rows, cumulative), reading)
     elif cumulative:
-        heading = min(reading.columns[own][0] for own in cumulative)
+        heading = min(reading.columns[total][0] for total in cumulative)
         raise reading.refusal(f"{heading} is year-to-date, and needs fyearq and fqtr. Export those too.")
     yield rows
 
 
 def _coded(header: Sequence[str]) -> list[str]:
-    """A code in brackets stands for its heading. A label's second use is for the year to date."""
+    """Shorten each heading to its code in brackets. A label that comes a second time is marked as year to date."""
     names = [match[1] if (match := re.match(r"\s*\((\w+)\) \w", heading)) else heading for heading in header]
     plain = [plain_name(name) for name in names]
     return [
-        f"{name} (year to date)" if own in LABELS and own in plain[:i] else name
-        for i, (name, own) in enumerate(zip(names, plain, strict=True))
+        f"{name} (year to date)" if label in LABELS and label in plain[:i] else name
+        for i, (name, label) in enumerate(zip(names, plain, strict=True))
     ]
 
 
 def _is_annual(header: Sequence[str], reading: FileReading) -> bool | None:
-    """None if no heading tells."""
+    """Whether this is the annual file, or None if no heading tells."""
     plain, stated = set(map(plain_name, header)), reading.options.constant.get("annual", "").lower()
     if plain & QUARTERLY_MARKS:
         return False
@@ -74,7 +78,7 @@ def _is_annual(header: Sequence[str], reading: FileReading) -> bool | None:
 
 
 def _seems_annual(rows: pl.DataFrame, reading: FileReading) -> bool:
-    """Most labels are the same in the two files."""
+    """Tell the annual file by its dates, since most of its labels are those of the quarterly file."""
     spacing = spacing_of(rows, "firm_id")
     flows = [name for name in (*FLOWS, *YEAR_TO_DATE.values()) if name in rows.columns]
     if not spacing and any(plain_name(reading.columns[name][0]) in LABELS for name in flows):
@@ -88,7 +92,7 @@ def _seems_annual(rows: pl.DataFrame, reading: FileReading) -> bool:
 def _renamed(options: ReadOptions, annual: bool) -> ReadOptions:
     """Options may name these columns by Compustat's codes. In the annual file, a flow is the year's."""
     names = {"fqtr": "fiscal_quarter", "capxy": "capex_ytd", "oancfy": "cash_flow_ytd", "aqcy": "acquisitions_ytd"}
-    names |= {name: own for name, own in ANNUAL.items() if annual and name in options.map}
+    names |= {name: yearly for name, yearly in ANNUAL.items() if annual and name in options.map}
 
     def renamed(given: Mapping[str, str]) -> dict[str, str]:
         return {names.get(name, name): value for name, value in given.items()}
@@ -97,7 +101,7 @@ def _renamed(options: ReadOptions, annual: bool) -> ReadOptions:
 
 
 def _standard(rows: pl.DataFrame, reading: FileReading) -> pl.DataFrame:
-    """Compustat Global has the format HIST_STD, and the population I."""
+    """Keep the standard rows. Compustat Global has the format HIST_STD, and the population I."""
 
     def screen(name: str, missing: str) -> pl.Expr:
         return pl.col(name).fill_null(missing).str.to_uppercase() if name in rows.columns else pl.lit(missing)

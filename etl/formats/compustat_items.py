@@ -72,7 +72,9 @@ QUARTERLY_MARKS = frozenset(
     | {plain_name(label) for label in _LABELS if "Quarter" in label or "Interim" in label}
 )
 ANNUAL_MARKS = frozenset(
-    (_CODES[1] - _CODES[0]) | {"fyear", "data_year_fiscal"} | {plain_name(own) for own in _LABELS if "Annual" in own}
+    (_CODES[1] - _CODES[0])
+    | {"fyear", "data_year_fiscal"}
+    | {plain_name(label) for label in _LABELS if "Annual" in label}
 )
 
 
@@ -80,8 +82,8 @@ def fields_of(annual: bool) -> list[Field]:
     """A file that joins annual items to quarters has those under the annual columns."""
     aliases = {name: (*item[annual].split(), *item[2:]) for name, item in _ITEMS.items()}
     if not annual:
-        aliases |= {own: aliases.pop(name) for name, own in YEAR_TO_DATE.items()}
-        aliases |= {own: tuple(_ITEMS[name][1].split()) for name, own in ANNUAL.items()}
+        aliases |= {total: aliases.pop(name) for name, total in YEAR_TO_DATE.items()}
+        aliases |= {yearly: tuple(_ITEMS[name][1].split()) for name, yearly in ANNUAL.items()}
     return [
         replace(
             field,

@@ -63,10 +63,14 @@ def _rows(source: FileTable, reading: FileReading) -> Iterator[pl.DataFrame]:
 
 def _long(source: FileTable, values: Sequence[str], is_named: bool, reading: FileReading) -> Iterator[pl.DataFrame]:
     aliases = {"series": _SERIES_HEADINGS, "value": tuple(values) if len(values) == 1 else ()}
-    fields = [date_field(reading), *(replace(MACRO.field(name), aliases=own) for name, own in aliases.items())]
+    fields = [
+        date_field(reading),
+        *(replace(MACRO.field(name), aliases=headings) for name, headings in aliases.items()),
+    ]
     # A client's column of this name holds its own words for it, such as "Quarterly, End of Period".
     fields += [MACRO.field("source"), replace(MACRO.field("frequency"), lenient=True), *_REAL_TIME]
-    if not (batches := list(read_fields(source, fields, ["date", *["series"] * is_named], reading))):
+    required = ["date", "series"] if is_named else ["date"]
+    if not (batches := list(read_fields(source, fields, required, reading))):
         return
     rows = pl.concat(batches)
     rows = rows if "series" in rows.columns else rows.with_columns(series=pl.lit(values[0]))
@@ -103,9 +107,11 @@ def _one_vintage(columns: dict[int, str], reading: FileReading) -> tuple[dict[in
         _note_vintage(re.sub(r"(....)(..)(..)", r"\1-\2-\3", latest[series][0]), reading)
     others = {i: name for i, name in columns.items() if i not in marked}
     earlier = {
-        i: [j for day, own, j in ordered if own == series and day < last] for series, (last, i) in latest.items()
+        i: [j for day, other, j in ordered if other == series and day < last] for series, (last, i) in latest.items()
     }
-    return others | {i: series for series, (_, i) in latest.items()}, {i: own for i, own in earlier.items() if own}
+    return others | {i: series for series, (_, i) in latest.items()}, {
+        i: older for i, older in earlier.items() if older
+    }
 
 
 def _with_whole_vintages(source: FileTable, earlier: dict[int, list[int]], reading: FileReading) -> FileTable:
@@ -115,9 +121,9 @@ def _with_whole_vintages(source: FileTable, earlier: dict[int, list[int]], readi
         return pl.col(str(position)).cast(pl.String).str.contains(r"\d").fill_null(False)
 
     def batches(wanted: Sequence[int]) -> Iterator[pl.DataFrame]:
-        for batch in source.batches(sorted({*wanted, *(j for own in earlier.values() for j in own)})):
-            for i, own in earlier.items():
-                if batch.select((~has_value(i) & pl.any_horizontal(map(has_value, own))).any()).item():
+        for batch in source.batches(sorted({*wanted, *(j for older in earlier.values() for j in older)})):
+            for i, older in earlier.items():
+                if batch.select((~has_value(i) & pl.any_horizontal(map(has_value, older))).any()).item():
                     raise reading.refusal(
                         f"{source.header[i].strip()} lacks periods that earlier vintages have. Download all "
                         f"observations, or pass --map value={source.header[i].strip()} to load it alone."

@@ -34,15 +34,15 @@ _DAY_FORMATS = ("%b %d, %Y", "%d/%b/%Y", "%d-%b-%Y", "%d-%b-%y", "%Y-%m-%d", "%B
 
 
 def bond_id() -> pl.Expr:
-    """From the columns cusip and isin, either of which may hold a filler such as 000000000."""
+    """A bond's identifier, from the columns cusip and isin, either of which may hold a filler such as 000000000."""
     cusip, isin = (pl.col(name).str.to_uppercase() for name in ("cusip", "isin"))
-    own = pl.when(~cusip.str.contains("^(0{6}|9{6}|X{6})")).then(cusip.str.extract(r"^([0-9A-Z*@#]{8}\d)$"))
+    cusip = pl.when(~cusip.str.contains("^(0{6}|9{6}|X{6})")).then(cusip.str.extract(r"^([0-9A-Z*@#]{8}\d)$"))
     isin = pl.when(~isin.str.contains("^..0{9}")).then(isin.str.extract(r"^([A-Z]{2}[0-9A-Z]{9}\d)$"))
-    return pl.coalesce(own, isin.str.extract("^(?:US|CA)(.{9})"), isin)
+    return pl.coalesce(cusip, isin.str.extract("^(?:US|CA)(.{9})"), isin)
 
 
 def read_ishares(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
-    """Its par value is the fund's own holding, so it gives no amount outstanding."""
+    """The file's par value is what this fund holds, so it is not read as the amount outstanding."""
     with open_table(path, header_of(_FIELDS, reading.options), reading) as source:
         opening = [[cell.strip() for cell in row if cell.strip()] for row in source.preamble]
         if not (batches := list(read_fields(source, _FIELDS, (), reading))):
@@ -54,6 +54,8 @@ def read_ishares(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
         rows = rows.with_columns(date=_day(opening, reading))
     if "fund_id" not in rows.columns:
         title = next((row[0] for row in opening[:1] if len(row) == 1), re.split(r"[_ .]", path.name)[0])
+        if not title:
+            raise reading.refusal("it does not name its fund. Pass --constant fund_id=NAME.")
         rows = rows.with_columns(fund_id=pl.lit(title))
     absent = {
         "issuer": None,
@@ -63,7 +65,9 @@ def read_ishares(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
         "sector": "",
         "currency": "USD",
     }
-    rows = rows.with_columns(pl.lit(own, pl.String).alias(name) for name, own in absent.items() if name not in rows)
+    rows = rows.with_columns(
+        pl.lit(default, pl.String).alias(name) for name, default in absent.items() if name not in rows
+    )
     rows = rows.with_columns(cusip="code").with_columns(bond_id=bond_id())
     currency = pl.coalesce(pl.col("^market_currency$"), "currency")
     conditions = {

@@ -36,8 +36,8 @@ def read_fred_md(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
         source = without_rows(source, index, r"(?i)^(transform|factors):?$", "transformation codes", reading)
         for rows in as_series(read_wide(source, index, columns, reading, "monthly"), None, reading, together=True):
             quarterly = pl.col("frequency") == "quarterly"
-            own = pl.when(quarterly).then(pl.lit("fred-qd")).otherwise(pl.lit("fred-md"))
-            yield rows.with_columns(source=pl.col("source").fill_null(own))
+            publication = pl.when(quarterly).then(pl.lit("fred-qd")).otherwise(pl.lit("fred-md"))
+            yield rows.with_columns(source=pl.col("source").fill_null(publication))
 
 
 def read_fed_ebp(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:

@@ -74,6 +74,8 @@ def _with_one_header(source: FileTable) -> FileTable:
 def _ticker_in_name(path: Path, reading: FileReading) -> str:
     name = PurePosixPath(reading.member or reading.options.member or path.name).name
     stem = re.sub(r"(?i)([._]us)?(_d)?( ?\(\d+\))?(\.(csv|txt|tsv|xlsx?|parquet|gz|bz2|xz|zip))*$", "", name)
+    if not stem:
+        raise reading.refusal("it has no column Ticker. Add one, or pass --constant ticker=AAPL.")
     if not re.fullmatch(r"[A-Za-z]{1,5}([._-][A-Za-z]{1,2})?", stem):
         raise reading.refusal(
             "it has no column Ticker, and its name is no ticker. Name it as in AAPL.csv, or move it away. If you "
@@ -83,7 +85,7 @@ def _ticker_in_name(path: Path, reading: FileReading) -> str:
 
 
 def _with_returns(rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
-    """A ticker's first row comes without the column, so that a stored return stays."""
+    """Add returns. Each ticker's first row is yielded without that column, so that its stored return stays."""
     level = pl.col("adj_close" if "adj_close" in rows.columns else "close")
     days = rows.filter(level > 0).unique(PRICE_DAYS.key, keep="last", maintain_order=True)
     gap = pl.col("date").diff().dt.total_days()

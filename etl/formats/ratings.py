@@ -48,7 +48,7 @@ def read_ratings(path: Path, reading: FileReading, fields: Sequence[Field] = FIE
         rows = reading.keep(rows, ~is_short, "a short-term rating")
         kinds = rows["rating_type"].drop_nulls().unique()
         if "agency" not in rows.columns and any(
-            own.upper() in _FISD_AGENCIES or standard_agency(own) in AGENCIES for own in kinds
+            kind.upper() in _FISD_AGENCIES or standard_agency(kind) in AGENCIES for kind in kinds
         ):
             rows = rows.with_columns(agency="rating_type")
     if "agency" in rows.columns:
@@ -68,14 +68,14 @@ def read_ratings(path: Path, reading: FileReading, fields: Sequence[Field] = FIE
 
 
 def note_if_events(rows: pl.DataFrame, unit: str, reading: FileReading) -> None:
-    """For a monthly panel that was given ratings alone, in months far apart."""
+    """Add a note for a monthly panel that was given ratings alone, in months far apart."""
     measures = reading.columns.keys() - {unit, "date", "firm_id", "maturity_date"}
     if measures == {"rating"} and rows[unit].is_duplicated().any() and not spacing_of(rows, unit):
         reading.note("Each rating counts in its own month only. To carry rating events forward, load them as ratings.")
 
 
 def _are_monthly(rows: pl.DataFrame) -> bool:
-    """Events too may be a month apart, but then each is a change."""
+    """Whether the rows are monthly lists. Events too may be a month apart, but then each is a change."""
     ordered = rows.select("date", "rating", unit=pl.concat_str("rated_id", "agency")).sort("unit", "date")
     repeats = ordered.select(pl.all_horizontal(pl.col(c).eq_missing(pl.col(c).shift()) for c in ("unit", "rating")))
     spacing = spacing_of(ordered, "unit")

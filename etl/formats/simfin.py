@@ -54,19 +54,19 @@ _FIELDS = [
 
 
 def read_simfin(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
-    """Firms go by their tickers, and amounts into millions."""
+    """Firms are named by their tickers, and amounts are turned into millions."""
     if "ttm" in path.name.lower().replace(".", "-").split("-"):
         raise reading.refusal("its flows are those of the last twelve months. Download the quarterly files.")
     if not (batches := list(read_file(path, _FIELDS, ("date", "fiscal_period"), reading))):
         return
     rows = pl.concat(batches)
-    statements = [own for own in _STATEMENTS if next(iter(own)) in rows.columns]
+    statements = [statement for statement in _STATEMENTS if next(iter(statement)) in rows.columns]
     if not statements or "firm_id" not in rows.columns:
         raise reading.refusal("it is no balance sheet, income statement or cash flow statement with a column Ticker.")
     rows = reading.keep(rows, pl.col("firm_id").is_not_null(), "no ticker")
-    items = {name: heading for own in statements for name, heading in own.items() if name in rows.columns}
+    items = {name: heading for statement in statements for name, heading in statement.items() if name in rows.columns}
     for name in rows.columns:
-        if name not in items and any(name in own for own in _STATEMENTS):
+        if name not in items and any(name in statement for statement in _STATEMENTS):
             reading.columns.pop(name, None)
     columns = [pl.col(name) / (-1e6 if heading[0] == "-" else 1e6) + 0 for name, heading in items.items()]
     if _BALANCE in statements:

@@ -8,7 +8,7 @@ _CONVINCING = 3  # by chance one code of eight digits in ten passes the check
 
 
 def with_lost_zeros(cusips: pl.Series, reading: FileReading) -> pl.Series:
-    """Restore them where the check digit fits, and the column's other codes show that it has nine characters."""
+    """Restore leading zeros where the check digit then fits, if the column's other codes have nine characters."""
     codes = cusips.drop_nulls().unique().sort()
     short = codes.filter(codes.str.contains(r"^\d{7,8}$")).to_list()
     if not (fitting := [code for code in short if _has_its_check_digit(code.zfill(9))]):

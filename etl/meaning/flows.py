@@ -33,7 +33,7 @@ def check_flows(rows: pl.DataFrame, reading: FileReading, signs: bool = True) ->
 
 
 def _accumulates(rows: pl.DataFrame, name: str) -> bool:
-    """Three quarters in four then show a steep rise, and the fourth a fall to about a quarter."""
+    """In year-to-date sums, three quarters in four show a steep rise, and the fourth a fall to about a quarter."""
     follows = (pl.col("firm_id") == pl.col("firm_id").shift()) & pl.col("date").diff().dt.total_days().is_between(
         84, 98
     )

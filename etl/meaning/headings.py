@@ -70,7 +70,7 @@ def check_headings(headings: Mapping[str, str], fields: Sequence[Field], reading
                 raise reading.refusal(f'column "{heading}" is {meaning}, and not {field.name}. Leave that --map out.')
             reading.note(f'Check that "{heading}" is {field.name}: such a heading is usually {meaning}.')
     _note_tenor(headings, fields, reading)
-    _check_money(headings, [own for own in fields if own.unit in MONEY_UNITS and own.name in headings], reading)
+    _check_money(headings, [field for field in fields if field.unit in MONEY_UNITS and field.name in headings], reading)
 
 
 def _note_tenor(headings: Mapping[str, str], fields: Sequence[Field], reading: FileReading) -> None:
@@ -89,11 +89,15 @@ def _note_tenor(headings: Mapping[str, str], fields: Sequence[Field], reading: F
 def _check_money(headings: Mapping[str, str], fields: Sequence[Field], reading: FileReading) -> None:
     """Money may be in any one unit. So a heading's is an error only where it disagrees with another."""
     options = reading.options
-    named = {own: unit for own in fields if own.name not in options.unit and (unit := unit_in(headings[own.name], own))}
+    named = {
+        field: unit
+        for field in fields
+        if field.name not in options.unit and (unit := unit_in(headings[field.name], field))
+    }
     for field, unit in named.items():
         stated, heading = options.unit_of(field, fields), headings[field.name]
         if (stated or unit) != unit or len(set(named.values())) > 1:
-            flags = " ".join(f"--unit {own.name}={own_unit}" for own, own_unit in named.items())
+            flags = " ".join(f"--unit {money.name}={its_unit}" for money, its_unit in named.items())
             raise reading.refusal(f'column "{heading}" is in {unit}, unlike other money in the file. Pass {flags}.')
         if not stated and unit != field.unit:
             reading.note(f'"{heading}" names {unit}. Pass --unit {field.name}={unit} to store its money in millions.')

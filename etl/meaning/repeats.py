@@ -14,6 +14,8 @@ _MOST_VALUES, _MOST_COLUMNS = 12, 8
 
 @dataclass(frozen=True)
 class Differences:
+    """What tells apart the rows that share a key, from which a refusal makes its advice."""
+
     columns: Mapping[str, Sequence[str]] = field(default_factory=dict)  # their values, the commonest first
     others: Sequence[str] = ()  # further columns of a few words, which vary between keys
     are_finer: bool = False  # the rows have different days within one period
@@ -21,7 +23,8 @@ class Differences:
 
     def __str__(self) -> str:
         return ", ".join(
-            f"{name} ({', '.join(values[:4])}{', ...' * (len(values) > 4)})" for name, values in self.columns.items()
+            f"{name} ({', '.join(values[:4])}{', ...' if len(values) > 4 else ''})"
+            for name, values in self.columns.items()
         )
 
     def remedy(self, dataset: Dataset) -> str:
@@ -35,7 +38,8 @@ class Differences:
             name, values = next(iter(self.columns.items()))
             choice = shlex.quote(f"{name}={values[0]}")
             parts.append(f"Rows with one key differ in {self}. Choose among them with, for example, --where {choice}.")
-            parts += [f"The file also has several values of {', '.join(self.others)}."] * bool(self.others)
+            if self.others:
+                parts.append(f"The file also has several values of {', '.join(self.others)}.")
         if self.are_ratings and dataset.name != "ratings":
             parts.append("Load rating events as ratings, which keeps each agency's and carries them forward.")
         return (
@@ -45,7 +49,7 @@ class Differences:
 
 
 def differences(reading: FileReading, dataset: Dataset, groups: Sequence[Sequence[int]]) -> Differences:
-    """`groups` has the lines of each of some repeated keys."""
+    """Find the unread columns in which rows of one key differ. Each of `groups` has the lines of a repeated key."""
     if not reading.look_up:
         return Differences()
     lines = pl.DataFrame({LINE: groups}, {LINE: pl.List(pl.Int64)}).with_row_index("_key").explode(LINE)
@@ -61,13 +65,13 @@ def differences(reading: FileReading, dataset: Dataset, groups: Sequence[Sequenc
 
     read = {heading for name, (heading, _) in reading.columns.items() if name in dataset.names}
     unread = [name for name in sample.columns[1:] if name not in read]
-    # Another measure differs between any two rows, and is nothing to choose by.
+    # A column of decimals is just another measure. It differs between any two rows, and is nothing to choose by.
     telling = [name for name in unread if differs(name) and not rows[name].str.contains(r"^-?\d*[.,]\d*[1-9]").any()]
     telling.sort(key=lambda name: not rows[name].str.contains(r"\p{L}").any())
     dates = reading.columns.get("date", ("", ""))[0]
     are_finer = dates in rows.columns and differs(dates)
     columns = {
-        name: [reading.redact(own)[:30] for own in rows[name].value_counts(sort=True).to_series()]
+        name: [reading.redact(value)[:30] for value in rows[name].value_counts(sort=True).to_series()]
         for name in telling[:_MOST_COLUMNS]
         if not are_finer or is_label(name)
     }

@@ -1,13 +1,13 @@
-"""Notes that name a stand-in, and the runs to which each passes on."""
+"""Notes that say that a proxy stood in for missing data. The runs that read such values repeat the note."""
 
 import re
 from collections.abc import Collection, Sequence
 
-# A note that starts with this passes on to every run that reads the results.
+# Every run that reads the results repeats a note that starts with this.
 PROXY = "Proxy:"
-# This one passes on only to runs that read the named column.
+# A note that starts with this names a subject, and is repeated only by runs that read one of its columns.
 PROXY_FOR = "Proxy for {}:"
-# The columns that each subject reaches, in the step that notes it and in the steps after.
+# The columns that a proxy for each subject affects, in the step that uses the proxy and in later steps.
 _SUBJECTS = {
     "total debt": ("market_leverage", "book_leverage"),
     "leverage": ("leverage", "market_leverage", "book_leverage"),
@@ -42,6 +42,6 @@ def passed_on(notes: Sequence[str], view: str, columns: Collection[str]) -> list
     """Those of a step's notes that name a proxy behind these derived columns of a view."""
     named = [(note, match) for note in notes if (match := _NOTE.match(note)) and match["view"] in (None, view)]
     read = set(columns)
-    # A quarter's EDF may be a loaded month's, which no distance stands behind.
+    # A quarter's derived EDF may be copied from a loaded month. It rests on a proxy only if a note on EDFs says so.
     read -= {"edf", "term_edf"} - {match["subject"] for _, match in named}
     return [note for note, match in named if read.intersection(_SUBJECTS.get(match["subject"], read))]

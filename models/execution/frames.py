@@ -15,35 +15,68 @@ def is_frame(value: object) -> bool:
     )
 
 
-def as_polars(frame: Any) -> pl.DataFrame:
+def as_polars(frame: Any, *, mixed_as_text: bool = False) -> pl.DataFrame:
     """A polars frame as it is, or a pandas frame in the types that the warehouse's views have.
 
-    A named index becomes a column, a period becomes its last day, time stamps at midnight become dates, categories
-    become their values, and NaN becomes null.
+    A named index becomes a column, and an unnamed one of dates or periods becomes `date`. A period becomes its last
+    day, time stamps at midnight become dates, categories become their values, and NaN becomes null. A column that mixes
+    values of several kinds is refused, or with `mixed_as_text` becomes text.
     """
     if isinstance(frame, pl.DataFrame | pl.LazyFrame):
         return frame.collect() if isinstance(frame, pl.LazyFrame) else frame
     if not is_frame(frame):
         raise InputError(f"A pandas or polars frame is needed, and this is a {type(frame).__name__}.")
-    if levels := [name for name in frame.index.names if name is not None and name not in frame.columns]:
-        frame = frame.reset_index(levels)
-    names = [str(name) for name in frame.columns]
+    names = [_heading(label) for label in frame.columns]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f'The frame has several columns named "{repeated[0]}". Rename or drop all but one.')
-    return pl.DataFrame([_column(name, frame.iloc[:, position]) for position, name in enumerate(names)])
+    columns = _index_columns(frame.index, names) | {name: frame.iloc[:, i] for i, name in enumerate(names)}
+    return pl.DataFrame([_column(name, values, mixed_as_text) for name, values in columns.items()])
 
 
-def _column(name: str, values: Any) -> pl.Series:
+def _heading(label: object) -> str:
+    """The levels of a heading are joined, as in Close_AAPL."""
+    return "_".join(str(level) for level in label if level != "") if isinstance(label, tuple) else str(label)
+
+
+def _index_columns(index: Any, taken: list[str]) -> dict[str, Any]:
+    """The levels of an index that hold data. A single unnamed level only numbers the rows, unless it holds dates."""
+    import pandas as pd
+
+    columns = {}
+    for position, label in enumerate(index.names):
+        values = index.get_level_values(position)
+        if label is not None:
+            name = _heading(label)
+        elif isinstance(values, pd.DatetimeIndex | pd.PeriodIndex):
+            name = "date"
+        elif index.nlevels > 1:
+            name = f"level_{position}"
+        else:
+            continue
+        if name not in taken:
+            columns[f"level_{position}" if name in columns else name] = pd.Series(values)
+    return columns
+
+
+def _column(name: str, values: Any, mixed_as_text: bool) -> pl.Series:
     import pandas as pd
     import pyarrow as pa
 
     if isinstance(values.dtype, pd.CategoricalDtype):
         values = values.astype(object).infer_objects()
+    if isinstance(values.dtype, pd.SparseDtype):
+        values = values.sparse.to_dense()
+    if isinstance(values.dtype, pd.IntervalDtype):
+        values = values.astype("string")
     if isinstance(values.dtype, pd.PeriodDtype):
         values = values.dt.end_time.dt.normalize()
+    if isinstance(values.dtype, pd.DatetimeTZDtype) and not hasattr(values.dtype.tz, "key"):
+        values = values.dt.tz_localize(None)  # polars takes only named zones, so other times are kept as local ones.
     try:
         column = pl.Series(name, pa.array(values, from_pandas=True))
     except (pa.ArrowException, TypeError, OverflowError):
+        if mixed_as_text:
+            return pl.Series(name, pa.array(values.astype("string"), from_pandas=True))
         raise InputError(f'The column "{name}" mixes values of several kinds. Give it one type with astype.') from None
     if isinstance(column.dtype, pl.Datetime) and (column == column.dt.truncate("1d")).all():
         return column.dt.date()

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from etl.datasets import FIRM_MONTHS, FIRM_QUARTERS, PRICE_DAYS
 from etl.fields import Dataset
 from etl.measures import STEPS
 from models.declarations import Estimator, Input, Settings, Table
@@ -32,7 +31,9 @@ class Inputs:
 
     @property
     def arguments(self) -> dict[str, pl.DataFrame | Iterator[pl.DataFrame]]:
-        return {name: own.stream() if own.needed.streamed else own.read() for name, own in self.stored.items()}
+        return {
+            name: stored.stream() if stored.needed.streamed else stored.read() for name, stored in self.stored.items()
+        }
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ def latest_loads(database: Database, as_of: AsOf | None = None) -> dict[str, int
 
 
 def input_versions(database: Database, estimator: Estimator, settings: Settings, as_of: AsOf | None = None) -> Versions:
+    """The load or run of each table behind the inputs, now or `as_of` a past load. Empty tables are left out."""
     loads = latest_loads(database, as_of)
     current = database.rows(
         "SELECT estimator, spec, arg_max(run_id, promotion_id) AS version FROM promotions GROUP BY ALL"
@@ -91,46 +93,51 @@ def lacking_input(estimator: Estimator, settings: Settings, versions: Mapping[st
 def read_inputs(
     database: Database, estimator: Estimator, settings: Settings, versions: Versions, basis: int | None = None
 ) -> Inputs:
-    """With a `basis`, an earlier run under the same settings, an input that it read as it is now is not read yet."""
+    """Gather the inputs at these versions, with all that a run records about them.
+
+    `basis` is an earlier run under the same settings. An input that is unchanged since then takes its digest from that
+    run, and is read only if the estimator asks for it.
+    """
     if lacking := lacking_input(estimator, settings, versions):
         raise MissingInput(f"{estimator.name} needs {lacking}")
     inputs, earlier = Inputs(simulated=estimator.simulates), versions_read(database, basis) if basis else {}
     for needed in estimator.inputs(settings):
-        argument, own = needed.argument or needed.name, StoredInput(database, needed, versions, earlier, estimator.name)
-        table, sources = own.table, own.sources
-        digest, count = _digest(own, estimator, basis)
-        inputs.stored[argument], inputs.digests[argument] = own, digest
-        # The columns in which it meets another run's values.
-        made = [name for name in own.columns if name not in table.key]
+        argument = needed.argument or needed.name
+        stored = StoredInput(database, needed, versions, earlier, estimator.name)
+        table, sources = stored.table, stored.sources
+        digest, count = _digest(stored, estimator, basis)
+        inputs.stored[argument], inputs.digests[argument] = stored, digest
+        # `made` names the columns in which this input has values that another run computed.
+        made = [name for name in stored.columns if name not in table.key]
         if isinstance(table, Dataset) and not needed.streamed and sources.keys() - {table.name}:
-            counts = _derived_counts(own.marked, needed, table)
+            counts = _derived_counts(stored.marked, needed, table)
             made = [name for name in made if name in counts]
             if made:
                 used = ", ".join(f"{name} in {counts[name]:,}" for name in made)
                 inputs.notes.append(f"Derived, not loaded, in {table.name}: {used} rows.")
-        for name, part in sources.items():
-            version = "load_id" if isinstance(part, Dataset) else "source_run_id"
+        for name, source in sources.items():
+            version = "load_id" if isinstance(source, Dataset) else "source_run_id"
             record = {"input": name, "load_id": None, "source_run_id": None, "n_rows": count, "digest": digest}
             inputs.sources[name] = record | {version: versions[name]}
-            _trace(database, inputs, needed, part, versions[name], made)
+            _trace(database, inputs, needed, source, versions[name], made)
     return inputs
 
 
-def _digest(own: StoredInput, estimator: Estimator, basis: int | None) -> tuple[str, int | None]:
+def _digest(stored: StoredInput, estimator: Estimator, basis: int | None) -> tuple[str, int | None]:
     """What stands for an input's content, and its number of rows."""
-    if own.needed.streamed:
+    if stored.needed.streamed:
         # Digesting a daily table would cost as much as using it, so its loads stand for its content.
-        return ",".join(f"{name}@{own.versions[name]}" for name in own.sources), None
-    if estimator.patch and own.sources:
-        name, recorded = own.table.name, None
-        if not isinstance(own.table, Dataset):
-            recorded = f"run_outputs WHERE run_id = {own.versions[name]} AND output = {literal(name)}"
-        elif basis and own.is_as_before:
+        return ",".join(f"{name}@{stored.versions[name]}" for name in stored.sources), None
+    if estimator.patch and stored.sources:
+        name, recorded = stored.table.name, None
+        if not isinstance(stored.table, Dataset):
+            recorded = f"run_outputs WHERE run_id = {stored.versions[name]} AND output = {literal(name)}"
+        elif basis and stored.is_as_before:
             recorded = f"run_inputs WHERE run_id = {basis} AND input = {literal(name)}"
-        if recorded and (found := own.database.rows(f"SELECT digest, n_rows FROM {recorded}")):
+        if recorded and (found := stored.database.rows(f"SELECT digest, n_rows FROM {recorded}")):
             return found[0]["digest"], found[0]["n_rows"]
-    frame = own.read()
-    _require(frame, own.needed, estimator)
+    frame = stored.read()
+    _require(frame, stored.needed, estimator)
     return content_digest(frame), frame.height
 
 
@@ -160,13 +167,13 @@ def _trace(database: Database, inputs: Inputs, needed: Input, table: Table, vers
     notes = (database.value(f"SELECT notes FROM stored.runs WHERE run_id = {version}") or "").splitlines()
     if maker_of(table) not in STEPS:
         inputs.notes += filter(is_proxy, notes)
-    # A run says itself where it used the Treasury proxy, which covers months that it may not reach.
+    # The Treasury proxy may cover only months that this run does not use, so a run that uses it adds the note itself.
     elif not table.name.startswith("treasury_"):
         inputs.notes += passed_on(notes, needed.name, made)
 
 
 def _derived_counts(frame: pl.DataFrame, needed: Input, dataset: Dataset) -> dict[str, int]:
-    """The derived cells of each column, among the firms or bonds that have every required one and so can be used."""
+    """Count each column's derived cells, among the firms or bonds that have values in all required columns."""
     unit, flags = dataset.key[0], [name for name in frame.columns if name.startswith(DERIVED)]
     sums = frame.group_by(unit).agg(*(pl.count(name) for name in needed.required), *map(pl.sum, flags))
     usable = sums.filter(pl.all_horizontal(True, *(pl.col(name) > 0 for name in needed.required)))
@@ -193,7 +200,7 @@ def _how_to_get(needed: Input) -> str:
     if needed.series:
         return f"the macro series {', '.join(needed.series[:4])}. Load with `frictions load fred` or fred-md."
     if isinstance(table, Dataset):
-        kind = "prices" if table is PRICE_DAYS else needed.name
-        otherwise = ", or load what it is derived from" * (table in (FIRM_QUARTERS, FIRM_MONTHS))
+        kind = table.usual_format or needed.name
+        otherwise = ", or load what it is derived from" if table.derived_from else ""
         return f"{needed.name}, which is empty. Run `frictions load {kind} FILE`{otherwise}."
     return f"{needed.name}, which is empty. Run `frictions estimate {maker_of(table).name} --spec {needed.spec}`."

@@ -3,59 +3,39 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from etl.datasets import MACRO
+from etl.datasets import DATASETS, MACRO, RATINGS
 from etl.fields import Dataset
 from etl.kinds import KINDS
 from etl.measures import STEPS
 from models.declarations import Input
 from reports.text import listed
 from warehouse.catalog import find_table, maker_of
+from warehouse.datasets.composing import tables_with_rows
 from warehouse.runs.inputs import latest_loads
 from warehouse.runs.planning import Planner, SpecStatus
 
 
 class Need(NamedTuple):
     what: str
-    datasets: tuple[str, ...]  # any of which meets it
-    formats: tuple[str, ...] = ()  # if not all that fill those
+    datasets: tuple[str, ...]  # Loading any one of these meets the need.
+    formats: tuple[str, ...] = ()  # The formats to suggest. By default they are all that fill those datasets.
 
     def __str__(self) -> str:
         filling = (kind.name for kind in KINDS if kind.name != kind.dataset.name and kind.fills & set(self.datasets))
         return f"{self.what} ({listed(self.formats or [*filling, self.datasets[0]], 'or')})"
 
 
-_ACCOUNTS = Need("accounts", ("fundamentals",))
-_EQUITY = Need("daily equity", ("equity_days", "security_days", "price_days"))
+# These two needs are worded otherwise than their datasets' titles.
 _CURVE = Need("a Treasury curve", ("yield_curve",))
-_BONDS = Need("bond prices", ("bond_months",))
 _SPREADS = Need("CDS quotes or bond prices", ("spread_days", "bond_months"))
-_FACTORS = Need("stock factors", ("factors",))
-_DEFAULTS = Need("default rates", ("default_rates",))
 _MACRO = Need("macro series", (), ("fred-md", "fred"))
-# A series that has a format of its own, by the first that an input names.
+# The series that have a format of their own. An input is known by the first series that it names.
 _SERIES = {"ebp": Need("the Fed's premium", (), ("fed-ebp",)), "W322RC": Need("corporate earnings", (), ("nipa",))}
-_BY_DATASET = {
-    name: need for need in (_SPREADS, _ACCOUNTS, _EQUITY, _CURVE, _BONDS, _DEFAULTS) for name in need.datasets
-}
-# What each column of the firm panels is derived from.
-_BY_COLUMN = {
-    **dict.fromkeys(("leverage", "market_leverage", "book_leverage"), (_ACCOUNTS, _EQUITY)),
-    **dict.fromkeys(("edf", "term_edf", "distance_to_default"), (_ACCOUNTS, _EQUITY, _CURVE)),
-    **dict.fromkeys(("aggregate_volatility", "idiosyncratic_volatility"), (_EQUITY, _FACTORS)),
-    "spread": (_SPREADS,),
-}
-# The accounts' own market equity can stand in for daily equity in leverage, and a setting for the curve.
-_INDISPENSABLE = {
-    name: tuple(need for need in needs if need is not _CURVE)
-    for name, needs in _BY_COLUMN.items()
-    if "leverage" not in name
-}
-_ALSO_FROM = {"edf": "distance_to_default"}
-_PANELS = ("firm_quarters", "firm_months")
+_PANELS = tuple(dataset for dataset in DATASETS if dataset.derived_from)
 
 
 def needs_of(planner: Planner, spec_status: SpecStatus) -> str | None:
-    """For one that lacks an input: what is not loaded yet, each with its formats, separated by semicolons."""
+    """Say what must still be loaded for a specification that lacks an input, and in which formats."""
     loaded = set(latest_loads(planner.database))
     found = [
         need
@@ -66,11 +46,16 @@ def needs_of(planner: Planner, spec_status: SpecStatus) -> str | None:
 
 
 def unreachable_column(planner: Planner, spec_status: SpecStatus) -> str | None:
-    """A column of the firm panels that it must have, and that no derivation can give from what is loaded."""
+    """A column of a firm panel that the specification must have, and that cannot be derived from what is loaded."""
     loaded = set(latest_loads(planner.database))
     for needed in spec_status.estimator.inputs(spec_status.settings):
-        for column in _empty_columns(planner, needed) if needed.needed and needed.name in _PANELS else ():
-            if any(not loaded.intersection(need.datasets) for need in _INDISPENSABLE.get(column, ())):
+        panel = find_table(needed.name)
+        if not (needed.needed and isinstance(panel, Dataset) and panel.derived_from):
+            continue
+        for column in _empty_columns(planner, needed):
+            # Leverage can do with the market equity in the accounts, and a setting can stand in for the curve.
+            needs = [] if "leverage" in column else [need for need in _needs_for(panel, column) if need is not _CURVE]
+            if any(not loaded.intersection(need.datasets) for need in needs):
                 return column
     return None
 
@@ -82,38 +67,62 @@ def _curve_misses_all(planner: Planner) -> bool:
 
 
 def _empty_columns(planner: Planner, needed: Input) -> Iterator[str]:
-    """Those that an input of a firm panel must have, and that neither panel was loaded with."""
-    for column in dict.fromkeys([*needed.required, *["spread"] * bool(needed.serves)]):
-        sources = [(panel, name) for panel in _PANELS for name in {column, _ALSO_FROM.get(column, column)}]
-        if not any(
-            planner.database.rows(f"SELECT 1 FROM stored.{panel} WHERE valid_to IS NULL AND {name} IS NOT NULL LIMIT 1")
-            for panel, name in sources
-            if name in find_table(panel).names
-        ):
+    """The columns that an input of a firm panel must have, and that neither panel was loaded with."""
+    for column in dict.fromkeys([*needed.required, "spread"] if needed.serves else needed.required):
+        names = (column, "distance_to_default") if column == "edf" else (column,)  # A loaded distance gives an EDF.
+        queries = (
+            f"SELECT 1 FROM stored.{panel.name} WHERE valid_to IS NULL AND {name} IS NOT NULL LIMIT 1"
+            for panel in _PANELS
+            for name in names
+            if name in panel.names
+        )
+        if not any(planner.database.rows(query) for query in queries):
             yield column
 
 
 def _behind(planner: Planner, spec_status: SpecStatus) -> Iterator[Need]:
+    """All raw data behind a specification's inputs, and behind the estimates that it reads and that have no run."""
     estimator = spec_status.estimator
     for needed in estimator.inputs(spec_status.settings):
         if not (needed.needed or needed.name in estimator.needs_any):
             continue
         table = find_table(needed.name)
         if isinstance(table, Dataset):
-            # Series stand in for the curve, but are not what a user should load for it.
-            if table is not MACRO or not (needed.name in spec_status.versions or estimator in STEPS):
-                yield from _of_dataset(planner, needed)
+            # A step can run on macro series or ratings alone, but those are not what a user should load for it.
+            is_stand_in = estimator in STEPS and table in (MACRO, RATINGS)
+            if not is_stand_in and not (table is MACRO and needed.name in spec_status.versions):
+                yield from _of_dataset(planner, needed, table)
         elif needed.needed and (maker := maker_of(table)) not in STEPS:
-            own = planner.stored(maker, needed.spec)
-            yield from () if own.run else _behind(planner, own)
+            upstream = planner.stored(maker, needed.spec)
+            if not upstream.run:
+                yield from _behind(planner, upstream)
 
 
-def _of_dataset(planner: Planner, needed: Input) -> Iterator[Need]:
+def _of_dataset(planner: Planner, needed: Input, dataset: Dataset) -> Iterator[Need]:
     if needed.series:
         yield _SERIES.get(needed.series[0], _MACRO)
-    elif needed.name in _BY_DATASET:
-        yield _BY_DATASET[needed.name]
-        yield from [_CURVE] * ("spread" in needed.required)
-    else:
+    elif dataset.derived_from:
         for column in _empty_columns(planner, needed):
-            yield from _BY_COLUMN.get(column, ())
+            yield from _needs_for(dataset, column)
+    else:
+        yield _need_of(dataset.name)
+        if "spread" in needed.required:
+            yield _CURVE
+
+
+def _needs_for(panel: Dataset, column: str) -> list[Need]:
+    return [_need_of(name) for name in panel.derived_from.get(column, ())]
+
+
+def _need_of(name: str) -> Need:
+    """The need for a dataset's rows. Where it only supplies another dataset's view, that is the need for the other."""
+    for need in (_CURVE, _SPREADS):
+        if name == need.datasets[0]:
+            return need
+    groups = {
+        dataset: tuple(table.name for table in tables_with_rows(dataset) if isinstance(table, Dataset))
+        for dataset in DATASETS
+    }
+    dataset = max((dataset for dataset in DATASETS if name in groups[dataset]), key=lambda found: len(groups[found]))
+    first, rest = dataset.title[0], dataset.title[1:]
+    return Need(dataset.title if rest[:1].isupper() else first.lower() + rest, groups[dataset])

@@ -2,35 +2,29 @@
 
 import polars as pl
 
-from etl.datasets import DATASETS, MACRO
+from etl.datasets import DATASETS
 from etl.fields import Dataset
 from etl.measures import STEPS
 from models.declarations.proxies import is_proxy
 from reports.page import Holdings
 from warehouse.catalog import RUNNABLE, UNLOAD, UNLOAD_OF, find_estimator
+from warehouse.datasets import rules_of
 from warehouse.storage.database import Database
 
-# A folder says nothing to a reader elsewhere, and may say too much about this machine.
+# The folders in a file's name. They are cut, since they mean nothing to a reader elsewhere and may be private.
 FOLDERS = r"^.*[/\\]"
 _TITLES = {dataset.name: dataset.title for dataset in DATASETS}
-# The loads that stand. Files of the others no longer say where the rows are from.
+# The loads that were not taken back. Only their files say where the rows are from.
 _STANDING = f"""(FROM loads WHERE kind <> '{UNLOAD}'
     AND '{UNLOAD_OF}' || load_id NOT IN (SELECT file FROM load_files))"""
-# The daily tables are not published, so their span is that of the months that were derived from them.
-_DERIVED_DATES = {
-    "equity_days": "equity_months",
-    "security_days": "equity_months",
-    "price_days": "equity_months",
-    "spread_days": "derived_firm_months WHERE spread_source = 'quotes' AND spread IS NOT NULL",
-}
 _LINKS = """
     SELECT 'bond_months' AS dataset, link, count(DISTINCT firm_id) AS n_names FROM derived_bond_months
     WHERE firm_id IS NOT NULL AND link <> 'issuer'
         AND firm_id NOT IN (SELECT id FROM unlinked WHERE dataset = 'bond_months' AND id IS NOT NULL) GROUP BY ALL
     UNION ALL SELECT dataset, link, count(DISTINCT firm_id) FROM linked WHERE dataset <> 'bond_months' GROUP BY ALL
     ORDER BY dataset, n_names DESC, link"""
-# Bankruptcy costs count their trims in a view of their own. One specification stands for each estimator, and a
-# file's latest load for that file.
+# For each estimator only its leading specification is shown, and for each file only its latest load. Bankruptcy costs
+# count what they trim in a view of their own.
 _DROPPED = f"""
     WITH shown AS (
         FROM runs WHERE is_current AND estimator IN ?
@@ -96,22 +90,25 @@ def _dropped(database: Database) -> pl.DataFrame:
 
 
 def _loaded(database: Database, dataset: Dataset) -> pl.DataFrame:
-    """A row for the dataset, or for each source of macro series; none if it is empty."""
+    """A row for the dataset, or for each value of the column that it is listed by. An empty dataset has no row."""
     files = f"""SELECT list_sort(list(DISTINCT regexp_replace(file, '{FOLDERS}', ''))) AS files FROM load_files
         WHERE load_id IN (SELECT load_id FROM {_STANDING} WHERE dataset = '{dataset.name}')"""
-    if dataset is MACRO:
+    rules = rules_of(dataset)
+    if part := rules.listed_by:
         return database.frame(
-            f"""SELECT 'macro' AS dataset, source AS part, count(*) AS n_rows, min(date) AS first, max(date) AS last,
+            f"""SELECT '{dataset.name}' AS dataset, {part} AS part, count(*) AS n_rows, min(date) AS first,
+                max(date) AS last,
                 (SELECT list_sort(list(DISTINCT regexp_replace(file, '{FOLDERS}', ''))) FROM load_files WHERE load_id IN
-                    (SELECT valid_from FROM history.macro h WHERE h.source = m.source AND valid_to IS NULL)
+                    (SELECT valid_from FROM history.{dataset.name} h WHERE h.{part} = m.{part} AND valid_to IS NULL)
                     AND file NOT LIKE '{UNLOAD_OF}%') AS files,
                 bool_or(simulated) AS simulated
-            FROM macro m GROUP BY source ORDER BY source"""
+            FROM {dataset.name} m GROUP BY {part} ORDER BY {part}"""
         )
     dates = "SELECT NULL::DATE AS date"
-    if dataset.name in _DERIVED_DATES:
-        dates = f"SELECT date FROM {_DERIVED_DATES[dataset.name]}"
-    elif dataset.published and (day := {"date": "date", "year": "make_date(year, 12, 31)"}.get(_time_of(dataset))):
+    if rules.dates_from:
+        dates = f"SELECT date FROM {rules.dates_from}"
+    elif dataset.published and {"date", "year"} & set(dataset.key):
+        day = "date" if "date" in dataset.key else "make_date(year, 12, 31)"
         dates = f"SELECT {day} AS date FROM history.{dataset.name} WHERE valid_to IS NULL"
     return database.frame(
         f"""SELECT dataset, NULL::VARCHAR AS part, n_rows, first, last, files, simulated
@@ -120,7 +117,3 @@ def _loaded(database: Database, dataset: Dataset) -> pl.DataFrame:
             WHERE dataset = '{dataset.name}' GROUP BY dataset
         ), (SELECT min(date) AS first, max(date) AS last FROM ({dates})), ({files}) WHERE n_rows > 0"""
     )
-
-
-def _time_of(dataset: Dataset) -> str:
-    return next((name for name in ("date", "year") if name in dataset.key), "")
