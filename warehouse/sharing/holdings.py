@@ -29,7 +29,7 @@ _DROPPED = f"""
     WITH shown AS (
         FROM runs WHERE is_current AND estimator IN ?
         QUALIFY row_number() OVER (
-            PARTITION BY estimator ORDER BY spec <> 'matched', spec <> 'steady', spec <> 'benchmark', spec
+            PARTITION BY estimator ORDER BY list_position(?, estimator || ' ' || spec) NULLS LAST, spec
         ) = 1
     ), by_run AS (
         SELECT run_id, reason, n_rows FROM run_drops WHERE run_id NOT IN (SELECT run_id FROM bankruptcy_cost_sample)
@@ -80,7 +80,9 @@ def holdings_of(database: Database, states: pl.DataFrame) -> Holdings:
 
 def _dropped(database: Database) -> pl.DataFrame:
     """The rows that loads and runs left out, by reason. A step that derives measures shows no specification."""
-    rows = database.frame(_DROPPED, [estimator.name for estimator in RUNNABLE])
+    estimators = RUNNABLE
+    best_first = [f"{estimator.name} {spec}" for estimator in estimators for spec in estimator.leading_specs]
+    rows = database.frame(_DROPPED, [estimator.name for estimator in estimators], best_first)
     titles = [
         _TITLES[name] if stage == "load" else find_estimator(name).title or name
         for stage, name in rows.select("stage", "name").rows()
