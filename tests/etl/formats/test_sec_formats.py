@@ -110,7 +110,7 @@ def test_only_long_fixed_dollar_corporate_bonds_are_kept_and_lots_are_summed(rea
         holding("000000000", 101, isin="US90000BAA17"),
         holding("90000CAA1", 9900),
         holding("N/A"),
-        *(holding(f"9000{n}DAA1", **own) for n, own in enumerate(others)),
+        *(holding(f"9000{n}DAA1", **changes) for n, changes in enumerate(others)),
     ]
     rows = read(layout(filing("S1", "2023-03-30", holdings)), "sec-nport").filter(pl.col("bond_id") != "")
     assert rows.select("bond_id", "price", "coupon", "in_default").rows() == [

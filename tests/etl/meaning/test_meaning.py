@@ -63,7 +63,7 @@ def test_spacing_is_each_units_own(step, name):
     """Together these firms have a row for nearly every day."""
     starts = [date(2001, 1, 31) + timedelta(n if step == "1w" else -n) for n in range(4)]
     rows = pl.DataFrame(
-        {"firm_id": list("ABCD"), "date": [pl.date_range(own, date(2006, 1, 1), step, eager=True) for own in starts]}
+        {"firm_id": list("ABCD"), "date": [pl.date_range(day, date(2006, 1, 1), step, eager=True) for day in starts]}
     )
     rows = rows.explode("date") if step != "1mo" else rows.explode("date").filter(pl.col("date").dt.month() != 2)
     assert getattr(spacing_of(rows, "firm_id"), "name", None) == name

@@ -135,7 +135,7 @@ def test_the_store_settles_what_one_files_dates_do_not(empty, write):
     with pytest.raises(InputError, match="--constant annual=false"):
         empty.load("fundamentals", write(years.format(27)))
     for months in (["2019-01", "2019-02", "2019-03"], ["2019-04"]):
-        empty.load("ratings", write("firm_id,date,rating\n" + "".join(f"A,{own},BBB\n" for own in months)))
+        empty.load("ratings", write("firm_id,date,rating\n" + "".join(f"A,{month},BBB\n" for month in months)))
     assert empty.sql("SELECT count(*) FROM ratings WHERE end_date = date").item() == 4
 
 

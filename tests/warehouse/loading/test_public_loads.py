@@ -28,8 +28,8 @@ def test_a_price_is_the_median_of_the_funds_whichever_load_brought_each(empty, w
 
 @pytest.mark.parametrize("order", list(permutations([FIRST, AMENDED, EMPTY]))[::2])
 def test_an_amendment_restates_the_filing_in_any_order_unless_it_is_empty(empty, write, order):
-    for own in order:
-        empty.load("sec-nport", write(as_xml(own), "filing.xml"))
+    for sent in order:
+        empty.load("sec-nport", write(as_xml(sent), "filing.xml"))
     assert medians(empty) == [(A, 95, 1)]
 
 
@@ -94,17 +94,17 @@ def test_a_file_that_only_follows_gets_its_first_return_unless_it_jumps(empty, w
 def test_funds_may_name_one_share_differently(empty, write):
     for number, names in enumerate((["Alpha", "ALPHA INC"], ["Alpha Inc."])):
         filings = (filing(f"S{n}", DAY, [holding("90000A100", asset="EC", ticker="aa/b US", name=n)]) for n in names)
-        empty.load("sec-nport", *(write(as_xml(own), f"{number}{own['fund']}.xml") for own in filings))
+        empty.load("sec-nport", *(write(as_xml(sent), f"{number}{sent['fund']}.xml") for sent in filings))
     assert empty.sql("SELECT cusip, ticker FROM fund_shares").rows() == [("90000A100", "AA-B")]
 
 
 @pytest.mark.slow
 def test_later_prices_filers_and_counts_give_what_loading_them_at_once_would(empty, write, tmp_path):
     def facts(*ends):
-        own = Facts(1)
+        filer = Facts(1)
         for shares, end in enumerate(ends, 10):
-            own.add(end, Assets=900, LongTermDebtNoncurrent=400, CommonStockSharesOutstanding=shares)
-        return own.text
+            filer.add(end, Assets=900, LongTermDebtNoncurrent=400, CommonStockSharesOutstanding=shares)
+        return filer.text
 
     loads = [
         ("prices", write(prices(1, [50, 51, 52]), "AA.csv")),
