@@ -23,6 +23,8 @@ _EQUITY = Input("equity_days", optional=("ret", "market_equity"), streamed=True)
 
 
 def _lazily(name: str) -> Callable[..., Result]:
+    """The function named "module:function", imported at its first call so that commands start quickly."""
+
     def run(**arguments: Any) -> Result:
         result: Result = resolve_name(f"{__name__}.{name}")(**arguments)
         return result
@@ -31,6 +33,7 @@ def _lazily(name: str) -> Callable[..., Result]:
 
 
 def _if_any(name: str, *columns: str, **options: Any) -> Input:
+    """An input that the step can do without, and whose columns may be empty."""
     return Input(name, optional=columns, needed=False, **options)
 
 
