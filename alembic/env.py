@@ -9,13 +9,16 @@ from alembic import context
 from alembic.migration import MigrationContext
 from alembic.operations import Operations
 
+from warehouse.catalog import built_in_tables
+from warehouse.storage.database import Database
+from warehouse.storage.declarations import add_missing
 from warehouse.storage.dialect import create_engine
 from warehouse.storage.migrate import COMPARISON
-from warehouse.storage.schema import METADATA
+from warehouse.storage.schema import metadata_of
 
 
 def run(connection: sa.Connection) -> None:
-    context.configure(connection=connection, target_metadata=METADATA, **COMPARISON)
+    context.configure(connection=connection, target_metadata=metadata_of(built_in_tables()), **COMPARISON)
     with context.begin_transaction():
         context.run_migrations()
 
@@ -26,6 +29,8 @@ def bring_to_head(connection: sa.Connection) -> None:
         for revision in reversed(list(context.script.walk_revisions())):
             revision.module.upgrade()
     scratch.stamp(context.script, "heads")
+    # New tables and columns need no migration, so only other differences are left to be found.
+    add_missing(Database(connection.connection.driver_connection), built_in_tables())
 
 
 if (supplied := context.config.attributes.get("connection")) is not None:

@@ -1,12 +1,11 @@
-"""A refresh with nothing to do against `frictions status`; and one new quarter against a full estimation of μ."""
+"""A refresh with nothing to do against `frictions status`; and one new quarter against the first refresh."""
 
 import tempfile
 from pathlib import Path
 
 import polars as pl
 
-from benchmarks.measure import FRICTIONS, command, report, timed
-from estimators.bankruptcy_cost import ESTIMATOR, BankruptcyCostSettings, estimate
+from benchmarks.measure import FRICTIONS, command, report
 from estimators.bankruptcy_cost.simulation import simulate
 from warehouse import Warehouse
 
@@ -19,16 +18,6 @@ def main() -> None:
         panel = simulate([0.2] * quarters, firms=firms).firm_quarters.sort("firm_id", "date")
         last = pl.col("date") == pl.col("date").max()
         commands(panel.filter(~last), panel.filter(last))
-        full, update = estimations(panel.filter(~last), panel)
-        report("estimator: one new quarter, as a share of all", update / full, at_most=0.1)
-
-
-def estimations(before: pl.DataFrame, after: pl.DataFrame) -> tuple[float, float]:
-    update, earlier, settings = ESTIMATOR.update, estimate(before), BankruptcyCostSettings()
-    assert update
-    return timed(lambda: estimate(after), 5)[0], timed(
-        lambda: update(earlier, {"firm_quarters": before}, after, settings), 5
-    )[0]
 
 
 def commands(before: pl.DataFrame, quarter: pl.DataFrame) -> None:

@@ -45,7 +45,7 @@ def _excel(frame: pl.DataFrame, comments: Mapping[str, str]) -> bytes:
     import xlsxwriter
 
     longest = max(
-        (own.str.len_chars().fill_null(0).to_numpy().max(initial=0) for own in frame.select(pl.col(pl.String))),
+        (column.str.len_chars().fill_null(0).to_numpy().max(initial=0) for column in frame.select(pl.col(pl.String))),
         default=0,
     )
     if frame.height > _EXCEL_ROWS or longest > _EXCEL_CHARACTERS:
@@ -61,10 +61,10 @@ def _excel(frame: pl.DataFrame, comments: Mapping[str, str]) -> bytes:
             {kind: book.add_format({"num_format": style}) for kind, style in styles.items()},
             book.add_format({"bold": True}),
         )
-        for title, own in (("data", frame), ("columns", meanings)):
+        for title, rows in (("data", frame), ("columns", meanings)):
             sheet = book.add_worksheet(title)
             sheet.freeze_panes(1, 0)
-            for column, values in enumerate(own):
+            for column, values in enumerate(rows):
                 sheet.write_string(0, column, values.name, bold)
                 sheet.set_column(column, column, max(len(values.name) + 2, 20 if values.dtype == pl.Datetime else 12))
                 for row, value in enumerate(values, 1):

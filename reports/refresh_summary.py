@@ -57,7 +57,7 @@ def _latest(latest: pl.DataFrame) -> str:
         "caution": [_caution(row) for row in rows],
     }
     numeric = ("value", "std. error", "period before")
-    return text_table(Cells(name, own, name in numeric, False) for name, own in texts.items() if any(own))
+    return text_table(Cells(name, cells, name in numeric, False) for name, cells in texts.items() if any(cells))
 
 
 def _moves(material: pl.DataFrame) -> Iterator[str]:

@@ -15,7 +15,7 @@ from etl.delivery import LINE, FileReading, ReadOptions
 from etl.kinds import find_kind
 from tests.support import command_line
 from warehouse import Warehouse
-from warehouse.catalog import RUNNABLE
+from warehouse.catalog import BUILT_IN
 from warehouse.commands import main
 from warehouse.config import first_config
 
@@ -132,7 +132,7 @@ def swap_estimator(monkeypatch):
     """Change a declaration for one test."""
 
     def swap(name, **changes):
-        swapped = [dataclasses.replace(e, **changes) if e.name == name else e for e in RUNNABLE]
-        monkeypatch.setattr("warehouse.catalog.RUNNABLE", swapped)
+        swapped = [dataclasses.replace(e, **changes) if e.name == name else e for e in BUILT_IN]
+        monkeypatch.setattr("warehouse.catalog.BUILT_IN", swapped)
 
     return swap

@@ -13,6 +13,7 @@ from warehouse.storage.folder import Folder, PathLike
 if TYPE_CHECKING:
     import polars as pl
 
+    from models.declarations import Result
     from warehouse.refresh.steps import Refresh
 
 
@@ -132,6 +133,12 @@ class Warehouse:
         from warehouse.runs.requests import estimate
 
         return estimate(self._access, name, spec, settings, save_as, as_of, force, cluster, cores)
+
+    def result(self, name: str, spec: str | None = None) -> Result:
+        """The current run."""
+        from warehouse.sharing.results import current_result
+
+        return current_result(self._access, name, spec)
 
     def refresh(self, *, dry_run: bool = False, cluster: str | None = None, cores: int | None = None) -> Refresh:
         """Pull the sources and run what is stale. A failure does not raise: see `ok` and `steps`."""

@@ -1,11 +1,21 @@
-"""Every table of a warehouse: the datasets, the estimators' results, and the records that tie them together."""
+"""Every table and estimator of a warehouse: datasets, results, the records that tie them together, and plugins."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import chain
 
 from estimators import ESTIMATORS
 from etl.datasets import DATASETS
 from etl.fields import Dataset
 from etl.measures import STEPS
 from models.declarations import Column, Estimator, Table
-from models.execution.errors import unknown
+from models.declarations.registry import LISTING
+from models.execution.errors import InputError, unknown
+from warehouse.plugins.finding import Found, find_plugins
+from warehouse.plugins.remembering import remembered, unavailable
 
 UNLOAD = "unload"  # the kind of a load that takes another back
 UNLOAD_OF = "unload of load "  # with that one's number, it stands in load_files in place of a file
@@ -145,16 +155,99 @@ PROMOTIONS = Table(
 
 RUN_RECORDS = (RUNS, RUN_INPUTS, RUN_LOADS, RUN_DROPS, RUN_OUTPUTS, PROMOTIONS)
 RECORDS = (LOADS, LOAD_FILES, DROPPED_ROWS, REJECTED_ROWS, *RUN_RECORDS)
-RUNNABLE = (*STEPS, *ESTIMATORS)
-RESULTS = tuple(table for estimator in RUNNABLE for table in estimator.tables)
-TABLES: tuple[Table, ...] = (*RECORDS, *DATASETS, *RESULTS)
+# This table has no view, and is published whole.
+DECLARATIONS = Table(
+    name="declarations",
+    comment="The plugins whose results this warehouse can hold",
+    key=("estimator",),
+    columns=(ESTIMATOR, Column("declaration", "text", "Its title, summary and tables, as JSON")),
+)
+BUILT_IN = (*STEPS, *ESTIMATORS)
+# Besides those of the estimators, these names are in use in a store or a results file.
+_OTHER_NAMES = {table.name for table in (*RECORDS, DECLARATIONS, *DATASETS)} | {
+    "replication",
+    "format",
+    "alembic_version",
+}
+
+
+@dataclass
+class Plugins:
+    """The plugins that the open warehouse remembers, and those that the user's environment has."""
+
+    stored: dict[str, Estimator] = field(default_factory=dict)
+    refused: dict[str, str] = field(default_factory=dict)  # why a plugin's tables could not be stored, by its name
+
+    @cached_property
+    def found(self) -> Found:
+        """The plugins' code is run only here, so a command that needs just their tables runs none of it."""
+        return find_plugins(BUILT_IN, _OTHER_NAMES)
+
+    @property
+    def present(self) -> dict[str, Estimator]:
+        return {estimator.name: estimator for estimator in self.found.estimators}
+
+    def estimators(self) -> Iterator[Estimator]:
+        """One that has been stored has its tables as they are stored, until `make_room` brings those up to date."""
+        for name, estimator in (self.stored | self.present).items():
+            if name in self.stored:
+                estimator = replace(estimator, tables=self.stored[name].tables)
+            yield unavailable(estimator, self.refused[name]) if name in self.refused else estimator
+
+
+_plugins: ContextVar[Plugins | None] = ContextVar("plugins", default=None)
+
+
+@contextmanager
+def remembering(declarations: Mapping[str, str]) -> Iterator[None]:
+    """Within this context, the functions below also know the plugins that a warehouse has stored."""
+    stored: dict[str, Estimator] = {}
+    for name, text in declarations.items():
+        stored[name] = remembered(name, text, [*BUILT_IN, *stored.values()], _OTHER_NAMES)
+    plugins_token, listing_token = _plugins.set(Plugins(stored)), LISTING.set(estimators)
+    try:
+        yield
+    finally:
+        _plugins.reset(plugins_token)
+        LISTING.reset(listing_token)
+
+
+def plugins() -> Plugins:
+    return _plugins.get() or Plugins()
+
+
+def runnable() -> list[Estimator]:
+    """The steps that derive measures, the built-in estimators, and the plugins, present or not."""
+    return [*BUILT_IN, *plugins().estimators()]
+
+
+def estimators() -> list[Estimator]:
+    return [estimator for estimator in runnable() if estimator not in STEPS]
+
+
+def stored_estimators() -> list[Estimator]:
+    """The steps and estimators that have tables in the open warehouse."""
+    return [*BUILT_IN, *plugins().stored.values()]
+
+
+def result_tables() -> list[Table]:
+    return [table for estimator in stored_estimators() for table in estimator.tables]
+
+
+def stored_tables() -> list[Table]:
+    """Every table of the open warehouse that has a view."""
+    return [*RECORDS, *DATASETS, *result_tables()]
+
+
+def built_in_tables() -> list[Table]:
+    return [*RECORDS, DECLARATIONS, *DATASETS, *(table for estimator in BUILT_IN for table in estimator.tables)]
 
 
 def stored_columns(table: Table) -> tuple[Column, ...]:
-    """A table's own columns, with those that version it."""
+    """A table's declared columns, with those that version it."""
     if isinstance(table, Dataset):
         return (*table.columns, *REVISION)
-    return table.columns if table in RECORDS else (*table.columns, *SPAN)
+    return table.columns if table in (*RECORDS, DECLARATIONS) else (*table.columns, *SPAN)
 
 
 def is_published(table: Table) -> bool:
@@ -162,23 +255,45 @@ def is_published(table: Table) -> bool:
 
 
 def find_table(name: str) -> Table:
-    for table in (*DATASETS, *RESULTS):
+    """A dataset or a result table."""
+    names = []
+    for table in chain(DATASETS, (table for estimator in _built_in_first() for table in estimator.tables)):
         if table.name == name:
             return table
-    raise unknown("view", name, (table.name for table in (*DATASETS, *RESULTS)))
+        names.append(table.name)
+    raise unknown("view", name, names)
 
 
 def derived_table(dataset: Dataset) -> Table | None:
-    return next((table for table in RESULTS if table.name == f"derived_{dataset.name}"), None)
+    return next((table for step in STEPS for table in step.tables if table.name == f"derived_{dataset.name}"), None)
+
+
+def maker_name(table: Table) -> str:
+    """The name of the step or estimator whose result this table is."""
+    makers = chain(stored_estimators(), _built_in_first())
+    return next(maker.name for maker in makers if any(made.name == table.name for made in maker.tables))
 
 
 def maker_of(table: Table) -> Estimator:
-    return next(estimator for estimator in RUNNABLE if any(table is own for own in estimator.tables))
+    return find_estimator(maker_name(table))
 
 
 def find_estimator(name: str) -> Estimator:
     """An estimator, or a step that derives measures."""
-    for estimator in RUNNABLE:
+    for estimator in _built_in_first():
         if estimator.name == name.replace("_", "-"):
             return estimator
-    raise unknown("estimator", name, (estimator.name for estimator in RUNNABLE))
+    raise unknown_estimator(name)
+
+
+def unknown_estimator(name: str) -> InputError:
+    error = unknown("estimator", name, (estimator.name for estimator in runnable()))
+    if plugins().found.failures:
+        return InputError(f"{error} It may belong to the plugin that could not be loaded.")
+    return InputError(f"{error} An estimator of your own needs its file in FRICTIONS_PLUGINS.")
+
+
+def _built_in_first() -> Iterator[Estimator]:
+    """As `runnable`, but a search that ends among the built-in estimators loads no plugin."""
+    yield from BUILT_IN
+    yield from plugins().estimators()

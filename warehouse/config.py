@@ -15,7 +15,8 @@ from etl.measures.settings import RECOMMENDED, MeasureSettings
 from etl.sources import Source
 from models.declarations import DEFAULT_SPEC, Estimator, Settings
 from models.execution.errors import InputError, unknown
-from warehouse.catalog import find_estimator
+from warehouse import catalog
+from warehouse.plugins.checks import SPEC_NAME
 from warehouse.templates import Template
 
 DEFAULT_WAIT = 60.0
@@ -41,6 +42,8 @@ class Retention(Settings):
 
 
 class Config(Settings):
+    """The whole of frictions.toml. Its parts are checked by the methods that return them."""
+
     unprintable: ClassVar = ("sources",)
 
     wait: float = Field(DEFAULT_WAIT, ge=0)
@@ -53,8 +56,8 @@ class Config(Settings):
 
     def checked_sources(self) -> dict[str, Source]:
         return {
-            name: Source.parse({"contact": self.contact} | own, f"frictions.toml, [sources.{name}]")
-            for name, own in self.sources.items()
+            name: Source.parse({"contact": self.contact} | values, f"frictions.toml, [sources.{name}]")
+            for name, values in self.sources.items()
         }
 
     def checked_schedule(self) -> Schedule:
@@ -63,7 +66,18 @@ class Config(Settings):
     def checked_retention(self) -> Retention | None:
         return None if self.retention is None else Retention.parse(self.retention, "frictions.toml, [retention]")
 
+    def check_estimator_names(self) -> None:
+        """Call this while the warehouse is open, since that may remember a plugin that is absent."""
+        for name in self.specifications:
+            if any(estimator.name == name for estimator in catalog.stored_estimators()):
+                continue
+            if name not in catalog.plugins().present and not catalog.plugins().found.failures:
+                raise InputError(f"frictions.toml: {catalog.unknown_estimator(name)}")
+
     def listed(self, estimator: Estimator) -> list[str]:
+        """The specifications that a refresh keeps up to date. A plugin that the file omits has its default ones."""
+        if estimator.is_plugin and estimator.is_quick and estimator.name not in self.specifications:
+            return list(estimator.specifications)
         return list(self.specifications.get(estimator.name, {}))
 
     def known(self, estimator: Estimator) -> list[str]:
@@ -76,34 +90,40 @@ class Config(Settings):
             return estimator.settings(**{name: getattr(measures, name) for name in estimator.settings.model_fields})
         if spec not in self.known(estimator):
             raise unknown(f"specification of {estimator.name}", spec, self.known(estimator))
-        own = self.specifications.get(estimator.name, {}).get(spec, {})
-        values = {**estimator.built_in.get(spec, {}), **own, **(changes or {})}
+        written = self.specifications.get(estimator.name, {}).get(spec, {})
+        values = {**estimator.built_in.get(spec, {}), **written, **(changes or {})}
         where = "--set" if changes else f"frictions.toml, [specifications.{estimator.name}.{spec}]"
         return estimator.settings.parse(values, where)
 
 
 def read_config(path: Path) -> Config:
-    """Read and check the whole file. Without one, the built-in specifications apply."""
+    """Read and check the file. Without one, the built-in specifications apply.
+
+    A plugin's settings are checked when it is planned, so that a mistake in them stops nothing else.
+    """
     config = Config.parse(read_document(path) if path.exists() else {}, path.name)
     config.checked_sources()
     config.checked_schedule()
     config.checked_retention()
     config.settings(STEPS[0], DEFAULT_SPEC)
+    built_in = {estimator.name: estimator for estimator in ESTIMATORS}
     for name, specs in config.specifications.items():
-        if name not in (names := [estimator.name for estimator in ESTIMATORS]):
-            raise InputError(f"{path.name}: {unknown('estimator', name, names)}")
+        if any(step.name == name for step in STEPS):
+            raise InputError(f"{path.name}: {name} derives measures. Move its settings under [measures].")
         for spec, values in specs.items():
             if not isinstance(values, dict):
                 raise InputError(
                     f"{path.name}: {spec} belongs to no specification. Move it under a heading such as "
                     f"[specifications.{name}.benchmark]."
                 )
-            config.settings(find_estimator(name), check_spec_name(spec))
+            check_spec_name(spec)
+            if name in built_in:
+                config.settings(built_in[name], spec)
     return config
 
 
 def check_spec_name(name: str) -> str:
-    if not re.fullmatch(r"\w[\w.-]{0,63}", name):
+    if not re.fullmatch(SPEC_NAME, name):
         raise InputError(f'"{name}" cannot name a specification. Use up to 64 letters, digits, "-", "_" and ".".')
     return name
 
@@ -168,8 +188,8 @@ def first_config(
         lines.append("")
         listed: dict[str, Mapping[str, Any]] = {spec: {} for spec in estimator.specifications if estimator.is_quick}
         listed.update(estimator.recommended)
-        for spec, own in (changes or {}).get(estimator.name, {}).items():
-            listed[spec] = {**listed.get(spec, {}), **own}
+        for spec, values in (changes or {}).get(estimator.name, {}).items():
+            listed[spec] = {**listed.get(spec, {}), **values}
         for spec in estimator.built_in:
             lines.append(f"{'' if spec in listed else '# '}[specifications.{estimator.name}.{spec}]")
             lines += _assignments(listed.get(spec, {}))
@@ -185,8 +205,8 @@ def describe_settings(settings: type[Settings]) -> list[dict[str, str]]:
     return [
         {
             "setting": name,
-            "default": json.dumps(defaults[name]),
-            "meaning": " ".join(str(field.description).split()),
+            "default": json.dumps(defaults[name]) if name in defaults else "",
+            "meaning": " ".join((field.description or "").split()),
         }
         for name, field in settings.model_fields.items()
     ]

@@ -87,9 +87,9 @@ class Template:
 def find_template(name: str | None, contact: str | None, login: str | None) -> Template | None:
     if name not in (None, "public", "wrds"):
         raise unknown("template", str(name), ("public", "wrds"))
-    for option, value, own in (("--contact", contact, "public"), ("--login", login, "wrds")):
-        if value is not None and name != own:
-            raise InputError(f"{option} goes with --template {own}. Add that, or leave it out.")
+    for option, value, template in (("--contact", contact, "public"), ("--login", login, "wrds")):
+        if value is not None and name != template:
+            raise InputError(f"{option} goes with --template {template}. Add that, or leave it out.")
     return None if name is None else _public(contact) if name == "public" else _wrds(login)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -32,20 +31,6 @@ def estimate(
     from estimators.bankruptcy_cost.estimation import estimate_panel
 
     return estimate_panel(firm_quarters, settings or BankruptcyCostSettings(), details, macro, default_rates)
-
-
-def _update(
-    earlier: Result,
-    before: Mapping[str, pl.DataFrame],
-    firm_quarters: pl.DataFrame,
-    settings: BankruptcyCostSettings,
-    details: pl.DataFrame | None = None,
-    macro: pl.DataFrame | None = None,
-    default_rates: pl.DataFrame | None = None,
-) -> Result:
-    from estimators.bankruptcy_cost.estimation import update_panel
-
-    return update_panel(earlier, before["firm_quarters"], firm_quarters, settings, details, macro, default_rates)
 
 
 def _verdict(quarters: pl.DataFrame) -> list[str]:
@@ -92,7 +77,6 @@ ESTIMATOR = Estimator(
     estimate=estimate,
     section=SECTION,
     printed=Path(__file__).with_name("printed.toml"),
-    update=_update,
     specifications={"benchmark": {}, "no-rating": {"rating_effects": False}},
     variations={"steady": STEADY, "matched": MATCHED},
     recommended={"benchmark": _PAPERS_SAMPLE, "no-rating": _PAPERS_SAMPLE, "steady": {}, "matched": {}},

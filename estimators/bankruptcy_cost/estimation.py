@@ -25,51 +25,6 @@ def estimate_panel(
     default_rates: pl.DataFrame | None = None,
 ) -> Result:
     frames = _tables(cross_sections(firm_quarters, settings), settings)
-    return _result(frames, firm_quarters, settings, details, macro, default_rates)
-
-
-def update_panel(
-    earlier: Result,
-    before: pl.DataFrame,
-    after: pl.DataFrame,
-    settings: BankruptcyCostSettings,
-    details: pl.DataFrame | None = None,
-    macro: pl.DataFrame | None = None,
-    default_rates: pl.DataFrame | None = None,
-) -> Result:
-    """Estimate again only the quarters whose rows changed, and those after them, which take their lags from them."""
-    changed = _changed_dates(before, after)
-    if len(changed) and (settings.smoothing or settings.carry_ratings):
-        # A change then reaches every quarter, or every later one.
-        return estimate_panel(after, settings, details, macro, default_rates)
-    due = pl.concat([changed, changed.dt.offset_by("1q").dt.month_end()]).unique()
-    needed = pl.concat([due, due.dt.offset_by("-1q").dt.month_end()])
-    is_due = pl.col("date").is_in(due.implode())
-    rows = cross_sections(after.filter(pl.col("date").is_in(needed.implode())), settings).filter(is_due)
-    merged = {}
-    for table, fresh in _tables(rows, settings).items():
-        both = pl.concat([earlier[table.name].filter(~is_due), fresh])
-        merged[table] = both if both["date"].is_sorted() else both.sort("date", maintain_order=True)
-    return _result(merged, after, settings, details, macro, default_rates)
-
-
-def _changed_dates(before: pl.DataFrame, after: pl.DataFrame) -> pl.Series:
-    """These hashes are compared within one process and never stored."""
-
-    def summary(rows: pl.DataFrame) -> pl.DataFrame:
-        return rows.select("date", hash=rows.hash_rows()).group_by("date").agg(pl.col("hash").bitwise_xor(), pl.len())
-
-    return pl.concat([summary(before), summary(after)]).unique(keep="none")["date"].unique()
-
-
-def _result(
-    frames: dict[Table, pl.DataFrame],
-    firm_quarters: pl.DataFrame,
-    settings: BankruptcyCostSettings,
-    details: pl.DataFrame | None,
-    macro: pl.DataFrame | None,
-    default_rates: pl.DataFrame | None,
-) -> Result:
     if frames[tables.QUARTERS].is_empty():
         raise InputError(
             "No firm in firm_quarters appears in two consecutive quarters, and each spread must meet the "
@@ -100,7 +55,9 @@ def _tables(rows: pl.DataFrame, settings: BankruptcyCostSettings) -> dict[Table,
     sections = {section["period"][0]: section for section in sample.partition_by("date")}
 
     periods = joined.select("period", "date").unique().sort("date").to_dicts()
-    quarters = estimate_series([(own, sections.get(own["period"], sample.clear())) for own in periods], settings)
+    quarters = estimate_series(
+        [(period, sections.get(period["period"], sample.clear())) for period in periods], settings
+    )
     mu, residuals = [np.empty(0)], [np.empty(0)]
     for quarter in quarters:
         mu.append(np.full(quarter.firms.height, quarter.row["mu"] if quarter.profiles else np.nan))

@@ -26,9 +26,9 @@ def estimate(
 
 
 def _inputs(settings: RecessionSettings) -> tuple[Input, ...]:
-    own = Input("excess_bond_premium", optional=("date", "ebp", "status"), needed=False, spec=settings.premium_spec)
+    ours = Input("excess_bond_premium", optional=("date", "ebp", "status"), needed=False, spec=settings.premium_spec)
     fed = Input("macro", optional=("value",), needed=False, series=("ebp",))
-    return {"auto": (own, fed), "warehouse": (own,), "fed": (fed,)}[settings.premium]
+    return {"auto": (ours, fed), "warehouse": (ours,), "fed": (fed,)}[settings.premium]
 
 
 ESTIMATOR = Estimator(

@@ -5,12 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cache
-from importlib import import_module
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from models.declarations import DEFAULT_SPEC, Input, Table
+from models.declarations.registry import known_estimators
 from models.execution.errors import InputError, unknown
 
 if TYPE_CHECKING:
@@ -32,10 +30,14 @@ class Indicator:
     @classmethod
     def named(cls, name: str) -> Indicator:
         """NAME or SOURCE:NAME for a macro series, and VIEW.COLUMN[CLASS]@SPEC for a result."""
-        if not (match := re.fullmatch(r"([a-z_]+)\.(\w+)(?:\[(.+)\])?(?:@(.+))?", name)):
+        if not (match := re.fullmatch(r"([a-z_][a-z0-9_]*)\.(\w+)(?:\[(.+)\])?(?:@(.+))?", name)):
             return cls(name)
-        tables = _series_views()
+        tables = {
+            table.name: table for estimator in known_estimators() for table in estimator.tables if table.is_series
+        }
         if match[1] not in tables:
+            if re.search(r"\d", match[1]):  # A macro series may have a name such as m2.sa.
+                return cls(name)
             raise unknown("view of a series", match[1], tables)
         table = tables[match[1]]
         if match[2] not in (numbers := [column.name for column in table.columns if column.type == "real"]):
@@ -83,29 +85,23 @@ class Indicator:
         has_status = "status" in frame.columns and self.column not in self.table.unestimated
         is_weak = (pl.col("status") != "ok").fill_null(False) if has_status else pl.lit(False)
         rows = frame.select("date", value=self.column, is_weak=is_weak).drop_nulls()
-        own = {4: "annual", 6: "quarterly", 7: "monthly"}[len(frame["period"][0])]
-        if own == frequency or own != "monthly":
-            return rows if own == frequency else None
-        weak = period_means(rows.with_columns(value=pl.col("is_weak").cast(pl.Float64)), own, frequency)
-        return period_means(rows, own, frequency).with_columns(is_weak=weak["value"] > 0)
+        if not (stored_frequency := {4: "annual", 6: "quarterly", 7: "monthly"}.get(len(frame["period"][0]))):
+            raise InputError(f"The periods of {self.table.name} must be written as 2008, 2008Q4 or 2008-10.")
+        if stored_frequency == frequency or stored_frequency != "monthly":
+            return rows if stored_frequency == frequency else None
+        weak = period_means(rows.with_columns(value=pl.col("is_weak").cast(pl.Float64)), stored_frequency, frequency)
+        return period_means(rows, stored_frequency, frequency).with_columns(is_weak=weak["value"] > 0)
 
 
 def result_inputs(indicators: Iterable[Indicator], needed: bool) -> list[Input]:
-    columns: dict[str, tuple[Indicator, Table, list[str]]] = {}
-    for own in indicators:
-        if table := own.table:
-            wanted = (own.column, table.recursive.get(own.column), table.smoothed_by, "status")
-            names = columns.setdefault(own.argument, (own, table, ["date"]))[2]
-            names += [name for name in wanted if name and name in table.names]
-    return [
-        Input(table.name, optional=tuple(names), needed=needed, argument=argument, spec=own.spec)
-        for argument, (own, table, names) in columns.items()
-    ]
-
-
-@cache
-def _series_views() -> dict[str, Table]:
-    """Every estimator's views that hold series. Each package declares its views in a module `tables`."""
-    modules = sorted(Path(__file__).parents[1].glob("*/tables.py"))
-    tables = (table for path in modules for table in import_module(f"estimators.{path.parent.name}.tables").TABLES)
-    return {table.name: table for table in tables if table.key == ("period",) or table.main_series}
+    """An input for each view and specification that these indicators name, with all the columns that they need."""
+    inputs: dict[str, Input] = {}
+    for indicator in indicators:
+        if table := indicator.table:
+            wanted = (indicator.column, table.recursive.get(indicator.column), table.smoothed_by, "status")
+            earlier = inputs[indicator.argument].optional if indicator.argument in inputs else ("date",)
+            columns = (*earlier, *(name for name in wanted if name and name in table.names))
+            inputs[indicator.argument] = Input(
+                table.name, optional=columns, needed=needed, argument=indicator.argument, spec=indicator.spec
+            )
+    return list(inputs.values())

@@ -1,8 +1,9 @@
 """How tables, settings and estimators are declared. Storage, views, help texts and the report follow from these."""
 
-from models.declarations.estimators import DEFAULT_SPEC, Estimator, Input
+from models.declarations.estimators import Estimator, Result
+from models.declarations.functions import estimator_function
+from models.declarations.inputs import DEFAULT_SPEC, Input
 from models.declarations.proxies import PROXY, PROXY_FOR
-from models.declarations.results import Result
 from models.declarations.settings import MACRO_SOURCES, MOST, Settings, Tax, limit_product
 from models.declarations.tables import DATE, PERIOD, Column, ColumnType, Table
 
@@ -22,5 +23,6 @@ __all__ = [
     "Settings",
     "Table",
     "Tax",
+    "estimator_function",
     "limit_product",
 ]

@@ -29,7 +29,18 @@ class Until(NamedTuple):
 
 
 class Settings(BaseModel):
-    """Frozen, checked settings. `parse` turns a mistake into an error that names the nearest key."""
+    """An estimator's settings: a frozen pydantic model that refuses unknown keys and values of the wrong type.
+
+    Derive a class from it, with a default for each key and a docstring under it. Users change the values in
+    frictions.toml or with --set, and each run records them all.
+
+    Example:
+        >>> from frictions import Settings
+        >>> class GapSettings(Settings):
+        ...     min_firms: int = 10
+        >>> GapSettings(min_firms="5").min_firms
+        5
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 
@@ -100,6 +111,12 @@ class Settings(BaseModel):
         shown = key if key in cls.unprintable else f"{key} = {values.get(key)!r}"
         subject = f"{shown} cannot be used. " if key in values else ""
         raise InputError(f"{where}: {subject}{reason}{'' if reason.endswith(('.', '?')) else '.'}")
+
+
+class UncheckedSettings(Settings):
+    """Any keys and values. It stands in for the settings of a plugin that is absent, or that has changed them."""
+
+    model_config = ConfigDict(extra="allow")
 
 
 def limit_product(settings: Settings, names: Sequence[str], most: int) -> None:

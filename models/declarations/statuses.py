@@ -43,7 +43,8 @@ def doubts(**conditions: tuple[object, str]) -> dict[str, str]:
     return {status: conditions[status][1] for status in ordered if conditions[status][0]}
 
 
-def _rank(status: str) -> int:
+def _rank(status: str) -> float:
+    """A status that an estimator makes up itself is less grave than the listed ones, but graver than ok."""
     if status not in GRAVEST_FIRST:
-        raise ValueError(f'"{status}" is not in GRAVEST_FIRST. Give a new status its place there.')
+        return GRAVEST_FIRST.index("ok") - 0.5
     return GRAVEST_FIRST.index(status)

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
+from models.execution.errors import FrictionsError
+
 if TYPE_CHECKING:
     import polars as pl
 
@@ -15,6 +17,18 @@ ColumnType = Literal["text", "real", "integer", "date", "boolean", "timestamp"]
 
 @dataclass(frozen=True)
 class Column:
+    """A column of a table.
+
+    Args:
+        name: In small letters, digits and underscores.
+        type: One of text, real, integer, date, boolean and timestamp.
+        comment: What it holds, with its unit. It becomes the column's comment in SQL and in exports.
+
+    Example:
+        >>> from frictions import Column
+        >>> spread = Column("spread", "real", "Credit spread, decimal per year")
+    """
+
     name: str
     type: ColumnType
     comment: str
@@ -22,27 +36,46 @@ class Column:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Table:
+    """A table of results. It becomes a view of the current runs, and one of every run in the schema history.
+
+    A table whose key is `PERIOD`, and that also has `DATE`, is a series, and forecasts can use its columns. A text
+    column named status should say "ok", or else why the row is doubtful.
+
+    Args:
+        name: The view's name, in small letters, digits and underscores.
+        comment: What a row is.
+        key: The names of the columns that identify a row.
+        columns: Each `Column`, those of the key included. The view adds run_id, spec and simulated.
+        estimates: The columns that `diff` and `refresh` follow, each with that of its standard error or with None.
+        later: Columns that were added after the table's first release. `reproduce` skips them for older runs.
+        real_time: Series whose value for a period uses no later data. A forecast says so of any other.
+        smoothed: Those among them that do use later data in a run whose column `smoothed_by` has values.
+        smoothed_by: That column.
+        recursive: For a series that uses later data, the column that has it from the data up to each period.
+        unestimated: Series that are plain data, of which the row's status says nothing.
+        main_series: If the key's second column divides it into several series, the one that is meant by default.
+
+    Example:
+        >>> from frictions import DATE, PERIOD, Column, Table
+        >>> columns = (PERIOD, DATE, Column("gap", "real", "Spread over the safest firms', decimal per year"))
+        >>> Table(name="gaps", comment="By quarter", key=("period",), columns=columns, estimates={"gap": None}).names
+        ['period', 'date', 'gap']
+    """
+
     name: str
     comment: str
     key: tuple[str, ...]
     columns: tuple[Column, ...]
-    # The columns that `diff` follows, each with the column of its standard error, if it has one.
     estimates: Mapping[str, str | None] = field(default_factory=dict)
-
-    # Columns that were added after the table's first release, and are null in older runs.
     later: tuple[str, ...] = ()
-
-    # Series whose value for a period uses no later data.
     real_time: tuple[str, ...] = ()
-    # Those among them that do use later data in a run whose column `smoothed_by` has values.
     smoothed: tuple[str, ...] = ()
     smoothed_by: str | None = None
-    # For a series that uses later data, the column that has it as estimated from the data up to each period.
     recursive: Mapping[str, str] = field(default_factory=dict)
-    # Series that are plain data, of which the row's status says nothing.
     unestimated: tuple[str, ...] = ()
-    # In a table with a series for each value of its key's second column, the one that is meant by default.
     main_series: str | None = None
+    # The warehouse sets this for a plugin: columns that earlier runs have, and that it no longer declares.
+    retired: tuple[str, ...] = ()
 
     @property
     def names(self) -> list[str]:
@@ -87,6 +120,14 @@ class Table:
         """As `conform`, but the rows keep their order."""
         import polars as pl
 
+        if lacking := [name for name in self.names if name not in frame.columns]:
+            raise FrictionsError(
+                f"The frame for {self.name} lacks the declared columns {', '.join(lacking)}. Add them."
+            )
+        for column in self.columns:
+            values = frame[column.name]
+            if column.type == "integer" and values.dtype.is_float() and (values.fill_nan(None) % 1 != 0).any():
+                raise FrictionsError(f'{self.name}.{column.name} is not a whole number. Declare its type as "real".')
         cast = frame.select(pl.col(name).cast(dtype) for name, dtype in self.schema.items())
         return cast.with_columns(pl.col(pl.Float64).fill_nan(None))
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from models.declarations import Estimator
+from models.declarations.estimators import Origin
 from models.declarations.sections import Chart, Finding, Listing, Reading
 
 
@@ -47,12 +47,27 @@ class Holdings:
     proxies: Sequence[str]  # the notes of derived measures that name a stand-in
 
 
-def doubtful_statuses(estimator: Estimator, headline: pl.DataFrame) -> list[str]:
-    """The statuses other than ok among the rows of an estimator's first table that have an estimate."""
-    if "status" not in headline.columns:
-        return []
-    estimated = headline.drop_nulls(list(estimator.tables[0].estimates)[:1] or None)
-    return sorted(set(estimated["status"].drop_nulls()) - {"ok"})
+def run_of(origin: Origin, notes: Sequence[str], read: Callable[[str], pl.DataFrame]) -> Run:
+    """`read` gives the rows of a view of the result that has this origin and these notes."""
+    estimator, table = origin.estimator, origin.estimator.tables[0]
+    headline, doubts = read(table.name), []
+    if "status" in headline.columns:
+        estimated = headline.drop_nulls(list(table.estimates)[:1] or None)
+        doubts = sorted(set(estimated["status"].drop_nulls()) - {"ok"})
+    return Run(
+        run_id=origin.run_id,
+        estimator=estimator.name,
+        spec=origin.spec,
+        simulated=origin.simulated,
+        finished_at=origin.finished_at,
+        settings=origin.settings,
+        notes=notes,
+        sources=origin.sources,
+        doubts=doubts,
+        warning=origin.warning,
+        read=read,
+        verdict=estimator.verdict(headline) if estimator.verdict else (),
+    )
 
 
 def rows_of(run: Run, part: Chart | Listing | Reading | Finding) -> pl.DataFrame:

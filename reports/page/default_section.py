@@ -13,7 +13,7 @@ _LISTED_ROWS = 12
 def default_section(estimator: Estimator, rows: pl.DataFrame) -> Section:
     """`rows` are those of the estimator's first table in one run."""
     table = estimator.tables[0]
-    names = estimator.shown_columns or [name for name in table.names if name != "date" or "period" not in table.names]
+    names = shown_columns(estimator)
     title = f"The last {_LISTED_ROWS} rows" if rows.height > _LISTED_ROWS else "All rows"
     listing = Listing(
         f"{title} of {table.name}",
@@ -23,6 +23,13 @@ def default_section(estimator: Estimator, rows: pl.DataFrame) -> Section:
         is_verbatim=True,
     )
     return Section(f"{estimator.summary.rstrip('.')}.", (default_chart(table, rows), listing))
+
+
+def shown_columns(estimator: Estimator) -> list[str]:
+    """The columns of its first table that fit a page. Beside a period, its last day says nothing more."""
+    table = estimator.tables[0]
+    chosen = [name for name in estimator.shown_columns if name in table.names]
+    return chosen or [name for name in table.names if name != "date" or "period" not in table.names]
 
 
 def default_chart(table: Table, rows: pl.DataFrame) -> Chart:

@@ -91,9 +91,6 @@ def _section(
 
 
 def _in_order(estimator: Estimator, runs: Sequence[Run]) -> list[Run]:
-    """This estimator's runs: those that are up to date first, and then its leading specifications."""
-
-    def rank(run: Run) -> tuple[bool, int, str]:
-        return bool(run.warning), [*estimator.leading_specs, run.spec].index(run.spec), run.spec
-
-    return sorted((run for run in runs if run.estimator == estimator.name), key=rank)
+    """This estimator's runs, with the one that leads its section first."""
+    its_runs = (run for run in runs if run.estimator == estimator.name)
+    return sorted(its_runs, key=lambda run: estimator.rank(run.spec, is_stale=bool(run.warning)))

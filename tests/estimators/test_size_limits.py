@@ -4,7 +4,7 @@ import pytest
 
 from estimators import ESTIMATORS
 from models.execution.errors import InputError
-from warehouse.catalog import RUNNABLE, find_estimator
+from warehouse.catalog import BUILT_IN, find_estimator
 
 
 def holds_counts(kind):
@@ -15,7 +15,7 @@ def holds_counts(kind):
     )
 
 
-@pytest.mark.parametrize("estimator", RUNNABLE, ids=lambda estimator: estimator.name)
+@pytest.mark.parametrize("estimator", BUILT_IN, ids=lambda estimator: estimator.name)
 def test_every_count_has_a_limit(estimator):
     fields = estimator.settings.model_fields
     for name in {name for name, field in fields.items() if holds_counts(field.annotation)} - {"seed", "excluded_sic"}:

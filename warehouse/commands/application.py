@@ -28,7 +28,7 @@ class _Commands(TyperGroup):
 
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
         # An unknown name loads them all, so that the nearest can be suggested.
-        for module in [own for own, names in _MODULES.items() if cmd_name in names] or _MODULES:
+        for module in [module for module, names in _MODULES.items() if cmd_name in names] or _MODULES:
             holder = typer.Typer(rich_markup_mode=None)
             holder.add_typer(import_module(f"{__package__}.{module}").app)
             self.commands.update(typer.main.get_group(holder).commands)

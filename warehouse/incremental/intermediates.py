@@ -60,7 +60,7 @@ def recall(store: Store, run: Mapping[str, Any]) -> Basis | None:
         with ThreadPoolExecutor() as pool:
             found = pool.map(lambda files: [piece(file) for file in files], index["files"].values())
             pieces = dict(zip(index["files"], found, strict=True))
-        intermediates = {name: pl.concat(piece.rows for piece in own) for name, own in pieces.items()}
+        intermediates = {name: pl.concat(piece.rows for piece in of_frame) for name, of_frame in pieces.items()}
     except (OSError, ValueError, KeyError, TypeError, AttributeError, OverflowError):
         return None
     return Basis(earlier[0]["run_id"], intermediates, pieces)
@@ -71,7 +71,9 @@ def reading_ahead(store: Store, steps: Iterable[str]) -> Iterator[None]:
     """Read these steps' intermediates for `recall`, on the core that is idle while the refresh starts."""
     pool = ThreadPoolExecutor(1)
     files = {step: _folder(store, step).glob("*.parquet") for step in steps}
-    token = _ahead.set({step: {file.name: pool.submit(_read, file) for file in own} for step, own in files.items()})
+    token = _ahead.set(
+        {step: {file.name: pool.submit(_read, file) for file in of_step} for step, of_step in files.items()}
+    )
     try:
         yield
     finally:
@@ -108,7 +110,7 @@ def _keep(folder: Path, run: Mapping[str, Any], intermediates: Intermediates, ba
         shutil.rmtree(folder, ignore_errors=True)
         return
     for old in folder.glob("*.parquet"):
-        if not any(old.name in own for own in files.values()):
+        if not any(old.name in in_use for in_use in files.values()):
             with suppress(OSError):
                 old.unlink()
 
@@ -122,7 +124,7 @@ def _written(folder: Path, frame: pl.DataFrame, older: Piece | None) -> list[str
     if "date" not in frame.columns:
         return [_write(folder, frame)]
     is_old = (pl.col("date") < pl.col("date").max().dt.offset_by(_RECENT)).fill_null(False)
-    return [_write(folder, frame.filter(own)) for own in (is_old, ~is_old)]
+    return [_write(folder, frame.filter(is_in_file)) for is_in_file in (is_old, ~is_old)]
 
 
 def _read(file: Path) -> Piece:

@@ -19,32 +19,32 @@ def is_unreached(
     database: Database, estimator: Estimator, settings: Settings, before: Versions, after: Versions
 ) -> bool:
     inputs = [StoredInput(database, needed, after, before) for needed in estimator.inputs(settings)]
-    changed = [own for own in inputs if not own.is_as_before]
+    changed = [source for source in inputs if not source.is_as_before]
     return before.keys() == after.keys() and all(map(_is_narrow, changed)) and all(map(_is_alike, changed))
 
 
-def _is_narrow(own: StoredInput) -> bool:
-    if own.needed.streamed or "date" not in own.table.key:
+def _is_narrow(source: StoredInput) -> bool:
+    if source.needed.streamed or "date" not in source.table.key:
         return False
-    since, until = own.changes.bounds
+    since, until = source.changes.bounds
     return (until - since).days <= _WIDEST_DAYS
 
 
-def _is_alike(own: StoredInput) -> bool:
-    for name, table in own.sources.items():
-        if len({is_simulated(own.database, table, side[name]) for side in (own.earlier, own.versions)}) > 1:
+def _is_alike(source: StoredInput) -> bool:
+    for name, table in source.sources.items():
+        if len({is_simulated(source.database, table, side[name]) for side in (source.earlier, source.versions)}) > 1:
             return False
-    if not own.changes:
+    if not source.changes:
         return True
-    rows = [side.read(own.changes.across_units()) for side in (replace(own, versions=own.earlier), own)]
+    rows = [side.read(source.changes.across_units()) for side in (replace(source, versions=source.earlier), source)]
     if rows[0].equals(rows[1]):
         return True
-    if not own.needed.serves or not (last := _last_spread(own.database, own.needed.serves, own.versions)):
+    if not source.needed.serves or not (last := _last_spread(source.database, source.needed.serves, source.versions)):
         return False
-    if last != _last_spread(own.database, own.needed.serves, own.earlier):
+    if last != _last_spread(source.database, source.needed.serves, source.earlier):
         return False
-    if own.needed.lagged:
-        rows = [side.with_columns(pl.when(pl.col("date") < last).then(pl.col(own.needed.lagged))) for side in rows]
+    if source.needed.lagged:
+        rows = [side.with_columns(pl.when(pl.col("date") < last).then(pl.col(source.needed.lagged))) for side in rows]
     else:
         rows = [side.filter(pl.col("date") <= last) for side in rows]
     return rows[0].equals(rows[1])
@@ -58,7 +58,8 @@ def _last_spread(database: Database, datasets: Sequence[str], versions: Versions
 def _last_in(database: Database, dataset: str, versions: Versions) -> date | None:
     parts = [Input(table.name, loaded_only=True) for table in sources_of(Input(dataset)).values()]
     queries = (
-        f"SELECT max(date) FROM {StoredInput(database, own, versions).rows()} WHERE spread IS NOT NULL" for own in parts
+        f"SELECT max(date) FROM {StoredInput(database, part, versions).rows()} WHERE spread IS NOT NULL"
+        for part in parts
     )
     return max(filter(None, (_answer(database, query) for query in queries)), default=None)
 

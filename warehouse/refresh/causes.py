@@ -9,7 +9,7 @@ from etl.datasets import DATASETS
 from warehouse.catalog import UNLOAD, find_estimator
 from warehouse.storage.database import Database
 from warehouse.storage.fingerprints import settings_json
-from warehouse.storage.run_records import changed_settings, settings_of
+from warehouse.storage.run_records import changed_settings, method_of, settings_of
 
 _NAMED_LOADS = 4
 Confirmed = Mapping[str, Any]  # a run's record, with the `input_versions` that it is known to match
@@ -31,6 +31,8 @@ def _between(database: Database, before: Confirmed, after: Confirmed) -> Iterato
     if before and after:
         if before["method_version"] != after["method_version"]:
             yield f"a new method of {after['estimator']}"
+        elif method_of(before) != method_of(after):
+            yield f"new code of {after['estimator']}"
         elif keys := changed_settings(_settings(before), _settings(after)):
             yield f"other settings of {after['estimator']} ({', '.join(keys)})"
         if after["reason"] == "rollback":

@@ -43,7 +43,7 @@ class Cron:
         minute, hour, day, month, weekday = (_expand(part, *field) for part, field in zip(parts, _FIELDS, strict=True))
         either = not parts[2].startswith("*") and not parts[4].startswith("*")
         days = [(day, "*"), ("*", weekday)] if either else [(day, weekday)]
-        return cls(" ".join(parts), zone, tuple((minute, hour, own, month, names) for own, names in days))
+        return cls(" ".join(parts), zone, tuple((minute, hour, dates, month, names) for dates, names in days))
 
     def trigger(self) -> Any:
         from apscheduler.triggers.combining import OrTrigger
@@ -55,7 +55,7 @@ class Cron:
         has_set_times = not any(part.startswith("*") for part in self.expression.split()[:2])
         names, zone = ("minute", "hour", "day", "month", "day_of_week"), UTC if has_set_times else self.zone
         times = OrTrigger(
-            [CronTrigger(**dict(zip(names, own, strict=True)), timezone=zone) for own in self.alternatives]
+            [CronTrigger(**dict(zip(names, fields, strict=True)), timezone=zone) for fields in self.alternatives]
         )
         return OncePerClockTime(times, self.zone) if has_set_times else times
 

@@ -88,7 +88,7 @@ def _is_sound(saved: Any) -> bool:
         isinstance(saved, dict)
         and (saved.get("last", {}) == {} or _is_refresh(saved["last"]))
         and _each(saved.get("sources", {}), _is_source)
-        and _each(saved.get("skipped", {}), lambda own: _has_types(own, str, str))
+        and _each(saved.get("skipped", {}), lambda entry: _has_types(entry, str, str))
         and (saved.get("compacted_at") is None or _is_time(saved["compacted_at"]))
     )
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from estimators import ESTIMATORS
 from models.declarations import Table
 from models.declarations.doubts import WARNING, doubts_in
+from warehouse import catalog
 from warehouse.runs.explaining import stored_rows
 from warehouse.runs.planning import Outlook, Planner
 from warehouse.storage.run_records import current_run
@@ -25,24 +25,25 @@ LATEST = {
 def latest_values(planner: Planner) -> pl.DataFrame:
     """It reads the estimators' main views alone, which are small."""
     outlook, frames = Outlook(planner), [pl.DataFrame(schema=LATEST)]
-    for estimator in ESTIMATORS:
+    for estimator in catalog.estimators():
         for spec in planner.specs(estimator):
             if not current_run(planner.database, estimator.name, spec):
                 continue
             spec_status, table = planner.status_of(estimator, spec), estimator.tables[0]
             assert spec_status.run
-            own = {name: spec_status.run[name] for name in ("estimator", "spec", "run_id", "simulated")}
-            own["stale"] = bool(outlook.reasons(spec_status))
-            own["warning"] = " ".join(doubts_in((spec_status.run["notes"] or "").splitlines(), WARNING)) or None
-            rows = list(_values(table, stored_rows(planner.database, table, own["run_id"])))
+            of_run = {name: spec_status.run[name] for name in ("estimator", "spec", "run_id", "simulated")}
+            of_run["stale"] = bool(outlook.reasons(spec_status))
+            of_run["warning"] = " ".join(doubts_in((spec_status.run["notes"] or "").splitlines(), WARNING)) or None
+            rows = list(_values(table, stored_rows(planner.database, table, of_run["run_id"])))
             none: dict[str, object] = {"estimate": next(iter(table.estimates)), "status": "no_estimate"}
-            frames.append(pl.DataFrame([own | row for row in rows or [none]], LATEST))
+            frames.append(pl.DataFrame([of_run | row for row in rows or [none]], LATEST))
     return pl.concat(frames)
 
 
 def row_name(table: Table) -> pl.Expr:
     """A forecast is named with its target, since one for a later period is another estimate."""
-    return pl.concat_str(*table.key, *["target"] * ("target" in table.names), separator=" ", ignore_nulls=True)
+    targets = ["target"] if "target" in table.names and "target" not in table.key else []
+    return pl.concat_str(*table.key, *targets, separator=" ", ignore_nulls=True)
 
 
 def _values(table: Table, rows: pl.DataFrame) -> Iterator[dict[str, object]]:

@@ -52,7 +52,7 @@ def _rounds(
 ) -> Iterator[_Round]:
     if source.files:
         marks = file_marks(folder, source)
-        yield marks, [{Path(path): path for path in own} for own in due_files(source, marks, before)]
+        yield marks, [{Path(path): path for path in batch} for batch in due_files(source, marks, before)]
     elif source.preset == "sec-nport":
         yield from _new_quarters(source, before, scratch, secrets)
     else:
@@ -92,7 +92,7 @@ def file_marks(folder: Folder, source: Source) -> Marks:
         ]
         if endings := find_kind(source.kind_name).endings:
             paths += [
-                own for match in matches if (path := folder.path / match).is_dir() for own in files_in(path, endings)
+                file for match in matches if (path := folder.path / match).is_dir() for file in files_in(path, endings)
             ]
             if matches and not paths:
                 raise InputError(f"The folder {folder.path / matches[0]} has no files to load. Save them there.")
@@ -165,9 +165,10 @@ def _load(store: Store, source: Source, deliveries: list[dict[Path, str]], secre
     manner = {"replace": source.replace or is_fred, "within_dates": rolling, "simulated": source.simulated}
     with store.transaction() if len(deliveries) > 1 else nullcontext():
         loads = [
-            load_files(store, kind, own, options, dry_run=False, redact=secrets.redact, **manner) for own in deliveries
+            load_files(store, kind, delivery, options, dry_run=False, redact=secrets.redact, **manner)
+            for delivery in deliveries
         ]
-    return [load for own in loads for load in own.drop_nulls("load_id").to_dicts()]
+    return [load for rows in loads for load in rows.drop_nulls("load_id").to_dicts()]
 
 
 def _recipe(source: Source) -> str:

@@ -53,9 +53,9 @@ def _specifications(planner: Planner, journal: Journal) -> Iterator[dict[str, An
     promoted = planner.database.rows(
         "SELECT estimator, spec, max(promoted_at) AS promoted_at FROM stored.promotions GROUP BY ALL ORDER BY 3"
     )
-    for estimator in catalog.RUNNABLE:
+    for estimator in catalog.runnable():
         tried = [run for run in attempts if run["estimator"] == estimator.name]
-        settled = {own["spec"]: own["promoted_at"] for own in promoted if own["estimator"] == estimator.name}
+        settled = {last["spec"]: last["promoted_at"] for last in promoted if last["estimator"] == estimator.name}
         expected = [*planner.specs(estimator), *settled]
         for spec in dict.fromkeys([*planner.specs(estimator), *(run["spec"] for run in tried), *settled]):
             if spec not in (*expected, *planner.config.known(estimator)):  # a failed trial with --save-as
@@ -77,7 +77,10 @@ def _specifications(planner: Planner, journal: Journal) -> Iterator[dict[str, An
 
 
 def _state(outlook: Outlook, spec_status: SpecStatus, journal: Journal) -> dict[str, Any]:
-    if not (run := spec_status.run):
+    run, problem = spec_status.run, spec_status.estimator.unavailable
+    if not run:
+        if problem:
+            return {"state": "unavailable", "detail": problem}
         if lacking := outlook.lacking(spec_status):
             return {"state": "lacks_input", "detail": f"needs {lacking}"}
         if column := unreachable_column(outlook.planner, spec_status):
@@ -87,14 +90,19 @@ def _state(outlook: Outlook, spec_status: SpecStatus, journal: Journal) -> dict[
             return {"state": "lacks_input", "detail": reason.removeprefix(f"{spec_status.estimator.name} ")}
         return {"state": "not_run"}
     reasons = outlook.reasons(spec_status)
+    state, details = "stale" if reasons else "fresh", reasons
+    if problem:
+        state, details = "unavailable", [problem]
+    if run["reason"] == "rollback":
+        details = ["rolled back", *details]
     size = "SELECT n_rows FROM run_outputs WHERE run_id = ? AND output = ?"
     return {
-        "state": "stale" if reasons else "fresh",
+        "state": state,
         "run_id": run["run_id"],
         "n_rows": outlook.planner.database.value(size, run["run_id"], spec_status.estimator.tables[0].name),
         "updated_at": run["finished_at"],
         "simulated": run["simulated"],
-        "detail": "; ".join(["rolled back"] * (run["reason"] == "rollback") + reasons) or None,
+        "detail": "; ".join(details) or None,
     }
 
 

@@ -12,6 +12,7 @@ from etl.measures import STEPS
 from models.declarations import DEFAULT_SPEC
 from models.execution.errors import FrictionsError, MissingInput
 from models.execution.work import Workers
+from warehouse import catalog
 from warehouse.config import Config, read_config
 from warehouse.incremental.intermediates import reading_ahead
 from warehouse.refresh.causes import causes
@@ -23,6 +24,7 @@ from warehouse.runs.cluster import open_workers
 from warehouse.runs.explaining import moved_rows, stored_rows
 from warehouse.runs.needs import needs_of
 from warehouse.runs.planning import Outlook, Planner, SpecStatus
+from warehouse.runs.plugin_tables import make_room
 from warehouse.runs.retention import drop_runs
 from warehouse.runs.withdrawing import WITHDRAWN, rests_on_unloaded, run_or_withdraw
 from warehouse.storage.access import Access
@@ -120,8 +122,11 @@ def _refresh(store: Store, config: Config, journal: Journal, workers: Workers | 
 
     broken: set[str] = set()
     planner = Planner(store, config)
+    for plugin in catalog.plugins().present.values():
+        if planner.specs(plugin):
+            make_room(store, plugin.name)
     outlook = Outlook(planner)
-    with reading_ahead(store, (own.name for own in STEPS if own.patch and outlook.is_due(own, DEFAULT_SPEC))):
+    with reading_ahead(store, (step.name for step in STEPS if step.patch and outlook.is_due(step, DEFAULT_SPEC))):
         for spec_status in planner.listed():
             before = spec_status.run or current_run(
                 store, spec_status.estimator.name, spec_status.spec, or_withdrawn=True
@@ -184,7 +189,7 @@ def _run(
     if outcome not in ("would_run", "would_withdraw"):
         return _step(spec_status, outcome, reason, run_id)
     if outcome == "would_run":
-        log.info(f"{spec_status.estimator.name} ({spec_status.spec}): running, since {reason}.")
+        log.info(f"{spec_status.title}: running, since {reason}.")
     done = run_or_withdraw(store, planner, spec_status, workers=workers)
     if not isinstance(done.error, MissingInput):
         return _step(spec_status, done.outcome, str(done.error or reason), done.run_id)
@@ -194,7 +199,12 @@ def _run(
 
 
 def _due(planner: Planner, journal: Journal, spec_status: SpecStatus) -> tuple[str, str | None]:
+    """What a refresh would do with this specification, and why."""
     reason: str | None
+    if reason := spec_status.estimator.unavailable:
+        # A plugin that is merely absent, as on a colleague's machine, is no failure.
+        is_broken = spec_status.estimator.plugin_code or catalog.plugins().found.failures
+        return "failed" if is_broken else "skipped", reason
     if lacking := spec_status.lacking():
         reason = f"needs {lacking}"
     elif not spec_status.reasons:
@@ -227,7 +237,7 @@ def _moves(database: Database, spec_status: SpecStatus, run_id: int) -> tuple[pl
     """From its current run to this one: every difference in the main view, and the material ones with their cause."""
     assert spec_status.run
     table, runs = spec_status.estimator.tables[0], (spec_status.run["run_id"], run_id)
-    before, after = (stored_rows(database, table, own) for own in runs)
+    before, after = (stored_rows(database, table, run) for run in runs)
     values = (spec_status.estimator.name, spec_status.spec, *runs)
     labels = {name: pl.lit(value, kind) for (name, kind), value in zip(_RUNS.items(), values, strict=True)}
     every = moved_rows(table, before, after).with_columns(**labels, key=pl.concat_str(table.key, separator=" "))

@@ -1,9 +1,11 @@
 """`frictions schedule`: follow the timetable here, or write it out for systemd or cron."""
 
+import os
 import sys
 from datetime import datetime
 
 from models.execution.errors import unknown
+from warehouse.plugins.finding import VARIABLE, plugin_files
 from warehouse.refresh.cron import Cron
 from warehouse.refresh.journal import Journal
 from warehouse.refresh.schedule import run_schedule
@@ -22,6 +24,9 @@ def schedule(
     if form:
         if form not in (forms := {"systemd": timetable.systemd, "crontab": timetable.crontab}):
             raise unknown("timetable", form, forms)
+        # A timer or cron starts without the user's environment.
+        if files := plugin_files():
+            command = ["/usr/bin/env", f"{VARIABLE}={os.pathsep.join(map(str, files))}", *command]
         return forms[form](command)
     started = Journal(access.folder).last.get("started_at")
     run_schedule(timetable.trigger(), command, datetime.fromisoformat(started) if started else None)

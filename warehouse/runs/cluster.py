@@ -101,8 +101,8 @@ def _paired(shared: _Sealed, version: str) -> tuple[_Sealed, str]:
 
 def _run(task: Task[Any, Any], common: tuple[_Sealed, str], position: int, batch: _Sealed) -> tuple[int, list[Outputs]]:
     shared, version = common
-    if (own := metadata.version("frictions")) != version:
+    if (installed := metadata.version("frictions")) != version:
         raise FrictionsError(
-            f"A worker has Frictions {own}, and this machine has {version}. Install one version on all."
+            f"A worker has Frictions {installed}, and this machine has {version}. Install one version on all."
         )
     return numbered_task(task, shared.content, position, batch.content)

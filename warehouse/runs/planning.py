@@ -9,53 +9,57 @@ from typing import Any
 
 from etl.fields import Dataset
 from etl.measures import STEPS
-from models.declarations import DEFAULT_SPEC, Estimator, Settings
-from models.execution.errors import InputError
+from models.declarations import DEFAULT_SPEC, Estimator, Input, Settings
+from models.execution.errors import InputError, described, unknown
 from models.execution.work import digest
 from warehouse import catalog
 from warehouse.config import Config
 from warehouse.incremental.stored_inputs import Versions, sources_of
+from warehouse.plugins.remembering import unavailable
 from warehouse.runs.inputs import AsOf, input_versions, lacking_input
 from warehouse.storage.database import Database
 from warehouse.storage.fingerprints import settings_json
-from warehouse.storage.run_records import changed_settings, current_run, settings_of
+from warehouse.storage.run_records import changed_settings, current_run, method_of, settings_of
 from warehouse.storage.vintages import source_name
 
 
 @dataclass(frozen=True)
 class SpecStatus:
-    """A specification beside its current run, at one moment."""
+    """A specification as it would run now, beside its current run."""
 
     estimator: Estimator
     spec: str
     settings: Settings
     versions: Versions  # of the inputs that a run would read now
     run: dict[str, Any] | None
-    spellings: tuple[str, ...] = ()  # its settings as earlier releases, which had fewer keys, recorded them
+    is_held: bool = False  # It was rolled back, and running it now would only undo that.
+
+    @property
+    def title(self) -> str:
+        return f"{self.estimator.name} ({self.spec})"
 
     @cached_property
     def reasons(self) -> list[str]:
         """Why it should run: what has changed since its current run was last confirmed."""
         if not self.run:
             return ["it has not been run"]
-        reasons = ["the method changed"] * (self.run["method_version"] != self.estimator.method_version)
+        if self.estimator.unavailable:  # Nothing is known of what it would read or do now.
+            return []
+        reasons = []
+        if self.run["method_version"] != self.estimator.method_version:
+            reasons.append("the method changed")
+        elif method_of(self.run) != self.estimator.method:
+            reasons.append("the plugin's code changed")
         if keys := changed_settings(settings_json(settings_of(self.estimator, self.run)), settings_json(self.settings)):
             reasons.append(f"settings differ ({', '.join(keys)})")
         matched = json.loads(self.run["input_versions"])
-        return reasons + [
-            f"{n} changed" for n in {**matched, **self.versions} if matched.get(n) != self.versions.get(n)
-        ]
+        changed = [name for name in matched | self.versions if matched.get(name) != self.versions.get(name)]
+        return reasons + [f"{name} changed" for name in changed]
 
     @property
     def state(self) -> str:
         """A digest of all that staleness depends on."""
-        return digest([self.estimator.method_version, settings_json(self.settings), self.versions])
-
-    @property
-    def is_held(self) -> bool:
-        """Whether running it now would only undo a rollback."""
-        earlier = (digest([self.estimator.method_version, own, self.versions]) for own in self.spellings)
-        return bool(self.run and self.run["held_in"] in (self.state, *earlier))
+        return _state(self.estimator.method, settings_json(self.settings), self.versions)
 
     @property
     def reads(self) -> set[str]:
@@ -72,28 +76,71 @@ class SpecStatus:
 
 @dataclass(frozen=True)
 class Planner:
+    """It gives the status of specifications under frictions.toml, now or `as_of` the past."""
+
     database: Database
     config: Config
     as_of: AsOf | None = None
 
+    def __post_init__(self) -> None:
+        self.config.check_estimator_names()
+
     def status_of(self, estimator: Estimator, spec: str = DEFAULT_SPEC, settings: Settings | None = None) -> SpecStatus:
-        """By default under the settings of frictions.toml."""
-        settings = settings or self.config.settings(estimator, spec)
+        """By default the settings are those of frictions.toml. A plugin that cannot be planned is unavailable."""
+        run = current_run(self.database, estimator.name, spec)
+        try:
+            settings = settings or self.config.settings(estimator, spec)
+            if estimator.is_plugin:
+                _check_plan(estimator, settings)
+        except (Exception, SystemExit) as error:
+            if not estimator.is_plugin:
+                raise
+            estimator = unavailable(estimator, estimator.unavailable or described(error).rstrip("."))
+            return SpecStatus(estimator, spec, estimator.settings(), {}, run)
         versions = input_versions(self.database, estimator, settings, self.as_of)
-        run, spellings = current_run(self.database, estimator.name, spec), []
-        if run and run["held_in"]:
-            recorded = "SELECT settings, max(run_id) AS run_id FROM stored.runs WHERE estimator = ? GROUP BY 1"
-            runs = self.database.rows(recorded, estimator.name)
-            for own in runs:
-                with suppress(InputError):  # a run that failed may have had sizes that are now refused
-                    spellings += [own["settings"]] * (settings_of(estimator, own) == settings)
-        return SpecStatus(estimator, spec, settings, versions, run, tuple(spellings))
+        is_held = bool(run and run["held_in"] and run["held_in"] in self._states(estimator, settings, versions))
+        return SpecStatus(estimator, spec, settings, versions, run, is_held)
+
+    def _states(self, estimator: Estimator, settings: Settings, versions: Versions) -> Iterator[str]:
+        """`SpecStatus.state` as this release writes it, and as any earlier one did whose settings had fewer keys."""
+        yield _state(estimator.method, settings_json(settings), versions)
+        recorded = "SELECT settings, max(run_id) AS run_id FROM stored.runs WHERE estimator = ? GROUP BY 1"
+        for run in self.database.rows(recorded, estimator.name):
+            with suppress(InputError):  # A run that failed may have had sizes that are now refused.
+                if settings_of(estimator, run) == settings:
+                    yield _state(estimator.method, run["settings"], versions)
 
     def listed(self) -> Iterator[SpecStatus]:
         """Each step and each listed specification, in running order, as it stands when its turn comes."""
-        for estimator in catalog.RUNNABLE:
+        for estimator in self._running_order():
             for spec in self.specs(estimator):
                 yield self.status_of(estimator, spec)
+
+    def _running_order(self) -> list[Estimator]:
+        """The catalog's order, except that an estimator comes after those whose results it reads."""
+        order: list[Estimator] = []
+        seen: set[str] = set()
+
+        def place(estimator: Estimator) -> None:
+            if estimator.name in seen:
+                return
+            seen.add(estimator.name)
+            for spec in self.specs(estimator):
+                for maker in self._estimators_read(estimator, spec):
+                    place(maker)
+            order.append(estimator)
+
+        for estimator in catalog.runnable():
+            place(estimator)
+        return order
+
+    def _estimators_read(self, estimator: Estimator, spec: str) -> list[Estimator]:
+        try:
+            inputs = estimator.inputs(self.config.settings(estimator, spec))
+            tables = [catalog.find_table(needed.name) for needed in inputs]
+        except (Exception, SystemExit):  # `status_of` reports this when the estimator's turn comes.
+            return []
+        return [catalog.maker_of(table) for table in tables if not isinstance(table, Dataset)]
 
     def specs(self, estimator: Estimator) -> list[str]:
         return [DEFAULT_SPEC] if estimator in STEPS else self.config.listed(estimator)
@@ -110,11 +157,13 @@ class Planner:
         return behind
 
     def stored(self, estimator: Estimator, spec: str) -> SpecStatus:
-        """Under the settings of frictions.toml or, for a name that only --save-as knows, those of its own run."""
+        """Under the settings of frictions.toml or, for a name that only --save-as knows, those of its run."""
         if spec in self.config.known(estimator):
             return self.status_of(estimator, spec)
         run = current_run(self.database, estimator.name, spec, or_withdrawn=True)
-        return self.status_of(estimator, spec, settings_of(estimator, run) if run else estimator.settings())
+        return self.status_of(
+            estimator, spec, settings_of(estimator, run) if run else estimator.settings.model_construct()
+        )
 
 
 @dataclass(frozen=True)
@@ -125,7 +174,7 @@ class Outlook:
     _due: dict[tuple[str, str], bool] = field(default_factory=dict)
 
     def reasons(self, spec_status: SpecStatus) -> list[str]:
-        """Its own reasons, and the steps and estimates behind it that are not up to date themselves."""
+        """The specification's reasons, and the steps and estimates behind it that are not up to date themselves."""
         reasons = spec_status.reasons + [f"{step.name} is due" for step in self._due_steps(spec_status)]
         for needed in spec_status.estimator.inputs(spec_status.settings):
             for name, table in sources_of(needed).items():
@@ -145,11 +194,31 @@ class Outlook:
 
     def is_due(self, estimator: Estimator, spec: str) -> bool:
         if (estimator.name, spec) not in self._due:
-            own = self.planner.stored(estimator, spec)
-            self._due[estimator.name, spec] = bool(self.reasons(own)) if own.run else not self.lacking(own)
+            self._due[estimator.name, spec] = False  # This ends the search if two plugins read each other.
+            status = self.planner.stored(estimator, spec)
+            self._due[estimator.name, spec] = bool(self.reasons(status)) if status.run else not self.lacking(status)
         return self._due[estimator.name, spec]
 
 
 def recorded_state(run: Mapping[str, Any]) -> str:
     """`SpecStatus.state` as it was when this current run was last confirmed."""
-    return digest([run["method_version"], run["settings"], json.loads(run["input_versions"])])
+    return _state(method_of(run), run["settings"], json.loads(run["input_versions"]))
+
+
+def _state(method: int | str, settings: str, versions: Versions) -> str:
+    return digest([method, settings, versions])
+
+
+def _check_plan(estimator: Estimator, settings: Settings) -> None:
+    """Raise an error unless a plugin's settings can be recorded, and its inputs name views and columns that exist."""
+    settings_json(settings)
+    inputs = estimator.inputs(settings)
+    if not isinstance(inputs, tuple | list) or not all(isinstance(needed, Input) for needed in inputs):
+        raise InputError("Its inputs must be a list, such as [Input(...)].")
+    for needed in inputs:
+        table = catalog.find_table(needed.name)
+        if any(made.name == table.name for made in estimator.tables):
+            raise InputError(f"It reads {table.name}, which it makes itself. Leave that input out.")
+        for name in (*needed.required, *needed.optional):
+            if name not in table.names:
+                raise unknown(f"column of {table.name}", name, table.names)

@@ -60,7 +60,7 @@ def _earlier_runs(store: Store, estimator: str | None, spec: str | None) -> list
     promotions = store.rows(
         "FROM promotions WHERE estimator = ? AND spec = coalesce(?, spec) ORDER BY spec, promotion_id", name, spec
     )
-    successions = (_succession(own) for _, own in groupby(promotions, itemgetter("spec")))
+    successions = (_succession(of_spec) for _, of_spec in groupby(promotions, itemgetter("spec")))
     found = [runs[-2] for runs in successions if len(runs) > 1]
     if not found:
         raise InputError(

@@ -4,13 +4,14 @@ import logging
 
 import polars as pl
 
+from models.execution.errors import FrictionsError, InputError, described
 from models.execution.work import working
 from warehouse.catalog import find_estimator
 from warehouse.runs.cluster import open_workers
 from warehouse.runs.computing import compute
 from warehouse.runs.explaining import moved_rows, stored_rows
 from warehouse.runs.inputs import read_inputs, versions_read
-from warehouse.storage.run_records import find_run, settings_of
+from warehouse.storage.run_records import find_run, method_of, settings_of
 from warehouse.storage.store import Store
 
 log = logging.getLogger("frictions")
@@ -21,13 +22,23 @@ def reproduce(store: Store, run_id: int, cluster: str | None, cores: int | None)
     """Compute the run afresh from the inputs and settings that it recorded. Nothing is stored."""
     run = find_run(store, run_id, successful=True)
     estimator = find_estimator(run["estimator"])
+    if estimator.unavailable:
+        raise InputError(f"Run {run_id} of {estimator.name} cannot be computed again: {estimator.unavailable}.")
     if run["method_version"] != estimator.method_version:
         log.warning(
             f"The run used version {run['method_version']} of the method, and this is {estimator.method_version}."
         )
+    elif method_of(run) != estimator.method:
+        log.warning("The plugin's code has changed since the run.")
     settings = settings_of(estimator, run)
-    with open_workers(cluster, cores) as workers, working(workers):
-        result = compute(estimator, settings, read_inputs(store, estimator, settings, versions_read(store, run_id)))
+    try:
+        with open_workers(cluster, cores) as workers, working(workers):
+            inputs = read_inputs(store, estimator, settings, versions_read(store, run_id))
+            result = compute(estimator, settings, inputs)
+    except Exception as error:
+        if not estimator.is_plugin:
+            raise
+        raise FrictionsError(f"Run {run_id} could not be computed again. {described(error)}") from error
     rows, outputs = [], store.value("SELECT list(output) FROM run_outputs WHERE run_id = ?", run_id)
     # A view, a column or a setting that a later release added has nothing to be compared with.
     for table in (table for table in estimator.tables if table.name in outputs):

@@ -8,12 +8,12 @@ from typing import Any
 import polars as pl
 
 from etl.measures import STEPS
-from models.declarations import DEFAULT_SPEC
+from models.declarations import DEFAULT_SPEC, Estimator, Settings
 from models.execution.errors import InputError
-from warehouse.catalog import find_estimator
-from warehouse.config import check_spec_name
+from warehouse.config import Config, check_spec_name
 from warehouse.runs.cluster import open_workers
 from warehouse.runs.inputs import AsOf
+from warehouse.runs.plugin_tables import make_room
 from warehouse.runs.running import Runner
 from warehouse.storage.access import Access
 from warehouse.storage.store import Store
@@ -37,15 +37,10 @@ def estimate(
     cluster: str | None,
     cores: int | None,
 ) -> pl.DataFrame:
-    estimator, config = find_estimator(name), access.config()
-    if estimator in STEPS:
-        raise InputError(f"{name} derives measures. Run `frictions derive`; its settings are under [measures].")
-    if save_as:
-        plan = {check_spec_name(save_as): config.settings(estimator, spec or DEFAULT_SPEC, changes)}
-    else:
-        specs = [spec] if spec else config.listed(estimator) or list(estimator.specifications)
-        plan = {each: config.settings(estimator, each, changes) for each in specs}
+    config = access.config()
     with access.store() as store, open_workers(cluster, cores) as workers:
+        estimator = make_room(store, name)
+        plan = _plan(estimator, config, spec, changes, save_as)
         past = None if as_of is None else _moment(store, as_of)
         runs = Runner(store, config, workers=workers, as_of=past).estimate(estimator, plan, force)
     if past:
@@ -56,6 +51,22 @@ def estimate(
             "Use --save-as NAME to keep a variation beside them."
         )
     return runs
+
+
+def _plan(
+    estimator: Estimator, config: Config, spec: str | None, changes: Mapping[str, Any] | None, save_as: str | None
+) -> dict[str, Settings]:
+    """The settings to run, by the name of the specification under which each run is stored."""
+    if estimator in STEPS:
+        raise InputError(
+            f"{estimator.name} derives measures. Run `frictions derive`; its settings are under [measures]."
+        )
+    if estimator.unavailable:
+        raise InputError(f"{estimator.name} cannot be run: {estimator.unavailable.rstrip('.')}.")
+    if save_as:
+        return {check_spec_name(save_as): config.settings(estimator, spec or DEFAULT_SPEC, changes)}
+    specs = [spec] if spec else config.listed(estimator) or list(estimator.specifications)
+    return {name: config.settings(estimator, name, changes) for name in specs}
 
 
 def _moment(store: Store, when: int | str | date) -> AsOf:

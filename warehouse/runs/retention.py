@@ -5,7 +5,7 @@ from datetime import timedelta
 import polars as pl
 
 from models.execution.errors import InputError
-from warehouse.catalog import RESULTS, RUN_RECORDS, maker_of
+from warehouse.catalog import RUN_RECORDS, maker_name, result_tables
 from warehouse.incremental.unit_cache import UnitMemory
 from warehouse.storage.access import Access
 from warehouse.storage.compaction import shrink
@@ -47,8 +47,8 @@ def drop_runs(store: Store, keep: int, older_than_days: float, dry_run: bool = F
                     store.execute(
                         f"DELETE FROM stored.{table.name} WHERE run_id IN ({', '.join(map(str, dropped['run_id']))})"
                     )
-                for table in RESULTS:
-                    if maker_of(table).name in dropped["estimator"]:
+                for table in result_tables():
+                    if maker_name(table) in dropped["estimator"]:
                         delete_unheld(store, table)
         UnitMemory(store.folder.path, "").forget_unused()
     return dropped

@@ -10,7 +10,7 @@ from etl.fields import Dataset
 from etl.measures import STEPS
 from models.declarations import DEFAULT_SPEC, Estimator, Settings
 from models.declarations.doubts import is_doubt
-from models.execution.errors import FrictionsError, MissingInput
+from models.execution.errors import FrictionsError, InputError, MissingInput
 from models.execution.work import Workers
 from reports.next_steps import supply_line
 from reports.text import listed
@@ -37,6 +37,8 @@ _SCHEMA = {
 
 
 class Runner:
+    """It serves `derive`, `estimate` and the demo. Unless it is `brief`, it logs each run's notes, once each."""
+
     def __init__(
         self,
         store: Store,
@@ -58,7 +60,7 @@ class Runner:
             spec_status = self.planner.status_of(step)
             done = self._run(spec_status, force)
             lacking = spec_status.lacking()
-            # That daily prices are lacking shows only when they are read. With no run left, nothing stale is.
+            # That daily prices are lacking shows only when they are read. A step that then has no run is skipped.
             if (
                 not lacking
                 and isinstance(done.error, MissingInput)
@@ -67,8 +69,8 @@ class Runner:
                 lacking = str(done.error).removeprefix(f"{step.name} needs ")
             if lacking:
                 rows.append((None, step.name, DEFAULT_SPEC, done.outcome, None, f"Needs {lacking}"))
-                if not quiet and (own := needs_of(self.planner, spec_status)):
-                    needs[step.name] = own
+                if not quiet and (data := needs_of(self.planner, spec_status)):
+                    needs[step.name] = data
                 continue
             if done.error:
                 raise done.error
@@ -80,8 +82,12 @@ class Runner:
 
     def estimate(self, estimator: Estimator, plan: Mapping[str, Settings], force: bool = False) -> pl.DataFrame:
         """Run each specification. If one fails, the others still run before its error is raised."""
-        rows, errors, lacking = [], [], []
+        rows, lacking = [], []
+        errors: list[FrictionsError] = []
         for spec, settings in plan.items():
+            if reason := self.planner.status_of(estimator, spec, settings).estimator.unavailable:
+                errors.append(InputError(f"{estimator.name} ({spec}) cannot be run: {reason}."))
+                continue
             self._prepare(estimator, settings)
             done = self._run(self.planner.status_of(estimator, spec, settings), force)
             if isinstance(done.error, MissingInput):
@@ -96,8 +102,8 @@ class Runner:
             raise (
                 MissingInput(f"{error}\nStill missing, with the formats that supply each: {needs}.") if needs else error
             )
-        for spec, reason in lacking:
-            log.warning(f"{estimator.name} ({spec}): skipped. {reason}")
+        for spec, error in lacking:
+            log.warning(f"{estimator.name} ({spec}): skipped. {error}")
         _raise_last(errors)
         return pl.DataFrame(rows, schema=_SCHEMA, orient="row")
 
@@ -108,8 +114,11 @@ class Runner:
         return done
 
     def _prepare(self, estimator: Estimator, settings: Settings) -> None:
-        """Run the measures that it reads. Another estimator's results are read as they stand, since its run may be long
-        or rolled back on purpose; but as of the past they too are computed as of then."""
+        """Bring the measures that it reads up to date.
+
+        Another estimator's results are read as they stand, since its run may take long, or be rolled back on purpose.
+        Only for a run as of the past are they computed too, as of that time.
+        """
         self.derive(self.planner.steps_behind(estimator, settings), quiet=True)
         for needed in estimator.inputs(settings):
             table = find_table(needed.name)
@@ -117,13 +126,14 @@ class Runner:
                 continue
             if not (run := current_run(self.store, maker.name, needed.spec, or_withdrawn=bool(self.as_of))):
                 continue
-            own = settings_of(maker, run)
+            made_with = settings_of(maker, run)
+            upstream = self.planner.status_of(maker, needed.spec, made_with)
             if self.as_of:
-                self._prepare(maker, own)
-                error = self._run(self.planner.status_of(maker, needed.spec, own)).error
+                self._prepare(upstream.estimator, made_with)
+                error = self._run(self.planner.status_of(maker, needed.spec, made_with)).error
                 if error and not isinstance(error, MissingInput):
                     raise error
-            elif Outlook(self.planner).reasons(self.planner.status_of(maker, needed.spec, own)):
+            elif Outlook(self.planner).reasons(upstream):
                 log.warning(f"{needed.name} is stale. Run `frictions estimate {maker.name}` to bring it up to date.")
 
     def _report(self, title: str, done: Outcome) -> tuple[object, ...]:
@@ -139,7 +149,7 @@ class Runner:
             *(run["notes"] or "").splitlines(),
             *(f"Left out: {d['n_rows']:,} {d['reason']}." for d in dropped),
         ]:
-            if note not in self.said and not is_doubt(note):  # the command ends with those
+            if note not in self.said and not is_doubt(note):  # The command ends with the doubts.
                 log.info(f"  {note}")
                 self.said.add(note)
 

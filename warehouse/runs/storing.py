@@ -18,12 +18,13 @@ from warehouse.storage.store import Store
 
 def store_run(store: Store, run: Mapping[str, Any], inputs: Inputs, result: Result, basis: int | None = None) -> None:
     """`basis` is the run from which the result was patched."""
-    own = {"run_id": run["run_id"]}
+    of_run = {"run_id": run["run_id"]}
     store.record(RUNS, [{**run, "finished_at": now()}])
-    store.record(RUN_INPUTS, [own | source for source in inputs.sources.values()])
-    loads = pl.DataFrame({"load_id": sorted(inputs.loads)}, {"load_id": pl.Int64})  # there is one for each night
-    store.append(f"stored.{RUN_LOADS.name}", loads.with_columns(**own))
-    store.record(RUN_DROPS, [own | {"reason": why, "n_rows": n} for why, n in result.dropped.items() if n])
+    store.record(RUN_INPUTS, [of_run | source for source in inputs.sources.values()])
+    # A run may rest on a load for each night, so these rows are appended as a frame.
+    loads = pl.DataFrame({"load_id": sorted(inputs.loads)}, {"load_id": pl.Int64})
+    store.append(f"stored.{RUN_LOADS.name}", loads.with_columns(**of_run))
+    store.record(RUN_DROPS, [of_run | {"reason": why, "n_rows": n} for why, n in result.dropped.items() if n])
     with ThreadPoolExecutor(1) as pool:
         for name, frame in result.tables.items():
             table = find_table(name)
@@ -33,4 +34,4 @@ def store_run(store: Store, run: Mapping[str, Any], inputs: Inputs, result: Resu
             redone = result.redone if is_patched else None
             rows = frame if redone is None else redone.within(frame)
             store_rows(store, table, run["spec"], run["run_id"], in_order(rows, key), redone)
-            store.record(RUN_OUTPUTS, [own | {"output": name, "n_rows": frame.height, "digest": digest.result()}])
+            store.record(RUN_OUTPUTS, [of_run | {"output": name, "n_rows": frame.height, "digest": digest.result()}])

@@ -19,7 +19,7 @@ WITHDRAWN = "its inputs were unloaded, and it cannot be computed without them"
 def run_or_withdraw(
     store: Store, planner: Planner, spec_status: SpecStatus, *, force: bool = False, workers: Workers | None = None
 ) -> Outcome:
-    """`run_estimator`, after which a run whose inputs are lacking or unusable no longer serves unloaded data."""
+    """Run a specification. If an unload has left it without usable inputs, withdraw its current run."""
     try:
         done = run_estimator(store, spec_status, force=force, workers=workers, as_of=planner.as_of)
     except MissingInput as error:
@@ -28,8 +28,8 @@ def run_or_withdraw(
         return done
     # What reads a failed step is not computed, and would go on serving the unloaded data.
     with store.transaction():
-        for own in (spec_status, *_readers(planner, spec_status)):
-            _withdraw(store, planner, own)
+        for affected in (spec_status, *_readers(planner, spec_status)):
+            _withdraw(store, planner, affected)
     return replace(done, error=InputError(f"{done.error} Its last result rested on unloaded rows, and is withdrawn."))
 
 
@@ -41,7 +41,7 @@ def _readers(planner: Planner, spec_status: SpecStatus) -> list[SpecStatus]:
         query = f"SELECT count(*) FROM {read} WHERE r.estimator = ? AND r.spec = ?"
         if database.value(query, spec_status.estimator.name, spec_status.spec):
             readers.append(planner.stored(find_estimator(run["estimator"]), run["spec"]))
-    return [own for own in readers if not own.is_held]
+    return [reader for reader in readers if not reader.is_held]
 
 
 def _withdraw(store: Store, planner: Planner, spec_status: SpecStatus) -> bool:
@@ -58,13 +58,16 @@ def _withdraw(store: Store, planner: Planner, spec_status: SpecStatus) -> bool:
 
 
 def rests_on_unloaded(planner: Planner, spec_status: SpecStatus) -> bool:
-    """Whether a dataset behind its current run has had an unload since. A trial's needs say nothing about that run."""
+    """Whether a dataset behind its current run has had an unload since.
+
+    It is false for a trial under other settings, since what that lacks says nothing about the current run.
+    """
     run, estimator, config = spec_status.run, spec_status.estimator, planner.config
-    if not run or planner.as_of:
+    if not run or planner.as_of or estimator.unavailable:
         return False
-    own = [settings_of(estimator, run)]
+    usual_settings = [settings_of(estimator, run)]
     if spec_status.spec in config.known(estimator):
-        own.append(config.settings(estimator, spec_status.spec))
+        usual_settings.append(config.settings(estimator, spec_status.spec))
     unloads = f"""SELECT count(*) FROM {reads_behind(run["run_id"])} i
         JOIN stored.loads l ON l.dataset = i.input AND l.load_id > i.load_id WHERE l.kind = '{UNLOAD}'"""
-    return spec_status.settings in own and bool(planner.database.value(unloads))
+    return spec_status.settings in usual_settings and bool(planner.database.value(unloads))

@@ -11,7 +11,7 @@ import polars as pl
 from models.declarations.doubts import WARNING, doubts_in
 from models.execution.errors import InputError, unknown
 from reports.exports import FORMS, export
-from warehouse.catalog import RESULTS, find_estimator
+from warehouse.catalog import find_estimator, result_tables
 from warehouse.runs.planning import Outlook, Planner
 from warehouse.storage.access import Access
 from warehouse.storage.database import Database
@@ -39,16 +39,16 @@ def write_view(
         if any(view.name == name for view in views()):
             raise InputError(f"{name} is too large to publish. Save it with `frictions sql --store --output`.")
         raise unknown("view", name, known)
-    output = Path(output or name + next((end for end, own in FORMS.items() if own == form), ".csv"))
+    output = Path(output or name + next((end for end, named in FORMS.items() if named == form), ".csv"))
     if not (form := form or FORMS.get(output.suffix.lower())):
         raise InputError(f"The name {output} does not show its format. End it in {', '.join(FORMS)}, or add --format.")
     if form not in FORMS.values():
         raise unknown("format", form, FORMS.values())
     comments = {column.name: column.comment for column in known[name].columns}
-    for column in (*columns, *["spec"] * bool(spec)):
+    for column in [*columns, "spec"] if spec else columns:
         if column not in comments:
             raise unknown(f"column of {name}", column, comments)
-    estimates = next((table.estimates for table in RESULTS if table.name == name.removeprefix("history.")), {})
+    estimates = next((table.estimates for table in result_tables() if table.name == name.removeprefix("history.")), {})
     errors = {estimate: error for estimate, error in estimates.items() if error}
     rows = _rows(database, f"SELECT {identifiers(list(comments))} FROM {name}", condition)
     if spec:
@@ -60,13 +60,12 @@ def write_view(
         rows = rows.filter(spec=spec)
     if condition and rows.is_empty():
         raise InputError(f'No row of {name} meets the filter "{condition}". Widen it. Nothing was written.')
-    warnings = _warnings(access, database, rows) if any(table.name == name for table in RESULTS) else []
+    warnings = _warnings(access, database, rows) if any(table.name == name for table in result_tables()) else []
     if columns:
         # No choice of columns drops the label of simulated data, or the note on a LaTeX table's run.
         kept = ["simulated"] if "simulated" in rows.columns and rows["simulated"].any() else []
-        kept += [
-            own for own in ("run_id", "spec") if form == "latex" and own in rows.columns and rows[own].n_unique() == 1
-        ]
+        if form == "latex":
+            kept += [label for label in ("run_id", "spec") if label in rows.columns and rows[label].n_unique() == 1]
         rows = rows.select(*dict.fromkeys([*columns, *kept]))
     access.folder.checked_output(output).write_bytes(export(rows, form, comments, errors, digits))
     log.info(f"Wrote {rows.height:,} rows of {name} to {output}.")
@@ -87,7 +86,10 @@ def _warnings(access: Access, database: Database, rows: pl.DataFrame) -> list[st
     with suppress(InputError):  # a mistake in frictions.toml does not keep results from being written
         outlook = Outlook(Planner(database, access.config()))
         for title, run in zip(titles, runs, strict=True):
-            if reasons := outlook.reasons(outlook.planner.stored(find_estimator(run["estimator"]), run["spec"])):
+            spec_status = outlook.planner.stored(find_estimator(run["estimator"]), run["spec"])
+            if problem := spec_status.estimator.unavailable:
+                warnings.append(f"{title} may be out of date, and cannot be renewed: {problem}.")
+            elif reasons := outlook.reasons(spec_status):
                 warnings.append(f"{title} is out of date: {'; '.join(reasons)}. Renew it, and export again.")
     return warnings
 

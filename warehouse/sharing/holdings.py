@@ -7,7 +7,7 @@ from etl.fields import Dataset
 from etl.measures import STEPS
 from models.declarations.proxies import is_proxy
 from reports.page import Holdings
-from warehouse.catalog import RUNNABLE, UNLOAD, UNLOAD_OF, find_estimator
+from warehouse.catalog import UNLOAD, UNLOAD_OF, find_estimator, stored_estimators
 from warehouse.datasets import rules_of
 from warehouse.storage.database import Database
 
@@ -80,11 +80,11 @@ def holdings_of(database: Database, states: pl.DataFrame) -> Holdings:
 
 def _dropped(database: Database) -> pl.DataFrame:
     """The rows that loads and runs left out, by reason. A step that derives measures shows no specification."""
-    estimators = RUNNABLE
+    estimators = stored_estimators()
     best_first = [f"{estimator.name} {spec}" for estimator in estimators for spec in estimator.leading_specs]
     rows = database.frame(_DROPPED, [estimator.name for estimator in estimators], best_first)
     titles = [
-        _TITLES[name] if stage == "load" else find_estimator(name).title or name
+        _TITLES[name] if stage == "load" else find_estimator(name).title
         for stage, name in rows.select("stage", "name").rows()
     ]
     is_step = pl.col("name").is_in([step.name for step in STEPS])

@@ -11,7 +11,7 @@ from etl.fields import Field
 from etl.measures.settings import MeasureSettings
 from etl.sources import Source
 from models.declarations import Column, Settings, Table
-from warehouse.catalog import RECORDS, RUNNABLE, is_published
+from warehouse.catalog import BUILT_IN, RECORDS, is_published
 from warehouse.config import describe_settings
 from warehouse.storage.replication import REPLICATION
 from warehouse.storage.views import views
@@ -48,7 +48,7 @@ def _dictionary() -> str:
         "Where measures are derived, `derived` names the columns of a row that were not loaded.",
         *map(section, DATASETS),
     ]
-    for estimator in RUNNABLE:
+    for estimator in BUILT_IN:
         parts += [f"## Results of {estimator.name}", "Each view also has `run_id`, `spec` and `simulated`."]
         parts += map(section, estimator.tables)
     return (

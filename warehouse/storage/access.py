@@ -53,8 +53,29 @@ class Access:
 
     @contextmanager
     def results(self, this_format: bool = True) -> Iterator[Database]:
-        """A user's own query runs on any format; ours need this release's."""
+        """Open the published results. A user's query runs on any format, and ours need this release's tables."""
         self._finish_publishing()
+        if not this_format:
+            with self._attached() as database:
+                yield database
+            return
+        from warehouse.catalog import built_in_tables, is_published
+        from warehouse.storage.declarations import is_behind, plugins_of
+
+        with self._attached() as database:
+            if (found := database.value("FROM stored.format")) != FORMAT:
+                raise self.folder.format_error(found)
+            if not is_behind(database, filter(is_published, built_in_tables())):
+                with plugins_of(database):
+                    yield database
+                return
+        with self.store():  # Opening it adds this release's tables, and closing it publishes them.
+            self.folder.unpublished.touch()
+        with self._attached() as database, plugins_of(database):
+            yield database
+
+    @contextmanager
+    def _attached(self) -> Iterator[Database]:
         with ExitStack() as stack:
             path = self.folder.newest_results()
             try:
@@ -63,8 +84,6 @@ class Access:
                 # Someone opened it for writing, which shuts readers out. A copy holds the same results.
                 copy = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "results.duckdb"
                 database = stack.enter_context(attach(Path(shutil.copyfile(path, copy))))
-            if this_format and (found := database.value("FROM stored.format")) != FORMAT:
-                raise self.folder.format_error(found)
             yield database
 
     def _finish_publishing(self) -> None:

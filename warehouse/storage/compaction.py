@@ -29,7 +29,7 @@ def is_worth_compacting(store: Store) -> bool:
     store.settle()
     free = store.value("SELECT free_blocks * block_size FROM pragma_database_size() WHERE database_name = 'store'")
     size = store.folder.store.stat().st_size
-    room = min(shutil.disk_usage(own).free for own in (store.folder.path, store.folder.store.resolve().parent))
+    room = min(shutil.disk_usage(folder).free for folder in (store.folder.path, store.folder.store.resolve().parent))
     return free > max(LEAST_FREE_BYTES, _LEAST_FREE_SHARE * size) and room > 2 * size
 
 

@@ -1,15 +1,15 @@
-"""Create a warehouse. Its tables come straight from the declarations; a test holds that migrations give the same."""
+"""Create a warehouse. Its tables come straight from the declarations, and not from the migrations."""
 
 import logging
 
 import polars as pl
-from sqlalchemy.schema import CreateTable
 
 from models.execution.errors import InputError
+from warehouse.catalog import built_in_tables
 from warehouse.config import first_config
 from warehouse.storage.access import Access
+from warehouse.storage.declarations import add_missing
 from warehouse.storage.folder import FORMAT, Folder, log_of, remove_database, sync
-from warehouse.storage.schema import METADATA
 from warehouse.storage.store import connect
 from warehouse.storage.views import view_statements
 from warehouse.templates import Template
@@ -59,9 +59,10 @@ def create_store(folder: Folder, wait: float) -> bool:
         draft = folder.path / "store.draft"
         remove_database(draft)
         with connect(folder, draft, wait) as store:
-            tables = (str(CreateTable(table).compile(store.connection)) for table in METADATA.tables.values())
             with store.transaction():
-                store.execute(";".join([f"CREATE SCHEMA {METADATA.schema}", *tables, _STAMP, view_statements()]))
+                store.execute(f"CREATE SCHEMA stored; {_STAMP}")
+                add_missing(store, built_in_tables())
+                store.execute(view_statements())
             store.checkpoint()
         log_of(folder.store).unlink(missing_ok=True)
         draft.replace(folder.store)

@@ -120,7 +120,9 @@ class StoreDialect(DefaultDialect):
         for table, name, kind, nullable in connection.exec_driver_sql(f"{query} ORDER BY column_index", (schema,)):
             column = {"name": name, "type": TYPES.get(kind, sa.types.NullType)(), "nullable": nullable, "default": None}
             tables.get(table, []).append(column)
-        return [((schema, name), own) for name, own in tables.items() if not filter_names or name in filter_names]
+        return [
+            ((schema, name), columns) for name, columns in tables.items() if not filter_names or name in filter_names
+        ]
 
     def get_columns(self, connection: sa.Connection, table_name: str, schema: str | None = None, **_: Any) -> Any:
         for _key, columns in self.get_multi_columns(connection, schema=schema, filter_names=[table_name]):

@@ -39,7 +39,7 @@ def settings_json(settings: Settings) -> str:
     return json.dumps(settings.model_dump(mode="json"), sort_keys=True)
 
 
-def fingerprint(method_version: int, settings: Settings, digests: Mapping[str, str], simulated: bool) -> str:
+def fingerprint(method: int | str, settings: Settings, digests: Mapping[str, str], simulated: bool) -> str:
     """What decides a run's results. The seed is one of the settings; names of files and specifications are not."""
-    parts = [method_version, settings_json(settings), sorted(digests.items()), simulated]
+    parts = [method, settings_json(settings), sorted(digests.items()), simulated]
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()

@@ -12,7 +12,7 @@ from pathlib import Path
 from models.execution.errors import BusyError, InputError
 
 # The Alembic revision that this release reads and writes.
-FORMAT = "0013"
+FORMAT = "0014"
 PathLike = str | os.PathLike[str]
 
 
@@ -50,8 +50,14 @@ class Folder:
         return self.last_publication().get("store") == stamp(self.store)
 
     def checked_output(self, output: Path) -> Path:
-        own = output.resolve()
-        if own.parent == self.path.resolve() and own.suffix.lower() in (".duckdb", ".wal", ".undo", ".toml", ".lock"):
+        target = output.resolve()
+        if target.parent == self.path.resolve() and target.suffix.lower() in (
+            ".duckdb",
+            ".wal",
+            ".undo",
+            ".toml",
+            ".lock",
+        ):
             raise InputError(f"{output} would overwrite a file of the warehouse. Name another.")
         return output
 
@@ -127,8 +133,8 @@ def sync(path: Path) -> None:
 
 def remove_database(path: Path) -> None:
     """Remove a DuckDB file with its log, which would otherwise be replayed into the next file of that name."""
-    for own in (log_of(path), undo_of(path), path):
-        own.unlink(missing_ok=True)
+    for file in (log_of(path), undo_of(path), path):
+        file.unlink(missing_ok=True)
 
 
 def log_of(database: Path) -> Path:

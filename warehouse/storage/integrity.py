@@ -7,7 +7,7 @@ import polars as pl
 
 from etl.datasets import DATASETS
 from models.execution.errors import FrictionsError
-from warehouse.catalog import RECORDS, RESULTS, TABLES, is_published
+from warehouse.catalog import RECORDS, is_published, result_tables, stored_tables
 from warehouse.storage.access import Access
 from warehouse.storage.database import attach
 from warehouse.storage.fingerprints import content_digest
@@ -21,9 +21,9 @@ _RESTORE = "Restore store.duckdb from a backup."
 
 
 def check(access: Access) -> pl.DataFrame:
-    access.config()
-    with access.store():  # publishes what a crash left, so that it is not taken for damage
-        pass
+    config = access.config()
+    with access.store():  # Closing it publishes what a crash left, so that this is not taken for damage.
+        config.check_estimator_names()
     with access.store() as store:
         return _problems(store)
 
@@ -63,7 +63,7 @@ def _views(store: Store) -> Iterator[str]:
 def _keys(store: Store) -> Iterator[str]:
     keyed = [(table, table.key, "true") for table in RECORDS if table.key]
     keyed += [(dataset, dataset.key, "valid_to IS NULL") for dataset in DATASETS]
-    keyed += [(table, ("spec", "first_run", *table.key), "true") for table in RESULTS]
+    keyed += [(table, ("spec", "first_run", *table.key), "true") for table in result_tables()]
     for table, key, scope in keyed:
         groups = f"SELECT 1 FROM stored.{table.name} WHERE {scope} GROUP BY {identifiers(key)} HAVING count(*) > 1"
         if repeated := store.value(f"SELECT count(*) FROM ({groups})"):
@@ -90,7 +90,7 @@ def _runs(store: Store) -> Iterator[str]:
     for row in store.rows(f"SELECT DISTINCT run_id FROM promotions WHERE run_id > 0 AND run_id NOT IN {successful}"):
         yield f"Run {row['run_id']} was made current, but is missing or failed. {_RESTORE}"
     recorded = store.rows("SELECT output, run_id, digest FROM run_outputs")
-    for table in RESULTS:
+    for table in result_tables():
         digests = {row["run_id"]: row["digest"] for row in recorded if row["output"] == table.name}
         spans = f"(SELECT DISTINCT spec, first_run, end_run FROM stored.{table.name})"
         holders = store.rows(f"SELECT DISTINCT r.run_id FROM {spans} t LEFT JOIN stored.runs r ON {held_by(table)}")
@@ -106,7 +106,7 @@ def _runs(store: Store) -> Iterator[str]:
 def _published(store: Store) -> Iterator[str]:
     path = store.folder.newest_results()
     with attach(path) as results:
-        for table in filter(is_published, TABLES):
+        for table in filter(is_published, stored_tables()):
             # DuckDB's hash changes between versions, but both of these come from this one.
             query = f"SELECT count(*), sum(hash(t)) FROM stored.{table.name} t"
             if results.rows(query) != store.rows(query):

@@ -16,18 +16,20 @@ from alembic.migration import MigrationContext
 
 from etl.measures.settings import RECOMMENDED
 from models.execution.errors import InputError
+from warehouse.catalog import DECLARATIONS, built_in_tables, stored_tables
 from warehouse.storage.access import Access
 from warehouse.storage.compaction import compact
+from warehouse.storage.declarations import add_missing
 from warehouse.storage.dialect import NAME
 from warehouse.storage.folder import FORMAT, Folder, now, sync
-from warehouse.storage.schema import METADATA
+from warehouse.storage.schema import metadata_of
 from warehouse.storage.store import Store, connect
 from warehouse.storage.views import view_statements, views
 
 log = logging.getLogger("frictions")
 COMPARISON: dict[str, Any] = {
     "include_schemas": True,
-    "include_name": lambda name, kind, _: kind != "schema" or name == METADATA.schema,
+    "include_name": lambda name, kind, _: kind != "schema" or name == "stored",
 }
 
 
@@ -71,8 +73,9 @@ def alembic_config(connection: sa.Connection) -> Config:
 
 def drift(connection: sa.Connection) -> list[Any]:
     """How the stored tables differ from their declarations."""
+    declared = metadata_of([*stored_tables(), DECLARATIONS])
     with connection.begin():
-        return list(compare_metadata(MigrationContext.configure(connection, opts=COMPARISON), METADATA))
+        return list(compare_metadata(MigrationContext.configure(connection, opts=COMPARISON), declared))
 
 
 def _advise(access: Access) -> None:
@@ -93,6 +96,7 @@ def _advise(access: Access) -> None:
 def _upgrade(store: Store) -> None:
     with store.transaction():
         command.upgrade(alembic_config(store.connection), "head")
+        add_missing(store, built_in_tables())
         # A changed column breaks a view silently, so each is rebuilt and tried before the commit.
         store.execute(view_statements())
         for view in views():

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from etl.datasets import DATASETS
-from warehouse.catalog import LOADS, PROMOTIONS, RECORDS, RUN_RECORDS, RUNNABLE, RUNS, is_published
+from warehouse.catalog import LOADS, PROMOTIONS, RECORDS, RUN_RECORDS, RUNS, is_published, stored_estimators
 from warehouse.storage.database import ROW_GROUP, Database
 from warehouse.storage.spans import alike
 
@@ -25,7 +25,7 @@ def gap_of(store: Database) -> Gap | None:
     last, is_behind = {}, False
     for table in _NUMBERED:
         key, ours, theirs = table.key[0], f"store.stored.{table.name}", f"draft.stored.{table.name}"
-        last[key], newest = (store.value(f"SELECT coalesce(max({key}), 0) FROM {own}") for own in (theirs, ours))
+        last[key], newest = (store.value(f"SELECT coalesce(max({key}), 0) FROM {side}") for side in (theirs, ours))
         # The records hold times, so another history's differ even under the same numbers.
         foreign = store.value(f"SELECT count(*) FROM (FROM {ours} WHERE {key} <= {last[key]} EXCEPT FROM {theirs})")
         if foreign or newest < last[key]:
@@ -53,7 +53,7 @@ def patch(store: Database, gap: Gap) -> None:
     for dataset in DATASETS:
         if dataset.name in gap.datasets and is_published(dataset):
             _follow(store, dataset.name, dataset.key, ("valid_from", "valid_to"), gap.last["load_id"])
-    for estimator in RUNNABLE:
+    for estimator in stored_estimators():
         for table in estimator.tables:
             key = ("spec", *table.key)
             if estimator.name in gap.pruned:

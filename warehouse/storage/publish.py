@@ -12,7 +12,7 @@ from pathlib import Path
 
 import duckdb
 
-from warehouse.catalog import TABLES, is_published
+from warehouse.catalog import DECLARATIONS, is_published, stored_tables
 from warehouse.storage.database import Database
 from warehouse.storage.draft import Draft
 from warehouse.storage.folder import FORMAT, Folder, log_of, remove_database, stamp, sync
@@ -42,22 +42,27 @@ def publish(store: Database, draft: Draft) -> None:
 
 
 def is_published_whole(store: Database, folder: Folder) -> bool:
-    """Whether the results file has the store's loads and runs, and no others."""
+    """Whether the results file has the store's loads, runs and plugins, and no others."""
     try:
         with _attached(store, folder.newest_results(), _READING):
             gap = gap_of(store)
+            ours, theirs = (
+                store.rows(f"FROM {file}.stored.{DECLARATIONS.name} ORDER BY ALL") for file in ("store", "draft")
+            )
     except duckdb.Error:
         return False
-    return gap is not None and gap.is_empty
+    return gap is not None and gap.is_empty and ours == theirs
 
 
 def _layout(store: Database) -> str:
+    """A digest of all that an empty results file has. While it stands, the last file can be patched."""
     # A migrated store has its columns in another order than a new one, and either may be restored into this folder.
     tables = store.value(
         "SELECT string_agg(sql ORDER BY sql) FROM duckdb_tables() "
         "WHERE database_name = 'store' AND schema_name = 'stored'"
     )
-    return hashlib.sha256((FORMAT + tables + view_statements(published_only=True)).encode()).hexdigest()[:16]
+    plugins = str(store.rows(f"FROM store.stored.{DECLARATIONS.name} ORDER BY estimator"))
+    return hashlib.sha256((FORMAT + tables + plugins + view_statements(published_only=True)).encode()).hexdigest()[:16]
 
 
 def _patched(store: Database, layout: str, draft: Draft) -> bool:
@@ -75,7 +80,9 @@ def _patched(store: Database, layout: str, draft: Draft) -> bool:
 def _build(store: Database, layout: str, draft: Path) -> None:
     _start_from_template(store, layout, draft)
     # Most tables are empty in most warehouses, and one query finds them sooner than an insert for each.
-    probes = (f"(SELECT '{table.name}' FROM stored.{table.name} LIMIT 1)" for table in filter(is_published, TABLES))
+    probes = (
+        f"(SELECT '{table.name}' FROM stored.{table.name} LIMIT 1)" for table in filter(is_published, stored_tables())
+    )
     filled = store.duckdb.execute(" UNION ALL ".join(probes)).fetchall()
     with _attached(store, draft):
         for (name,) in filled:
@@ -93,7 +100,8 @@ def _start_from_template(store: Database, layout: str, draft: Path) -> None:
     run = store.duckdb.execute
     with _attached(store, draft):
         run("CREATE SCHEMA stored; CREATE TABLE stored.format AS FROM store.main.alembic_version")
-        for table in filter(is_published, TABLES):
+        run(f"CREATE TABLE stored.{DECLARATIONS.name} AS FROM store.stored.{DECLARATIONS.name}")
+        for table in filter(is_published, stored_tables()):
             run(f"CREATE TABLE draft.stored.{table.name} AS FROM store.stored.{table.name} LIMIT 0")
         run(view_statements(published_only=True))
     cache.mkdir(exist_ok=True)

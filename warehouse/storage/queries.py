@@ -37,7 +37,7 @@ def query_frame(access: Access, query: str, parameters: Sequence[object], store:
 def query_text(access: Access, query: str, store: bool) -> str:
     """The result as an aligned table. Plain types skip polars, whose import takes longer than most queries."""
     with _relation(access, query, (), store) as relation:
-        names, kinds = relation.columns, [own.id for own in relation.types]
+        names, kinds = relation.columns, [kind.id for kind in relation.types]
         if len({name.lower() for name in names}) < len(names) or not set(kinds) <= set(_PLAIN):
             from reports.frames import serialize
 
@@ -55,7 +55,7 @@ def filled_views(access: Access, store: bool) -> pl.DataFrame:
 
     from estimators import ESTIMATORS
     from etl.datasets import DATASETS
-    from warehouse.catalog import RECORDS, RESULTS
+    from warehouse.catalog import RECORDS, result_tables
 
     with _reading(access, store) as database:
         views = database.frame(
@@ -63,7 +63,7 @@ def filled_views(access: Access, store: bool) -> pl.DataFrame:
             WHERE NOT internal AND database_name = current_database() AND schema_name = 'main'"""
         )
         counts = [database.value(f"SELECT count(*) FROM {identifier(name)}") for name in views["view"]]
-    tables = (*(table for own in ESTIMATORS for table in own.tables), *DATASETS, *RESULTS, *RECORDS)
+    tables = (*(table for estimator in ESTIMATORS for table in estimator.tables), *DATASETS, *result_tables(), *RECORDS)
     order = list(dict.fromkeys(table.name for table in tables))
     place = pl.col("view").replace_strict(order, range(len(order)), default=len(order))
     return views.select("view", pl.Series("n_rows", counts, pl.Int64), "meaning").remove(n_rows=0).sort(place, "view")
@@ -117,7 +117,7 @@ def _store_for_reading(access: Access) -> Iterator[Database]:
 
 
 def _frame(relation: duckdb.DuckDBPyRelation) -> pl.DataFrame:
-    if any(as_text := [any(word in str(own) for word in _NOT_IN_POLARS) for own in relation.types]):
+    if any(as_text := [any(word in str(kind) for word in _NOT_IN_POLARS) for kind in relation.types]):
         relation = relation.select(
             ", ".join(
                 f"#{i}{'::VARCHAR' if cast else ''} AS {identifier(name)}"
@@ -128,9 +128,11 @@ def _frame(relation: duckdb.DuckDBPyRelation) -> pl.DataFrame:
 
 
 def _unknown_view(error: Exception) -> InputError:
-    from warehouse.catalog import TABLES, is_published
+    from warehouse.catalog import is_published, stored_tables
 
     text = str(error).replace('"', "")
-    if daily := [table.name for table in TABLES if not is_published(table) and f"name {table.name} does" in text]:
+    if daily := [
+        table.name for table in stored_tables() if not is_published(table) and f"name {table.name} does" in text
+    ]:
         return InputError(f"{daily[0]} is too large to publish. Query it with --store.")
     return InputError(f"{error}\n`frictions sql`, without a query, lists the views that hold rows.")

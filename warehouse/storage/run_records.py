@@ -5,8 +5,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from models.declarations import Estimator, Settings
+from models.declarations.settings import UncheckedSettings
 from models.execution.errors import InputError
 from warehouse.storage.database import Database
+
+PLUGIN_CODE = "plugin"  # Among a run's package versions, this key has the digest of its plugin's code.
 
 
 def find_run(database: Database, run_id: int, successful: bool = False) -> dict[str, Any]:
@@ -19,6 +22,7 @@ def find_run(database: Database, run_id: int, successful: bool = False) -> dict[
 
 
 def current_run(database: Database, estimator: str, spec: str, *, or_withdrawn: bool = False) -> dict[str, Any] | None:
+    """The current run with its promotion. With `or_withdrawn`, a run that was withdrawn since counts too."""
     found = database.rows(
         "SELECT r.*, p.input_versions, p.reason, p.held_in, p.promoted_at FROM stored.promotions p "
         f"{'' if or_withdrawn else 'LEFT'} JOIN stored.runs r ON r.run_id = p.run_id "
@@ -30,7 +34,20 @@ def current_run(database: Database, estimator: str, spec: str, *, or_withdrawn: 
 
 
 def settings_of(estimator: Estimator, run: Mapping[str, Any]) -> Settings:
-    return estimator.settings.recorded(json.loads(run["settings"]), f"Run {run['run_id']}")
+    """The settings that a run had. Those that its plugin no longer takes are given as they were recorded."""
+    values = json.loads(run["settings"])
+    try:
+        return estimator.settings.recorded(values, f"Run {run['run_id']}")
+    except Exception:
+        if not estimator.is_plugin:
+            raise
+        return UncheckedSettings(**values)
+
+
+def method_of(run: Mapping[str, Any]) -> int | str:
+    """As `Estimator.method`, for the estimator that made this run."""
+    code = json.loads(run["package_versions"] or "{}").get(PLUGIN_CODE)
+    return f"{run['method_version']} {code}" if code else int(run["method_version"])
 
 
 def are_alike(run: Mapping[str, Any], other: Mapping[str, Any]) -> bool:

@@ -4,20 +4,19 @@ No table has a primary or foreign key: in DuckDB they slow large loads and block
 and `check` test keys with GROUP BY.
 """
 
+from collections.abc import Iterable
+
 import sqlalchemy as sa
 
-from warehouse.catalog import TABLES, stored_columns
+from models.declarations import Table
+from warehouse.catalog import stored_columns
 from warehouse.storage.dialect import TYPES
+from warehouse.storage.sql import STORED_TYPES
 
-_STORED = {
-    "text": "VARCHAR",
-    "real": "DOUBLE",
-    "integer": "BIGINT",
-    "date": "DATE",
-    "boolean": "BOOLEAN",
-    "timestamp": "TIMESTAMP",
-}
 
-METADATA = sa.MetaData(schema="stored")
-for _table in TABLES:
-    sa.Table(_table.name, METADATA, *(sa.Column(c.name, TYPES[_STORED[c.type]]()) for c in stored_columns(_table)))
+def metadata_of(tables: Iterable[Table]) -> sa.MetaData:
+    metadata = sa.MetaData(schema="stored")
+    for table in tables:
+        columns = (sa.Column(column.name, TYPES[STORED_TYPES[column.type]]()) for column in stored_columns(table))
+        sa.Table(table.name, metadata, *columns)
+    return metadata

@@ -4,7 +4,7 @@ import polars as pl
 
 from models.declarations import Table
 from models.execution.parts import Part
-from warehouse.catalog import maker_of
+from warehouse.catalog import maker_name
 from warehouse.storage.database import Database
 from warehouse.storage.selecting import within
 from warehouse.storage.sql import identifier, identifiers, literal
@@ -13,7 +13,7 @@ from warehouse.storage.sql import identifier, identifiers, literal
 def held_by(table: Table, run: str = "r", row: str = "t") -> str:
     """The condition on which a row of stored.runs has a stored row of this table."""
     return (
-        f"{run}.spec = {row}.spec AND {run}.estimator = {literal(maker_of(table).name)} AND {run}.status = 'ok' "
+        f"{run}.spec = {row}.spec AND {run}.estimator = {literal(maker_name(table))} AND {run}.status = 'ok' "
         f"AND {run}.run_id >= {row}.first_run AND {run}.run_id < coalesce({row}.end_run, {run}.run_id + 1)"
     )
 
@@ -29,9 +29,9 @@ def rows_of_run(table: Table, run: int | str) -> str:
 
 def is_left_open(database: Database, table: Table, spec: str, run_id: int) -> bool:
     """Whether the open spans are just this run's rows. A later run may have changed that, and been pruned since."""
-    own = f"SELECT 1 FROM stored.{table.name} WHERE spec = {literal(spec)}"
+    of_spec = f"SELECT 1 FROM stored.{table.name} WHERE spec = {literal(spec)}"
     return not database.value(
-        f"({own} AND first_run > {run_id} LIMIT 1) UNION ALL ({own} AND end_run > {run_id} LIMIT 1)"
+        f"({of_spec} AND first_run > {run_id} LIMIT 1) UNION ALL ({of_spec} AND end_run > {run_id} LIMIT 1)"
     )
 
 

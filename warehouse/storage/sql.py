@@ -9,6 +9,14 @@ CONNECTION_SETTINGS: dict[str, str | bool | int | float | list[str]] = {"autoins
 MEMORY_LIMIT = os.environ.get("FRICTIONS_MEMORY_LIMIT", "1500MB")
 # DuckDB 1.0's, for every file that we write. Older clients then open the results, and a store moves between versions.
 STORAGE_VERSION = "v1.0.0"
+STORED_TYPES = {
+    "text": "VARCHAR",
+    "real": "DOUBLE",
+    "integer": "BIGINT",
+    "date": "DATE",
+    "boolean": "BOOLEAN",
+    "timestamp": "TIMESTAMP",
+}
 
 
 def identifier(name: str) -> str:

@@ -14,18 +14,24 @@ import sqlalchemy as sa
 
 from models.declarations import Table
 from models.execution.errors import BusyError, FrictionsError
+from warehouse.catalog import DECLARATIONS, RECORDS, built_in_tables
 from warehouse.storage.database import Database, limit_memory, opening_error
+from warehouse.storage.declarations import add_missing, is_behind, plugins_of
 from warehouse.storage.dialect import create_engine
 from warehouse.storage.draft import Draft
 from warehouse.storage.folder import FORMAT, Folder, has_log, log_of, stamp, sync, undo_of
 from warehouse.storage.publish import is_published_whole, publish
-from warehouse.storage.schema import METADATA
+from warehouse.storage.schema import metadata_of
 from warehouse.storage.undo import save_blocks, undo_checkpoint
+from warehouse.storage.views import view_statements
 
 log = logging.getLogger("frictions")
+_RECORDS = metadata_of([*RECORDS, DECLARATIONS])
 
 
 class Store(Database):
+    """A connection that may write. Only the holder of the folder's lock has one."""
+
     def __init__(self, folder: Folder, connection: sa.Connection, path: Path, file: BinaryIO | None) -> None:
         # The driver's own connection moves Arrow data, and shares SQLAlchemy's transaction.
         driver: Any = connection.connection.driver_connection
@@ -71,7 +77,7 @@ class Store(Database):
 
     def record(self, table: Table, rows: Sequence[Mapping[str, object]]) -> None:
         if rows:
-            self.connection.execute(METADATA.tables[f"stored.{table.name}"].insert(), list(rows))
+            self.connection.execute(_RECORDS.tables[f"stored.{table.name}"].insert(), list(rows))
 
     def append(self, table: str, frame: pl.DataFrame) -> None:
         self.register("incoming", frame)
@@ -108,6 +114,10 @@ def open_locked_store(folder: Folder, wait: float) -> Iterator[Store]:
         with connect(folder, folder.store, wait) as store:
             if (found := store.format()) != FORMAT:
                 raise folder.format_error(found)
+            if is_behind(store, built_in_tables()):  # A release may add tables and columns without a new format.
+                with store.transaction():
+                    add_missing(store, built_in_tables())
+                    store.execute(view_statements())
             if not is_known and not is_published_whole(store, folder):  # it was restored from a backup
                 folder.unpublished.touch()
             try:
@@ -136,7 +146,8 @@ def connect(folder: Folder, path: Path, wait: float) -> Iterator[Store]:
             store.execute("SET enable_progress_bar = false")
             limit_memory(store.duckdb)
             try:
-                yield store
+                with plugins_of(store):
+                    yield store
             finally:
                 with suppress(OSError):
                     store.draft.discard()

@@ -1,6 +1,6 @@
 """The views that people query, built from the declarations."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from etl.fields import Dataset
@@ -12,8 +12,8 @@ from warehouse.catalog import (
     RUNS,
     SIMULATED,
     SPEC,
-    TABLES,
     is_published,
+    stored_tables,
 )
 from warehouse.datasets.composing import composition_of, view_rows
 from warehouse.storage.replication import REPLICATION, replication_query
@@ -46,8 +46,9 @@ class View:
     query: str
 
 
-def views(published_only: bool = False) -> Iterator[View]:
-    for table in TABLES:
+def views(published_only: bool = False, tables: Sequence[Table] | None = None) -> Iterator[View]:
+    """All views of the open warehouse, or only those of these tables."""
+    for table in tables or stored_tables():
         if published_only and not is_published(table):
             continue
         if table is RUNS:
@@ -59,13 +60,14 @@ def views(published_only: bool = False) -> Iterator[View]:
             yield from _dataset_views(table)
         else:
             yield from _result_views(table)
-    yield View(REPLICATION.name, REPLICATION.comment, REPLICATION.columns, replication_query())
+    if not tables:
+        yield View(REPLICATION.name, REPLICATION.comment, REPLICATION.columns, replication_query())
 
 
-def view_statements(published_only: bool = False) -> str:
+def view_statements(published_only: bool = False, tables: Sequence[Table] | None = None) -> str:
     """Create or replace the views, with their comments, in the connection's current database."""
     statements = ["CREATE SCHEMA IF NOT EXISTS history"]
-    for view in views(published_only):
+    for view in views(published_only, tables):
         statements.append(f"CREATE OR REPLACE VIEW {view.name} AS {view.query}")
         statements.append(f"COMMENT ON VIEW {view.name} IS {literal(view.comment)}")
         statements += [

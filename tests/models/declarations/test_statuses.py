@@ -1,9 +1,9 @@
+import ast
 import re
-
-import pytest
 
 from estimators import ESTIMATORS
 from models.declarations.statuses import GRAVEST_FIRST, doubts, gravest, status_when
+from tests.support import ROOT
 
 
 def test_the_gravest_status_wins_in_whatever_order_it_is_given():
@@ -13,11 +13,24 @@ def test_the_gravest_status_wins_in_whatever_order_it_is_given():
     assert list(found.items()) == [("not_converged", "stopped"), ("poor_fit", "far off")]
 
 
-def test_a_misspelt_status_is_no_status():
-    with pytest.raises(ValueError, match="not in"):
-        status_when(at_bounds=True)
+def test_an_estimators_new_status_ranks_between_the_listed_ones_and_ok():
+    assert gravest(["ok", "thin_market"]) == "thin_market"
+    assert status_when(thin_market=True, poor_fit=True) == "poor_fit"
+
+
+def test_no_built_in_estimator_misspells_a_status():
+    """Each status that it gives must be named in the comment of some column."""
+    calls = (node for path in (ROOT / "estimators").rglob("*.py") for node in ast.walk(ast.parse(path.read_bytes())))
+    calls = [node for node in calls if getattr(getattr(node, "func", None), "id", "") in ("status_when", "doubts")]
+    given = {keyword.arg for call in calls for keyword in call.keywords if keyword.arg}
+    assert len(given) > 10
+    assert given - explained_words() == set()
 
 
 def test_every_status_is_explained_by_some_table():
-    comments = " ".join(column.comment for own in ESTIMATORS for table in own.tables for column in table.columns)
-    assert set(GRAVEST_FIRST) - set(re.findall(r"\w+", comments)) == set()
+    assert set(GRAVEST_FIRST) - explained_words() == set()
+
+
+def explained_words():
+    columns = (column for estimator in ESTIMATORS for table in estimator.tables for column in table.columns)
+    return {word for column in columns for word in re.findall(r"\w+", column.comment)}

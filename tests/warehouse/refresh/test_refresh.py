@@ -90,7 +90,7 @@ def test_a_failed_source_stores_nothing_and_lets_the_rest_go_on(pulled, revise, 
 def test_a_failed_step_blocks_only_what_reads_it(pulled, revise, configure, swap_estimator, write):
     pulled.load("fred", write("DATE,GDPC1\n2000-01-01,1\n2000-04-01,2"))
     configure(SOURCE + LISTED + "[specifications.forecast.benchmark]\n")
-    swap_estimator(NAME, update=lambda *_, **__: 1 / 0)
+    swap_estimator(NAME, estimate=lambda **_: 1 / 0)
     revise()
     done = pulled.refresh()
     assert outcomes(done) == {"panel": "loaded", NAME: "failed", "recession": "skipped", "forecast": "blocked"}

@@ -19,7 +19,7 @@ def states(warehouse, name):
 @pytest.fixture
 def fail(estimated, swap_estimator):
     def fail(*arguments, **options):
-        swap_estimator(NAME, estimate=lambda **_: 1 / 0, update=None)
+        swap_estimator(NAME, estimate=lambda **_: 1 / 0)
         with pytest.raises(FrictionsError, match="ZeroDivisionError"):
             estimated.estimate(NAME, *arguments, **options)
         swap_estimator(NAME, estimate=ESTIMATOR.estimate)

@@ -7,6 +7,9 @@ from alembic import command
 from tests.support import ROOT
 from tests.warehouse.support import COUNT, connect
 from warehouse import InputError, Warehouse
+from warehouse.catalog import built_in_tables
+from warehouse.storage.database import Database
+from warehouse.storage.declarations import add_missing
 from warehouse.storage.dialect import create_engine
 from warehouse.storage.folder import FORMAT, Folder
 from warehouse.storage.migrate import alembic_config
@@ -67,9 +70,10 @@ def test_alembic_finds_no_drift():
 def test_a_new_store_has_the_tables_that_the_migrations_give(empty):
     with create_engine("migrated.duckdb").begin() as connection:
         command.upgrade(alembic_config(connection), "head")
+        add_missing(Database(connection.connection.driver_connection), built_in_tables())
     query = """SELECT schema_name, table_name, column_name, data_type, is_nullable, column_default FROM duckdb_columns()
         WHERE table_oid IN (SELECT table_oid FROM duckdb_tables()) ORDER BY ALL"""
     with connect("migrated.duckdb") as migrated, connect(empty.path / "store.duckdb") as new:
         assert len(new.sql(query).fetchall()) > 500
-        for own in (query, "FROM alembic_version"):
-            assert new.sql(own).fetchall() == migrated.sql(own).fetchall()
+        for asked in (query, "FROM alembic_version"):
+            assert new.sql(asked).fetchall() == migrated.sql(asked).fetchall()

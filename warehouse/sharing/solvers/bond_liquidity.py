@@ -35,9 +35,9 @@ def solve(parameters: Mapping[str, Any], where: str) -> dict[str, Any]:
     """Results are state × leverage. Premiums and default probabilities need the physical generator, or one state."""
     given = Parameters.parse(parameters, where)
     n = states_of(given, _BY_STATE, where)
-    own: dict[str, Any] = {name: np.array(getattr(given, name)) for name in _BY_STATE}
-    own |= given.model_dump(include={"growth", "coupon", "principal"})
-    issuer = Issuer(given, generator=checked_generator(given.generator, n), **own)
+    terms: dict[str, Any] = {name: np.array(getattr(given, name)) for name in _BY_STATE}
+    terms |= given.model_dump(include={"growth", "coupon", "principal"})
+    issuer = Issuer(given, generator=checked_generator(given.generator, n), **terms)
     if issuer.variance.min() <= 0:
         raise InputError(f"{where}: a state has no volatility of either kind. Give it some.")
     rows = given.physical_generator or ([[0.0]] if n == 1 else None)

@@ -21,7 +21,10 @@ def solve(parameters: Mapping[str, Any], where: str) -> dict[str, Any]:
         "steady_state": steady_state(simulated.calibrated),
         "start": simulated.start,
         "annual_default_rate": annual_moments(given),
-        **{statistic: {name: getattr(own, statistic) for name, own in moments.items()} for statistic in statistics},
-        "flagged": {name: own.status for name, own in moments.items() if own.status != "ok"},
+        **{
+            statistic: {name: getattr(moment, statistic) for name, moment in moments.items()}
+            for statistic in statistics
+        },
+        "flagged": {name: moment.status for name, moment in moments.items() if moment.status != "ok"},
         **({"negative_dividends": simulated.negative_dividends} if found.economy.is_internal else {}),
     }

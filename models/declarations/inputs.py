@@ -1,0 +1,51 @@
+"""How an estimator declares what it reads."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+
+DEFAULT_SPEC = "benchmark"
+
+
+@dataclass(frozen=True)
+class Input:
+    """A dataset or a result view that an estimator reads.
+
+    It arrives as a polars frame with the view's key and the columns named here, in the order of the key. The data
+    dictionary lists the views, and the units of their columns.
+
+    Args:
+        name: The view, such as firm_quarters or bankruptcy_cost.
+        required: Columns that must have some value. Without one, the estimator waits for data.
+        optional: Further columns, which may be empty.
+        needed: If false, the estimator also runs when the view has no rows.
+        argument: The name of the function's parameter that takes the frame, if that is not the view's name.
+        spec: For a result view, the specification whose current run is read.
+        series: For macro, the names of the series to read. Loads of other series then leave the estimator fresh.
+        loaded_only: If true, derived values are left out.
+        streamed: If true, a daily table arrives as an iterator over frames, each of which has whole firms.
+        serves: Datasets whose spreads are all that these rows are used for. A change after the last spread then
+            leaves the run current. This applies only if the first of those datasets has a spread.
+        lagged: If given, `serves` holds for these columns alone, which serve the spreads of the next period.
+        is_evidence: If true, it only serves to check the estimates, and a figure names its files last.
+        remedies: For a required column, what to tell a user whose data lack it, in place of the general advice.
+
+    Example:
+        >>> from frictions import Input
+        >>> Input("firm_quarters", ("spread",), ("rating",)).required
+        ('spread',)
+    """
+
+    name: str
+    required: tuple[str, ...] = ()
+    optional: tuple[str, ...] = ()
+    _: KW_ONLY
+    needed: bool = True
+    argument: str | None = None
+    spec: str = DEFAULT_SPEC
+    series: tuple[str, ...] | None = None
+    loaded_only: bool = False
+    streamed: bool = False
+    serves: tuple[str, ...] = ()
+    lagged: tuple[str, ...] = ()
+    is_evidence: bool = False
+    remedies: Mapping[str, str] = field(default_factory=dict, hash=False)

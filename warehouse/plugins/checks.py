@@ -1,0 +1,123 @@
+"""Check what a plugin declares and returns, so that a mistake gets a clear error and reaches nothing that is stored."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+from typing import TYPE_CHECKING, get_args
+
+from models.declarations import Column, ColumnType, Estimator, Result, Settings, Table
+from models.execution.errors import FrictionsError, InputError, unknown
+
+if TYPE_CHECKING:
+    import polars as pl
+
+SPEC_NAME = r"\w[\w.-]{0,63}"
+# Names go into SQL and into file names, so they are plain.
+_ESTIMATOR_NAME, _SQL_NAME = r"[a-z][a-z0-9-]{0,63}", r"[a-z][a-z0-9_]{0,63}"
+_ADDED_COLUMNS = ("run_id", "spec", "simulated", "first_run", "end_run", "rowid")
+
+
+def check_declaration(estimator: Estimator, others: Sequence[Estimator], table_names: Collection[str]) -> None:
+    """`others` are the estimators that exist already, and `table_names` the views that are not theirs."""
+    _check_name("An estimator", estimator.name, _ESTIMATOR_NAME, '"-"')
+    if any(other.name == estimator.name for other in others):
+        raise InputError(f'There is already an estimator named "{estimator.name}". Choose another name.')
+    if not (isinstance(estimator.settings, type) and issubclass(estimator.settings, Settings)):
+        raise InputError(f"The settings of {estimator.name} must be a class that derives from frictions.Settings.")
+    if not callable(estimator.inputs):
+        raise InputError(f"The inputs of {estimator.name} must be a function, such as lambda settings: [Input(...)].")
+    if type(estimator.method_version) is not int or not 0 <= estimator.method_version < 2**63:
+        raise InputError(f"The method_version of {estimator.name} must be a whole number, such as 1.")
+    if not isinstance(estimator.summary, str) or not isinstance(estimator.title, str):
+        raise InputError(f"The summary and title of {estimator.name} must be text.")
+    if estimator.patch:
+        raise InputError(f"{estimator.name} has a patch, which only the steps that derive measures can have.")
+    for spec in [*estimator.built_in, *estimator.recommended]:
+        _check_name("A specification", spec, SPEC_NAME, '"-", "_" and "."')
+    check_tables(estimator.tables, {*table_names, *(table.name for other in others for table in other.tables)})
+    _check_columns_exist(estimator.tables[0], estimator.shown_columns)
+
+
+def check_tables(tables: Sequence[Table], taken: Collection[str]) -> None:
+    if not isinstance(tables, tuple | list) or not tables or not all(type(table) is Table for table in tables):
+        raise InputError("An estimator's tables must be a list of one Table or more.")
+    names = [table.name for table in tables]
+    for table in tables:
+        _check_name("A table", table.name, _SQL_NAME, '"_"')
+        if table.name in taken or names.count(table.name) > 1:
+            raise InputError(f'There is already a view named "{table.name}". Choose another name for the table.')
+        _check_columns(table)
+    if not tables[0].estimates:
+        raise InputError(
+            f"The first table, {tables[0].name}, must name its estimates, each with the column of its standard error "
+            'or None, as in estimates={"mu": "std_error"}.'
+        )
+
+
+def _check_columns(table: Table) -> None:
+    if not all(isinstance(column, Column) for column in table.columns):
+        raise InputError(f"Each column of {table.name} must be a Column(name, type, comment).")
+    for column in table.columns:
+        _check_name("A column", column.name, _SQL_NAME, '"_"')
+        if column.name in _ADDED_COLUMNS or table.names.count(column.name) > 1:
+            raise InputError(f'{table.name} would have the column "{column.name}" twice. Choose another name.')
+        if column.type not in get_args(ColumnType):
+            raise unknown(f"type of {table.name}.{column.name}", str(column.type), get_args(ColumnType))
+    if not isinstance(table.key, tuple) or not 0 < len(table.key) < len(table.columns):
+        raise InputError(f'The key of {table.name} must be a tuple of some but not all columns, such as ("period",).')
+    numbers = [name for pair in table.estimates.items() for name in pair if name is not None]
+    _check_columns_exist(table, [*table.key, *numbers])
+    for name in numbers:
+        if table.column(name).type not in ("real", "integer") or name in table.key:
+            raise InputError(f"{table.name}.{name} is among the estimates, so it must be a number and not in the key.")
+    if table.main_series and len(table.key) != 2:
+        raise InputError(f"{table.name} has a main_series, so its key must be the period and one other column.")
+    for name, usual in {"period": "text", "date": "date", "status": "text"}.items():
+        if name in table.names and table.column(name).type != usual:
+            raise InputError(f"A column named {name} must have the type {usual}. Change it in {table.name}.")
+
+
+def _check_columns_exist(table: Table, names: Iterable[str]) -> None:
+    for name in names:
+        if name not in table.names:
+            raise unknown(f"column of {table.name}", name, table.names)
+
+
+def _check_name(what: str, name: object, pattern: str, signs: str) -> None:
+    if not isinstance(name, str) or not re.fullmatch(pattern, name):
+        raise InputError(f'{what} cannot be named "{name}". Use up to 64 small letters, digits and {signs}.')
+
+
+def checked_result(estimator: Estimator, result: object) -> Result:
+    """A plugin's result, with nulls in the columns and no rows in the tables that it no longer declares."""
+    if not isinstance(result, Result):
+        raise FrictionsError(f"It returned a {type(result).__name__}. Return Result.of({{TABLE: frame}}).")
+    if undeclared := set(result.tables) - {table.name for table in estimator.tables}:
+        raise FrictionsError(f"It returned the table {min(undeclared)}, which is not among its tables. Add it there.")
+    frames = {table: _checked_rows(table, result) for table in estimator.tables}
+    notes = [_storable(note) for note in result.notes]
+    return Result.of(frames, notes, {_storable(reason): int(count) for reason, count in result.dropped.items()})
+
+
+def _checked_rows(table: Table, result: Result) -> pl.DataFrame:
+    import polars as pl
+
+    from models.execution.frames import as_polars
+
+    if len(table.retired) == len(table.columns):
+        return pl.DataFrame(schema=table.schema)
+    if table.name not in result.tables:
+        raise FrictionsError(f"It returned no table {table.name}. Return each of its tables, if need be without rows.")
+    rows = table.typed(table.completed(as_polars(result[table.name]), table.retired))
+    keys = rows.select(table.key)
+    if keys.is_duplicated().any():
+        repeated = ", ".join(map(str, keys.filter(keys.is_duplicated()).row(0)))
+        raise FrictionsError(f"{table.name} has several rows for {repeated}. Return one, or add a column to its key.")
+    if lacking := [column.name for column in keys if column.has_nulls()]:
+        raise FrictionsError(f"{table.name} has rows without {lacking[0]}, which is in its key. Drop or complete them.")
+    return rows
+
+
+def _storable(text: object) -> str:
+    return str(text).encode(errors="replace").decode()

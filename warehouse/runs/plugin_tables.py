@@ -1,0 +1,45 @@
+"""Give a plugin its tables in the store before it runs."""
+
+from dataclasses import replace
+
+import duckdb
+
+from models.declarations import Estimator
+from models.execution.errors import InputError
+from warehouse import catalog
+from warehouse.catalog import DECLARATIONS
+from warehouse.plugins.checks import check_tables
+from warehouse.plugins.remembering import declaration_text, merged_tables
+from warehouse.storage.declarations import add_missing
+from warehouse.storage.store import Store
+from warehouse.storage.views import view_statements
+
+
+def make_room(store: Store, name: str) -> Estimator:
+    """Before an estimator runs, give it the tables that it declares now, and return it.
+
+    A plugin for which that fails comes back unavailable, and nothing stored has changed.
+    """
+    plugins, name = catalog.plugins(), catalog.find_estimator(name).name
+    if any(estimator.name == name for estimator in catalog.BUILT_IN) or name not in plugins.present:
+        return catalog.find_estimator(name)
+    before = dict(plugins.stored)
+    try:
+        estimator = replace(plugins.present[name], tables=merged_tables(plugins.present[name], before.get(name)))
+        if name not in before or declaration_text(before[name]) != declaration_text(estimator):
+            others = (table.name for other in before.values() if other.name != name for table in other.tables)
+            check_tables(estimator.tables, set(others))
+            plugins.stored[name] = estimator
+            _store_declaration(store, estimator)
+    except (InputError, duckdb.ProgrammingError) as error:
+        plugins.stored = before
+        plugins.refused[name] = f"its tables cannot be stored. {str(error).splitlines()[0]}"
+    return catalog.find_estimator(name)
+
+
+def _store_declaration(store: Store, estimator: Estimator) -> None:
+    with store.transaction():
+        add_missing(store, estimator.tables)
+        store.duckdb.execute(f"DELETE FROM stored.{DECLARATIONS.name} WHERE estimator = ?", [estimator.name])
+        store.record(DECLARATIONS, [{"estimator": estimator.name, "declaration": declaration_text(estimator)}])
+        store.execute(view_statements(tables=estimator.tables))

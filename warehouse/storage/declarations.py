@@ -1,0 +1,55 @@
+"""Keep a store's tables as the declarations say: add what is missing, and remember what plugins declared."""
+
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
+
+from models.declarations import Table
+from models.execution.errors import InputError
+from warehouse import catalog
+from warehouse.catalog import DECLARATIONS, RECORDS, stored_columns
+from warehouse.storage.database import Database
+from warehouse.storage.sql import STORED_TYPES, identifier
+
+_IN_STORED = "database_name = current_database() AND schema_name = 'stored'"
+
+
+def plugins_of(database: Database) -> AbstractContextManager[None]:
+    """Within this context, the catalog also has the plugins that this store or results file remembers."""
+    is_kept = DECLARATIONS.name in _column_counts(database)  # Earlier formats lack the table.
+    rows = database.rows(f"FROM stored.{DECLARATIONS.name} ORDER BY estimator") if is_kept else []
+    return catalog.remembering({row["estimator"]: row["declaration"] for row in rows})
+
+
+def is_behind(database: Database, tables: Iterable[Table]) -> bool:
+    """Whether it lacks a table or a column that this release declares."""
+    counts = _column_counts(database)
+    surplus = {table: counts.get(table.name, 0) - len(stored_columns(table)) for table in tables}
+    if later := [table.name for table, count in surplus.items() if count > 0 and table not in RECORDS]:
+        raise InputError(f"{later[0]} has columns that a later release added. Upgrade Frictions to use this warehouse.")
+    return min(surplus.values()) < 0
+
+
+def add_missing(database: Database, tables: Iterable[Table]) -> None:
+    """Create the tables and add the columns that are declared and not stored. Earlier rows have nulls in those."""
+    stored: dict[str, dict[str, str]] = {}
+    for row in database.rows(f"SELECT table_name, column_name, data_type FROM duckdb_columns() WHERE {_IN_STORED}"):
+        stored.setdefault(row["table_name"], {})[row["column_name"]] = row["data_type"]
+    statements = []
+    for table in tables:
+        types = {column.name: STORED_TYPES[column.type] for column in stored_columns(table)}
+        if table.name not in stored:
+            columns = ", ".join(f"{identifier(name)} {kind}" for name, kind in types.items())
+            statements.append(f"CREATE TABLE stored.{table.name} ({columns})")
+            continue
+        for name, kind in types.items():
+            if name not in stored[table.name]:
+                statements.append(f"ALTER TABLE stored.{table.name} ADD COLUMN {identifier(name)} {kind}")
+            elif (stored[table.name][name], kind) == ("BIGINT", "DOUBLE"):
+                statements.append(f"ALTER TABLE stored.{table.name} ALTER {identifier(name)} TYPE {kind}")
+    if statements:
+        database.duckdb.execute(";".join(statements))
+
+
+def _column_counts(database: Database) -> dict[str, int]:
+    rows = database.rows(f"SELECT table_name, column_count FROM duckdb_tables() WHERE {_IN_STORED}")
+    return {row["table_name"]: row["column_count"] for row in rows}
