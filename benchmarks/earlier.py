@@ -10,7 +10,7 @@ from pathlib import Path
 
 RELEASE, LATEST_RELEASE = "99a2e99", "52236b0"
 _ROOT = Path(__file__).parents[1]
-_PACKAGES = ("estimators", "etl", "models", "reports", "warehouse")
+_PACKAGES = ("estimators", "etl", "frictions", "models", "reports", "warehouse")
 TODAY = {**os.environ, "PYTHONPATH": str(_ROOT)}
 # -P keeps the working folder's code off the path.
 PYTHON = (sys.executable, "-P")

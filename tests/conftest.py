@@ -31,6 +31,7 @@ Demo = namedtuple("Demo", "folder out err")
 def _own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("FRICTIONS_WAREHOUSE", raising=False)
+    monkeypatch.delenv("FRICTIONS_PLUGINS", raising=False)
     monkeypatch.setenv("no_proxy", "*")  # the tests' servers are on loopback
 
 

@@ -111,7 +111,7 @@ def test_the_example_on_real_cds_quotes_has_both_grades(frictions):
     for path in (*real("us_cds").iterdir(), *real("french").iterdir(), real("fred/GDPC1.csv")):
         shutil.copy(path, ".")
     parts = PAGES["spread-decomposition"].read_text("utf-8").split("```")
-    for line in next(own for own in parts if own.startswith("\nfrictions load fundamentals")).strip().splitlines():
+    for line in next(part for part in parts if part.startswith("\nfrictions load fundamentals")).strip().splitlines():
         done = frictions(*shlex.split(line)[1:])
         assert done.code == 0, done.err
     investment, speculative = (
@@ -128,7 +128,10 @@ def test_queries(page, language, text, demo):
     assert Warehouse(demo.folder).sql(query).height
 
 
-@pytest.mark.parametrize(("page", "language", "text"), blocks("python"))
+# test_extending.py runs the plugin.
+@pytest.mark.parametrize(
+    ("page", "language", "text"), [block for block in blocks("python") if "extending" not in block.id]
+)
 def test_python(page, language, text, request, capsys):
     if "frictions-db" in text:
         request.getfixturevalue("estimated")
@@ -155,6 +158,6 @@ def test_links_lead_somewhere_and_the_readme_lists_every_page():
             file = page.parent / target if target else page
             assert file.exists(), f"{page.name}: {target}"
             headings = re.findall(r"^#+ (.+)", file.read_text("utf-8"), re.MULTILINE) if anchor else [""]
-            anchors = [re.sub(r"[^\w -]", "", own.lower()).replace(" ", "-") for own in headings]
+            anchors = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
             assert anchor in anchors, f"{page.name}: {target}#{anchor}"
     assert all(f"(docs/{name}.md)" in PAGES["README"].read_text("utf-8") for name in PAGES if name != "README")

@@ -2,7 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-from models.execution.errors import BusyError, FrictionsError, InputError
+from warehouse.shadowing import check_packages
+
+check_packages()
+
+from models.execution.errors import BusyError, FrictionsError, InputError  # noqa: E402
 
 if TYPE_CHECKING:
     from warehouse.api import Warehouse

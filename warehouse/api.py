@@ -16,12 +16,23 @@ if TYPE_CHECKING:
     from models.declarations import Result
     from warehouse.refresh.steps import Refresh
 
+    Frame = pl.DataFrame | pl.LazyFrame | Any  # `Any` stands for pandas, which is no dependency.
+
 
 class Warehouse:
-    """A warehouse folder. Nothing is held open between calls.
+    """A warehouse folder, with a method for each command.
 
-    `folder` defaults to FRICTIONS_WAREHOUSE, then ./frictions-db. `wait` is how many seconds to wait for
-    another writer. Messages go to the logger named "frictions".
+    Nothing is held open between calls. Messages go to the logger named "frictions".
+
+    Args:
+        folder: By default FRICTIONS_WAREHOUSE, and then ./frictions-db. The first load creates it.
+        wait: How many seconds to wait for another writer. By default that is set in frictions.toml.
+
+    Example:
+        >>> import frictions
+        >>> warehouse = frictions.Warehouse("frictions-db")
+        >>> warehouse.path.name
+        'frictions-db'
     """
 
     def __init__(self, folder: PathLike | None = None, *, wait: float | None = None) -> None:
@@ -34,20 +45,49 @@ class Warehouse:
     def init(
         self, template: str | None = None, *, contact: str | None = None, login: str | None = None
     ) -> pl.DataFrame:
-        """Create the warehouse. One that exists is left as it is. A template, public or wrds, lists its sources."""
+        """Create the warehouse. One that exists is left as it is.
+
+        Args:
+            template: public or wrds, to start frictions.toml with those sources.
+            contact: For public: your organisation and e-mail address, which the SEC asks for.
+            login: For wrds: your user name.
+
+        Returns:
+            One row with the folder, and whether it was created.
+
+        Example:
+            >>> warehouse.init()["created"].item()
+            False
+        """
         from warehouse.storage.creation import init
         from warehouse.templates import find_template
 
         return init(self._access, find_template(template, contact, login))
 
     def migrate(self) -> pl.DataFrame:
-        """Bring the warehouse to this release's format, after a backup, and rebuild its views."""
+        """Bring the warehouse to this release's format, after a backup, and rebuild its views.
+
+        Returns:
+            One row with the format before and after, and the backup's path if a migration was due.
+
+        Example:
+            >>> warehouse.migrate()["backup"].to_list()
+            [None]
+        """
         from warehouse.storage.migrate import migrate
 
         return migrate(self._access)
 
     def check(self) -> pl.DataFrame:
-        """Verify integrity. Each row is a check that passed or a problem."""
+        """Verify the warehouse's integrity.
+
+        Returns:
+            A row for each check that passed, and for each problem.
+
+        Example:
+            >>> warehouse.check()["ok"].all()
+            True
+        """
         from warehouse.storage.integrity import check
 
         return check(self._access)
@@ -55,7 +95,7 @@ class Warehouse:
     def load(
         self,
         kind: str,
-        *files: PathLike,
+        *files: PathLike | Frame,
         map: Mapping[str, str] | None = None,
         unit: Mapping[str, str] | None = None,
         constant: Mapping[str, object] | None = None,
@@ -73,10 +113,36 @@ class Warehouse:
         vintage: str | date | None = None,
         dry_run: bool = False,
     ) -> pl.DataFrame:
-        """Load files as one delivery, and return its row of `loads`. load_id is null if nothing changed.
+        """Load files or frames as one delivery. Either all of it is stored, or none.
 
-        `where` gives a value, or a list of them, for each column.
-        With `dry_run` nothing is stored, and the rows say how each column would be read.
+        Args:
+            kind: A dataset such as firm_quarters, or a source format such as compustat.
+            files: Paths, patterns such as data/*.csv, or pandas or polars frames.
+            map: The heading of each column that has another name, as in {"firm_id": "ticker"}.
+            unit: The unit of each column that is not in decimals or millions, as in {"spread": "bp"}.
+            constant: A value for each column that the data lack.
+            replace: If true, stored rows that the delivery lacks are retired.
+            skip_bad: If true, bad rows are set aside in rejected_rows, and do not refuse the delivery.
+            simulated: If true, the rows and every result from them are labelled as simulated.
+            date_format: dmy, mdy, excel, sas, or a pattern such as "%d/%m/%Y", where that is ambiguous.
+            decimal: point or comma, where the decimal mark is ambiguous.
+            encoding: The encoding of a text file, where it is not found out.
+            sheet: The sheet of a workbook.
+            member: The file within an archive.
+            where: A value, or a list of them, for some columns. Other rows are left out.
+            keep: first or last, to choose among rows that repeat a key.
+            wide: For a table with a column for each firm, the measure that its cells hold.
+            vintage: For a file with several vintages of a series, the date of the one to read.
+            dry_run: If true, nothing is stored, and the rows that are returned say how each column would be read.
+
+        Returns:
+            The delivery's row of the view loads. Its load_id is null if nothing changed.
+
+        Example:
+            >>> quotes = {"ticker": ["XYZ"], "date": ["2008-12-31"], "oas": [310]}
+            >>> options = {"map": {"firm_id": "ticker", "spread": "oas"}, "unit": {"spread": "bp"}, "simulated": True}
+            >>> warehouse.load("firm_quarters", pandas.DataFrame(quotes), **options)["added"].item()
+            1
         """
         from warehouse.loading.files import load
 
@@ -98,16 +164,39 @@ class Warehouse:
         return load(self._access, kind, files, reading, replace=replace, simulated=simulated, dry_run=dry_run)
 
     def unload(self, load: int, *, dry_run: bool = False) -> pl.DataFrame:
-        """Take a load back by a new one, and return that one's row of `loads`. load_id is null if nothing was stored.
+        """Take a load back, by a new load that restores what was there before.
 
-        The column `left_alone` counts the keys that later loads changed again, which stay as they are.
+        Args:
+            load: Its load_id.
+            dry_run: If true, nothing is stored.
+
+        Returns:
+            The new load's row of the view loads. Its left_alone counts the keys that later loads changed again,
+            which stay as they are.
+
+        Example:
+            >>> warehouse.unload(1, dry_run=True)["retired"].item()
+            300
         """
         from warehouse.loading.unloading import unload
 
         return unload(self._access, load, dry_run)
 
     def derive(self, *, force: bool = False, cluster: str | None = None, cores: int | None = None) -> pl.DataFrame:
-        """Bring the derived measures up to date, and return a row for each step. `estimate` does so for its own."""
+        """Bring the derived measures up to date. `estimate` does so for those that it reads.
+
+        Args:
+            force: If true, each step is computed anew.
+            cluster: The address of a Dask scheduler to send units of work to.
+            cores: The number of local cores to use, if not all.
+
+        Returns:
+            A row for each step, with its run and outcome.
+
+        Example:
+            >>> set(warehouse.derive()["outcome"])  # Only a finished panel is loaded.
+            {'skipped'}
+        """
         from warehouse.runs.requests import derive
 
         return derive(self._access, force, cluster, cores)
@@ -124,24 +213,67 @@ class Warehouse:
         cluster: str | None = None,
         cores: int | None = None,
     ) -> pl.DataFrame:
-        """Run each specification of an estimator, or one, and return a row for each run.
+        """Run an estimator's specifications, unless stored runs already answer them. `result` gives what they found.
 
-        `settings` changes settings for this call. With `save_as` the run is stored under that name, and the
-        specification's own current run stays. If one specification fails, the others run before it raises.
-        A run `as_of` a load or a date is stored in the history, and does not become current.
+        If one specification fails, the others run before the error is raised.
+
+        Args:
+            name: The estimator, such as bankruptcy-cost.
+            spec: One specification. By default all that frictions.toml lists are run.
+            settings: Changes to the settings, for this call.
+            save_as: A name to store the run under. The specification's current run then stays as it is.
+            as_of: A load_id or a date. The run then reads the data as they were, and does not become current.
+            force: If true, a new run is made even if nothing has changed.
+            cluster: The address of a Dask scheduler to send units of work to.
+            cores: The number of local cores to use, if not all.
+
+        Returns:
+            A row for each run, with its run_id, outcome and notes.
+
+        Example:
+            >>> runs = warehouse.estimate("bankruptcy-cost", settings={"industry_effects": False}, save_as="plain")
+            >>> runs.select("spec", "outcome").rows()
+            [('plain', 'new')]
         """
         from warehouse.runs.requests import estimate
 
         return estimate(self._access, name, spec, settings, save_as, as_of, force, cluster, cores)
 
     def result(self, name: str, spec: str | None = None) -> Result:
-        """The current run."""
+        """Get an estimator's current run. Nothing is computed, and a run that is out of date says so.
+
+        Args:
+            name: The estimator, such as bankruptcy-cost.
+            spec: The specification. By default it is the one that the report leads with.
+
+        Returns:
+            A `Result`, with all of the run's tables.
+
+        Example:
+            >>> result = warehouse.result("bankruptcy-cost", "benchmark")
+            >>> result["bankruptcy_cost"]["mu"].drop_nulls().round(1).to_list()
+            [0.1, 0.2, 0.3, 0.4]
+        """
         from warehouse.sharing.results import current_result
 
         return current_result(self._access, name, spec)
 
     def refresh(self, *, dry_run: bool = False, cluster: str | None = None, cores: int | None = None) -> Refresh:
-        """Pull the sources and run what is stale. A failure does not raise: see `ok` and `steps`."""
+        """Pull the sources of frictions.toml, and run what is stale. A failure raises no error.
+
+        Args:
+            dry_run: If true, only say what would be done, and why.
+            cluster: The address of a Dask scheduler to send units of work to.
+            cores: The number of local cores to use, if not all.
+
+        Returns:
+            An object with `ok`, and the frames `steps`, `latest` (each estimate's last value), `moved` and
+            `material` (the moves that matter).
+
+        Example:
+            >>> warehouse.refresh(dry_run=True).ok
+            True
+        """
         from warehouse.refresh.steps import refresh
 
         return refresh(self._access, dry_run, cluster, cores)
@@ -154,73 +286,206 @@ class Warehouse:
         print_as: str | None = None,
         cluster: str | None = None,
     ) -> str | None:
-        """Refresh on a timetable until stopped; or, with `print_as` systemd or crontab, return one for that program."""
+        """Refresh on a timetable until stopped, or write that timetable for another program.
+
+        Args:
+            cron: Five cron fields. By default they are set in frictions.toml.
+            timezone: A zone such as Europe/Berlin. By default it is set there too.
+            print_as: systemd or crontab, to get the text and not to wait.
+            cluster: The address of a Dask scheduler to send units of work to.
+
+        Returns:
+            With `print_as`, the timetable's text.
+
+        Example:
+            >>> "30 5 * * 1-5" in warehouse.schedule("30 5 * * 1-5", print_as="crontab")
+            True
+        """
         from warehouse.refresh.timetable import schedule
 
         return schedule(self._access, cron, timezone, print_as, cluster)
 
     def reproduce(self, run: int, *, cluster: str | None = None, cores: int | None = None) -> pl.DataFrame:
-        """Compute a run again from its recorded inputs, and say for each of its views whether the rows agree."""
+        """Compute a run again from its recorded inputs and settings. Nothing is stored.
+
+        Args:
+            run: Its run_id.
+            cluster: The address of a Dask scheduler to send units of work to.
+            cores: The number of local cores to use, if not all.
+
+        Returns:
+            A row for each of its views, which says whether the rows agree.
+
+        Example:
+            >>> warehouse.reproduce(1)["reproduced"].all()
+            True
+        """
         from warehouse.runs.reproducing import reproduce
 
         with self._access.store() as store:
             return reproduce(store, run, cluster, cores)
 
     def prune(self, *, keep: int = 5, older_than_days: float = 0, dry_run: bool = False) -> pl.DataFrame:
-        """Drop, and list, runs beyond each specification's latest `keep`. What is current or read stays."""
+        """Drop old runs. A run that is current, or that a kept run read, stays.
+
+        Args:
+            keep: How many of each specification's latest runs to keep.
+            older_than_days: Only runs older than this are dropped.
+            dry_run: If true, only list them.
+
+        Returns:
+            A row for each run that was dropped.
+
+        Example:
+            >>> warehouse.prune(keep=1, dry_run=True).height
+            0
+        """
         from warehouse.runs.retention import prune
 
         return prune(self._access, keep, older_than_days, dry_run)
 
     def sql(self, query: str, parameters: Sequence[object] = (), *, store: bool = False) -> pl.DataFrame:
-        """Run one read-only query on the published results, or on the store. `parameters` fill its ? marks."""
+        """Run one read-only query on the published results.
+
+        Args:
+            query: DuckDB's SQL. Rates in the views are decimals.
+            parameters: The values for its ? marks.
+            store: If true, query the store, which also has the daily tables.
+
+        Returns:
+            A polars frame.
+
+        Example:
+            >>> warehouse.sql("SELECT count(mu) FROM bankruptcy_cost WHERE spec = ?", ["benchmark"]).item()
+            4
+        """
         from warehouse.storage.queries import query_frame
 
         return query_frame(self._access, query, parameters, store)
 
     def views(self, *, store: bool = False) -> pl.DataFrame:
-        """The views that hold rows, with their number and what each view means."""
+        """List the views that hold rows.
+
+        Args:
+            store: If true, list the store's, with the daily tables.
+
+        Returns:
+            A row for each view, with its number of rows and its meaning.
+
+        Example:
+            >>> warehouse.views()["view"][0]
+            'bankruptcy_cost'
+        """
         from warehouse.storage.queries import filled_views
 
         return filled_views(self._access, store)
 
     def status(self) -> pl.DataFrame:
-        """What is loaded, and whether each specification is fresh, stale, failed or not run."""
+        """Say what is loaded, and whether each specification is fresh, stale, failed or not run.
+
+        Returns:
+            A row for each source, dataset and specification, with its state and the reason.
+
+        Example:
+            >>> warehouse.status().filter(name="bankruptcy-cost", spec="benchmark")["state"].item()
+            'fresh'
+        """
         from warehouse.refresh.status import status
 
         with self._access.results() as results:
             return status(self._access, results)
 
     def history(self, estimator: str | None = None, spec: str | None = None) -> pl.DataFrame:
-        """Every run, oldest first."""
+        """List the runs, the oldest first.
+
+        Args:
+            estimator: Only this estimator's.
+            spec: Only this specification's.
+
+        Returns:
+            A row for each run, with what it read and whether it is current.
+
+        Example:
+            >>> warehouse.history("bankruptcy-cost").select("run_id", "spec").rows()
+            [(1, 'benchmark'), (2, 'no-rating')]
+        """
         from warehouse.runs.explaining import history
 
         with self._access.results() as results:
             return history(results, estimator, spec)
 
     def lineage(self, run: int) -> pl.DataFrame:
-        """The files and runs behind a run."""
+        """Trace a run to its sources.
+
+        Args:
+            run: Its run_id.
+
+        Returns:
+            A row for each file and each run behind it.
+
+        Example:
+            >>> warehouse.lineage(1)["input"].to_list()
+            ['firm_quarters']
+        """
         from warehouse.runs.explaining import lineage
 
         with self._access.results() as results:
             return lineage(results, run)
 
     def diff(self, before: int, after: int, view: str | None = None) -> pl.DataFrame:
-        """The rows that moved between two runs, in the estimator's main view or another."""
+        """Find what moved between two runs of an estimator.
+
+        Args:
+            before: The first run_id.
+            after: The second run_id.
+            view: Another view than the estimator's first.
+
+        Returns:
+            A row for each estimate of each row that differs, with the move in its units and in standard errors.
+
+        Example:
+            >>> warehouse.diff(1, 2)["period"][0]
+            '1997Q2'
+        """
         from warehouse.runs.explaining import diff
 
         with self._access.results() as results:
             return diff(results, before, after, view)
 
     def rollback(self, target: int | str | None = None, spec: str | None = None) -> pl.DataFrame:
-        """Make a run current; or move an estimator, by default the last one run, to the run that was current before."""
+        """Make an earlier run current. A refresh keeps it so until its data or settings change.
+
+        Args:
+            target: A run_id; or an estimator, to go back to the run that was current before. By default it is the
+                estimator that ran last.
+            spec: Only this specification.
+
+        Returns:
+            A row for each specification, with the run that was current and the one that is now.
+
+        Example:
+            >>> warehouse.rollback(1)["run_id"].item()
+            1
+        """
         from warehouse.runs.promoting import roll_back
 
         with self._access.store() as store:
             return roll_back(store, target, spec)
 
     def report(self, output: PathLike | None = None, *, figures: PathLike | None = None) -> Path:
-        """Write the current results as one HTML page, and return its path. `figures` is a folder for SVG and PDF."""
+        """Write the current results as one HTML page.
+
+        Args:
+            output: The file. By default it is report.html in the warehouse.
+            figures: A folder in which to save each figure as SVG and PDF too.
+
+        Returns:
+            The page's path.
+
+        Example:
+            >>> warehouse.report().name
+            'report.html'
+        """
         from warehouse.sharing.report import write_report
 
         return write_report(self._access, output, figures)
@@ -236,9 +501,23 @@ class Warehouse:
         digits: int | None = None,
         filter: str | None = None,
     ) -> Path:
-        """Write a view as csv, parquet, excel, stata or latex, by default as the file's ending says.
+        """Write a view as a file to send on.
 
-        `filter` is an SQL condition on the view's columns.
+        Args:
+            view: Its name.
+            output: The file. By default it is named after the view.
+            format: csv, parquet, excel, stata or latex. By default the file's ending decides.
+            spec: Only this specification's rows.
+            columns: Only these columns.
+            digits: The number of decimals in a LaTeX table.
+            filter: An SQL condition on the view's columns.
+
+        Returns:
+            The file's path.
+
+        Example:
+            >>> warehouse.export("bankruptcy_cost", "mu.tex", spec="benchmark", columns=["period", "mu"]).name
+            'mu.tex'
         """
         from warehouse.sharing.exports import write_view
 
@@ -246,14 +525,38 @@ class Warehouse:
             return write_view(self._access, results, view, output, format, spec, columns, digits, filter)
 
     def demo(self, seed: int = 0) -> pl.DataFrame:
-        """Load simulated firms, estimate everything, and return the bankruptcy costs beside the truth."""
+        """Simulate an economy, load its files and estimate everything. That takes about a minute.
+
+        Args:
+            seed: The seed of the simulation.
+
+        Returns:
+            The bankruptcy cost of each quarter, beside its true value.
+
+        Example:
+            >>> frictions.Warehouse("frictions-demo").demo()  # doctest: +SKIP
+        """
         from warehouse.demo.estimates import run_demo
 
         return run_demo(self._access, seed)
 
     @staticmethod
     def solve(model: str, parameters: Mapping[str, Any] | PathLike) -> dict[str, Any]:
-        """Solve one model from its parameters, or from a JSON or TOML file of them."""
+        """Solve one model, without a warehouse.
+
+        Args:
+            model: contract, capital-structure, discount-factor, bond-liquidity or misallocation.
+            parameters: A dictionary, or a JSON or TOML file. The model's page in the manual gives the keys and their
+                units.
+
+        Returns:
+            The solution, as plain numbers and lists.
+
+        Example:
+            >>> solution = frictions.Warehouse.solve("contract", {"mu": 0.12, "volatility": 0.28, "leverage": 1})
+            >>> "spread" in str(solution)
+            True
+        """
         from warehouse.sharing.solvers import solve_given
 
         return solve_given(model, parameters)

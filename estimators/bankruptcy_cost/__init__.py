@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from estimators.bankruptcy_cost.report import SECTION
 from estimators.bankruptcy_cost.settings import BankruptcyCostSettings
 from estimators.bankruptcy_cost.tables import DETAILS, TABLES
-from models.declarations import Estimator, Input, Result
+from models.declarations import Estimator, Input, Result, estimator_function
 
 if TYPE_CHECKING:
     import polars as pl
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 __all__ = ["ESTIMATOR", "MATCHED", "STEADY", "BankruptcyCostSettings", "estimate"]
 
 
+@estimator_function
 def estimate(
     firm_quarters: pl.DataFrame,
     settings: BankruptcyCostSettings | None = None,
@@ -23,10 +24,25 @@ def estimate(
     macro: pl.DataFrame | None = None,
     default_rates: pl.DataFrame | None = None,
 ) -> Result:
-    """Estimate μ for each quarter of a panel with the columns of the `firm_quarters` dataset.
+    """Estimate the bankruptcy cost μ of each quarter, from firms' spreads, leverage and default probabilities.
 
-    `details` has rows of derived_firm_quarters, which add firms' equity and bonds to the sample's summary.
-    `macro` may hold the Fed's series ebp, and `default_rates` recovery rates. Those two serve only the checks.
+    Args:
+        firm_quarters: Rows of the view firm_quarters. Spreads and default probabilities are decimals per year.
+        settings: A `BankruptcyCostSettings`, or a dictionary of changes to the defaults.
+        details: Rows of derived_firm_quarters, which add firms' equity and bonds to the sample's summary.
+        macro: It may hold the Fed's series ebp, which serves only the checks.
+        default_rates: It may hold recovery rates, which serve only the checks.
+
+    Returns:
+        A `Result`. Its table bankruptcy_cost has μ, as a share of assets, with its interval and status.
+
+    Example:
+        >>> from frictions.estimators import bankruptcy_cost
+        >>> from frictions.estimators.bankruptcy_cost.simulation import simulate
+        >>> simulated = simulate([0.1, 0.3], firms=200, noise=0)
+        >>> result = bankruptcy_cost.estimate(simulated.firm_quarters)
+        >>> result["bankruptcy_cost"]["mu"].round(2).to_list()
+        [0.1, 0.3]
     """
     from estimators.bankruptcy_cost.estimation import estimate_panel
 
@@ -47,13 +63,10 @@ _TERM_EDF_REMEDY = (
     "accounts and daily equity, from which it is derived; or a vendor's EDF over several years, with --map "
     "term_edf=COLUMN or --map cumulative_edf=COLUMN. With one-year EDFs alone, use the specification steady."
 )
-ESTIMATOR = Estimator(
-    name="bankruptcy-cost",
-    title="Bankruptcy costs",
-    summary="The share of a firm's assets lost in default, by quarter (Levin, Natalucci and Zakrajšek 2004)",
-    method_version=3,
-    settings=BankruptcyCostSettings,
-    inputs=lambda settings: (
+
+
+def _inputs(settings: BankruptcyCostSettings) -> tuple[Input, ...]:
+    return (
         Input(
             "firm_quarters",
             ("leverage", "spread", settings.edf_column),
@@ -72,7 +85,16 @@ ESTIMATOR = Estimator(
         ),
         Input("macro", optional=("value",), needed=False, series=("ebp",), is_evidence=True),
         Input("default_rates", optional=("recovery_rate", "loss_rate"), needed=False, is_evidence=True),
-    ),
+    )
+
+
+ESTIMATOR = Estimator(
+    name="bankruptcy-cost",
+    title="Bankruptcy costs",
+    summary="The share of a firm's assets lost in default, by quarter (Levin, Natalucci and Zakrajšek 2004)",
+    method_version=3,
+    settings=BankruptcyCostSettings,
+    inputs=_inputs,
     tables=TABLES,
     estimate=estimate,
     section=SECTION,

@@ -8,7 +8,7 @@ from estimators.bond_premium.report import SECTION
 from estimators.bond_premium.settings import CURVE_TERMS, BondPremiumSettings
 from estimators.bond_premium.tables import TABLES
 from estimators.samples.spread_filters import DAVERNAS_FILTERS, GZ_SCREENS
-from models.declarations import Estimator, Input, Result
+from models.declarations import Estimator, Input, Result, estimator_function
 
 if TYPE_CHECKING:
     import polars as pl
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 __all__ = ["ESTIMATOR", "BondPremiumSettings", "estimate"]
 
 
+@estimator_function
 def estimate(
     firm_months: pl.DataFrame,
     bond_months: pl.DataFrame | None = None,
@@ -23,19 +24,32 @@ def estimate(
     settings: BondPremiumSettings | None = None,
     macro: pl.DataFrame | None = None,
 ) -> Result:
-    """`macro` may hold the Fed's series ebp, to compare with."""
+    """Estimate the excess bond premium: the part of the mean spread that distance to default does not explain.
+
+    Args:
+        firm_months: Rows of the view firm_months. Spreads and volatilities are decimals per year.
+        bond_months: Rows of the view bond_months. Spreads are decimals per year, and maturities are in years.
+        treasury_months: Rows of the view treasury_months, for the level and shape of the yield curve.
+        settings: A `BondPremiumSettings`, or a dictionary of changes to the defaults.
+        macro: It may hold the Fed's series ebp, to compare with.
+
+    Returns:
+        A `Result`. Its table excess_bond_premium has each month's premium, as a decimal per year.
+
+    Example:
+        >>> from frictions.estimators import bond_premium
+        >>> from frictions.estimators.bond_premium.simulation import simulate
+        >>> simulated = simulate(firms=40, months=36)
+        >>> bond_premium.estimate(simulated.firm_months, simulated.bond_months)["excess_bond_premium"].height
+        36
+    """
     from estimators.bond_premium.estimation import estimate_premium
 
     return estimate_premium(firm_months, bond_months, treasury_months, macro, settings or BondPremiumSettings())
 
 
-ESTIMATOR = Estimator(
-    name="excess-bond-premium",
-    title="Excess bond premium",
-    summary="The part of credit spreads that default risk does not explain (Gilchrist and Zakrajšek 2012)",
-    method_version=3,
-    settings=BondPremiumSettings,
-    inputs=lambda settings: (
+def _inputs(settings: BondPremiumSettings) -> tuple[Input, ...]:
+    return (
         Input(
             "firm_months",
             ("distance_to_default",),
@@ -45,7 +59,16 @@ ESTIMATOR = Estimator(
         Input("bond_months", optional=settings.bond_columns, needed=False),
         Input("treasury_months", optional=("source", *CURVE_TERMS), needed=False),
         Input("macro", optional=("value",), needed=False, series=("ebp",), is_evidence=True),
-    ),
+    )
+
+
+ESTIMATOR = Estimator(
+    name="excess-bond-premium",
+    title="Excess bond premium",
+    summary="The part of credit spreads that default risk does not explain (Gilchrist and Zakrajšek 2012)",
+    method_version=3,
+    settings=BondPremiumSettings,
+    inputs=_inputs,
     tables=TABLES,
     estimate=estimate,
     section=SECTION,

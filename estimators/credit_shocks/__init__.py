@@ -8,7 +8,7 @@ from estimators.credit_shocks.report import SECTION
 from estimators.credit_shocks.settings import CreditShockSettings
 from estimators.credit_shocks.tables import TABLES
 from estimators.credit_shocks.variables import inputs
-from models.declarations import Estimator, Result
+from models.declarations import Estimator, Result, estimator_function
 
 if TYPE_CHECKING:
     import polars as pl
@@ -16,8 +16,25 @@ if TYPE_CHECKING:
 __all__ = ["ESTIMATOR", "CreditShockSettings", "estimate"]
 
 
+@estimator_function
 def estimate(macro: pl.DataFrame, settings: CreditShockSettings | None = None, **results: pl.DataFrame) -> Result:
-    """`results` has the result view that the indicator names, such as bankruptcy_cost=frame."""
+    """Follow the economy after a shock to a credit indicator, in a recursive vector autoregression.
+
+    Args:
+        macro: Rows of the view macro, with each series in its publisher's units.
+        settings: A `CreditShockSettings`, or a dictionary of changes to the defaults.
+        results: The result view that the indicator names, as in bankruptcy_cost=frame.
+
+    Returns:
+        A `Result`. Its table credit_shocks has each variable's largest response, in percent or points.
+
+    Example:
+        >>> from frictions.estimators import credit_shocks
+        >>> from frictions.estimators.credit_shocks.simulation import simulate
+        >>> economy = simulate()
+        >>> "gdp" in credit_shocks.estimate(economy.macro, economy.settings)["credit_shocks"]["variable"]
+        True
+    """
     from estimators.credit_shocks.estimation import estimate_shocks
 
     return estimate_shocks(macro, results, settings or CreditShockSettings())

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from estimators.cycle_facts.report import SECTION
 from estimators.cycle_facts.settings import CANDIDATES, CycleSettings
 from estimators.cycle_facts.tables import TABLES
-from models.declarations import Estimator, Input, Result
+from models.declarations import Estimator, Input, Result, estimator_function
 
 if TYPE_CHECKING:
     import polars as pl
@@ -16,9 +16,24 @@ if TYPE_CHECKING:
 __all__ = ["ESTIMATOR", "CycleSettings", "estimate"]
 
 
+@estimator_function
 def estimate(
     macro: pl.DataFrame | None = None, default_rates: pl.DataFrame | None = None, settings: CycleSettings | None = None
 ) -> Result:
+    """Measure how output, its parts, the spread and default rates move over the business cycle.
+
+    Args:
+        macro: Rows of the view macro, with each series in its publisher's units.
+        default_rates: Rows of the view default_rates. Rates are decimals per year.
+        settings: A `CycleSettings`, or a dictionary of changes to the defaults.
+
+    Returns:
+        A `Result`. Its table cycle_facts has volatilities as decimals, and correlations.
+
+    Example:
+        >>> from frictions.estimators import cycle_facts
+        >>> cycle_facts.estimate(warehouse.sql("FROM macro")).summary()  # doctest: +SKIP
+    """
     from estimators.cycle_facts.estimation import estimate_facts
 
     return estimate_facts(macro, default_rates, settings or CycleSettings())

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from estimators.cycle_risk.report import SECTION
 from estimators.cycle_risk.settings import CycleRiskSettings
 from estimators.cycle_risk.tables import TABLES
-from models.declarations import DEFAULT_SPEC, Estimator, Input, Result
+from models.declarations import DEFAULT_SPEC, Estimator, Input, Result, estimator_function
 
 if TYPE_CHECKING:
     import polars as pl
@@ -16,12 +16,27 @@ if TYPE_CHECKING:
 __all__ = ["ESTIMATOR", "CycleRiskSettings", "estimate"]
 
 
+@estimator_function
 def estimate(
     settings: CycleRiskSettings | None = None,
     *,
     default_losses: pl.DataFrame | None = None,
     default_losses_states: pl.DataFrame | None = None,
 ) -> Result:
+    """Solve for firms' leverage, default risk and spreads in each state of the business cycle.
+
+    Args:
+        settings: A `CycleRiskSettings`, or a dictionary of changes to the defaults.
+        default_losses: That result view, if the settings name a specification of it.
+        default_losses_states: The states of the same run.
+
+    Returns:
+        A `Result` for a simulated economy. Its table cycle_risk has shares and rates as decimals.
+
+    Example:
+        >>> from frictions.estimators import cycle_risk
+        >>> cycle_risk.estimate().summary()  # doctest: +SKIP
+    """
     from estimators.cycle_risk.estimation import estimate_cycle_risk
 
     return estimate_cycle_risk(settings or CycleRiskSettings(), default_losses, default_losses_states)

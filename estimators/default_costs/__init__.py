@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from estimators.default_costs.report import SECTION
 from estimators.default_costs.settings import ACCOUNTS, CLASSES, DEBT, LEVERAGES, DefaultCostSettings
 from estimators.default_costs.tables import TABLES
-from models.declarations import Estimator, Input, Result
+from models.declarations import Estimator, Input, Result, estimator_function
 
 if TYPE_CHECKING:
     import polars as pl
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 __all__ = ["ESTIMATOR", "DefaultCostSettings", "estimate"]
 
 
+@estimator_function
 def estimate(
     fundamentals: pl.DataFrame,
     firm_months: pl.DataFrame,
@@ -26,10 +27,25 @@ def estimate(
     earnings_regimes: pl.DataFrame | None = None,
     derived_firm_months: pl.DataFrame | None = None,
 ) -> Result:
-    """`firm_months` gives book and market leverage, rating and industry at each fiscal quarter's end.
+    """Estimate each firm's cost of default, by simulated moments.
 
-    Where it has no leverage, that comes from the debt in `fundamentals`. `derived_firm_months`, if given, fills in
-    rating and industry, and says which accounts are usable.
+    Args:
+        fundamentals: Rows of the view fundamentals. Amounts may be in any one unit of money.
+        firm_months: It gives book and market leverage, rating and industry at each fiscal quarter's end. Where it
+            has no leverage, that comes from the debt in `fundamentals`.
+        settings: A `DefaultCostSettings`, or a dictionary of changes to the defaults.
+        equity_months: Rows of the view equity_months, for market equity and returns.
+        macro: It may hold the bill rate TB3MS, in percent.
+        earnings_regimes: The result view earnings_regimes, if the settings take the regimes from it.
+        derived_firm_months: It fills in rating and industry, and says which accounts are usable.
+
+    Returns:
+        A `Result`. Its table default_costs has each firm's α, as a share of its value.
+
+    Example:
+        >>> from frictions.estimators import default_costs
+        >>> accounts, months = warehouse.sql("FROM fundamentals"), warehouse.sql("FROM firm_months")
+        >>> default_costs.estimate(accounts, months).summary()  # doctest: +SKIP
     """
     from estimators.default_costs.estimation import estimate_costs
     from estimators.default_costs.sample import firm_panel
@@ -51,18 +67,22 @@ def _leverage_inputs(settings: DefaultCostSettings) -> tuple[Input, ...]:
     )
 
 
+def _inputs(settings: DefaultCostSettings) -> tuple[Input, ...]:
+    return (
+        *_leverage_inputs(settings),
+        Input("equity_months", optional=("market_equity", "equity_return"), needed=False),
+        Input("macro", optional=("value",), needed=False, series=("TB3MS",)),
+        *settings.regime_inputs(),
+    )
+
+
 ESTIMATOR = Estimator(
     name="default-costs",
     title="Firms' default costs",
     summary="Each firm's cost of default, by simulated moments (Glover 2012)",
     method_version=3,
     settings=DefaultCostSettings,
-    inputs=lambda settings: (
-        *_leverage_inputs(settings),
-        Input("equity_months", optional=("market_equity", "equity_return"), needed=False),
-        Input("macro", optional=("value",), needed=False, series=("TB3MS",)),
-        *settings.regime_inputs(),
-    ),
+    inputs=_inputs,
     tables=TABLES,
     estimate=estimate,
     section=SECTION,

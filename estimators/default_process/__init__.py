@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from estimators.default_process.report import SECTION
 from estimators.default_process.settings import GRADE_YIELDS, ProcessSettings
 from estimators.default_process.tables import TABLES
-from models.declarations import Estimator, Input, Result
+from models.declarations import Estimator, Input, Result, estimator_function
 
 if TYPE_CHECKING:
     import polars as pl
@@ -16,11 +16,27 @@ if TYPE_CHECKING:
 __all__ = ["ESTIMATOR", "ProcessSettings", "estimate"]
 
 
+@estimator_function
 def estimate(
     default_rates: pl.DataFrame | None = None,
     macro: pl.DataFrame | None = None,
     settings: ProcessSettings | None = None,
 ) -> Result:
+    """Fit a Markov chain to risky firms' default rate, by minimum distance.
+
+    Args:
+        default_rates: Rows of the view default_rates. Rates are decimals per year.
+        macro: Bond yields in percent, if the target is spreads.
+        settings: A `ProcessSettings`, or a dictionary of changes to the defaults.
+
+    Returns:
+        A `Result`. Its table default_process has the parameters, per quarter.
+
+    Example:
+        >>> from frictions.estimators import default_process
+        >>> from frictions.estimators.default_process.simulation import simulate
+        >>> default_process.estimate(simulate()).summary()  # doctest: +SKIP
+    """
     from estimators.default_process.estimation import estimate_process
 
     return estimate_process(default_rates, macro, settings or ProcessSettings())

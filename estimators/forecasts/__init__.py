@@ -9,7 +9,7 @@ from estimators.forecasts.predictors import inputs
 from estimators.forecasts.report import SECTION
 from estimators.forecasts.settings import ForecastSettings
 from estimators.forecasts.tables import TABLES
-from models.declarations import Estimator, Result
+from models.declarations import Estimator, Result, estimator_function
 
 if TYPE_CHECKING:
     import polars as pl
@@ -17,8 +17,22 @@ if TYPE_CHECKING:
 __all__ = ["ESTIMATOR", "ForecastSettings", "estimate"]
 
 
+@estimator_function
 def estimate(macro: pl.DataFrame, settings: ForecastSettings | None = None, **results: pl.DataFrame) -> Result:
-    """`results` are the result views that predictors name, such as bankruptcy_cost=frame."""
+    """Forecast growth with each credit indicator in turn, and judge those forecasts out of sample.
+
+    Args:
+        macro: Rows of the view macro, with each series in its publisher's units.
+        settings: A `ForecastSettings`, or a dictionary of changes to the defaults.
+        results: The result views that predictors name, as in bankruptcy_cost=frame.
+
+    Returns:
+        A `Result`. Its table forecast has each model's latest forecast, in percent or points per year.
+
+    Example:
+        >>> from frictions.estimators import forecasts
+        >>> forecasts.estimate(warehouse.sql("FROM macro"), {"predictors": ["ebp"]}).summary()  # doctest: +SKIP
+    """
     from estimators.forecasts.estimation import estimate_forecasts
 
     return estimate_forecasts(macro, results, settings or ForecastSettings())

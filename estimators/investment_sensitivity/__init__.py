@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from estimators.investment_sensitivity.report import SECTION
 from estimators.investment_sensitivity.settings import FLOWS, STOCKS, InvestmentSettings
 from estimators.investment_sensitivity.tables import TABLES
-from models.declarations import Estimator, Input, Result
+from models.declarations import Estimator, Input, Result, estimator_function
 
 if TYPE_CHECKING:
     import polars as pl
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 __all__ = ["ESTIMATOR", "InvestmentSettings", "estimate"]
 
 
+@estimator_function
 def estimate(
     fundamentals: pl.DataFrame,
     macro: pl.DataFrame,
@@ -23,6 +24,23 @@ def estimate(
     firm_months: pl.DataFrame | None = None,
     settings: InvestmentSettings | None = None,
 ) -> Result:
+    """Regress firms' investment rates on output and the spread, alone and times their size and risk.
+
+    Args:
+        fundamentals: Rows of the view fundamentals. Amounts may be in any one unit of money.
+        macro: Rows of the view macro, with each series in its publisher's units.
+        equity_months: Rows of the view equity_months, for each firm's volatility.
+        firm_months: It may give a loaded equity_volatility, as a decimal per year.
+        settings: A `InvestmentSettings`, or a dictionary of changes to the defaults.
+
+    Returns:
+        A `Result`. Its table investment_sensitivity has each term's coefficient and standard error.
+
+    Example:
+        >>> from frictions.estimators import investment_sensitivity
+        >>> accounts, macro = warehouse.sql("FROM fundamentals"), warehouse.sql("FROM macro")
+        >>> investment_sensitivity.estimate(accounts, macro).summary()  # doctest: +SKIP
+    """
     from estimators.investment_sensitivity.estimation import estimate_sensitivity
 
     return estimate_sensitivity(fundamentals, macro, equity_months, firm_months, settings or InvestmentSettings())

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from estimators.misallocation.report import SECTION
 from estimators.misallocation.settings import MisallocationSettings
 from estimators.misallocation.tables import TABLES
-from models.declarations import DEFAULT_SPEC, Estimator, Input, Result
+from models.declarations import DEFAULT_SPEC, Estimator, Input, Result, estimator_function
 
 if TYPE_CHECKING:
     import polars as pl
@@ -16,12 +16,27 @@ if TYPE_CHECKING:
 __all__ = ["ESTIMATOR", "MisallocationSettings", "estimate"]
 
 
+@estimator_function
 def estimate(
     settings: MisallocationSettings | None = None,
     *,
     default_rates: pl.DataFrame | None = None,
     default_process: pl.DataFrame | None = None,
 ) -> Result:
+    """Solve and simulate a growth model in which default risk misallocates capital.
+
+    Args:
+        settings: A `MisallocationSettings`, or a dictionary of changes to the defaults.
+        default_rates: Rows of the view default_rates. Rates are decimals per year.
+        default_process: That result view, if the settings take the process from it.
+
+    Returns:
+        A `Result` for a simulated economy. Its table misallocation has volatilities as decimals, and correlations.
+
+    Example:
+        >>> from frictions.estimators import misallocation
+        >>> misallocation.estimate({"paths": 500}).summary()  # doctest: +SKIP
+    """
     from estimators.misallocation.estimation import estimate_misallocation
 
     return estimate_misallocation(settings or MisallocationSettings(), default_rates, default_process)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from estimators.recession.report import SECTION
 from estimators.recession.settings import RecessionSettings
 from estimators.recession.tables import TABLES
-from models.declarations import Estimator, Input, Result
+from models.declarations import Estimator, Input, Result, estimator_function
 
 if TYPE_CHECKING:
     import polars as pl
@@ -15,11 +15,26 @@ if TYPE_CHECKING:
 __all__ = ["ESTIMATOR", "RecessionSettings", "estimate"]
 
 
+@estimator_function
 def estimate(
     excess_bond_premium: pl.DataFrame | None = None,
     macro: pl.DataFrame | None = None,
     settings: RecessionSettings | None = None,
 ) -> Result:
+    """Estimate the probability of a recession ahead, by a probit on the excess bond premium.
+
+    Args:
+        excess_bond_premium: That result view, for the warehouse's premium.
+        macro: It may hold the Fed's series ebp, in percentage points.
+        settings: A `RecessionSettings`, or a dictionary of changes to the defaults.
+
+    Returns:
+        A `Result`. Its table recession_probability has each month's probability, from 0 to 1.
+
+    Example:
+        >>> from frictions.estimators import recession
+        >>> recession.estimate(macro=warehouse.sql("FROM macro")).summary()  # doctest: +SKIP
+    """
     from estimators.recession.estimation import estimate_probability
 
     return estimate_probability(excess_bond_premium, macro, settings or RecessionSettings())

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from estimators.selection_bias.report import SECTION
 from estimators.selection_bias.settings import SelectionBiasSettings
 from estimators.selection_bias.tables import TABLES
-from models.declarations import Estimator, Input, Result
+from models.declarations import Estimator, Input, Result, estimator_function
 
 if TYPE_CHECKING:
     import polars as pl
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 __all__ = ["ESTIMATOR", "SelectionBiasSettings", "estimate"]
 
 
+@estimator_function
 def estimate(
     settings: SelectionBiasSettings | None = None,
     *,
@@ -23,6 +24,21 @@ def estimate(
     default_costs_economy: pl.DataFrame | None = None,
     earnings_regimes: pl.DataFrame | None = None,
 ) -> Result:
+    """Simulate economies, to find how far the costs of defaulters understate those of all firms.
+
+    Args:
+        settings: A `SelectionBiasSettings`, or a dictionary of changes to the defaults.
+        default_costs: That result view, if the firms are to be the estimated ones.
+        default_costs_economy: The economy of the same run.
+        earnings_regimes: The result view earnings_regimes, if the settings take the regimes from it.
+
+    Returns:
+        A `Result`. Its table selection_bias has both mean costs, as shares of firm value.
+
+    Example:
+        >>> from frictions.estimators import selection_bias
+        >>> selection_bias.estimate({"economies": 100, "firms": 1000}).summary()  # doctest: +SKIP
+    """
     from estimators.selection_bias.estimation import estimate_bias
 
     return estimate_bias(settings or SelectionBiasSettings(), default_costs, default_costs_economy, earnings_regimes)

@@ -8,7 +8,7 @@ from estimators.samples.spread_filters import DAVERNAS_FILTERS
 from estimators.spread_index.report import SECTION
 from estimators.spread_index.settings import SpreadIndexSettings
 from estimators.spread_index.tables import FIRM_MEASURES, TABLES
-from models.declarations import Estimator, Input, Result
+from models.declarations import Estimator, Input, Result, estimator_function
 
 if TYPE_CHECKING:
     import polars as pl
@@ -16,9 +16,27 @@ if TYPE_CHECKING:
 __all__ = ["ESTIMATOR", "SpreadIndexSettings", "estimate"]
 
 
+@estimator_function
 def estimate(
     bond_months: pl.DataFrame, firm_months: pl.DataFrame | None = None, settings: SpreadIndexSettings | None = None
 ) -> Result:
+    """Average bonds' spreads by month, rating and maturity.
+
+    Args:
+        bond_months: Rows of the view bond_months. Spreads are decimals per year, and maturities are in years.
+        firm_months: Rows of the view firm_months. Spreads and volatilities are decimals per year.
+        settings: A `SpreadIndexSettings`, or a dictionary of changes to the defaults.
+
+    Returns:
+        A `Result`. Its table spread_index has the mean and percentiles, as decimals per year.
+
+    Example:
+        >>> from frictions.estimators import spread_index
+        >>> from frictions.estimators.bond_premium.simulation import simulate
+        >>> simulated = simulate(firms=40, months=36)
+        >>> spread_index.estimate(simulated.bond_months)["spread_index"]["period"].n_unique()
+        36
+    """
     from estimators.spread_index.estimation import estimate_index
 
     return estimate_index(bond_months, firm_months, settings or SpreadIndexSettings())

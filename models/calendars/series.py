@@ -32,7 +32,19 @@ def period_ends(first: datetime.date, count: int, frequency: str) -> pl.Series:
 
 
 def period_label(date: pl.Expr, frequency: str) -> pl.Expr:
-    """Each date's period as text: 2020-03, 2020Q1 or 2020."""
+    """Name the period that holds a date.
+
+    Args:
+        date: A polars expression of dates.
+        frequency: monthly, quarterly or annual.
+
+    Returns:
+        An expression of labels such as 2008-10, 2008Q4 or 2008, for the column `PERIOD`.
+
+    Example:
+        >>> polars.select(frictions.period_label(polars.date(2008, 10, 31), "quarterly")).item()
+        '2008Q4'
+    """
     if frequency == "quarterly":
         return pl.format("{}Q{}", date.dt.year(), date.dt.quarter())
     return date.dt.strftime("%Y" if frequency == "annual" else "%Y-%m")

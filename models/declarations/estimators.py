@@ -49,7 +49,7 @@ class Estimator:
         simulates: If true, its results describe simulated economies, and are labelled so whatever it reads.
 
     Example:
-        >>> from estimators.bankruptcy_cost import ESTIMATOR
+        >>> from frictions.estimators.bankruptcy_cost import ESTIMATOR
         >>> ESTIMATOR.name, ESTIMATOR.tables[0].name, list(ESTIMATOR.specifications)
         ('bankruptcy-cost', 'bankruptcy_cost', ['benchmark', 'no-rating'])
     """
@@ -135,11 +135,9 @@ class Result:
             `run_id`, and a `warning` if it may be out of date.
 
     Example:
-        >>> from estimators.bankruptcy_cost import estimate
-        >>> from estimators.bankruptcy_cost.simulation import simulate
-        >>> result = estimate(simulate([0.1, 0.3], firms=200, noise=0).firm_quarters)
-        >>> result["bankruptcy_cost"]["mu"].drop_nulls().round(2).to_list()
-        [0.1, 0.3]
+        >>> result = warehouse.result("bankruptcy-cost", "no-rating")
+        >>> result.origin.run_id, result["bankruptcy_cost"].height
+        (2, 4)
     """
 
     tables: Mapping[str, pl.DataFrame]

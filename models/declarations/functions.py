@@ -22,8 +22,9 @@ def estimator_function(function: Callable[..., Result]) -> Callable[..., Result]
         The function to declare as the estimator's `estimate`.
 
     Example:
-        >>> from estimators.bankruptcy_cost import estimate  # It is made with this decorator.
-        >>> estimate(panel.to_pandas(), {"rating_effects": False}).origin.settings["rating_effects"]
+        >>> from frictions.estimators.bankruptcy_cost import estimate  # It is made with this decorator.
+        >>> panel = warehouse.sql("FROM firm_quarters").to_pandas()
+        >>> estimate(panel, {"rating_effects": False}).origin.settings["rating_effects"]
         False
     """
     signature = inspect.signature(function)

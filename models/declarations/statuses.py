@@ -33,7 +33,18 @@ def gravest(statuses: Iterable[str]) -> str:
 
 
 def status_when(**conditions: object) -> str:
-    """The gravest status whose condition holds, or ok."""
+    """Choose a row's status: the gravest one whose condition holds.
+
+    Args:
+        conditions: Each status with its condition. A status of your own is less grave than the built-in ones.
+
+    Returns:
+        That status, or "ok".
+
+    Example:
+        >>> frictions.status_when(thin_market=True, at_bound=False)
+        'thin_market'
+    """
     return gravest(status for status, holds in conditions.items() if holds)
 
 

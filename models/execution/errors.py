@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 
 class FrictionsError(Exception):
-    """A step failed."""
+    """A step failed. Every error that is meant for users derives from this one."""
 
     exit_code = 1
 

@@ -1,4 +1,4 @@
-"""Keep the import paths of earlier releases working, with no file in the old place."""
+"""Other names for modules: the import paths of earlier releases, and those under `frictions`."""
 
 import sys
 from importlib import import_module
@@ -57,20 +57,28 @@ MOVED |= {
 }
 
 
+def _target(name: str) -> str | None:
+    """The module that this name stands for, if it is another name for one."""
+    if name.split(".")[:2] in (["frictions", "estimators"], ["frictions", "models"]):
+        return name.removeprefix("frictions.")
+    return MOVED.get(name)
+
+
 class _Finder:
-    """An old name gives the very module of the new one, so that its classes and errors are the same objects."""
+    """Another name gives the very same module, so that its classes and errors are the same objects."""
 
     def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
         if name == "models.framework":  # This package was divided, so an empty one stands for it.
             return ModuleSpec(name, None, is_package=True)
-        return ModuleSpec(name, self) if name in MOVED else None  # type: ignore[arg-type]
+        return ModuleSpec(name, self) if _target(name) else None  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = import_module(MOVED[module.__name__])
+        sys.modules[module.__name__] = import_module(str(_target(module.__name__)))
 
 
 def keep_old_paths() -> None:
-    sys.meta_path.append(_Finder())
+    # It comes first, or Python would load a file a second time under its other name.
+    sys.meta_path.insert(0, _Finder())

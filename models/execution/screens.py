@@ -18,7 +18,19 @@ def tally(reasons: pl.Series, prefix: str = "") -> dict[str, int]:
 
 @dataclass
 class Screened:
-    """A sample's rows, and a count of those that it lost, by reason."""
+    """A sample's rows, and a count of those that it lost, by reason.
+
+    Args:
+        rows: A polars frame.
+        prefix: A text to put before each reason that `screen` counts.
+        dropped: The counts so far, to pass to `Result.of`.
+
+    Example:
+        >>> sample = frictions.Screened(polars.DataFrame({"spread": [0.02, None]}))
+        >>> sample.screen({"firm-quarters without a spread": polars.col("spread").is_null()})
+        >>> sample.rows.height, sample.dropped
+        (1, {'firm-quarters without a spread': 1})
+    """
 
     rows: pl.DataFrame
     prefix: str = ""  # put before each reason that `screen` counts

@@ -80,9 +80,25 @@ def working(workers: Workers | None = None, memory: Memory | None = None) -> Ite
 
 
 def map_units(title: str, task: Task[Shared, Unit], shared: Shared, units: Sequence[Unit], batch: int) -> list[Outputs]:
-    """Run `task(shared, some_units)` on `batch` units at a time, and return each unit's outputs, in order.
+    """Do a task for independent units, such as firms, on all cores or a cluster.
 
-    `title` labels the progress bar. A unit is not done again if the memory has it for the same task and `shared`.
+    In a warehouse, a unit is not done again while its task, its data and the shared data are as before.
+
+    Args:
+        title: What the progress bar says.
+        task: A function of the shared data and a batch of units. It gives a dictionary of NumPy arrays for each.
+        shared: What all units need: arrays, settings and plain values.
+        units: Each unit's data, of the same kinds.
+        batch: How many units go to a worker at once. A unit's outputs must not depend on its batch.
+
+    Returns:
+        Each unit's outputs, in the order of the units.
+
+    Example:
+        >>> def scale(factor, units):
+        ...     return [{"value": factor * numpy.array(unit)} for unit in units]
+        >>> [outputs["value"].item() for outputs in frictions.map_units("Scaling", scale, 10, [1, 2], batch=2)]
+        [10, 20]
     """
     workers, memory = _context.get()
     common = digest((task.__module__, task.__name__, shared))
@@ -134,7 +150,19 @@ def _applied(task: Callable[..., Any], batch: Sequence[Any]) -> list[Any]:
 
 
 def unit_generator(seed: int, name: str) -> np.random.Generator:
-    """Draws that depend on the run's seed and the unit's name, so that order and worker count change nothing."""
+    """Make random draws for one unit, which neither the order of the units nor the number of workers changes.
+
+    Args:
+        seed: The run's seed.
+        name: The unit's name.
+
+    Returns:
+        A NumPy generator.
+
+    Example:
+        >>> frictions.unit_generator(0, "XYZ").random() == frictions.unit_generator(0, "XYZ").random()
+        True
+    """
     return np.random.default_rng([seed, int(digest(name)[:16], 16)])
 
 

@@ -8,14 +8,14 @@ import subprocess
 import sys
 import textwrap
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
-from estimators import ESTIMATORS
 from models.declarations import Estimator
 from models.declarations.doubts import is_doubt
-from warehouse.catalog import find_estimator
+from warehouse.catalog import estimators, find_estimator
 from warehouse.commands.terminal import (
     ClusterOption,
     CoresOption,
@@ -69,7 +69,16 @@ def _quoted(path: object) -> str:
     return subprocess.list2cmdline([str(path)]) if os.name == "nt" else shlex.quote(str(path))
 
 
-@app.command(epilog="\b\nEstimators:\n" + "\n".join(f"  {e.name:<20} {e.summary}" for e in ESTIMATORS))
+class _ListingEstimators(TyperCommand):
+    """Its help ends with the estimators. They are listed only then, since plugins are among them."""
+
+    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+        lines = (f"  {estimator.name:<20} {estimator.summary}" for estimator in estimators())
+        self.epilog = "\b\nEstimators:\n" + "\n".join(lines)
+        super().format_epilog(ctx, formatter)
+
+
+@app.command(cls=_ListingEstimators)
 def estimate(
     context: typer.Context,
     name: Annotated[str, typer.Argument(metavar="NAME", help="An estimator, listed below.")],

@@ -13,6 +13,7 @@ from etl.sources import Source
 from models.declarations import Column, Settings, Table
 from warehouse.catalog import BUILT_IN, RECORDS, is_published
 from warehouse.config import describe_settings
+from warehouse.sharing.reference import reference_parts
 from warehouse.storage.replication import REPLICATION
 from warehouse.storage.views import views
 
@@ -20,7 +21,8 @@ _GENERATED = "<!-- Generated from the declarations by `make docs`. -->"
 
 
 def pages() -> dict[str, str]:
-    return {"data-dictionary.md": _dictionary(), "settings.md": _settings()}
+    reference = "\n\n".join([_GENERATED, *reference_parts()]) + "\n"
+    return {"data-dictionary.md": _dictionary(), "settings.md": _settings(), "python.md": reference}
 
 
 def _dictionary() -> str:
@@ -65,7 +67,8 @@ def _loading_rules(column: Column) -> str:
     rules = [
         f"{word} {bound:g}" for word, bound in (("at least", column.low), ("at most", column.high)) if bound is not None
     ]
-    rules += [f"also headed {', '.join(column.aliases)}"] * bool(column.aliases)
+    if column.aliases:
+        rules.append(f"also headed {', '.join(column.aliases)}")
     return f" ({'; '.join(rules)})" if rules else ""
 
 

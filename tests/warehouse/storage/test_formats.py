@@ -11,7 +11,7 @@ from warehouse.catalog import built_in_tables
 from warehouse.storage.database import Database
 from warehouse.storage.declarations import add_missing
 from warehouse.storage.dialect import create_engine
-from warehouse.storage.folder import FORMAT, Folder
+from warehouse.storage.folder import FORMAT, Folder, stamp
 from warehouse.storage.migrate import alembic_config
 
 
@@ -77,3 +77,25 @@ def test_a_new_store_has_the_tables_that_the_migrations_give(empty):
         assert len(new.sql(query).fetchall()) > 500
         for asked in (query, "FROM alembic_version"):
             assert new.sql(asked).fetchall() == migrated.sql(asked).fetchall()
+
+
+def test_a_declared_table_or_column_needs_no_migration(estimated):
+    """The store loses some, as if a release that did not declare them had made it."""
+    before = estimated.sql("FROM bankruptcy_cost")
+    for file in ("store.duckdb", "results.duckdb"):
+        (estimated.path / file).chmod(0o644)
+        with connect(estimated.path / file) as database:
+            database.execute("DROP VIEW volatility_index; DROP TABLE stored.volatility_index")
+            database.execute("ALTER TABLE stored.firm_months DROP COLUMN term_edf")
+    Folder().note_publication(store=stamp(estimated.path / "store.duckdb"))
+    assert "fresh" in estimated.status()["state"]
+    assert estimated.sql("SELECT overall, term_edf FROM volatility_index, firm_months").is_empty()
+    assert estimated.sql("FROM bankruptcy_cost").equals(before)
+    assert estimated.check()["ok"].all()
+
+
+def test_a_column_from_a_later_release_is_not_written_over(estimated, panel):
+    with connect(estimated.path / "store.duckdb") as store:
+        store.execute("ALTER TABLE stored.firm_quarters ADD COLUMN later DOUBLE")
+    with pytest.raises(InputError, match="Upgrade Frictions"):
+        estimated.load("firm_quarters", panel)
