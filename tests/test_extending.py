@@ -13,6 +13,7 @@ import pytest
 from estimators import ESTIMATORS
 from estimators.bankruptcy_cost.simulation import simulate
 from estimators.forecasts.simulation import simulate as simulate_macro
+from models.calendars.series import period_ends
 from tests.support import ROOT, command_line
 from tests.warehouse.support import connect
 from warehouse import FrictionsError, InputError, Warehouse
@@ -131,8 +132,8 @@ def test_a_forecast_follows_the_plugins_series_in_one_refresh(empty, plugin, con
     plugin()
     panel = simulate(0.3 + 0.2 * np.sin(np.arange(60)), firms=30).firm_quarters
     empty.load("firm_quarters", panel, simulated=True)
-    quarters = panel.group_by("date").agg(value=pl.mean("spread")).drop_nulls().sort("date")
-    empty.load("macro", simulate_macro(quarters, -1), simulated=True)
+    months = period_ends(panel["date"].min(), 183, "monthly").to_frame().with_columns(value=0)
+    empty.load("macro", simulate_macro(months, 0), simulated=True)
     configure('[specifications.forecast.benchmark]\npredictors = ["leverage_gap.gap"]\n')
     assert outcomes(empty).items() >= {NAME: "new", "forecast": "new"}.items()
     assert empty.sql("SELECT forecast FROM forecast WHERE model = 'leverage_gap.gap'").item() is not None
@@ -147,7 +148,7 @@ def test_columns_and_tables_may_come_go_and_widen(extended, plugin):
     )
     plugin(
         *("@frictions", second, "(GAPS,)", "(GAPS, MORE)", "{GAPS: gaps}", "{GAPS: gaps, MORE: gaps}"),
-        *('"integer"', '"real"', "pl.len()", "pl.len() / 8"),
+        *('"integer"', '"real"', "n_firms=pl.len()", "n_firms=pl.len() / 8"),
     )
     assert state(extended) == ("stale", "the plugin's code changed")
     assert extended.result(NAME)["leverage_gap"]["n_firms"].to_list() == [60] * 4
@@ -173,7 +174,7 @@ def test_columns_and_tables_may_come_go_and_widen(extended, plugin):
         ((RETURN, f"    return gaps\n{RETURN}"), "It returned a DataFrame"),
         (("{GAPS: gaps}", "{GAPS: pl.concat([gaps, gaps])}"), "several rows for 1997Q2"),
         (("{GAPS: gaps}", "{GAPS: gaps.drop('gap')}"), "lacks the declared columns gap"),
-        (("pl.len()", "pl.len() / 8"), "n_firms is not a whole number"),
+        (("n_firms=pl.len()", "n_firms=pl.len() / 8"), "n_firms is not a whole number"),
         (("import frictions\n", "import frictions, no_such_module\n"), "line 3, could not be loaded"),
     ],
 )
@@ -236,7 +237,7 @@ def test_an_installed_package_is_found_by_its_entry_point(estimated, tmp_path, m
 
 
 def test_worker_processes_can_run_a_task_of_the_plugin(estimated, plugin):
-    task = "import os, numpy\ndef task(_, units):\n    return [{'pid': numpy.array(os.getpid())} for _ in units]\n@frictions"
+    task = "import os, numpy\ndef task(_, units): return [{'pid': numpy.array(os.getpid())}]\n@frictions"
     call = "    pids = frictions.map_units('', task, settings, [1, 2], 1)\n    assert pids[0]['pid'] != os.getpid()\n"
     plugin("@frictions", task, RETURN, call + RETURN)
     assert estimated.estimate(NAME, cores=2)["outcome"].item() == "new"

@@ -554,8 +554,8 @@ class Warehouse:
 
         Example:
             >>> solution = frictions.Warehouse.solve("contract", {"mu": 0.12, "volatility": 0.28, "leverage": 1})
-            >>> "spread" in str(solution)
-            True
+            >>> round(solution["spread"], 4)
+            0.0076
         """
         from warehouse.sharing.solvers import solve_given
 

@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from models.declarations import DEFAULT_SPEC, Input, Settings, Tax
+from models.declarations import Input, Settings, Tax
 
 Rate = Annotated[float, Field(gt=-0.5, lt=0.5)]
 Positive = Annotated[float, Field(gt=0, le=2)]
@@ -48,5 +48,6 @@ class EconomySettings(Economy):
     """Seed of the random draws."""
 
     def regime_inputs(self) -> tuple[Input, ...]:
-        columns = ("growth", "volatility", "exit_rate")
-        return (Input("earnings_regimes", columns, spec=self.regimes_spec or DEFAULT_SPEC),) * bool(self.regimes_spec)
+        if not self.regimes_spec:
+            return ()
+        return (Input("earnings_regimes", ("growth", "volatility", "exit_rate"), spec=self.regimes_spec),)
