@@ -13,12 +13,17 @@ from warehouse.catalog import built_in_tables
 from warehouse.storage.database import Database
 from warehouse.storage.declarations import add_missing
 from warehouse.storage.dialect import create_engine
-from warehouse.storage.migrate import COMPARISON
+from warehouse.storage.migrate import StoreImpl  # noqa: F401  Importing it tells Alembic of our dialect.
 from warehouse.storage.schema import metadata_of
 
 
 def run(connection: sa.Connection) -> None:
-    context.configure(connection=connection, target_metadata=metadata_of(built_in_tables()), **COMPARISON)
+    context.configure(
+        connection=connection,
+        target_metadata=metadata_of(built_in_tables()),
+        include_schemas=True,
+        include_name=lambda name, kind, _: kind != "schema" or name == "stored",
+    )
     with context.begin_transaction():
         context.run_migrations()
 

@@ -1,10 +1,14 @@
 import dataclasses
+import hashlib
 import json
+import os
 import shutil
 import subprocess
 import sys
 from collections import namedtuple
+from importlib import metadata
 
+import duckdb
 import polars as pl
 import pytest
 from filelock import FileLock
@@ -13,7 +17,7 @@ from hypothesis import settings
 from estimators.bankruptcy_cost.simulation import simulate
 from etl.delivery import LINE, FileReading, ReadOptions
 from etl.kinds import find_kind
-from tests.support import command_line
+from tests.support import ROOT, command_line
 from warehouse import Warehouse
 from warehouse.catalog import BUILT_IN
 from warehouse.commands import main
@@ -56,17 +60,34 @@ def templates(tmp_path_factory, panel):
 
 
 @pytest.fixture(scope="session")
-def demo(tmp_path_factory, worker_id):
-    """What `frictions demo` printed, and its folder. It runs once for all workers; copy the folder to write to it."""
-    base = tmp_path_factory.getbasetemp()
-    shared = base if worker_id == "master" else base.parent
-    folder, record = shared / "my demo", shared / "demo.json"
-    with FileLock(shared / "demo.lock"):
-        if not record.exists():
-            done = subprocess.run(command_line("-w", folder, "demo"), capture_output=True, encoding="utf-8")
+def demo(request):
+    """What `frictions demo` printed, and its folder. Copy the folder to write to it.
+
+    It is kept between runs of the tests, for as long as the source and the libraries stay the same.
+    """
+    kept = request.config.cache.mkdir(f"demo-{duckdb.__version__}")
+    folder, record, digest = kept / "my demo", kept / "demo.json", source_digest()
+    with FileLock(kept / "demo.lock"):
+        if not record.exists() or json.loads(record.read_text())["digest"] != digest:
+            record.unlink(missing_ok=True)
+            shutil.rmtree(folder, ignore_errors=True)
+            environment = os.environ | {"FRICTIONS_PLUGINS": ""}
+            done = subprocess.run(
+                command_line("-w", folder, "demo"), env=environment, capture_output=True, encoding="utf-8"
+            )
             assert done.returncode == 0, done.stderr
-            record.write_text(json.dumps([done.stdout, done.stderr]))
-    return Demo(folder, *json.loads(record.read_text()))
+            record.write_text(json.dumps({"digest": digest, "printed": [done.stdout, done.stderr]}))
+    return Demo(folder, *json.loads(record.read_text())["printed"])
+
+
+def source_digest():
+    digest = hashlib.sha256(f"{ROOT} {sys.version}".encode())
+    digest.update(str(sorted((package.name, package.version) for package in metadata.distributions())).encode())
+    for package in ("estimators", "etl", "models", "reports", "warehouse"):
+        for path in sorted((ROOT / package).rglob("*.*")):
+            if path.is_file() and "__pycache__" not in path.parts:
+                digest.update(str(path).encode() + path.read_bytes())
+    return digest.hexdigest()
 
 
 @pytest.fixture

@@ -129,7 +129,10 @@ class Table:
             if column.type == "integer" and values.dtype.is_float() and (values.fill_nan(None) % 1 != 0).any():
                 raise FrictionsError(f'{self.name}.{column.name} is not a whole number. Declare its type as "real".')
         cast = frame.select(pl.col(name).cast(dtype) for name, dtype in self.schema.items())
-        return cast.with_columns(pl.col(pl.Float64).fill_nan(None))
+        # Filling a column copies it, and most have no NaN.
+        return cast.with_columns(
+            column.fill_nan(None) for column in cast.select(pl.col(pl.Float64)) if column.is_nan().any()
+        )
 
 
 PERIOD = Column("period", "text", "Calendar period, such as 2008Q4 or 2008-10")

@@ -12,7 +12,7 @@ from warehouse.plugins.checks import check_tables
 from warehouse.plugins.remembering import declaration_text, merged_tables
 from warehouse.storage.declarations import add_missing
 from warehouse.storage.store import Store
-from warehouse.storage.views import view_statements
+from warehouse.storage.views import views_of
 
 
 def make_room(store: Store, name: str) -> Estimator:
@@ -42,4 +42,4 @@ def _store_declaration(store: Store, estimator: Estimator) -> None:
         add_missing(store, estimator.tables)
         store.duckdb.execute(f"DELETE FROM stored.{DECLARATIONS.name} WHERE estimator = ?", [estimator.name])
         store.record(DECLARATIONS, [{"estimator": estimator.name, "declaration": declaration_text(estimator)}])
-        store.execute(view_statements(tables=estimator.tables))
+        store.execute(";".join(view.statements for table in estimator.tables for view in views_of(table)))

@@ -1,6 +1,7 @@
 """Create a warehouse. Its tables come straight from the declarations, and not from the migrations."""
 
 import logging
+import shutil
 
 import polars as pl
 
@@ -9,7 +10,9 @@ from warehouse.catalog import built_in_tables
 from warehouse.config import first_config
 from warehouse.storage.access import Access
 from warehouse.storage.declarations import add_missing
+from warehouse.storage.draft import Draft
 from warehouse.storage.folder import FORMAT, Folder, log_of, remove_database, sync
+from warehouse.storage.publish import make_template_from
 from warehouse.storage.store import connect
 from warehouse.storage.views import view_statements
 from warehouse.templates import Template
@@ -64,7 +67,12 @@ def create_store(folder: Folder, wait: float) -> bool:
                 add_missing(store, built_in_tables())
                 store.execute(view_statements())
             store.checkpoint()
+        copy = Draft(folder).path
+        remove_database(copy)
+        shutil.copyfile(draft, copy)
         log_of(folder.store).unlink(missing_ok=True)
         draft.replace(folder.store)
         sync(folder.path)
+        with connect(folder, folder.store, wait) as store:  # Closing it removes the copy.
+            make_template_from(store, copy)
     return True

@@ -1,6 +1,6 @@
 """Keep a store's tables as the declarations say: add what is missing, and remember what plugins declared."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
 
 from models.declarations import Table
@@ -31,12 +31,9 @@ def is_behind(database: Database, tables: Iterable[Table]) -> bool:
 
 def add_missing(database: Database, tables: Iterable[Table]) -> None:
     """Create the tables and add the columns that are declared and not stored. Earlier rows have nulls in those."""
-    stored: dict[str, dict[str, str]] = {}
-    for row in database.rows(f"SELECT table_name, column_name, data_type FROM duckdb_columns() WHERE {_IN_STORED}"):
-        stored.setdefault(row["table_name"], {})[row["column_name"]] = row["data_type"]
-    statements = []
+    stored, statements = _stored_types(database), []
     for table in tables:
-        types = {column.name: STORED_TYPES[column.type] for column in stored_columns(table)}
+        types = _declared_types(table)
         if table.name not in stored:
             columns = ", ".join(f"{identifier(name)} {kind}" for name, kind in types.items())
             statements.append(f"CREATE TABLE stored.{table.name} ({columns})")
@@ -48,6 +45,29 @@ def add_missing(database: Database, tables: Iterable[Table]) -> None:
                 statements.append(f"ALTER TABLE stored.{table.name} ALTER {identifier(name)} TYPE {kind}")
     if statements:
         database.duckdb.execute(";".join(statements))
+
+
+def differences(database: Database) -> Iterator[str]:
+    """How the stored tables differ from their declarations."""
+    stored = _stored_types(database)
+    declared = {table.name: _declared_types(table) for table in (*catalog.stored_tables(), DECLARATIONS)}
+    for name in sorted(stored.keys() | declared.keys()):
+        if name not in stored or name not in declared:
+            yield f"The table {name} is {'not declared' if name in stored else 'missing'}."
+        elif differing := {column for column, _ in stored[name].items() ^ declared[name].items()}:
+            yield f"The table {name} differs from its declaration in {', '.join(sorted(differing))}."
+
+
+def _declared_types(table: Table) -> dict[str, str]:
+    return {column.name: STORED_TYPES[column.type] for column in stored_columns(table)}
+
+
+def _stored_types(database: Database) -> dict[str, dict[str, str]]:
+    """The type of each column, by table."""
+    stored: dict[str, dict[str, str]] = {}
+    for row in database.rows(f"SELECT table_name, column_name, data_type FROM duckdb_columns() WHERE {_IN_STORED}"):
+        stored.setdefault(row["table_name"], {})[row["column_name"]] = row["data_type"]
+    return stored
 
 
 def _column_counts(database: Database) -> dict[str, int]:

@@ -10,8 +10,8 @@ from models.execution.errors import FrictionsError
 from warehouse.catalog import RECORDS, is_published, result_tables, stored_tables
 from warehouse.storage.access import Access
 from warehouse.storage.database import attach
+from warehouse.storage.declarations import differences
 from warehouse.storage.fingerprints import content_digest
-from warehouse.storage.migrate import drift
 from warehouse.storage.spans import held_by, rows_of_run
 from warehouse.storage.sql import identifiers
 from warehouse.storage.store import Store
@@ -48,8 +48,8 @@ def _problems(store: Store) -> pl.DataFrame:
 
 
 def _format(store: Store) -> Iterator[str]:
-    for difference in drift(store.connection):
-        yield f"The tables differ from their declarations: {difference}. {_RESTORE}"
+    for difference in differences(store):
+        yield f"{difference} {_RESTORE}"
 
 
 def _views(store: Store) -> Iterator[str]:

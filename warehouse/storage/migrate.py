@@ -4,33 +4,25 @@ import logging
 import shutil
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 import sqlalchemy as sa
 from alembic import command
-from alembic.autogenerate import compare_metadata
 from alembic.config import Config
 from alembic.ddl.impl import DefaultImpl
-from alembic.migration import MigrationContext
 
 from etl.measures.settings import RECOMMENDED
 from models.execution.errors import InputError
-from warehouse.catalog import DECLARATIONS, built_in_tables, stored_tables
+from warehouse.catalog import built_in_tables
 from warehouse.storage.access import Access
 from warehouse.storage.compaction import compact
 from warehouse.storage.declarations import add_missing
 from warehouse.storage.dialect import NAME
 from warehouse.storage.folder import FORMAT, Folder, now, sync
-from warehouse.storage.schema import metadata_of
 from warehouse.storage.store import Store, connect
 from warehouse.storage.views import view_statements, views
 
 log = logging.getLogger("frictions")
-COMPARISON: dict[str, Any] = {
-    "include_schemas": True,
-    "include_name": lambda name, kind, _: kind != "schema" or name == "stored",
-}
 
 
 class StoreImpl(DefaultImpl):
@@ -69,13 +61,6 @@ def alembic_config(connection: sa.Connection) -> Config:
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(scripts).replace("%", "%%"))
     return config
-
-
-def drift(connection: sa.Connection) -> list[Any]:
-    """How the stored tables differ from their declarations."""
-    declared = metadata_of([*stored_tables(), DECLARATIONS])
-    with connection.begin():
-        return list(compare_metadata(MigrationContext.configure(connection, opts=COMPARISON), declared))
 
 
 def _advise(access: Access) -> None:

@@ -104,10 +104,25 @@ def _start_from_template(store: Database, layout: str, draft: Path) -> None:
         for table in filter(is_published, stored_tables()):
             run(f"CREATE TABLE draft.stored.{table.name} AS FROM store.stored.{table.name} LIMIT 0")
         run(view_statements(published_only=True))
+    _keep_template(draft, layout)
+
+
+def make_template_from(store: Database, new_store: Path) -> None:
+    """Turn a copy of a new, empty store into the template. That is quicker than commenting every column again."""
+    run, daily = store.duckdb.execute, [table.name for table in stored_tables() if not is_published(table)]
+    with _attached(store, new_store):
+        run("CREATE TABLE stored.format AS FROM alembic_version; DROP TABLE alembic_version")
+        for name in daily:
+            run(f"DROP VIEW {name}; DROP VIEW history.{name}; DROP TABLE stored.{name}")
+    _keep_template(new_store, _layout(store))
+
+
+def _keep_template(template: Path, layout: str) -> None:
+    cache = template.parent / "cache"
     cache.mkdir(exist_ok=True)
     for old in cache.glob("results-*"):
         old.unlink()
-    shutil.copyfile(draft, cache / f"results-{layout}-{_checksum(draft)}")
+    shutil.copyfile(template, cache / f"results-{layout}-{_checksum(template)}")
 
 
 def _checksum(path: Path) -> str:

@@ -1,7 +1,8 @@
 """The views that people query, built from the declarations."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 from etl.fields import Dataset
 from models.declarations import Column, Table
@@ -45,36 +46,36 @@ class View:
     columns: tuple[Column, ...]
     query: str
 
-
-def views(published_only: bool = False, tables: Sequence[Table] | None = None) -> Iterator[View]:
-    """All views of the open warehouse, or only those of these tables."""
-    for table in tables or stored_tables():
-        if published_only and not is_published(table):
-            continue
-        if table is RUNS:
-            yield View(table.name, table.comment, (*table.columns, _IS_CURRENT, *_READ), _RUNS)
-        elif table in RECORDS:
-            query = f"SELECT {identifiers(table.names)} FROM stored.{table.name}"
-            yield View(table.name, table.comment, table.columns, query)
-        elif isinstance(table, Dataset):
-            yield from _dataset_views(table)
-        else:
-            yield from _result_views(table)
-    if not tables:
-        yield View(REPLICATION.name, REPLICATION.comment, REPLICATION.columns, replication_query())
+    @cached_property
+    def statements(self) -> str:
+        """The SQL that creates or replaces it, with its comments."""
+        comments = [f"VIEW {self.name} IS {literal(self.comment)}"]
+        for column in self.columns:
+            comments.append(f"COLUMN {self.name}.{identifier(column.name)} IS {literal(column.comment)}")
+        return ";\nCOMMENT ON ".join([f"CREATE OR REPLACE VIEW {self.name} AS {self.query}", *comments])
 
 
-def view_statements(published_only: bool = False, tables: Sequence[Table] | None = None) -> str:
+def views(published_only: bool = False) -> Iterator[View]:
+    """All views of the open warehouse, or those of its results file."""
+    for table in stored_tables():
+        if is_published(table) or not published_only:
+            yield from views_of(table)
+    yield View(REPLICATION.name, REPLICATION.comment, REPLICATION.columns, replication_query())
+
+
+def view_statements(published_only: bool = False) -> str:
     """Create or replace the views, with their comments, in the connection's current database."""
-    statements = ["CREATE SCHEMA IF NOT EXISTS history"]
-    for view in views(published_only, tables):
-        statements.append(f"CREATE OR REPLACE VIEW {view.name} AS {view.query}")
-        statements.append(f"COMMENT ON VIEW {view.name} IS {literal(view.comment)}")
-        statements += [
-            f"COMMENT ON COLUMN {view.name}.{identifier(column.name)} IS {literal(column.comment)}"
-            for column in view.columns
-        ]
-    return ";\n".join(statements)
+    return ";\n".join(["CREATE SCHEMA IF NOT EXISTS history", *(view.statements for view in views(published_only))])
+
+
+@lru_cache(512)
+def views_of(table: Table) -> tuple[View, ...]:
+    if table is RUNS:
+        return (View(table.name, table.comment, (*table.columns, _IS_CURRENT, *_READ), _RUNS),)
+    if table in RECORDS:
+        query = f"SELECT {identifiers(table.names)} FROM stored.{table.name}"
+        return (View(table.name, table.comment, table.columns, query),)
+    return tuple(_dataset_views(table) if isinstance(table, Dataset) else _result_views(table))
 
 
 def _dataset_views(dataset: Dataset) -> Iterator[View]:
