@@ -1,50 +1,32 @@
-"""Polars frames and frozen settings in, result frames out.
+"""The built-in estimators. Each is a package with the function `estimate` and the declaration `ESTIMATOR`.
 
 Importing this package loads declarations only. Each estimator's numerical code loads when it runs.
 """
 
-from estimators import (
-    asset_volatility,
-    bankruptcy_cost,
-    bond_premium,
-    common_factor,
-    credit_shocks,
-    cycle_facts,
-    cycle_risk,
-    default_costs,
-    default_losses,
-    default_process,
-    earnings_regimes,
-    forecasts,
-    investment_sensitivity,
-    misallocation,
-    recession,
-    selection_bias,
-    spread_decomposition,
-    spread_index,
-    volatility_index,
-)
+from importlib import import_module
+
 from models.declarations import Estimator
 
-# Each comes after those whose results it reads.
-ESTIMATORS: tuple[Estimator, ...] = (
-    bankruptcy_cost.ESTIMATOR,
-    spread_index.ESTIMATOR,
-    bond_premium.ESTIMATOR,
-    common_factor.ESTIMATOR,
-    volatility_index.ESTIMATOR,
-    earnings_regimes.ESTIMATOR,
-    default_costs.ESTIMATOR,
-    selection_bias.ESTIMATOR,
-    default_losses.ESTIMATOR,
-    cycle_risk.ESTIMATOR,
-    asset_volatility.ESTIMATOR,
-    spread_decomposition.ESTIMATOR,
-    investment_sensitivity.ESTIMATOR,
-    cycle_facts.ESTIMATOR,
-    default_process.ESTIMATOR,
-    misallocation.ESTIMATOR,
-    recession.ESTIMATOR,
-    forecasts.ESTIMATOR,
-    credit_shocks.ESTIMATOR,
+# The report and the demo take them in this order, so each comes after those whose results it reads.
+_PACKAGES = (
+    "bankruptcy_cost",
+    "spread_index",
+    "bond_premium",
+    "common_factor",
+    "volatility_index",
+    "earnings_regimes",
+    "default_costs",
+    "selection_bias",
+    "default_losses",
+    "cycle_risk",
+    "asset_volatility",
+    "spread_decomposition",
+    "investment_sensitivity",
+    "cycle_facts",
+    "default_process",
+    "misallocation",
+    "recession",
+    "forecasts",
+    "credit_shocks",
 )
+ESTIMATORS: tuple[Estimator, ...] = tuple(import_module(f"{__name__}.{name}").ESTIMATOR for name in _PACKAGES)

@@ -26,12 +26,12 @@ def read_file(
     path: Path, fields: Sequence[Field], required: Collection[str], reading: FileReading
 ) -> Iterator[pl.DataFrame]:
     if value := reading.options.wide:
-        with open_firm_columns(path, fields[0].name, value, reading) as source:
-            for rows in read_fields(source, fields, required, reading):
+        with open_firm_columns(path, fields[0].name, value, reading) as table:
+            for rows in read_fields(table, fields, required, reading):
                 yield reading.keep(rows, pl.col(value).is_not_null(), "no value")
         return
-    with open_table(path, header_of(fields, reading.options), reading) as source:
-        yield from read_fields(source, fields, required, reading)
+    with open_table(path, header_of(fields, reading.options), reading) as table:
+        yield from read_fields(table, fields, required, reading)
 
 
 def header_of(fields: Sequence[Field], options: ReadOptions) -> HeaderScore:
@@ -39,27 +39,27 @@ def header_of(fields: Sequence[Field], options: ReadOptions) -> HeaderScore:
 
 
 def read_fields(
-    source: FileTable, fields: Sequence[Field], required: Collection[str], reading: FileReading
+    table: FileTable, fields: Sequence[Field], required: Collection[str], reading: FileReading
 ) -> Iterator[pl.DataFrame]:
     """Batches with LINE and each field that the file or a constant gives. `required` fields are never null."""
-    positions = locate(source.header, fields, required, reading)
-    headings = {name: source.header[position].strip() for name, position in positions.items()}
+    positions = locate(table.header, fields, required, reading)
+    headings = {name: table.header[position].strip() for name, position in positions.items()}
     constants = _constants(fields, required, reading)
-    decimal = DecimalMark(source.delimiter, reading)
+    decimal = DecimalMark(table.delimiter, reading)
     readers = {
-        f.name: _reader(f, headings[f.name], fields, decimal, source.epoch) for f in fields if f.name in positions
+        f.name: _reader(f, headings[f.name], fields, decimal, table.epoch) for f in fields if f.name in positions
     }
     numbers = [
         name for name, reader in readers.items() if isinstance(reader, NumberReader) and not reader.field.lenient
     ]
-    if above := sum(any(cell.strip() for cell in row) for row in source.preamble):
+    if above := sum(any(cell.strip() for cell in row) for row in table.preamble):
         reading.dropped["above the header"] += above
 
     # Text files and sheets bring their first column too, since that is where a footer is written.
-    clocks = [i for i, name in enumerate(source.header) if plain_name(name) in _CLOCK_HEADINGS and reading.options.keep]
-    wanted = sorted({*positions.values(), *clocks, *([0] if source.delimiter or source.sheet else [])})
+    clocks = [i for i, name in enumerate(table.header) if plain_name(name) in _CLOCK_HEADINGS and reading.options.keep]
+    wanted = sorted({*positions.values(), *clocks, *([0] if table.delimiter or table.sheet else [])})
     footer = pl.DataFrame()
-    for batch in source.batches(wanted):
+    for batch in table.batches(wanted):
         if batch.is_empty():
             continue
         reading.rows += batch[LINE].n_unique() if HEADING in batch.columns else batch.height
@@ -74,7 +74,7 @@ def read_fields(
         if reading.options.keep and isinstance(dates := readers.get("date"), DateReader):
             clock = batch[str(clocks[0])] if clocks else None
             rows = rows.with_columns(dates.moments(cells["date"], clock).alias(MOMENT))
-        problems = _problems(batch, cells, parsed, headings, required, source.header)
+        problems = _problems(batch, cells, parsed, headings, required, table.header)
         if problems is not None:
             rows = rows.filter(~pl.row_index().is_in(problems["row"].implode()))
             problems = reading.keep(problems.drop("row"), ~pl.col("empty"), "empty row")

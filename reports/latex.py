@@ -49,16 +49,18 @@ def latex_table(frame: pl.DataFrame, errors: Mapping[str, str], digits: int | No
         body += [" & ".join(estimates) + r" \\" + "*" * any(below), *[" & ".join(below) + r" \\"] * any(below)]
 
     kind = "longtable" if len(body) > _PAGE_LINES else "tabular"
-    note += ["Standard errors in parentheses."] * bool(errors)
+    if errors:
+        note.append("Standard errors in parentheses.")
+    footnote = rf"\multicolumn{{{shown.width}}}{{l}}{{\footnotesize {escape(' '.join(note))}}} \\"
     lines = [
         rf"% Needs \usepackage{{booktabs{',longtable' * (kind == 'longtable')}}}",
         rf"\begin{{{kind}}}{{{''.join('r' if column.dtype.is_numeric() else 'l' for column in shown)}}}",
         r"\toprule",
         " & ".join(escape(_HEADINGS.get(name) or name.replace("_", " ")) for name in shown.columns) + r" \\",
-        r"\midrule" + r"\endhead" * (kind == "longtable"),
+        r"\midrule\endhead" if kind == "longtable" else r"\midrule",
         *body,
         r"\bottomrule",
-        *[rf"\multicolumn{{{shown.width}}}{{l}}{{\footnotesize {escape(' '.join(note))}}} \\"] * bool(note),
+        *([footnote] if note else []),
         rf"\end{{{kind}}}",
     ]
     return "\n".join(lines) + "\n"
@@ -100,5 +102,6 @@ def _without_constants(frame: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
         if name in frame.columns and frame.width > 1 and frame[name].n_unique() == 1:
             value, frame = frame[name][0], frame.drop(name)
             words = {"simulated": "Simulated data.", "run_id": f"Run {value}.", "spec": f"Specification {value}."}
-            note += [words[name]] * bool(value)
+            if value:
+                note.append(words[name])
     return frame, note

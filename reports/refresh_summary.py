@@ -48,7 +48,7 @@ def _latest(latest: pl.DataFrame) -> str:
     rows = latest.sort(pl.len().over("estimator", "spec"), maintain_order=True).to_dicts()  # series before tables
     titles = [_title(row) for row in rows]
     texts = {
-        "result": [title * (title != above) for title, above in zip(titles, ["", *titles], strict=False)],
+        "result": ["" if title == above else title for title, above in zip(titles, ["", *titles], strict=False)],
         "estimate": [row["estimate"] for row in rows],
         "for": [row["key"] for row in rows],
         "value": [_number(row["value"]) for row in rows],

@@ -14,8 +14,9 @@ def listed(items: Sequence[str], conjunction: str = "and") -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def first_two(names: Sequence[str]) -> str:
-    return ", ".join(names[:2]) + f" and {len(names) - 2:,} more" * (len(names) > 2)
+    more = f" and {len(names) - 2:,} more" if len(names) > 2 else ""
+    return ", ".join(names[:2]) + more

@@ -51,10 +51,10 @@ def _plain(line):
 def _same(expected, printed):
     parts = re.split(rf"({NUMBER}|\.\.\.(?!\.))", expected.replace(" ...", "..."))
     pattern = "".join(
-        ".*" if own == "..." else f"({NUMBER})" if n % 2 else re.escape(own) for n, own in enumerate(parts)
+        ".*" if part == "..." else f"({NUMBER})" if n % 2 else re.escape(part) for n, part in enumerate(parts)
     )
-    numbers = [own for own in parts[1::2] if own != "..."]
+    numbers = [part for part in parts[1::2] if part != "..."]
     return (found := re.fullmatch(pattern, printed)) and all(
-        abs(float(shown) - float(own)) < 1.5 * 10 ** -len(shown.partition(".")[2])
-        for shown, own in zip(numbers, found.groups(), strict=True)
+        abs(float(shown) - float(printed)) < 1.5 * 10 ** -len(shown.partition(".")[2])
+        for shown, printed in zip(numbers, found.groups(), strict=True)
     )

@@ -23,11 +23,11 @@ _STANDARD = {"indfmt": ("INDL",), "datafmt": ("STD", "HIST_STD"), "consol": ("C"
 def read_compustat(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     """The file is held whole, since a firm's quarters may be anywhere in it."""
     score = header_of([*fields_of(False), *fields_of(True)], reading.options)
-    with open_table(path, lambda cells: score(_coded(cells)), reading) as source:
-        header = _coded(source.header)
+    with open_table(path, lambda cells: score(_coded(cells)), reading) as table:
+        header = _coded(table.header)
         annual = _is_annual(header, reading)
         reading.options = _renamed(reading.options, bool(annual))
-        batches = read_fields(replace(source, header=header), fields_of(bool(annual)), FUNDAMENTALS.key, reading)
+        batches = read_fields(replace(table, header=header), fields_of(bool(annual)), FUNDAMENTALS.key, reading)
         if not (standard := [_standard(rows, reading) for rows in batches]):
             return
     rows = pl.concat(standard)

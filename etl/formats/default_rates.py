@@ -23,19 +23,19 @@ _GROUPS = {
 
 def read_default_rates(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     fields, options = DEFAULT_RATES.columns, reading.options
-    with open_table(path, header_of(fields, options), reading) as source:
-        plain, year = [plain_name(name) for name in source.header], plain_name(options.map.get("year", "year"))
-        ratings = _rating_columns(source.header)
+    with open_table(path, header_of(fields, options), reading) as table:
+        plain, year = [plain_name(name) for name in table.header], plain_name(options.map.get("year", "year"))
+        ratings = _rating_columns(table.header)
         if ratings and year in plain and not {*options.map, *plain} & {"default_rate", "recovery_rate", "loss_rate"}:
             if unread := [
-                h.strip() for i, h in enumerate(source.header) if i not in ratings and plain[i] not in ("", year)
+                h.strip() for i, h in enumerate(table.header) if i not in ratings and plain[i] not in ("", year)
             ]:
                 reading.note(f"Not read: {', '.join(unread)}.")
-            source = lengthen(source, plain.index(year), ratings, (year, "rating", "default_rate"), reading)
+            table = lengthen(table, plain.index(year), ratings, (year, "rating", "default_rate"), reading)
             wide = True
         else:
             wide = False
-        for rows in read_fields(source, fields, ["year"], reading):
+        for rows in read_fields(table, fields, ["year"], reading):
             if wide:
                 rows = reading.keep(rows, pl.col("default_rate").is_not_null(), "no value")
             if "rating" not in rows.columns:

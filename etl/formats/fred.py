@@ -30,17 +30,17 @@ _VINTAGE_HEADING = re.compile(r"(\w+)_((?:19|20)\d\d(?:0\d|1[0-2])[0-3]\d)")
 def read_fred(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     """Like its zip, FRED's workbook has a table for each frequency."""
     score, found = date_header(reading), False
-    with open_tables(path, score, reading) as sources:
-        for source in (source for source in sources if score(source.header)):
+    with open_tables(path, score, reading) as tables:
+        for table in (table for table in tables if score(table.header)):
             found = True
-            yield from as_series(_rows(chosen_rows(source, reading.options.where, reading), reading), "fred", reading)
+            yield from as_series(_rows(chosen_rows(table, reading.options.where, reading), reading), "fred", reading)
     if not found:
-        with open_table(path, score, reading) as source:
-            layout_of(source, reading)  # which says what it lacks
+        with open_table(path, score, reading) as table:
+            layout_of(table, reading)  # which says what it lacks
 
 
-def _rows(source: FileTable, reading: FileReading) -> Iterator[pl.DataFrame]:
-    options, (index, columns) = reading.options, layout_of(source, reading)
+def _rows(table: FileTable, reading: FileReading) -> Iterator[pl.DataFrame]:
+    options, (index, columns) = reading.options, layout_of(table, reading)
     described = {*_SERIES_HEADINGS, *map(plain_name, (*options.where, options.map.get("series", "series")))}
     is_named = "series" in options.map or bool({*map(plain_name, columns.values())} & {*_SERIES_HEADINGS})
     has_spans = any(plain_name(name).startswith("realtime_start") for name in columns.values())
@@ -49,19 +49,19 @@ def _rows(source: FileTable, reading: FileReading) -> Iterator[pl.DataFrame]:
     if (chosen := options.map.get("value")) is not None:
         columns = {i: name for i, name in columns.items() if plain_name(name) == plain_name(chosen)}
         if not columns:
-            raise reading.refusal(f'it has no column "{chosen}" for --map. {suggestion(chosen, source.header)}')
+            raise reading.refusal(f'it has no column "{chosen}" for --map. {suggestion(chosen, table.header)}')
     if not is_named and "series" not in options.constant and "value" in map(plain_name, columns.values()):
         raise reading.refusal("it does not name its series. Name it with --constant series=NAME.")
     if is_named or (has_spans and len(columns) == 1):
-        return _long(source, list(columns.values()), is_named, reading)
+        return _long(table, list(columns.values()), is_named, reading)
     columns, earlier = _one_vintage(columns, reading)
-    source = _with_whole_vintages(source, earlier, reading)
+    table = _with_whole_vintages(table, earlier, reading)
     if "series" in options.constant and len(columns) > 1:
         raise reading.refusal("--constant series names one series, and it has several. Add --map value=COLUMN.")
-    return read_wide(source, index, columns, reading)
+    return read_wide(table, index, columns, reading)
 
 
-def _long(source: FileTable, values: Sequence[str], is_named: bool, reading: FileReading) -> Iterator[pl.DataFrame]:
+def _long(table: FileTable, values: Sequence[str], is_named: bool, reading: FileReading) -> Iterator[pl.DataFrame]:
     aliases = {"series": _SERIES_HEADINGS, "value": tuple(values) if len(values) == 1 else ()}
     fields = [
         date_field(reading),
@@ -70,7 +70,7 @@ def _long(source: FileTable, values: Sequence[str], is_named: bool, reading: Fil
     # A client's column of this name holds its own words for it, such as "Quarterly, End of Period".
     fields += [MACRO.field("source"), replace(MACRO.field("frequency"), lenient=True), *_REAL_TIME]
     required = ["date", "series"] if is_named else ["date"]
-    if not (batches := list(read_fields(source, fields, required, reading))):
+    if not (batches := list(read_fields(table, fields, required, reading))):
         return
     rows = pl.concat(batches)
     rows = rows if "series" in rows.columns else rows.with_columns(series=pl.lit(values[0]))
@@ -114,23 +114,23 @@ def _one_vintage(columns: dict[int, str], reading: FileReading) -> tuple[dict[in
     }
 
 
-def _with_whole_vintages(source: FileTable, earlier: dict[int, list[int]], reading: FileReading) -> FileTable:
+def _with_whole_vintages(table: FileTable, earlier: dict[int, list[int]], reading: FileReading) -> FileTable:
     """ALFRED can also list only the values that each vintage changed. An empty cell then is no missing value."""
 
     def has_value(position: int) -> pl.Expr:
         return pl.col(str(position)).cast(pl.String).str.contains(r"\d").fill_null(False)
 
     def batches(wanted: Sequence[int]) -> Iterator[pl.DataFrame]:
-        for batch in source.batches(sorted({*wanted, *(j for older in earlier.values() for j in older)})):
+        for batch in table.batches(sorted({*wanted, *(j for older in earlier.values() for j in older)})):
             for i, older in earlier.items():
                 if batch.select((~has_value(i) & pl.any_horizontal(map(has_value, older))).any()).item():
                     raise reading.refusal(
-                        f"{source.header[i].strip()} lacks periods that earlier vintages have. Download all "
-                        f"observations, or pass --map value={source.header[i].strip()} to load it alone."
+                        f"{table.header[i].strip()} lacks periods that earlier vintages have. Download all "
+                        f"observations, or pass --map value={table.header[i].strip()} to load it alone."
                     )
             yield batch
 
-    return replace(source, batches=batches) if earlier else source
+    return replace(table, batches=batches) if earlier else table
 
 
 def _require_vintages(has_them: bool, reading: FileReading) -> None:

@@ -21,10 +21,10 @@ _RANGE = re.compile(r"\s*(\d{4})-(\d{4})(\s.*)?")
 
 
 def read_factors(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
-    with open_table(path, header_of(_FIELDS, reading.options), reading) as source:
-        if source.header and not source.header[0].strip():  # his dates have no heading
-            source = replace(source, header=["date", *source.header[1:]])
-        yield from read_fields(source, _FIELDS, ["date"], reading)
+    with open_table(path, header_of(_FIELDS, reading.options), reading) as table:
+        if table.header and not table.header[0].strip():  # his dates have no heading
+            table = replace(table, header=["date", *table.header[1:]])
+        yield from read_fields(table, _FIELDS, ["date"], reading)
 
 
 def defines_industries(path: Path, reading: FileReading) -> bool:

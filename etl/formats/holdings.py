@@ -43,9 +43,9 @@ def bond_id() -> pl.Expr:
 
 def read_ishares(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     """The file's par value is what this fund holds, so it is not read as the amount outstanding."""
-    with open_table(path, header_of(_FIELDS, reading.options), reading) as source:
-        opening = [[cell.strip() for cell in row if cell.strip()] for row in source.preamble]
-        if not (batches := list(read_fields(source, _FIELDS, (), reading))):
+    with open_table(path, header_of(_FIELDS, reading.options), reading) as table:
+        opening = [[cell.strip() for cell in row if cell.strip()] for row in table.preamble]
+        if not (batches := list(read_fields(table, _FIELDS, (), reading))):
             return
     rows = pl.concat(batches)
     if "price" not in rows.columns or not {"code", "isin"} & set(rows.columns):

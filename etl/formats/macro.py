@@ -31,22 +31,22 @@ def read_macro(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
 
 
 def read_fred_md(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
-    with open_table(path, date_header(reading), reading) as source:
-        index, columns = layout_of(source, reading)
-        source = without_rows(source, index, r"(?i)^(transform|factors):?$", "transformation codes", reading)
-        for rows in as_series(read_wide(source, index, columns, reading, "monthly"), None, reading, together=True):
+    with open_table(path, date_header(reading), reading) as table:
+        index, columns = layout_of(table, reading)
+        table = without_rows(table, index, r"(?i)^(transform|factors):?$", "transformation codes", reading)
+        for rows in as_series(read_wide(table, index, columns, reading, "monthly"), None, reading, together=True):
             quarterly = pl.col("frequency") == "quarterly"
             publication = pl.when(quarterly).then(pl.lit("fred-qd")).otherwise(pl.lit("fred-md"))
             yield rows.with_columns(source=pl.col("source").fill_null(publication))
 
 
 def read_fed_ebp(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
-    with open_table(path, naming(("date", *_FED_SERIES)), reading) as source:
-        index, columns = layout_of(source, reading)
+    with open_table(path, naming(("date", *_FED_SERIES)), reading) as table:
+        index, columns = layout_of(table, reading)
         columns = {i: plain_name(name) for i, name in columns.items() if plain_name(name) in _FED_SERIES}
         if not columns:
             raise reading.refusal(f"it has none of {', '.join(_FED_SERIES)}. Check that it is the Fed's ebp_csv.csv.")
-        batches = read_wide(source, index, columns, reading, "monthly")
+        batches = read_wide(table, index, columns, reading, "monthly")
         yield from as_series((rows.with_columns(frequency=pl.lit("monthly")) for rows in batches), "fed-ebp", reading)
 
 
@@ -59,13 +59,13 @@ def read_nipa(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
 
     fields = [MACRO.field("series"), MACRO.field("date"), replace(MACRO.field("value"), missing_words=(".....", "---"))]
     found = False
-    with open_tables(path, score, reading) as sources:
-        for source in (source for source in sources if score(source.header)):
-            found, columns = True, periods(source.header)
-            source = chosen_rows(source, reading.options.where, reading)
+    with open_tables(path, score, reading) as tables:
+        for table in (table for table in tables if score(table.header)):
+            found, columns = True, periods(table.header)
+            table = chosen_rows(table, reading.options.where, reading)
             code = min(columns) - 1
-            source = without_rows(source, code, r"^(ZZZZZZ|.*\s.*|)$", "headings and footnotes", reading)
-            long = lengthen(source, code, columns, ("series", "date", "value"), reading)
+            table = without_rows(table, code, r"^(ZZZZZZ|.*\s.*|)$", "headings and footnotes", reading)
+            long = lengthen(table, code, columns, ("series", "date", "value"), reading)
             first = columns[code + 1]
             frequency = "quarterly" if "Q" in first else "monthly" if "M" in first else "annual"
             for rows in read_fields(replace(long, preamble=()), fields, ["series"], reading):
@@ -85,23 +85,23 @@ def date_field(reading: FileReading, frequency: str | None = None) -> Field:
     return replace(field, period=_PERIODS.get(frequency))
 
 
-def layout_of(source: FileTable, reading: FileReading) -> tuple[int, dict[int, str]]:
+def layout_of(table: FileTable, reading: FileReading) -> tuple[int, dict[int, str]]:
     """The position of the dates, and the name of the series at each other position."""
     score = date_header(reading)
-    index = next((i for i, heading in enumerate(source.header) if score([heading])), None)
+    index = next((i for i, heading in enumerate(table.header) if score([heading])), None)
     if index is None:
         raise reading.refusal(
-            f"it has no column of dates. Name one with --map date=COLUMN. {suggestion('date', source.header)}"
+            f"it has no column of dates. Name one with --map date=COLUMN. {suggestion('date', table.header)}"
         )
-    return index, {i: name.strip() for i, name in enumerate(source.header) if i != index and name.strip()}
+    return index, {i: name.strip() for i, name in enumerate(table.header) if i != index and name.strip()}
 
 
 def read_wide(
-    source: FileTable, index: int, columns: Mapping[int, str], reading: FileReading, frequency: str | None = None
+    table: FileTable, index: int, columns: Mapping[int, str], reading: FileReading, frequency: str | None = None
 ) -> Iterator[pl.DataFrame]:
-    names = (source.header[index], "series", reading.options.map.get("value", "value"))
+    names = (table.header[index], "series", reading.options.map.get("value", "value"))
     fields = [date_field(reading, frequency) if field.name == "date" else field for field in MACRO.columns]
-    return read_fields(lengthen(source, index, columns, names, reading), fields, ["date"], reading)
+    return read_fields(lengthen(table, index, columns, names, reading), fields, ["date"], reading)
 
 
 def as_series(

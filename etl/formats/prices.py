@@ -36,8 +36,8 @@ def read_prices(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     if PurePosixPath(reading.member or path.name).name.startswith("^"):
         reading.dropped["files of an index"] += 1
         return
-    with open_table(path, header_of(_FIELDS, reading.options), reading) as source:
-        if not (batches := list(read_fields(_with_one_header(source), _FIELDS, ("date",), reading))):
+    with open_table(path, header_of(_FIELDS, reading.options), reading) as table:
+        if not (batches := list(read_fields(_with_one_header(table), _FIELDS, ("date",), reading))):
             return
     rows = pl.concat(batches)
     if "close" not in rows.columns:
@@ -59,16 +59,16 @@ def read_prices(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     yield from _with_returns(rows.sort("ticker", "date", maintain_order=True))
 
 
-def _with_one_header(source: FileTable) -> FileTable:
+def _with_one_header(table: FileTable) -> FileTable:
     """pandas writes a header in three lines, which start with Price, Ticker and Date."""
-    if source.header[0].strip() != "Price" or "Date" in source.header:
-        return source
+    if table.header[0].strip() != "Price" or "Date" in table.header:
+        return table
 
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         is_heading = pl.col("0").cast(pl.String).is_in(["Ticker", "Date"]).fill_null(False)
-        return (batch.filter(~is_heading) for batch in source.batches(positions))
+        return (batch.filter(~is_heading) for batch in table.batches(positions))
 
-    return replace(source, header=["Date", *source.header[1:]], batches=batches)
+    return replace(table, header=["Date", *table.header[1:]], batches=batches)
 
 
 def _ticker_in_name(path: Path, reading: FileReading) -> str:

@@ -32,10 +32,10 @@ def read_gsw(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
 
 def read_liu_wu(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     """Its columns are maturities in months, of which the whole years are read. A month stands for its last day."""
-    with open_table(path, header_of(_BY_MONTHS, reading.options), reading) as source:
-        if "date" not in map(plain_name, source.header) and "date" not in reading.options.map:
-            source = replace(source, header=["date", *source.header[1:]])  # its dates have no heading
-        yield from _with_values(read_fields(source, _BY_MONTHS, ["date"], reading), reading)
+    with open_table(path, header_of(_BY_MONTHS, reading.options), reading) as table:
+        if "date" not in map(plain_name, table.header) and "date" not in reading.options.map:
+            table = replace(table, header=["date", *table.header[1:]])  # its dates have no heading
+        yield from _with_values(read_fields(table, _BY_MONTHS, ["date"], reading), reading)
 
 
 def _with_values(batches: Iterable[pl.DataFrame], reading: FileReading) -> Iterator[pl.DataFrame]:

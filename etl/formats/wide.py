@@ -10,9 +10,9 @@ from etl.files.table import FAULT, HEADING, FileTable
 
 
 def lengthen(
-    source: FileTable, index: int, columns: Mapping[int, str], names: tuple[str, str, str], reading: FileReading
+    table: FileTable, index: int, columns: Mapping[int, str], names: tuple[str, str, str], reading: FileReading
 ) -> FileTable:
-    """A source of three columns, named by `names`: the cell at `index`, a label from `columns`, and its cell.
+    """A table of three columns, named by `names`: the cell at `index`, a label from `columns`, and its cell.
 
     Empty cells give no row. A line without any value gives one, so that it is still checked and counted.
     """
@@ -20,12 +20,12 @@ def lengthen(
     if len(set(labels)) < len(labels):
         raise reading.refusal(f'two columns are both headed "{max(labels, key=labels.count)}". Rename one of them.')
     if not labels:
-        raise reading.refusal(f"it has no column of values beside {source.header[index]}. Check that it is complete.")
+        raise reading.refusal(f"it has no column of values beside {table.header[index]}. Check that it is complete.")
     cells = [str(position) for position in columns]
-    headings = [source.header[position].strip() for position in columns]
+    headings = [table.header[position].strip() for position in columns]
 
     def batches(_: Sequence[int]) -> Iterator[pl.DataFrame]:
-        for batch in source.batches([index, *columns]):
+        for batch in table.batches([index, *columns]):
             malformed = pl.col(FAULT).is_not_null()
             bare = malformed | pl.all_horizontal(pl.col(cells).is_null())
             wide = batch.with_columns(pl.col(cells).cast(pl.String), bare=bare)
@@ -43,15 +43,15 @@ def lengthen(
                 .sort(LINE, maintain_order=True)
             )
 
-    return replace(source, header=names, batches=batches)
+    return replace(table, header=names, batches=batches)
 
 
-def without_rows(source: FileTable, position: int, pattern: str, reason: str, reading: FileReading) -> FileTable:
-    """The source less the rows whose cell at `position` matches a pattern. They are counted under `reason`."""
+def without_rows(table: FileTable, position: int, pattern: str, reason: str, reading: FileReading) -> FileTable:
+    """The table less the rows whose cell at `position` matches a pattern. They are counted under `reason`."""
 
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         cell = pl.col(str(position)).cast(pl.String).fill_null("").str.strip_chars()
-        for batch in source.batches(positions):
+        for batch in table.batches(positions):
             yield reading.keep(batch, ~cell.str.contains(pattern), reason)
 
-    return replace(source, batches=batches)
+    return replace(table, batches=batches)

@@ -51,6 +51,8 @@ class Curves:
         """A bond's or equity's value, or its derivative of this order, in the state of each row of `x`."""
         return np.asarray(np.einsum("sps->sp", self.every_state(x, part, order)))
 
+    own = in_current_state  # It was released under this name.
+
     def at_leverage(self, leverage: Array) -> Array:
         """The x at which principal over principal plus equity has these values."""
         equity, x = self.issuer.principal * (1 / leverage - 1), np.empty((self.issuer.states, len(leverage)))

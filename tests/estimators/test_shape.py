@@ -1,4 +1,4 @@
-"""Every estimator is a package of one shape, which docs/architecture.md describes."""
+"""Every estimator is a package of one shape, which CONTRIBUTING.md describes."""
 
 from importlib import import_module
 from pathlib import Path
@@ -15,7 +15,7 @@ PACKAGES = sorted({path.parent.name for path in (ROOT / "estimators").glob("*/__
 def test_the_folder_holds_the_listed_estimators_and_nothing_loose():
     assert [path.name for path in (ROOT / "estimators").glob("*.py")] == ["__init__.py"]
     declared = [import_module(f"estimators.{name}").ESTIMATOR.name for name in PACKAGES]
-    assert sorted(declared) == sorted(own.name for own in ESTIMATORS)
+    assert sorted(declared) == sorted(estimator.name for estimator in ESTIMATORS)
 
 
 @pytest.mark.parametrize("name", PACKAGES)

@@ -25,17 +25,21 @@ NAMED = {"warehouse": warehouse.__all__, "models.work": ["map_units", "unit_gene
 
 def interface():
     return {
-        "imports": {module: {name: _calls(module, name) for name in sorted(own)} for module, own in _public().items()},
+        "imports": {
+            module: {name: _calls(module, name) for name in sorted(names)} for module, names in _public().items()
+        },
         "commands": commands(),
         "kinds": {kind.name: kind.dataset.name for kind in KINDS},
-        "settings": {name: defaults(own) for name, own in settings_classes().items()},
-        "specifications": {own.name: json.loads(json.dumps(own.built_in)) for own in ESTIMATORS},
-        "run_by_default": {own.name: list(own.specifications) for own in ESTIMATORS},
+        "settings": {name: defaults(settings) for name, settings in settings_classes().items()},
+        "specifications": {estimator.name: json.loads(json.dumps(estimator.built_in)) for estimator in ESTIMATORS},
+        "run_by_default": {estimator.name: list(estimator.specifications) for estimator in ESTIMATORS},
     }
 
 
 def settings_classes():
-    return {"measures": MeasureSettings, "sources": Source} | {own.name: own.settings for own in ESTIMATORS}
+    return {"measures": MeasureSettings, "sources": Source} | {
+        estimator.name: estimator.settings for estimator in ESTIMATORS
+    }
 
 
 def defaults(settings):
@@ -47,11 +51,11 @@ def commands():
 
     def described(command):
         return {
-            flag if own.param_type_name == "option" else f"argument {position}": (
-                "required" if own.required else json.loads(json.dumps(own.default, default=str))
+            flag if parameter.param_type_name == "option" else f"argument {position}": (
+                "required" if parameter.required else json.loads(json.dumps(parameter.default, default=str))
             )
-            for position, own in enumerate(command.params)
-            for flag in own.opts
+            for position, parameter in enumerate(command.params)
+            for flag in parameter.opts
         }
 
     group = typer.main.get_command(app)
@@ -62,20 +66,24 @@ def commands():
 
 def parameters(function):
     return [
-        [own.name, own.kind.name, "required" if own.default is own.empty else repr(own.default)]
-        for own in inspect.signature(function).parameters.values()
+        [
+            parameter.name,
+            parameter.kind.name,
+            "required" if parameter.default is parameter.empty else repr(parameter.default),
+        ]
+        for parameter in inspect.signature(function).parameters.values()
     ]
 
 
 def _public():
-    names = {module: set(own) for module, own in NAMED.items()}
+    names = {module: set(listed) for module, listed in NAMED.items()}
     root = Path(warehouse.__file__).parents[1]
     for page in (root / "README.md", *sorted((root / "docs").glob("*.md"))):
-        for module, own in re.findall(r"^from ([\w.]+) import (.+)$", page.read_text("utf-8"), re.MULTILINE):
-            names.setdefault(module, set()).update(own.split(", "))
+        for module, listed in re.findall(r"^from ([\w.]+) import (.+)$", page.read_text("utf-8"), re.MULTILINE):
+            names.setdefault(module, set()).update(listed.split(", "))
     for estimator in ESTIMATORS:
-        own = {"ESTIMATOR", "estimate", estimator.settings.__name__}
-        names.setdefault(estimator.estimate.__module__, set()).update(own)
+        entries = {"ESTIMATOR", "estimate", estimator.settings.__name__}
+        names.setdefault(estimator.estimate.__module__, set()).update(entries)
     for package in ("capital_structure", "bond_liquidity"):
         names.setdefault(f"models.{package}", set()).update(import_module(f"models.{package}").__all__)
     return dict(sorted(names.items()))
@@ -86,13 +94,19 @@ def _calls(module, name):
     found = getattr(import_module(module), name)
     if found is warehouse.Warehouse:
         methods = inspect.getmembers(found, inspect.isfunction)
-        return {own: parameters(method) for own, method in methods if own == "__init__" or not own.startswith("_")}
+        return {
+            member: parameters(method)
+            for member, method in methods
+            if member == "__init__" or not member.startswith("_")
+        }
     return {"": parameters(found)} if inspect.isfunction(found) else {}
 
 
 if __name__ == "__main__":
     parts = (
-        f'"{part}": {{\n' + ",\n".join(f' "{k}": {json.dumps(v, ensure_ascii=False)}' for k, v in own.items()) + "\n}"
-        for part, own in interface().items()
+        f'"{part}": {{\n'
+        + ",\n".join(f' "{k}": {json.dumps(v, ensure_ascii=False)}' for k, v in entries.items())
+        + "\n}"
+        for part, entries in interface().items()
     )
     Path(sys.argv[1]).write_text("{\n" + ",\n".join(parts) + "\n}\n", encoding="utf-8")

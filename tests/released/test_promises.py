@@ -56,7 +56,7 @@ def read_views(path, columns=None):
     with duckdb.connect(path, read_only=True, config=CONNECTION_SETTINGS) as store:
         names = store.sql(f"SELECT schema_name || '.' || view_name FROM duckdb_views() WHERE {OWN}").fetchall()
         frames = {name: store.sql(f"FROM {name}").pl() for (name,) in names}
-    return frames if columns is None else {name: frames[name].select(own) for name, own in columns.items()}
+    return frames if columns is None else {name: frames[name].select(kept) for name, kept in columns.items()}
 
 
 def test_every_view_reads_as_it_did(released, stored_format):
@@ -108,7 +108,7 @@ def test_its_runs_keep_their_meaning(released, stored_format, frictions):
     "estimators",
     [
         ["treasury-curve", "bankruptcy-cost", "excess-bond-premium", "common-factor", "recession", "forecast"],
-        pytest.param([own.name for own in ESTIMATORS], marks=pytest.mark.slow),
+        pytest.param([estimator.name for estimator in ESTIMATORS], marks=pytest.mark.slow),
     ],
     ids=["quick", "all"],
 )
@@ -153,10 +153,10 @@ def test_every_import_takes_the_calls_that_it_took(offered):
             found = getattr(import_module(module), name)
             for method, before in calls.items():
                 now, where = parameters(getattr(found, method) if method else found), f"{module}.{name}.{method}"
-                ordered = [own for own in before if own[1] != "KEYWORD_ONLY"]
+                ordered = [parameter for parameter in before if parameter[1] != "KEYWORD_ONLY"]
                 assert now[: len(ordered)] == ordered, where
-                assert all(own in now for own in before), where
-                assert all(own[2] != "required" for own in now if own not in before), where
+                assert all(parameter in now for parameter in before), where
+                assert all(parameter[2] != "required" for parameter in now if parameter not in before), where
 
 
 def test_every_command_flag_and_kind_is_still_there(offered):
@@ -169,9 +169,9 @@ def test_every_command_flag_and_kind_is_still_there(offered):
 
 
 def test_every_setting_and_specification_means_what_it_did(offered):
-    classes, estimators = settings_classes(), {own.name: own for own in ESTIMATORS}
+    classes, estimators = settings_classes(), {estimator.name: estimator for estimator in ESTIMATORS}
     for name, before in offered["settings"].items():
-        corrected = {key: value for (own, key), value in CORRECTED.items() if own == name}
+        corrected = {key: value for (owner, key), value in CORRECTED.items() if owner == name}
         assert defaults(classes[name]).items() >= (before | corrected).items(), name
     for name, specs in offered["specifications"].items():
         assert list(estimators[name].specifications) == offered["run_by_default"][name]
@@ -179,6 +179,6 @@ def test_every_setting_and_specification_means_what_it_did(offered):
             today = json.loads(json.dumps(estimators[name].built_in[spec]))
             # A specification may hold on to a default that was corrected.
             kept = today.keys() - values.keys()
-            held = {key: offered["settings"][name][key] for own, key in CORRECTED if own == name and key in kept}
+            held = {key: offered["settings"][name][key] for owner, key in CORRECTED if owner == name and key in kept}
             assert defaults(classes[name]) | today == defaults(classes[name]) | values | held, (name, spec)
             classes[name].parse(values, spec)

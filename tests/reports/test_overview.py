@@ -34,11 +34,11 @@ def described(*runs):
 
 
 def test_value_change_and_standing():
-    own = described(run_of([1, 2, 9, 3, 4, 5, 6, 7, 8, 8.5, 0.5, -1, 7, 6.5]))
-    assert (own.value, own.period, own.level, own.trust) == ("6.50 points", "December 2020", "usual", "Usable")
-    assert own.change == "It is down 0.50 points from November 2020, and up 4.50 points from a year before."
+    found = described(run_of([1, 2, 9, 3, 4, 5, 6, 7, 8, 8.5, 0.5, -1, 7, 6.5]))
+    assert (found.value, found.period, found.level, found.trust) == ("6.50 points", "December 2020", "usual", "Usable")
+    assert found.change == "It is down 0.50 points from November 2020, and up 4.50 points from a year before."
     # Eight of the thirteen earlier values are lower.
-    assert own.standing == (
+    assert found.standing == (
         "Its level is higher than in 61% of earlier months since 2019. The peak was 9.00 points in January 2020."
     )
 
@@ -54,14 +54,14 @@ def test_value_change_and_standing():
     ],
 )
 def test_extremes_ties_and_short_histories(values, level, said):
-    own = described(run_of(values))
-    assert own.level == level and said in own.standing
+    found = described(run_of(values))
+    assert found.level == level and said in found.standing
 
 
 def test_a_change_across_a_hole_names_the_period_and_the_line_breaks():
-    own = described(run_of([1, 1, None, None, None, 1.001], frequency="quarterly"))
-    assert own.change == "It is unchanged from 2019Q4."
-    assert own.spark.count("M") == 2
+    found = described(run_of([1, 1, None, None, None, 1.001], frequency="quarterly"))
+    assert found.change == "It is unchanged from 2019Q4."
+    assert found.spark.count("M") == 2
     assert described(run_of([-1])).value == "−1.00 points"
     assert described(run_of([None, None])) is None
 
@@ -79,29 +79,31 @@ def test_a_change_across_a_hole_names_the_period_and_the_line_breaks():
     ],
 )
 def test_trust_has_a_reason(run, trust, said):
-    own = described(run)
-    assert own.trust == trust and said in own.reasons
+    found = described(run)
+    assert found.trust == trust and said in found.reasons
 
 
 def test_the_latest_and_freshest_specification_leads():
     older, stale = run_of([1, 2], spec="a", end=2019), run_of([1, 3], ["ok", "at_bound"], spec="b", warning="stale")
-    own = described(older, stale, run_of([1, 4], spec="c"), run_of([1, 5], spec="d"))
-    assert own.run.spec == "c"
-    assert own.reasons.endswith("give 3.00 points (b, doubtful) and 5.00 points (d).")
+    found = described(older, stale, run_of([1, 4], spec="c"), run_of([1, 5], spec="d"))
+    assert found.run.spec == "c"
+    assert found.reasons.endswith("give 3.00 points (b, doubtful) and 5.00 points (d).")
 
 
 def test_an_earlier_doubtful_value_is_named_as_such():
-    own = described(run_of([2] * 10 + [9, 3], ["ok"] * 10 + ["at_bound", "ok"]))
-    assert own.change == "It is down 6.00 points from November 2020 (then at a bound)."
-    assert own.standing.endswith("The peak was 9.00 points in November 2020 (then at a bound).")
+    found = described(run_of([2] * 10 + [9, 3], ["ok"] * 10 + ["at_bound", "ok"]))
+    assert found.change == "It is down 6.00 points from November 2020 (then at a bound)."
+    assert found.standing.endswith("The peak was 9.00 points in November 2020 (then at a bound).")
     assert described(run_of(list(range(9)), ["at_bound"] * 4 + ["ok"] * 5)).level is None
 
 
 def test_a_specification_that_measures_something_else_is_no_rival():
     reading = replace(PREMIUM, meaning="Within {months} months.", band=("value", "value"))
     runs = [run_of([1], spec=str(n), settings={"months": n, "confidence": 0.975}) for n in (12, 36)]
-    own = indicator(reading, runs, TODAY)
-    assert own.meaning == "Within 12 months." and "Other" not in own.reasons and "Its 97.5% interval" in own.reasons
+    found = indicator(reading, runs, TODAY)
+    assert (
+        found.meaning == "Within 12 months." and "Other" not in found.reasons and "Its 97.5% interval" in found.reasons
+    )
 
 
 def test_the_headline_calls_no_doubtful_value_high():

@@ -76,7 +76,7 @@ def cds_spreads(risk: pl.DataFrame, firms: Firms, cycle: Cycle, seed: int) -> pl
         .join(months, on="date", maintain_order="left")
         .filter(pl.col("date") < _last_day(firms), pl.col("date").dt.year() > FIRST_YEAR)
     )
-    premium = rows["rating"].replace_strict({name: own for name, (_, own) in GRADES.items()}).to_numpy()
+    premium = rows["rating"].replace_strict({name: of_grade for name, (_, of_grade) in GRADES.items()}).to_numpy()
     leverage, probability = rows["leverage"].to_numpy(), quarterly_default_probability(rows["term_edf"].to_numpy())
     contract = solve_contract(leverage, probability, rows["mu"].to_numpy())
     calm_contract = solve_contract(leverage, probability, np.median(cycle.mu))

@@ -33,7 +33,7 @@ class File:
     @property
     def command(self) -> str:
         options = [
-            f"--{flag} {k}={v}" for flag, own in (("map", self.map), ("unit", self.unit)) for k, v in own.items()
+            f"--{flag} {k}={v}" for flag, pairs in (("map", self.map), ("unit", self.unit)) for k, v in pairs.items()
         ]
         return " ".join(["frictions load", self.kind, shlex.quote(self.name), *options, "--simulated"])
 
@@ -88,7 +88,7 @@ def write_economy(folder: Path, seed: int) -> Truth:
     about = (
         f"`frictions demo --seed {seed}` simulated these files. They describe no real firm or market. They load with:"
     )
-    (folder / "README.txt").write_text("\n".join([about, "", *(own.command for own in FILES), ""]), encoding="utf-8")
+    (folder / "README.txt").write_text("\n".join([about, "", *(file.command for file in FILES), ""]), encoding="utf-8")
 
     stress_cost = spreads.group_by("date").agg(true_ebp=(pl.col("spread") - pl.col("calm_spread")).mean())
     months = pl.DataFrame({"date": cycle.months, "true_mu": cycle.mu, "true_state": cycle.state + 1})

@@ -38,7 +38,7 @@ _BENCHMARKS: dict[str, dict[str, Any]] = {
     "misallocation": {"paths": 500},
     "credit-shocks": _TO_THE_END,
 }
-_CHANGES = {name: {DEFAULT_SPEC: own} for name, own in _BENCHMARKS.items()} | {
+_CHANGES = {name: {DEFAULT_SPEC: changes} for name, changes in _BENCHMARKS.items()} | {
     "bankruptcy-cost": {spec: {"sensitivity": False} for spec in (DEFAULT_SPEC, "no-rating", "steady")}
 }
 # What a second process computes. No estimator outside these reads their results.

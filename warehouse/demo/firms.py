@@ -18,7 +18,7 @@ from warehouse.demo.cycle import Cycle
 FIRMS = 100
 _STEP = 4 / PER_YEAR  # the model counts time in quarters
 # By state of the cycle: volatility as a multiple of the model's, whose own low state is no crisis.
-_COMMON, _OWN = np.array([1, 1, 1.7]), np.array([0.9, 1.1, 1.4])
+_COMMON, _FIRM_MULTIPLE = np.array([1, 1, 1.7]), np.array([0.9, 1.1, 1.4])
 _CRASH = 0.25  # the fall in aggregate log earnings as stress goes from 0 to 1
 _INSOLVENT = 0.9  # lenders foreclose at this leverage, before shares become pennies with wild returns
 # The last is a lender, which the papers' screens leave out.
@@ -35,8 +35,8 @@ class Firms:
 def simulate_firms(cycle: Cycle, bill_rate: Array, seed: int) -> Firms:
     """A firm that defaults leaves, and a new one like it is listed: SIM007 is followed by SIM007B."""
     economy, rng = Economy(), unit_generator(seed, "demo firms")
-    alpha, payout, beta, own = rng.uniform((0.25, 0.006, 0.6, 0.07), (0.95, 0.012, 1.6, 0.15), (FIRMS, 4)).T
-    parameters = np.column_stack([alpha, growth_ceiling(economy, beta) - payout, beta, own])
+    alpha, payout, beta, firm_volatility = rng.uniform((0.25, 0.006, 0.6, 0.07), (0.95, 0.012, 1.6, 0.15), (FIRMS, 4)).T
+    parameters = np.column_stack([alpha, growth_ceiling(economy, beta) - payout, beta, firm_volatility])
     structure = solve_capital_structure(firms_of(economy, parameters))
     policies, drift = policies_of(structure), physical_growth(economy, parameters) - structure.firms.volatility**2 / 2
     state = cycle.state[cycle.month_of_day]
@@ -46,7 +46,7 @@ def simulate_firms(cycle: Cycle, bill_rate: Array, seed: int) -> Firms:
 
     frames, traits = [], []
     for firm in np.flatnonzero(structure.solved).tolist():
-        noise = own[firm] * _OWN[state] * np.sqrt(_STEP) * rng.standard_normal(len(state))
+        noise = firm_volatility[firm] * _FIRM_MULTIPLE[state] * np.sqrt(_STEP) * rng.standard_normal(len(state))
         growth = drift[firm][regime] * _STEP + beta[firm] * shocks + noise
         _, par, equity, _, excess, event = trace(policies, firm, regime[None], growth[None, 1:], _STEP)[:, 0]
         leverage, unpriced = par / (par + equity), _unpriced(equity, event, regime)
@@ -54,7 +54,7 @@ def simulate_firms(cycle: Cycle, bill_rate: Array, seed: int) -> Firms:
         last_issue = np.maximum.accumulate(np.arange(len(event)) * (event != ALIVE))
         book_leverage = leverage[last_issue]
         for life, (start, end) in enumerate(_lives(event, leverage)):
-            ticker, span = f"SIM{firm + 1:03}{chr(ord('A') + life) * bool(life)}", slice(start, end)
+            ticker, span = f"SIM{firm + 1:03}{chr(ord('A') + life) if life else ''}", slice(start, end)
             level = size[firm] * np.exp(np.cumsum(growth[span]))
             columns = {
                 "ret": np.r_[np.nan, (excess + bill_rate / PER_YEAR)[span][1:]],
@@ -111,7 +111,9 @@ def quarterly_accounts(firms: Firms, cycle: Cycle, seed: int) -> pl.DataFrame:
         .join(firms.traits, on="ticker", maintain_order="left")
         .filter((pl.col("end") < pl.col("defaulted")).fill_null(True))
     )
-    noise = [pl.Series(own) for own in np.exp(unit_generator(seed, "demo accounts").normal(0, 0.1, (4, rows.height)))]
+    noise = [
+        pl.Series(factors) for factors in np.exp(unit_generator(seed, "demo accounts").normal(0, 0.1, (4, rows.height)))
+    ]
     assets, debt, earnings = pl.col("assets"), pl.col("debt"), pl.col("earnings")
     risk = pl.col("risk").median().over("ticker").fill_null(0.3).clip(0.1, 0.8)
     investment_rate = 0.22 - 0.25 * pl.col("stress").clip(0) * risk

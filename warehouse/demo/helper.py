@@ -50,7 +50,10 @@ class Helper:
 
     def estimators(self) -> list[Estimator]:
         """All of them. Those that were begun come last, and hand over their result when they are run."""
-        return sorted((self._late.get(own.name, own) for own in ESTIMATORS), key=lambda own: own.name in self._late)
+        return sorted(
+            (self._late.get(estimator.name, estimator) for estimator in ESTIMATORS),
+            key=lambda estimator: estimator.name in self._late,
+        )
 
 
 def _compile_distances() -> None:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from etl.datasets import DATASETS
+from reports.text import counted
 from warehouse.catalog import UNLOAD, find_estimator
 from warehouse.storage.database import Database
 from warehouse.storage.fingerprints import settings_json
@@ -21,7 +22,7 @@ def causes(database: Database, before: Confirmed, after: int) -> tuple[list[int]
     loads = sorted(cause for cause in found if isinstance(cause, int))
     words = [_describe(database, load) for load in loads[-_NAMED_LOADS:]]
     if more := len(loads[:-_NAMED_LOADS]):
-        words.insert(0, f"{more:,} earlier load{'s' * (more > 1)}")
+        words.insert(0, counted(more, "earlier load"))
     words += [cause for cause in found if isinstance(cause, str)]
     return loads, "; ".join(words) or "a new run of what it reads"
 

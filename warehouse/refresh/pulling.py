@@ -107,10 +107,10 @@ def file_marks(folder: Folder, source: Source) -> Marks:
 def due_files(source: Source, marks: Marks, before: Marks) -> list[list[str]]:
     """Deliveries of files. Those after a changed one load again too, so that later names still win."""
     if source.replace:
-        return [list(marks)] * (marks != before)
+        return [list(marks)] if marks != before else []
     if find_kind(source.kind_name).endings:  # such files are many, and each is about something else
         changed = [path for path in marks if marks[path] != before.get(path)]
-        return [changed] * bool(changed)
+        return [changed] if changed else []
     first = next((i for i, path in enumerate(marks) if marks[path] != before.get(path)), len(marks))
     return [[path] for path in list(marks)[first:]]
 

@@ -124,7 +124,8 @@ class _Filing:
             raise self.reading.refusal("it is not an N-PORT filing. Load the filing's primary_doc.xml.")
         if (above := self.paths[-1] if self.paths else None) is None:
             self.paths.append("" if name == _HOLDING else None)
-            self.holdings += [{}] * (name == _HOLDING)
+            if name == _HOLDING:
+                self.holdings.append({})
             return
         self.paths.append(path := f"{above}/{name}" if above else name)
         for attribute, value in attributes.items():

@@ -35,8 +35,8 @@ def safe():
 def test_steady_is_more_accurate_than_the_benchmark_and_its_intervals_cover():
     panels = [simulate_safe_firms(seed=seed) for seed in range(100, 116)]
     steady, benchmark = (
-        pl.concat(run(p.firm_quarters, **QUICK, **own).join(p.truth, on="period") for p in panels)
-        for own in (STEADY, {})
+        pl.concat(run(p.firm_quarters, **QUICK, **settings).join(p.truth, on="period") for p in panels)
+        for settings in (STEADY, {})
     )
 
     def rmse(rows, column="mu"):
@@ -178,7 +178,7 @@ def test_a_quarter_of_placeholder_spreads_is_named_and_leaves_the_others_alone(s
         for value in (placeholder, None)
     )
     assert spoilt["bankruptcy_cost"].filter(date=day).select("mu", "status").row(0) == (None, "weakly_identified")
-    assert_frame_equal(*(own["bankruptcy_cost"].drop_nulls("mu") for own in (spoilt, empty)))
+    assert_frame_equal(*(result["bankruptcy_cost"].drop_nulls("mu") for result in (spoilt, empty)))
     assert f"the same spread on {day}" in " ".join(spoilt.notes)
 
 
@@ -284,7 +284,7 @@ def test_random_halves_of_real_firms_agree(empty):
     firms, agreement = panel["firm_id"].unique().sort(), []
     for seed in range(8):
         chosen = pl.col("firm_id").is_in(np.random.default_rng(seed).permutation(firms.to_list())[::2].tolist())
-        first, second = (run(panel.filter(own), **STEADY, **QUICK)["mu"].drop_nulls() for own in (chosen, ~chosen))
+        first, second = (run(panel.filter(half), **STEADY, **QUICK)["mu"].drop_nulls() for half in (chosen, ~chosen))
         agreement.append((np.corrcoef(first, second)[0, 1], (first - second).abs().mean()))
     correlation, gap = np.mean(agreement, axis=0)
     assert correlation >= 0.75

@@ -44,14 +44,14 @@ def test_every_series_ends_on_the_same_day_and_has_no_hole(demo):
 def test_all_results_rest_on_the_raw_files_and_are_fresh(demo):
     warehouse = Warehouse(demo.folder)
     files = warehouse.sql("SELECT file FROM load_files")["file"]
-    assert files.to_list() == [str(demo.folder / "simulated" / own.name) for own in FILES]
+    assert files.to_list() == [str(demo.folder / "simulated" / file.name) for file in FILES]
     assert not warehouse.sql("FROM history.firm_quarters").height + warehouse.sql("FROM history.firm_months").height
     assert set(warehouse.status()["state"]) == {"loaded", "fresh"}
     firms = "SELECT DISTINCT firm_id FROM {}"
     accounts = set(warehouse.sql(firms.format("fundamentals"))["firm_id"])
     for view in ("bankruptcy_cost_firms", "default_costs", "bond_months WHERE firm_id IS NOT NULL"):
-        own = set(warehouse.sql(firms.format(view))["firm_id"])
-        assert own <= accounts and len(own) > 0.9 * len(accounts), view
+        named = set(warehouse.sql(firms.format(view))["firm_id"])
+        assert named <= accounts and len(named) > 0.9 * len(accounts), view
 
 
 def test_derived_measures_are_those_that_the_simulated_lenders_saw(demo, truth):
@@ -96,8 +96,10 @@ def test_a_released_demos_firms_make_way(frictions):
     warehouse.migrate()
     settings = (warehouse.path / "frictions.toml").read_text(encoding="utf-8")
     # That warehouse also has loads of its own, which the demo rightly leaves alone.
-    own = warehouse.sql("SELECT DISTINCT load_id FROM load_files WHERE file NOT LIKE 'a simulation%' ORDER BY 1 DESC")
-    for number in own["load_id"]:
+    of_files = warehouse.sql(
+        "SELECT DISTINCT load_id FROM load_files WHERE file NOT LIKE 'a simulation%' ORDER BY 1 DESC"
+    )
+    for number in of_files["load_id"]:
         warehouse.unload(number)
     assert warehouse.demo(seed=1).height == 104
     assert (warehouse.path / "frictions.earlier.toml").read_text(encoding="utf-8") == settings

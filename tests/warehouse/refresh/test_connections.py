@@ -82,15 +82,15 @@ def test_a_bad_variable_fails_the_source_and_is_named(server, monkeypatch, name,
 
 
 def test_an_untrusted_certificate_is_not_retried_and_ssl_cert_file_trusts_it(server, monkeypatch):
-    options = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -keyout key.pem -out own.pem"
+    options = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -keyout key.pem -out certificate.pem"
     names = ("-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1")
     subprocess.run([tool("openssl"), *options.split(), *names], check=True, capture_output=True)
     tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    tls.load_cert_chain("own.pem", "key.pem")
+    tls.load_cert_chain("certificate.pem", "key.pem")
     with serving(tls) as secure:
         secure.replies.append((200, {}, GOOD))
         source = f'kind = "fred"\nurl = "{secure.url}/rates.csv"'
         reason = server.pull(source=source)[1]
         assert ("is not trusted" in reason, "SSL_CERT_FILE" in reason, server.waits) == (True, True, [])
-        monkeypatch.setenv("SSL_CERT_FILE", "own.pem")
+        monkeypatch.setenv("SSL_CERT_FILE", "certificate.pem")
         assert server.pull(source=source)[0] == "loaded"

@@ -60,9 +60,9 @@ def test_a_series_comes_in_pages_and_a_dot_is_missing(pull, server, empty, monke
     rows = months("1.500", ".", "1.625", "-0.250", "1.000")
     assert pull(*(page(rows[i : i + 2], count=5) for i in (0, 2, 4)))[0] == "loaded"
     asked = [urlsplit(path) for path, _ in server.requests]
-    assert {own.path for own in asked} == {"/fred/series/observations"}
+    assert {request.path for request in asked} == {"/fred/series/observations"}
     same = {"series_id": "GS10", "file_type": "json", "api_key": SECRET, "limit": "2"}
-    assert [dict(parse_qsl(own.query)) for own in asked] == [same | {"offset": offset} for offset in "024"]
+    assert [dict(parse_qsl(request.query)) for request in asked] == [same | {"offset": offset} for offset in "024"]
     assert values(empty) == [1.5, 1.625, -0.25, 1]
     assert empty.sql("SELECT DISTINCT source, series, frequency FROM macro").rows() == [("fred", "GS10", "monthly")]
 

@@ -86,12 +86,12 @@ def invent_firms(folder):
         close = (50 * np.exp(np.cumsum(rng.normal(0, volatility / 252**0.5, len(DAYS))))).round(4)
         pl.DataFrame({"Date": DAYS, "Close": close, "Adj Close": close}).write_csv(folder / f"{ticker(firm)}.csv")
         leverages.append(pl.DataFrame({"firm_id": f"{firm:010}", "date": DAYS, "true": debt / (20 * close)}))
-        own = Facts(firm)
+        filer = Facts(firm)
         for month in range(0, 34, 3):
             end, filed, shares = month_end(2021, month), month_end(2021, month + 1), 10 if month < 18 else 20
-            own.add(end, filed, Assets=debt + 900, LongTermDebtNoncurrent=debt, CommonStockSharesOutstanding=shares)
-            own.add(month_end(2021, month - 3), filed, CommonStockSharesOutstanding=shares)
-        facts[f"CIK{firm:010}.json"] = own.add("2021-06-30", "2022-01-31", EntityPublicFloat=18 * close[128]).text
+            filer.add(end, filed, Assets=debt + 900, LongTermDebtNoncurrent=debt, CommonStockSharesOutstanding=shares)
+            filer.add(month_end(2021, month - 3), filed, CommonStockSharesOutstanding=shares)
+        facts[f"CIK{firm:010}.json"] = filer.add("2021-06-30", "2022-01-31", EntityPublicFloat=18 * close[128]).text
         lei = f"{firm:020}" if firm % 2 else None
         filers[f"CIK{firm:010}.json"] = submission(firm, f"{ticker(firm)} CORP /DE/", [ticker(firm)], lei=lei)
     return {FACTS: zipped(facts), FILERS: zipped(filers)}, pl.concat(leverages)
@@ -149,8 +149,8 @@ def data_sets(bonds):
     """Two funds price each bond, a little off on either side. One's January is wrong until it is amended."""
 
     def reported(fund, day, error, **more):
-        own = [holding(**b["terms"] | {"price": b["terms"]["price"] + error}) for b in bonds if b["date"] == day]
-        return filing(fund, day, [*own, holding("91111AAA1", name="Private Holdings LLC")], **more)
+        holdings = [holding(**b["terms"] | {"price": b["terms"]["price"] + error}) for b in bonds if b["date"] == day]
+        return filing(fund, day, [*holdings, holding("91111AAA1", name="Private Holdings LLC")], **more)
 
     january, april, july = TRUTH
     amendment = reported("S2", january, -0.5, filed="2023-05-10", amended=True)
@@ -189,13 +189,13 @@ def test_the_public_template_goes_from_filings_to_mu_and_the_premium(frictions, 
         server.faults = {FILERS: [(429, {"Retry-After": 0})], FACTS: ["cut"]}
         done = frictions("refresh")
         assert done.code == 0, done.out + done.err
-        assert [own[1] for own in server.log if own[0] in (FACTS, FILERS)] == [200, 206, 429, 200]
-        assert sum(own[2] for own in server.log if own[0] == FACTS) == len(files[FACTS])
+        assert [request[1] for request in server.log if request[0] in (FACTS, FILERS)] == [200, 206, 429, 200]
+        assert sum(request[2] for request in server.log if request[0] == FACTS) == len(files[FACTS])
         assert all(agent.startswith(CONTACT) for path, *_, agent in server.log if "edgar" in path or "dera" in path)
         server.log.clear()
         assert set(warehouse.refresh().steps["outcome"]) <= {"unchanged", "skipped"}
-        assert not sum(own[2] for own in server.log)
-        assert [own[0] for own in server.log if own[1] != 304] == [QUARTER.format("2023q4")]
+        assert not sum(request[2] for request in server.log)
+        assert [request[0] for request in server.log if request[1] != 304] == [QUARTER.format("2023q4")]
 
     costs = warehouse.sql(
         "SELECT mu FROM bankruptcy_cost WHERE spec = 'benchmark' AND period >= '2023Q1' ORDER BY date"
@@ -217,7 +217,7 @@ def pulled(warehouse, configure, server, contact=CONTACT, **presets):
     sources = (f'[sources.{n}]\npreset = "sec-{n}"\nmirror = "{server.url}"\n{more}\n' for n, more in presets.items())
     configure(f'contact = "{contact}"\n' + "".join(sources))
     steps = warehouse.refresh().steps.head(len(presets))
-    return [own if outcome == "failed" else outcome for outcome, own in steps.select("outcome", "reason").rows()]
+    return [reason if outcome == "failed" else outcome for outcome, reason in steps.select("outcome", "reason").rows()]
 
 
 def test_nothing_is_asked_of_the_sec_without_a_contact(empty, configure):
@@ -232,7 +232,8 @@ def test_a_block_stops_all_requests_for_ten_minutes(empty, configure, monkeypatc
         server.faults = {FACTS: [(status, {})]}
         for _ in range(2):
             assert all(
-                "Refresh again in 10 minutes" in own for own in pulled(empty, configure, server, facts="", filers="")
+                "Refresh again in 10 minutes" in reason
+                for reason in pulled(empty, configure, server, facts="", filers="")
             )
         assert len(server.log) == 1
         later = sec.time() + 601
@@ -272,5 +273,5 @@ def test_quarters_before_a_fault_stay_loaded_and_a_gap_is_named(empty, configure
     with like_the_sec(files) as server:
         for _ in range(2):
             assert "2023q2_nport.zip" in pulled(empty, configure, server, nport='since = "2023q1"\nuntil = "2023q3"')[0]
-    assert [own[1] for own in server.log] == [200, 404, 200, 404]
+    assert [request[1] for request in server.log] == [200, 404, 200, 404]
     assert empty.sql("FROM bond_months").height == 2

@@ -162,7 +162,8 @@ def test_any_sequence_of_revisions_ends_as_a_fresh_warehouse_would_and_every_run
         warehouse.refresh()
     for table in bankruptcy_cost.ESTIMATOR.tables:
         assert_frame_equal(
-            *(own.sql(f"SELECT * EXCLUDE run_id FROM {table.name}") for own in (empty, fresh)), rel_tol=1e-10
+            *(warehouse.sql(f"SELECT * EXCLUDE run_id FROM {table.name}") for warehouse in (empty, fresh)),
+            rel_tol=1e-10,
         )
     assert empty.history().height > 3
     assert all(empty.reproduce(run)["reproduced"].all() for run in empty.history()["run_id"])

@@ -18,10 +18,10 @@ Q3 = date(1997, 9, 30)
 def material(before, after, error=None, key="period"):
     table = Table(name="t", comment="", key=(key,), columns=(), estimates={"x": "se" if error else None})
     frames = (
-        pl.DataFrame({key: list(map(str, range(len(own)))), "x": own}, {key: pl.String, "x": pl.Float64})
-        for own in (before, after)
+        pl.DataFrame({key: list(map(str, range(len(values)))), "x": values}, {key: pl.String, "x": pl.Float64})
+        for values in (before, after)
     )
-    moves = material_moves(table, *(own.with_columns(se=pl.lit(error, pl.Float64)) for own in frames))
+    moves = material_moves(table, *(frame.with_columns(se=pl.lit(error, pl.Float64)) for frame in frames))
     return moves.select("key", "change", "unit").rows()
 
 
@@ -85,5 +85,5 @@ def test_a_new_vintage_of_the_premium_is_named_and_an_unread_series_is_not(empty
 
 def test_every_estimator_has_a_latest_value(demo):
     done = Warehouse(shutil.copytree(demo.folder, "copy")).refresh()
-    assert set(done.latest.drop_nulls("value")["estimator"]) == {own.name for own in ESTIMATORS}
+    assert set(done.latest.drop_nulls("value")["estimator"]) == {estimator.name for estimator in ESTIMATORS}
     assert "median of" in refresh_summary(done.steps, done.latest, done.material)

@@ -31,7 +31,14 @@ def test_interrupted_work_resumes_from_its_finished_units_even_if_the_cache_is_t
         with pytest.raises(KeyboardInterrupt):
             map_units("Squares", squares, 4, range(6), 2)
         Path("fail").unlink()
-        assert [own["square"][0] for own in map_units("Squares", squares, 4, range(6), 2)] == [0, 1, 4, 9, 16, 25]
+        assert [outputs["square"][0] for outputs in map_units("Squares", squares, 4, range(6), 2)] == [
+            0,
+            1,
+            4,
+            9,
+            16,
+            25,
+        ]
         assert Path("done").read_text().split() == list("012345")
         memory.path.write_bytes(b"damaged" * 1000)
         assert map_units("Squares", squares, 4, [3], 2)[0]["square"][0] == 9

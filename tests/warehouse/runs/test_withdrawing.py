@@ -117,7 +117,7 @@ def market(empty, configure, tmp_path):
 
     def start(*names, **before):
         for name, rows in (
-            *((name, own(tables[name])) for name, own in before.items()),
+            *((name, change(tables[name])) for name, change in before.items()),
             *((n, tables[n]) for n in names),
         ):
             rows.write_parquet(tmp_path / "rows.parquet")
@@ -154,4 +154,6 @@ def test_what_reads_a_failed_step_is_withdrawn_with_it_and_returns(market, frict
     assert warehouse.sql("FROM equity_months").height
     warehouse.unload(6)
     assert warehouse.refresh().ok
-    assert all(warehouse.sql(f"FROM {view} ORDER BY ALL").equals(own) for view, own in zip(views, before, strict=True))
+    assert all(
+        warehouse.sql(f"FROM {view} ORDER BY ALL").equals(rows) for view, rows in zip(views, before, strict=True)
+    )

@@ -39,25 +39,27 @@ def assert_reads_well(page, report):
     assert len(set(titles)) == len(titles) >= 6
     assert not page.locator("#replication table").first.is_visible()
     page.emulate_media(media="print")
-    assert page.locator("#replication table").first.evaluate("own => own.checkVisibility()")
+    assert page.locator("#replication table").first.evaluate("element => element.checkVisibility()")
     page.emulate_media(media="screen")
 
-    page.eval_on_selector_all("details", "all => all.forEach(own => own.open = true)")
+    page.eval_on_selector_all("details", "all => all.forEach(element => element.open = true)")
     for width in (1280, 360):
         page.set_viewport_size({"width": width, "height": 700})
         assert page.evaluate("document.documentElement.scrollWidth") == width
-        assert page.eval_on_selector_all(".reading > *", "all => all.every(own => own.scrollWidth <= own.clientWidth)")
-    assert min(page.eval_on_selector_all("img", "all => all.map(own => own.naturalWidth)")) > 0
+        assert page.eval_on_selector_all(
+            ".reading > *", "all => all.every(element => element.scrollWidth <= element.clientWidth)"
+        )
+    assert min(page.eval_on_selector_all("img", "all => all.map(element => element.naturalWidth)")) > 0
 
     # Only notes and the names of files may hold a code such as ci_low.
-    page.eval_on_selector_all("code", "all => all.forEach(own => own.remove())")
+    page.eval_on_selector_all("code", "all => all.forEach(element => element.remove())")
     drawn = " ".join(text for figure in figures_of(page.content()) for text in re.findall(r"<!-- (.*) -->", figure))
     assert not re.findall(r"\b[a-z0-9]+(?:_[a-z0-9]+)+\b(?!\.(?:csv|parquet))", f"{page.inner_text('body')} {drawn}")
 
 
 def test_the_demo_report_opens_offline_with_every_section(demo, page):
     assert_reads_well(page, demo.folder / "report.html")
-    sections = page.eval_on_selector_all("section", "all => all.map(own => own.id)")
+    sections = page.eval_on_selector_all("section", "all => all.map(element => element.id)")
     models = [estimator.name for estimator in ESTIMATORS if estimator.section.is_model]
     series = [estimator.name for estimator in ESTIMATORS if estimator.name not in models]
     assert sections == ["readings", *series, "data", *models, "replication"]
@@ -91,7 +93,7 @@ def test_a_report_on_real_data_says_what_is_doubtful_and_old(empty, page):
     empty.load("fred-md", real("fred_md_qd/FRED-QD.csv"))
     assert empty.refresh().ok
     assert_reads_well(page, empty.report())
-    cost, premium, fed, *_ = (" ".join(own.split()) for own in page.locator(".reading").all_inner_texts())
+    cost, premium, fed, *_ = (" ".join(text.split()) for text in page.locator(".reading").all_inner_texts())
     assert "2019Q2, matched" in cost and "Use with care" in cost and "Of its 38 quarters, 10 are doubtful" in cost
     assert "μ leans against credit conditions" in cost and "0.61 (steady, doubtful)" in cost
     assert "ebp_csv.csv" not in figures_of(page.content())[0]

@@ -34,8 +34,8 @@ def write():
 def inspect():
     with duckdb.connect("victim/results.duckdb", read_only=True, config=CONNECTION_SETTINGS) as reader:
         seen = reader.sql(COUNTS).fetchall()[0]
-    own = Warehouse("victim", wait=0)
-    print(json.dumps({"seen": seen, "mended": own.sql(COUNTS).row(0), "ok": own.check()["ok"].all()}), flush=True)
+    victim = Warehouse("victim", wait=0)
+    print(json.dumps({"seen": seen, "mended": victim.sql(COUNTS).row(0), "ok": victim.check()["ok"].all()}), flush=True)
 
 
 def forked(work, seconds=None):

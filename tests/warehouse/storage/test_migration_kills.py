@@ -36,9 +36,9 @@ def inspect():
             found[name] = database.sql(COUNTS).fetchall()
             if name == "store":
                 found["format"] = database.sql("FROM alembic_version").fetchall()[0][0]
-    own = Warehouse("victim", wait=0)
-    own.migrate()
-    print(json.dumps(found | {"mended": own.sql(COUNTS).rows(), "ok": own.check()["ok"].all()}), flush=True)
+    victim = Warehouse("victim", wait=0)
+    victim.migrate()
+    print(json.dumps(found | {"mended": victim.sql(COUNTS).rows(), "ok": victim.check()["ok"].all()}), flush=True)
 
 longest = None
 for share in (None, *((n + random.Random(n).random()) / 6 for n in range(6))):

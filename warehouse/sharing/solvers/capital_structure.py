@@ -43,7 +43,8 @@ def solve(parameters: Mapping[str, Any], where: str) -> dict[str, Any]:
     if (status := str(solved.status[0])) in FAILURES:
         raise (FrictionsError if status == "not_converged" else InputError)(f"{where}: {status}. {FAILURES[status]}")
 
-    names = ("coupon", "default_boundary", *["restructuring_boundary"] * (not given.static), "debt", "equity")
+    boundaries = ["default_boundary"] if given.static else ["default_boundary", "restructuring_boundary"]
+    names = ("coupon", *boundaries, "debt", "equity")
     arrays = {name: getattr(solved, name) for name in (*names, "leverage", "net_tax_benefit", "debt_recovery")}
     arrays |= {"firm_value": solved.value, "unlevered_value": firms.unlevered_value}
     if given.horizon:
@@ -54,6 +55,6 @@ def solve(parameters: Mapping[str, Any], where: str) -> dict[str, Any]:
             else checked_generator(given.physical_generator, n, "physical_generator")
         )
         risk = vars(credit_risk(solved, given.horizon, growth, generator))
-        prefix = "risk_neutral_" * (growth is None and generator is None)
+        prefix = "risk_neutral_" if growth is None and generator is None else ""
         arrays |= {prefix * (name != "spread") + name: values for name, values in risk.items()}
     return {"status": status, **{name: values[0].tolist() for name, values in arrays.items()}}
