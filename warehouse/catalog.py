@@ -18,7 +18,7 @@ from warehouse.plugins.finding import Found, find_plugins
 from warehouse.plugins.remembering import remembered, unavailable
 
 UNLOAD = "unload"  # the kind of a load that takes another back
-UNLOAD_OF = "unload of load "  # with that one's number, it stands in load_files in place of a file
+UNLOAD_OF = "unload of load "  # An unload's row of load_files has no file, but a text such as "unload of load 12".
 NO_RUN = 0  # the run_id of a promotion that leaves its specification without a current run
 LOAD_ID = Column("load_id", "integer", "The load, numbered in order")
 RUN_ID = Column("run_id", "integer", "The run, numbered in order")
@@ -185,10 +185,11 @@ class Plugins:
 
     @property
     def present(self) -> dict[str, Estimator]:
+        """The plugins that loaded without a failure, by name, as they declare themselves."""
         return {estimator.name: estimator for estimator in self.found.estimators}
 
     def estimators(self) -> Iterator[Estimator]:
-        """One that has been stored has its tables as they are stored, until `make_room` brings those up to date."""
+        """Each plugin, with its tables as they are stored. A change to those takes effect just before its next run."""
         for name, estimator in (self.stored | self.present).items():
             if name in self.stored:
                 estimator = replace(estimator, tables=self.stored[name].tables)
@@ -204,6 +205,7 @@ def remembering(declarations: Mapping[str, str]) -> Iterator[None]:
     stored: dict[str, Estimator] = {}
     for name, text in declarations.items():
         stored[name] = remembered(name, text, [*BUILT_IN, *stored.values()], _OTHER_NAMES)
+    # Forecasts look series up through LISTING, since an estimator cannot import this module.
     plugins_token, listing_token = _plugins.set(Plugins(stored)), LISTING.set(estimators)
     try:
         yield
@@ -251,6 +253,7 @@ def stored_columns(table: Table) -> tuple[Column, ...]:
 
 
 def is_published(table: Table) -> bool:
+    """Whether results.duckdb has a copy of it. The daily datasets are too large for that."""
     return not isinstance(table, Dataset) or table.published
 
 

@@ -81,6 +81,7 @@ class Config(Settings):
         return list(self.specifications.get(estimator.name, {}))
 
     def known(self, estimator: Estimator) -> list[str]:
+        """The specifications that can be named: the listed ones, and all that the estimator declares."""
         return list(dict.fromkeys([*self.listed(estimator), *estimator.built_in]))
 
     def settings(self, estimator: Estimator, spec: str, changes: Mapping[str, Any] | None = None) -> Settings:

@@ -20,6 +20,8 @@ _KEY = ["firm_id", "date"]
 _BALANCES = ("assets", "short_term_debt", "long_term_debt")
 FALLBACKS = tuple(f"{name}_fallback" for name in _BALANCES)
 FROM_ACCOUNTS = (*_BALANCES, *FALLBACKS, "sales", "rating", "industry", "naics3", "ff17")
+# The frames of `Firms` that a run keeps for the next, beside the accounts.
+_KEPT = ("codes", "known", "own_ids", "directory", "event_ratings", "monthly_ratings", "rating_names", "issuer_names")
 
 
 class Firms(NamedTuple):
@@ -32,7 +34,7 @@ class Firms(NamedTuple):
     settings: FirmSettings
     accounts: Accounts
     codes: pl.DataFrame
-    known: pl.DataFrame  # firms with accounts or loaded quarters; others have no leverage, and so get no quarters
+    known: pl.DataFrame  # firms with accounts or loaded quarters; only these get rows in firm_quarters
     own_ids: pl.DataFrame  # ids that name a firm in its own right, so that their quotes are never linked to another
     directory: pl.DataFrame  # which firm has each identifier, and when
     event_ratings: pl.DataFrame  # from the dataset ratings
@@ -53,34 +55,46 @@ class Firms(NamedTuple):
         ratings: pl.DataFrame,
         bonds: pl.DataFrame,
     ) -> "Firms":
+        """Build the facts from the loaded datasets, and link rating events to the firms that have accounts."""
         accounts, monthly = _accounts(fundamentals, industry_ranges, settings)
         known = pl.concat(rows.select("firm_id") for rows in (fundamentals, firm_quarters)).unique()
         own_ids = pl.concat(rows.select("firm_id") for rows in (known, firm_months, firm_links)).unique()
+        # A filer without accounts or a ticker is called bare. Linking may prefer another firm to it.
         bare = bare_filers(fundamentals, firm_links)
         own_ids = own_ids.with_columns(is_bare=pl.col("firm_id").is_in(bare.implode()))
         directory = directory_of(fundamentals, firm_links)
         events = relinked_events(
             ratings.filter(level="firm").rename({"rated_id": "firm_id"}), own_ids, directory, settings.quote_links
         )
-        # Of one day's events the last counts, so the name that wins comes last.
+        # A firm may be rated under several ids on one day, and the last event counts. So the sort puts the firm's
+        # id last, and before it the others with the smallest last.
         events = events.sort(pl.col("id") != pl.col("firm_id"), "id", descending=True, maintain_order=True)
         changes = rating_changes(events, "firm_id", settings.rating_agencies)
         names = bonds.drop_nulls("issuer").group_by(id=pl.col("bond_id").str.head(6)).agg(name=pl.max("issuer"))
         codes = _codes(fundamentals, firm_months)
         return cls(
-            settings, accounts, codes, known, own_ids, directory, changes, monthly, spans(events, "ratings"), names
+            settings,
+            accounts,
+            codes,
+            known,
+            own_ids,
+            directory,
+            event_ratings=changes,
+            monthly_ratings=monthly,
+            rating_names=spans(events, "ratings"),
+            issuer_names=names,
         )
 
     @classmethod
     def recalled(cls, intermediates: Intermediates, settings: FirmSettings) -> "Firms":
         """The facts as an earlier run kept them."""
-        frames = {name: intermediates[name] for name in cls._fields[2:]}
+        frames = {name: intermediates[name] for name in _KEPT}
         frames |= {name: frames[name].sort("date") for name in ("codes", "event_ratings", "monthly_ratings")}
         return cls(settings, Accounts.recalled(intermediates, settings), **frames)
 
     @property
     def intermediates(self) -> Intermediates:
-        return {**self.accounts.intermediates, **{name: getattr(self, name) for name in self._fields[2:]}}
+        return {**self.accounts.intermediates, **{name: getattr(self, name) for name in _KEPT}}
 
     def changes_from(self, before: "Firms") -> Part:
         """Each firm's months in which these facts differ from the earlier ones. Links of quotes are not compared."""
@@ -114,6 +128,7 @@ def _accounts(
     # An industry lasts until the accounts give another.
     classified = fundamentals.sort(_KEY).with_columns(pl.col("industry", *CODES).forward_fill().over("firm_id"))
     rows = classified.with_columns(is_rating=is_between_balance_sheets() & pl.col("rating").is_not_null())
+    # A firm with any such row takes all its ratings as dated events, and none from its accounts.
     is_monthly = pl.col("firm_id").is_in(rows.filter("is_rating")["firm_id"].implode())
     lapse = pl.col("date").dt.offset_by(f"{settings.max_staleness_months}mo").dt.month_end()
     events = rows.filter(is_monthly).select(*_KEY, "rating", agency=pl.lit(""), end_date=lapse)
@@ -150,5 +165,7 @@ def _with_industries(fundamentals: pl.DataFrame, ranges: pl.DataFrame, settings:
         **{"sic-division": sic_division(pl.col("sic"))},
     )
     # One classification serves all firms, since categories of different ones overlap.
-    present = (name for name in ("loaded", "naics3", "ff17") if rows[name].count())
-    return rows.with_columns(industry=next(present, "loaded") if settings.industry == "first" else settings.industry)
+    chosen: str = settings.industry
+    if chosen == "first":
+        chosen = next((name for name in ("loaded", "naics3", "ff17") if rows[name].count()), "loaded")
+    return rows.with_columns(industry=pl.col(chosen))

@@ -39,7 +39,11 @@ class Part:
     @property
     def unit(self) -> str | None:
         """The name of the unit's column, such as firm_id."""
-        return self.spans.columns[0] if self.spans.width > 2 else None
+        return next(iter(self._unit_columns), None)
+
+    @property
+    def _unit_columns(self) -> list[str]:
+        return [name for name in self.spans.columns if name not in ("since", "until")]
 
     @property
     def bounds(self) -> tuple[date, date]:
@@ -56,7 +60,7 @@ class Part:
         return bool(self.spans.height)
 
     def __or__(self, other: "Part") -> "Part":
-        """The smallest part that holds both. A unit has only one span, so the days between its two come in too."""
+        """The smallest part that holds both, which must have the same unit. Days between a unit's two spans count."""
         return Part.of(pl.concat([self._ends(), other._ends()]), self.unit)
 
     def across_units(self) -> "Part":
@@ -64,7 +68,7 @@ class Part:
         return Part.of(self._ends(), None)
 
     def widened(self, period: str = "1mo", before: str = "0d", after: str = "0d") -> "Part":
-        """Add a margin at each end of each span, and then round outwards to whole months or quarters."""
+        """Add margins to each span, and round it outwards to a whole `period`. All are polars durations, like "1q"."""
         since = pl.col("since").dt.offset_by(f"-{before}").dt.truncate(period)
         until = pl.col("until").dt.offset_by(after).dt.truncate(period).dt.offset_by(period).dt.offset_by("-1d")
         return Part(self.spans.with_columns(since, until))
@@ -88,7 +92,7 @@ class Part:
 
     def positions(self, rows: pl.DataFrame) -> pl.Series:
         """The row numbers of those of `rows` that lie in this part."""
-        near = rows.select(*self.spans.columns[:-2], "date").with_row_index("position")
+        near = rows.select(*self._unit_columns, "date").with_row_index("position")
         near = near.filter(pl.col("date").is_between(*self.bounds))
         if self.unit:
             near = near.join(self.spans, on=self.unit, maintain_order="left")
@@ -114,7 +118,7 @@ class Part:
 
     def _ends(self) -> pl.DataFrame:
         """Two dated rows for each unit: its first day and its last."""
-        return pl.concat(self.spans.select(*self.spans.columns[:-2], date=end) for end in ("since", "until"))
+        return pl.concat(self.spans.select(*self._unit_columns, date=end) for end in ("since", "until"))
 
 
 EVERYTHING = Part.between(FIRST, LAST)
@@ -130,7 +134,7 @@ class StepInput(Protocol):
 
     @property
     def changes(self) -> Part:
-        """Where it may differ from what the last run read, by firm or bond. A table without dates changes whole."""
+        """Where it may differ from what the last run read, by firm or bond. Without dates, all counts as changed."""
 
     def read(self, part: Part | None = None) -> pl.DataFrame:
         """The rows of a part, or all rows."""

@@ -23,20 +23,23 @@ from warehouse.storage.run_records import are_alike
 from warehouse.storage.store import Store
 
 _RECENT = "-6mo"  # late and revised rows seldom reach further back
-_MOST_RECENT_SHARE = 0.25  # of a frame's rows; beyond it the frame is split anew
+_MAX_SHARE_OF_RECENT = 0.25  # of a frame's rows; beyond it the frame is split anew
 
 
 class Piece(NamedTuple):
+    """Some of a frame's rows, and the file that holds them."""
+
     rows: pl.DataFrame
     file: str
 
 
+# The files that are being read in the background, by step and then by file name.
 _ahead: ContextVar[dict[str, dict[str, Future[Piece]]] | None] = ContextVar("ahead", default=None)
 
 
 @dataclass(frozen=True)
 class Basis:
-    """A stored run, with the intermediates that it left and the pieces of each."""
+    """The stored run that a patch starts from, with the intermediates that it left and the pieces of each."""
 
     run_id: int
     intermediates: Intermediates
@@ -48,7 +51,10 @@ def recall(store: Store, run: Mapping[str, Any]) -> Basis | None:
     folder, ahead = _folder(store, run["estimator"]), (_ahead.get() or {}).pop(run["estimator"], {})
 
     def piece(file: str) -> Piece:
-        return ahead[file].result() if file in ahead and not ahead[file].cancel() else _read(folder / file)
+        # A background read that has not begun is cancelled, since reading the file here is quicker than waiting.
+        if file not in ahead or ahead[file].cancel():
+            return _read(folder / file)
+        return ahead[file].result()
 
     try:
         index = json.loads((folder / "index.json").read_bytes())
@@ -83,7 +89,7 @@ def reading_ahead(store: Store, steps: Iterable[str]) -> Iterator[None]:
 
 @contextmanager
 def keeping(store: Store, run: Mapping[str, Any], intermediates: Intermediates, basis: Basis | None) -> Iterator[None]:
-    """Write them while the run is stored. If that fails, the index names no run, and they are never used."""
+    """Write the intermediates while the body stores their run. If that run is never stored, `recall` ignores them."""
     with ThreadPoolExecutor(1) as pool:
         written = (
             pool.submit(_keep, _folder(store, run["estimator"]), run, intermediates, basis) if intermediates else None
@@ -98,7 +104,7 @@ def _keep(folder: Path, run: Mapping[str, Any], intermediates: Intermediates, ba
         before = basis.pieces.get(name) if basis else None
         if basis and before and basis.intermediates[name] is intermediates[name]:
             return [piece.file for piece in before]
-        return _written(folder, intermediates[name].clone(), before[0] if before else None)
+        return _write_pieces(folder, intermediates[name].clone(), before[0] if before else None)
 
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -115,11 +121,11 @@ def _keep(folder: Path, run: Mapping[str, Any], intermediates: Intermediates, ba
                 old.unlink()
 
 
-def _written(folder: Path, frame: pl.DataFrame, older: Piece | None) -> list[str]:
-    """The frame's files. A patch leaves the rows that it keeps in their order, so the older ones stay at the head."""
+def _write_pieces(folder: Path, frame: pl.DataFrame, older: Piece | None) -> list[str]:
+    """Write the frame, and return its files. The file of older rows is kept if the frame still starts with them."""
     if older and older.rows.schema == frame.schema:
         size = older.rows.height
-        if size >= (1 - _MOST_RECENT_SHARE) * frame.height and older.rows.equals(frame[:size]):
+        if size >= (1 - _MAX_SHARE_OF_RECENT) * frame.height and older.rows.equals(frame[:size]):
             return [older.file, _write(folder, frame[size:])]
     if "date" not in frame.columns:
         return [_write(folder, frame)]
@@ -150,5 +156,5 @@ def _name(content: bytes | memoryview) -> str:
 
 
 def _seal(run: Mapping[str, Any], files: Mapping[str, list[str]]) -> str:
-    """A store that was restored from a backup may have another run under the same number."""
+    """A digest that ties these files to one run. Its number would not do, since a restored store may reuse that."""
     return digest([run["fingerprint"], str(run["started_at"]), files])

@@ -1,4 +1,9 @@
-"""Whether what changed since a run reaches anything that it used. Only the changed rows are read."""
+"""Find out, from the changed rows alone, whether an estimator's current run still holds after a load.
+
+It holds if the columns that the estimator reads are as before. It also holds if they changed only after the last
+credit spread, and serve nothing but to explain spreads. That is the usual night: new share prices arrive, and the
+month's bond prices have not. An `Input` declares this with `serves` and `lagged`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,59 +17,73 @@ from models.declarations import Estimator, Input, Settings
 from warehouse.incremental.stored_inputs import StoredInput, Versions, is_simulated, sources_of
 from warehouse.storage.database import Database
 
-_WIDEST_DAYS = 370  # over more than this, comparing rows would cost about as much as reading the input
+_WIDEST_DAYS = 370  # Over a longer time, comparing rows would cost about as much as reading the whole input.
 
 
-def is_unreached(
+def result_still_holds(
     database: Database, estimator: Estimator, settings: Settings, before: Versions, after: Versions
 ) -> bool:
-    inputs = [StoredInput(database, needed, after, before) for needed in estimator.inputs(settings)]
-    changed = [source for source in inputs if not source.is_as_before]
-    return before.keys() == after.keys() and all(map(_is_narrow, changed)) and all(map(_is_alike, changed))
-
-
-def _is_narrow(source: StoredInput) -> bool:
-    if source.needed.streamed or "date" not in source.table.key:
+    """Whether a run on the versions `after` is sure to give what the run on those `before` gave."""
+    if before.keys() != after.keys():
         return False
-    since, until = source.changes.bounds
+    inputs = [StoredInput(database, needed, after, before) for needed in estimator.inputs(settings)]
+    changed = [stored for stored in inputs if not stored.is_as_before]
+    return all(map(_is_cheap_to_compare, changed)) and all(map(_is_same_where_used, changed))
+
+
+def _is_cheap_to_compare(stored: StoredInput) -> bool:
+    if stored.needed.streamed or "date" not in stored.table.key:
+        return False
+    since, until = stored.changes.bounds
     return (until - since).days <= _WIDEST_DAYS
 
 
-def _is_alike(source: StoredInput) -> bool:
-    for name, table in source.sources.items():
-        if len({is_simulated(source.database, table, side[name]) for side in (source.earlier, source.versions)}) > 1:
-            return False
-    if not source.changes:
+def _is_same_where_used(stored: StoredInput) -> bool:
+    database, needed = stored.database, stored.needed
+    for name, table in stored.sources.items():
+        if is_simulated(database, table, stored.earlier[name]) != is_simulated(database, table, stored.versions[name]):
+            return False  # The result would need another label, even if its numbers were the same.
+    if not stored.changes:
         return True
-    rows = [side.read(source.changes.across_units()) for side in (replace(source, versions=source.earlier), source)]
-    if rows[0].equals(rows[1]):
+    dates = stored.changes.across_units()
+    old, new = replace(stored, versions=stored.earlier).read(dates), stored.read(dates)
+    if old.equals(new):
         return True
-    if not source.needed.serves or not (last := _last_spread(source.database, source.needed.serves, source.versions)):
+    if not needed.serves:
         return False
-    if last != _last_spread(source.database, source.needed.serves, source.earlier):
+    last_spread = _last_spread(database, needed.serves, stored.versions)
+    if not last_spread or last_spread != _last_spread(database, needed.serves, stored.earlier):
         return False
-    if source.needed.lagged:
-        rows = [side.with_columns(pl.when(pl.col("date") < last).then(pl.col(source.needed.lagged))) for side in rows]
-    else:
-        rows = [side.filter(pl.col("date") <= last) for side in rows]
-    return rows[0].equals(rows[1])
+    return _used(old, needed, last_spread).equals(_used(new, needed, last_spread))
+
+
+def _used(rows: pl.DataFrame, needed: Input, last_spread: date) -> pl.DataFrame:
+    """The rows without the values that meet no spread."""
+    if needed.lagged:
+        # These columns explain the next period's spread, so the last period's are unused too. All others still count.
+        return rows.with_columns(pl.when(pl.col("date") < last_spread).then(pl.col(needed.lagged)))
+    return rows.filter(pl.col("date") <= last_spread)
 
 
 def _last_spread(database: Database, datasets: Sequence[str], versions: Versions) -> date | None:
-    lasts = [_last_in(database, dataset, versions) for dataset in datasets]
-    return max(filter(None, lasts)) if lasts[0] else None
+    """The last date with a spread in any of these datasets.
+
+    It is None if the first has no spread, since the estimator may then take its spreads from elsewhere.
+    """
+    last_dates = [_last_spread_in(database, dataset, versions) for dataset in datasets]
+    return max(filter(None, last_dates)) if last_dates[0] else None
 
 
-def _last_in(database: Database, dataset: str, versions: Versions) -> date | None:
-    parts = [Input(table.name, loaded_only=True) for table in sources_of(Input(dataset)).values()]
-    queries = (
-        f"SELECT max(date) FROM {StoredInput(database, part, versions).rows()} WHERE spread IS NOT NULL"
-        for part in parts
-    )
-    return max(filter(None, (_answer(database, query) for query in queries)), default=None)
+def _last_spread_in(database: Database, dataset: str, versions: Versions) -> date | None:
+    """Each stored table behind the dataset's view is asked on its own, which avoids the view's join."""
+    last_dates = []
+    for table in sources_of(Input(dataset)).values():
+        rows = StoredInput(database, Input(table.name, loaded_only=True), versions).rows_sql()
+        last_dates.append(_cached_value(database, f"SELECT max(date) FROM {rows} WHERE spread IS NOT NULL"))
+    return max(filter(None, last_dates), default=None)
 
 
 @lru_cache(16)
-def _answer(database: Database, query: str) -> Any:
-    """Several estimators ask the same. A query names its versions, whose rows never change."""
+def _cached_value(database: Database, query: str) -> Any:
+    """Several estimators ask the same. It is safe to keep the answer, since the query fixes its tables' versions."""
     return database.value(query)

@@ -39,6 +39,7 @@ def has_rows(needed: Input, versions: Mapping[str, int]) -> bool:
 
 
 def _sources_with_rows(needed: Input) -> list[str]:
+    """Those of the tables behind an input that can give it rows. The others only add values to such rows."""
     table = find_table(needed.name)
     if isinstance(table, Dataset) and not needed.loaded_only:
         return [source.name for source in tables_with_rows(table)]
@@ -51,7 +52,7 @@ def is_simulated(database: Database, table: Table, version: int) -> bool:
 
 
 def selection(needed: Input) -> str:
-    """A condition for the macro series that the input names."""
+    """An SQL condition for the macro series that the input names. A source, as in fred:GS10, is ignored."""
     if needed.series is None:
         return "true"
     names = ", ".join(literal(name.rpartition(":")[2].upper()) for name in needed.series)
@@ -97,7 +98,8 @@ class StoredInput:
                     changed |= part
         return changed
 
-    def rows(self, part: Part | None = None) -> str:
+    def rows_sql(self, part: Part | None = None) -> str:
+        """A subquery for the rows of a part, or for all."""
         vintage, table = Vintage(self.versions), self.table
         if not isinstance(table, Dataset):
             rows = vintage.result(table, self.needed.spec)
@@ -116,7 +118,8 @@ class StoredInput:
         if not self.sources:
             return
         database, columns, unit = self.database, identifiers(self.columns), self.table.key[0]
-        rows = self.rows(part)
+        rows = self.rows_sql(part)
+        # If another table gives this view rows, as CRSP's securities do for equity_days, reading it takes a join.
         is_joined = any(name in self.versions for name in _sources_with_rows(self.needed) if name != self.table.name)
         if is_joined:
             rows = self._joined_once(f"SELECT {columns} FROM {rows} ORDER BY {unit}, date", is_whole=part is None)
@@ -136,7 +139,7 @@ class StoredInput:
     def _joined_once(self, query: str, is_whole: bool) -> str:
         """Keep a query's rows in a temporary table, and return its name. Joining again for each frame is too slow.
 
-        A query for all rows names their versions, and those rows never change. So its table also serves the next step
+        A query for all rows fixes their versions, so its answer cannot change, and the table also serves the next step
         of this command. DuckDB moves the table to disk when it needs the memory.
         """
         if not is_whole:
@@ -162,9 +165,10 @@ class StoredInput:
     def _frame(self, part: Part | None) -> pl.DataFrame:
         if not self.sources:
             return pl.DataFrame(schema=self.table.schema).select(self.columns)
-        derived = isinstance(self.table, Dataset) and not self.needed.loaded_only and derived_table(self.table)
-        flags = [DERIVED + name for name in self.columns if derived and name in {*derived.names} - {*derived.key}]
-        query = f"SELECT {identifiers([*self.columns, *flags])} FROM {self.rows(part)}"
+        flags = []
+        if isinstance(self.table, Dataset) and not self.needed.loaded_only and (derived := derived_table(self.table)):
+            flags = [DERIVED + name for name in self.columns if name in derived.names and name not in derived.key]
+        query = f"SELECT {identifiers([*self.columns, *flags])} FROM {self.rows_sql(part)}"
         if self.table.key[1:] == ("date",):  # a panel is stored almost in order
             return in_order(self.database.frame(query), self.table.key)
         return self.database.frame(f"{query} ORDER BY {identifiers(self.table.key)}")

@@ -51,10 +51,11 @@ def load(
     """Load the files, and return the load's record. If nothing would change, nothing is stored and its load_id is None.
 
     With `within_dates`, replacing spares a series' rows before its first and after its last delivered date.
-    `retiring` is a join that picks stored rows which end unless they are delivered.
+    `retiring` is an SQL clause such as SEMI JOIN ... USING (fund_id). The stored rows that it picks are retired unless
+    they are delivered.
     """
     dataset, rules = kind.dataset, rules_of(kind.dataset)
-    switching = _switches_nature(store, dataset, replace, simulated)
+    switching = _replaces_other_kind(store, dataset, replace, simulated)
     stage = Stage(store, kind, replaces=replace)
     for file in files:
         stage.add(file.reading, file.batches, may_be_empty=kind.may_be_empty)
@@ -102,7 +103,7 @@ def _compare(stage: Stage, switching: bool, within_dates: bool) -> dict[str, int
     store, dataset, key = stage.store, stage.dataset, stage.key
     current = f"(SELECT rowid AS _row, * FROM stored.{dataset.name} WHERE valid_to IS NULL)"
     delivered = store.value("SELECT count(*) FROM stage")
-    if not delivered and not stage.retiring:
+    if not delivered and not stage.retiring:  # The files had rows, so `settle_repeats` has set them all aside.
         raise InputError("Every row repeats a key with different values. Check the key columns, and --map.")
     if switching or not store.value(f"SELECT count(*) FROM {current}"):
         store.execute(
@@ -135,6 +136,8 @@ def _compare(stage: Stage, switching: bool, within_dates: bool) -> dict[str, int
         note_overwrites(stage, current)
         for rule in rules.on_revision:
             rule(stage)
+    # Replacing retires the stored rows that the delivery lacks. A dataset may limit that to the delivered series, and
+    # with `within_dates` to their dates.
     scope = current
     if within := identifiers(dataset.replaced_within):
         scope = f"(FROM {current} SEMI JOIN stage USING ({within}))"
@@ -156,14 +159,14 @@ def _compare(stage: Stage, switching: bool, within_dates: bool) -> dict[str, int
     }
 
 
-def _switches_nature(store: Store, dataset: Dataset, replace: bool, simulated: bool) -> bool:
-    """Whether real rows replace simulated ones, or the reverse. A dataset never holds both."""
+def _replaces_other_kind(store: Store, dataset: Dataset, replace: bool, simulated: bool) -> bool:
+    """Whether real rows replace simulated ones, or the reverse. Without `replace` that is refused."""
     query = "SELECT arg_max(simulated, load_id) FROM loads WHERE dataset = ? HAVING sum(added - retired) > 0"
-    held = store.value(query, dataset.name)
-    if held in (None, simulated):
+    is_stored_simulated = store.value(query, dataset.name)
+    if is_stored_simulated in (None, simulated):
         return False
     if not replace:
-        old, new = ("simulated", "real") if held else ("real", "simulated")
+        old, new = ("simulated", "real") if is_stored_simulated else ("real", "simulated")
         raise InputError(
             f"{dataset.name} in {store.folder.path} holds {old} data, and {new} rows would mix with them. "
             f"Name another folder with -w, or load with --replace to retire the {old} rows."

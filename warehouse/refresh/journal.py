@@ -16,6 +16,12 @@ from warehouse.storage.folder import Folder, now, sync
 
 
 class Journal:
+    """The last refresh's outcome, and an entry for each source.
+
+    An entry has `changed_at`, any `error`, the `marks` that show whether its files have changed, a digest of its
+    settings (`recipe`), and the load that was the latest at the time (`anchor`).
+    """
+
     def __init__(self, folder: Folder) -> None:
         self.folder, self.path = folder, folder.path / "refresh.json"
         try:
@@ -26,7 +32,7 @@ class Journal:
             saved = {}
         self.last: dict[str, Any] = saved.get("last", {})
         self.sources: dict[str, dict[str, Any]] = saved.get("sources", {})
-        # Specifications that lacked an input, each with the state in which it did and the reason.
+        # Specifications that lacked an input, each with its `SpecStatus.state` at the time and the reason.
         self.skipped: dict[str, list[str]] = saved.get("skipped", {})
         self.compacted_at: str | None = saved.get("compacted_at")
 
@@ -39,7 +45,7 @@ class Journal:
         return reason if state == spec_status.state else None
 
     def may_compact(self) -> bool:
-        """Seldom, since later nights would use the free room anyway."""
+        """The files are compacted at most once in 30 days, since later nights would use the free room anyway."""
         return not self.compacted_at or now() - datetime.fromisoformat(self.compacted_at) > timedelta(days=30)
 
     def save(self) -> None:
@@ -51,21 +57,21 @@ class Journal:
 
     def source_state(self, name: str, source: Source) -> dict[str, Any]:
         """A row of `status`. A source's age runs from when it last brought something new."""
-        known = self.sources.get(name, {})
-        changed = datetime.fromisoformat(known["changed_at"]) if "changed_at" in known else None
+        entry = self.sources.get(name, {})
+        changed = datetime.fromisoformat(entry["changed_at"]) if "changed_at" in entry else None
         state, detail = ("pulled", None) if changed else ("not_pulled", None)
         if source.max_age_days and (not changed or now() - changed > timedelta(source.max_age_days)):
             state, detail = (
                 "overdue",
                 f"nothing new for more than {source.max_age_days:g} days" if changed else "never pulled",
             )
-        if known.get("error"):
-            state, detail = "failed", known["error"]
+        if entry.get("error"):
+            state, detail = "failed", entry["error"]
         return {"name": f"source {name}", "state": state, "updated_at": changed, "detail": detail}
 
     def refresh_state(self) -> dict[str, Any]:
         state, detail = self.last["status"], self.last.get("detail")
-        if state == "running" and not self._is_held():
+        if state == "running" and not self._is_alive():
             state, detail = "failed", "it was interrupted"
         return {
             "name": "refresh",
@@ -74,10 +80,11 @@ class Journal:
             "detail": detail,
         }
 
-    def _is_held(self) -> bool:
+    def _is_alive(self) -> bool:
+        """Whether a refresh that is recorded as running still holds the lock, or has finished since this was read."""
         try:
             with self.folder.lock(0):
-                return Journal(self.folder).last != self.last  # it finished a moment ago
+                return Journal(self.folder).last != self.last
         except (BusyError, OSError):
             return True
 
@@ -102,21 +109,21 @@ def _is_refresh(last: Any) -> bool:
     )
 
 
-def _is_source(known: Any) -> bool:
-    if not isinstance(known, dict) or not isinstance(known.get("error"), str | None):
+def _is_source(entry: Any) -> bool:
+    if not isinstance(entry, dict) or not isinstance(entry.get("error"), str | None):
         return False
-    if not known.keys() & {"changed_at", "recipe", "marks", "anchor"}:  # it has never been pulled
+    if not entry.keys() & {"changed_at", "recipe", "marks", "anchor"}:  # it has never been pulled
         return True
     return (
-        _is_time(known.get("changed_at"))
-        and isinstance(known.get("recipe"), str)
-        and (known.get("anchor") == [] or _has_types(known.get("anchor"), int, str))
-        and _each(known.get("marks"), _is_mark)
+        _is_time(entry.get("changed_at"))
+        and isinstance(entry.get("recipe"), str)
+        and (entry.get("anchor") == [] or _has_types(entry.get("anchor"), int, str))
+        and _each(entry.get("marks"), _is_mark)
     )
 
 
 def _is_mark(mark: Any) -> bool:
-    """A file's size and times are only compared. A server's validators are sent back to it, and must be text."""
+    """A file's size and times are only compared. A server's ETag and date are sent back, and must be text."""
     return isinstance(mark, dict) and all(isinstance(mark[name], str) for name in mark.keys() - {"size", "times"})
 
 

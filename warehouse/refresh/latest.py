@@ -8,7 +8,7 @@ from models.declarations import Table
 from models.declarations.doubts import WARNING, doubts_in
 from warehouse import catalog
 from warehouse.runs.explaining import stored_rows
-from warehouse.runs.planning import Outlook, Planner
+from warehouse.runs.planning import Planner, Staleness
 from warehouse.storage.run_records import current_run
 
 LATEST = {
@@ -24,7 +24,7 @@ LATEST = {
 
 def latest_values(planner: Planner) -> pl.DataFrame:
     """It reads the estimators' main views alone, which are small."""
-    outlook, frames = Outlook(planner), [pl.DataFrame(schema=LATEST)]
+    staleness, frames = Staleness(planner), [pl.DataFrame(schema=LATEST)]
     for estimator in catalog.estimators():
         for spec in planner.specs(estimator):
             if not current_run(planner.database, estimator.name, spec):
@@ -32,7 +32,7 @@ def latest_values(planner: Planner) -> pl.DataFrame:
             spec_status, table = planner.status_of(estimator, spec), estimator.tables[0]
             assert spec_status.run
             of_run = {name: spec_status.run[name] for name in ("estimator", "spec", "run_id", "simulated")}
-            of_run["stale"] = bool(outlook.reasons(spec_status))
+            of_run["stale"] = bool(staleness.reasons(spec_status))
             of_run["warning"] = " ".join(doubts_in((spec_status.run["notes"] or "").splitlines(), WARNING)) or None
             rows = list(_values(table, stored_rows(planner.database, table, of_run["run_id"])))
             none: dict[str, object] = {"estimate": next(iter(table.estimates)), "status": "no_estimate"}

@@ -30,17 +30,20 @@ _WHAT_TO_FETCH = {"contact", "ciks", "since", "until"}  # each address has a mar
 
 
 def pull(
-    store: Store, name: str, source: Source, known: dict[str, Any], save: Callable[[], None] = lambda: None
+    store: Store, name: str, source: Source, entry: dict[str, Any], save: Callable[[], None] = lambda: None
 ) -> list[dict[str, Any]]:
-    """Returns the loads that changed something. Updates `known`, its entry in the journal, and `save`s that."""
-    secrets, before, loads = Secrets(), known_marks(store, source, known), []
+    """Fetch and load what is new, and return the loads that changed something.
+
+    `entry` is the source's entry in the journal. After each round of loads it is updated, and `save` is called.
+    """
+    secrets, before, loads = Secrets(), remembered_marks(store, source, entry), []
     try:
         with _scratch(store.folder) as scratch:
             for marks, deliveries in _rounds(store.folder, name, source, before, scratch, secrets):
                 loads += _load(store, source, deliveries, secrets)
-                if loads or "changed_at" not in known:
-                    known["changed_at"] = now().isoformat()
-                known |= {"marks": marks, "recipe": _recipe(source), "anchor": _anchor(store, {})}
+                if loads or "changed_at" not in entry:
+                    entry["changed_at"] = now().isoformat()
+                entry |= {"marks": marks, "recipe": _recipe(source), "anchor": _anchor(store, {})}
                 save()
     except (FrictionsError, OSError, ValueError, PolarsError) as error:  # the store's own errors end the refresh
         raise FrictionsError(secrets.redact(str(error))) from None
@@ -71,15 +74,16 @@ def _new_quarters(source: Source, before: Marks, scratch: Path, secrets: Secrets
             marks = marks | {url: validators or {}}
             yield marks, [{target: url}]
     lacking = [url for url in source.urls if url not in marks]
-    if lacking and (len(lacking) > _MOST_AWAITED or lacking[0] < max(marks, default="~")):
+    # The latest quarters may not be published yet. The addresses sort by quarter, so any other gap is an error.
+    if lacking and (len(lacking) > _MOST_AWAITED or not marks or lacking[0] < max(marks)):
         raise FrictionsError(f"The SEC has no {lacking[0]}. Set since or until to leave that quarter out.")
 
 
-def known_marks(database: Database, source: Source, known: dict[str, Any]) -> Marks:
-    """Nothing counts as known once the source's settings change, or the store is put back to an older copy."""
-    if known.get("recipe") != _recipe(source) or _anchor(database, known) != known.get("anchor"):
+def remembered_marks(database: Database, source: Source, entry: dict[str, Any]) -> Marks:
+    """The marks of the last pull. They are void once the source's settings change, or an older store is restored."""
+    if entry.get("recipe") != _recipe(source) or _anchor(database, entry) != entry.get("anchor"):
         return {}
-    return dict(known["marks"])
+    return dict(entry["marks"])
 
 
 def file_marks(folder: Folder, source: Source) -> Marks:
@@ -108,7 +112,9 @@ def due_files(source: Source, marks: Marks, before: Marks) -> list[list[str]]:
     """Deliveries of files. Those after a changed one load again too, so that later names still win."""
     if source.replace:
         return [list(marks)] if marks != before else []
-    if find_kind(source.kind_name).endings:  # such files are many, and each is about something else
+    # A kind that lists the endings of its files reads whole folders, such as one file for each ticker. Those files
+    # do not overlap, so only the changed ones are loaded.
+    if find_kind(source.kind_name).endings:
         changed = [path for path in marks if marks[path] != before.get(path)]
         return [changed] if changed else []
     first = next((i for i, path in enumerate(marks) if marks[path] != before.get(path)), len(marks))
@@ -156,9 +162,9 @@ def _load(store: Store, source: Source, deliveries: list[dict[Path, str]], secre
     from warehouse.loading.delivery import load_files
 
     given = source.model_dump(include={option.name for option in fields(ReadOptions)})
-    options = ReadOptions.of(
-        given | {"decimal": source.decimal or "point"} if source.query or source.api_key else given
-    )
+    if source.query or source.api_key:  # We write the answer of a query or an API to a file ourselves, with points.
+        given["decimal"] = source.decimal or "point"
+    options = ReadOptions.of(given)
     # FRED serves all that it has of a series, which for some is only the last few years.
     kind, is_fred = find_kind(source.kind_name), source.preset == "fred"
     rolling = is_fred and kind.dataset.name == "macro" and not source.replace
@@ -172,14 +178,17 @@ def _load(store: Store, source: Source, deliveries: list[dict[Path, str]], secre
 
 
 def _recipe(source: Source) -> str:
-    """A key that a release added counts only if it is set, so that an upgrade loads nothing again."""
+    """A digest of the settings that say how the source is read.
+
+    A setting that a release added counts only if it is set, so that an upgrade loads nothing again.
+    """
     unset = {name for name in ("where", "keep", "wide", "vintage") if not getattr(source, name)}
     return digest(source.model_dump(exclude=_HOW_TO_FETCH | _WHAT_TO_FETCH | unset))
 
 
-def _anchor(database: Database, known: dict[str, Any]) -> list[Any]:
-    """A load's number and time: those of the load in `known`, or else of the latest."""
-    which = f"= {int(known['anchor'][0])}" if known.get("anchor") else "> 0"
+def _anchor(database: Database, entry: dict[str, Any]) -> list[Any]:
+    """The number and time of the load that `entry` names, or else of the latest. A restored store may lack it."""
+    which = f"= {int(entry['anchor'][0])}" if entry.get("anchor") else "> 0"
     rows = database.rows(
         f"SELECT load_id, loaded_at::VARCHAR FROM stored.loads WHERE load_id {which} ORDER BY 1 DESC LIMIT 1"
     )

@@ -12,7 +12,7 @@ from models.execution.errors import InputError
 from warehouse import catalog
 from warehouse.refresh.journal import Journal
 from warehouse.runs.needs import needs_of, unreachable_column
-from warehouse.runs.planning import Outlook, Planner, SpecStatus
+from warehouse.runs.planning import Planner, SpecStatus, Staleness
 from warehouse.storage.access import Access
 from warehouse.storage.database import Database
 from warehouse.storage.run_records import settings_of
@@ -29,6 +29,11 @@ _SCHEMA = {
 
 
 def status(access: Access, database: Database) -> pl.DataFrame:
+    """A row for the last refresh, and for each source, dataset and specification.
+
+    A specification's state is fresh, stale, failed, not_run, lacks_input, or unavailable for a plugin that cannot be
+    run. `due` is true if the next refresh will run it.
+    """
     config, journal = access.config(), Journal(access.folder)
     datasets = database.rows(
         """SELECT dataset AS name, 'loaded' AS state, max(load_id) AS load_id, sum(added - retired) AS n_rows,
@@ -44,7 +49,7 @@ def status(access: Access, database: Database) -> pl.DataFrame:
 
 def _specifications(planner: Planner, journal: Journal) -> Iterator[dict[str, Any]]:
     """Each specification that is listed or has been run, and each step that has its inputs."""
-    outlook = Outlook(planner)
+    staleness = Staleness(planner)
     # The last attempt under each of a specification's settings. One as of the past says nothing about today.
     attempts = planner.database.rows(
         "FROM stored.runs WHERE as_of_load IS NULL "
@@ -54,42 +59,43 @@ def _specifications(planner: Planner, journal: Journal) -> Iterator[dict[str, An
         "SELECT estimator, spec, max(promoted_at) AS promoted_at FROM stored.promotions GROUP BY ALL ORDER BY 3"
     )
     for estimator in catalog.runnable():
-        tried = [run for run in attempts if run["estimator"] == estimator.name]
-        settled = {last["spec"]: last["promoted_at"] for last in promoted if last["estimator"] == estimator.name}
-        expected = [*planner.specs(estimator), *settled]
-        for spec in dict.fromkeys([*planner.specs(estimator), *(run["spec"] for run in tried), *settled]):
-            if spec not in (*expected, *planner.config.known(estimator)):  # a failed trial with --save-as
+        its_attempts = [run for run in attempts if run["estimator"] == estimator.name]
+        promoted_at = {last["spec"]: last["promoted_at"] for last in promoted if last["estimator"] == estimator.name}
+        # These are always shown: the specifications that a refresh runs, and those that have had a current run.
+        expected = [*planner.specs(estimator), *promoted_at]
+        for spec in dict.fromkeys([*planner.specs(estimator), *(run["spec"] for run in its_attempts), *promoted_at]):
+            if spec not in (*expected, *planner.config.known(estimator)):  # This is a --save-as that failed.
                 continue
             spec_status = planner.stored(estimator, spec)
-            row = _state(outlook, spec_status, journal)
-            if spec in settled and not spec_status.run:
+            row = _state(staleness, spec_status, journal)
+            if spec in promoted_at and not spec_status.run:
                 row["detail"] = "; ".join(filter(None, ["withdrawn after an unload", row.get("detail")]))
-            failed = _failure(spec_status, tried, settled.get(spec))
+            failed = _failure(spec_status, its_attempts, promoted_at.get(spec))
             if failed and row["state"] in ("stale", "not_run"):
                 row |= {"state": "failed", "detail": f"run {failed['run_id']}: {failed['error']}"}
             if (spec in expected or failed) and not (estimator in STEPS and row["state"] == "lacks_input"):
                 needs = needs_of(planner, spec_status) if row["state"] == "lacks_input" else None
                 due = row["state"] in ("stale", "not_run", "failed") and spec in planner.specs(estimator)
                 due = due and not (
-                    spec_status.is_held or outlook.lacking(spec_status) or journal.reason_skipped(spec_status)
+                    spec_status.is_held or staleness.lacking(spec_status) or journal.reason_skipped(spec_status)
                 )
                 yield {"name": estimator.name, "spec": spec, "needs": needs, "due": due, **row}
 
 
-def _state(outlook: Outlook, spec_status: SpecStatus, journal: Journal) -> dict[str, Any]:
+def _state(staleness: Staleness, spec_status: SpecStatus, journal: Journal) -> dict[str, Any]:
     run, problem = spec_status.run, spec_status.estimator.unavailable
     if not run:
         if problem:
             return {"state": "unavailable", "detail": problem}
-        if lacking := outlook.lacking(spec_status):
+        if lacking := staleness.lacking(spec_status):
             return {"state": "lacks_input", "detail": f"needs {lacking}"}
-        if column := unreachable_column(outlook.planner, spec_status):
+        if column := unreachable_column(staleness.planner, spec_status):
             return {"state": "lacks_input", "detail": f"needs {column}, which is not loaded and cannot yet be derived."}
-        # Otherwise, that a column is empty shows only when a refresh reads the data.
-        if (reason := journal.reason_skipped(spec_status)) and outlook.reasons(spec_status) == spec_status.reasons:
+        # The last refresh may have found a needed column empty. That still holds unless a step behind it is due.
+        if (reason := journal.reason_skipped(spec_status)) and staleness.reasons(spec_status) == spec_status.reasons:
             return {"state": "lacks_input", "detail": reason.removeprefix(f"{spec_status.estimator.name} ")}
         return {"state": "not_run"}
-    reasons = outlook.reasons(spec_status)
+    reasons = staleness.reasons(spec_status)
     state, details = "stale" if reasons else "fresh", reasons
     if problem:
         state, details = "unavailable", [problem]
@@ -99,17 +105,23 @@ def _state(outlook: Outlook, spec_status: SpecStatus, journal: Journal) -> dict[
     return {
         "state": state,
         "run_id": run["run_id"],
-        "n_rows": outlook.planner.database.value(size, run["run_id"], spec_status.estimator.tables[0].name),
+        "n_rows": staleness.planner.database.value(size, run["run_id"], spec_status.estimator.tables[0].name),
         "updated_at": run["finished_at"],
         "simulated": run["simulated"],
         "detail": "; ".join(details) or None,
     }
 
 
-def _failure(spec_status: SpecStatus, tried: list[dict[str, Any]], settled: datetime | None) -> dict[str, Any] | None:
-    """Its last attempt under its own settings, not a trial's, if that failed and nothing was made current since."""
-    for run in tried[::-1]:
-        if run["spec"] != spec_status.spec or run["status"] != "failed" or (settled and settled > run["finished_at"]):
+def _failure(
+    spec_status: SpecStatus, its_attempts: list[dict[str, Any]], promoted_at: datetime | None
+) -> dict[str, Any] | None:
+    """The specification's last failed run since it was last promoted. One under other settings does not count."""
+    for run in its_attempts[::-1]:
+        if (
+            run["spec"] != spec_status.spec
+            or run["status"] != "failed"
+            or (promoted_at and promoted_at > run["finished_at"])
+        ):
             continue
         with suppress(InputError):  # settings that this release no longer takes are not its own
             if settings_of(spec_status.estimator, run) == spec_status.settings:

@@ -9,6 +9,7 @@ import polars as pl
 
 from etl.kinds import find_kind
 from etl.measures import STEPS
+from etl.sources import Source
 from models.declarations import DEFAULT_SPEC
 from models.execution.errors import FrictionsError, MissingInput
 from models.execution.work import Workers
@@ -19,12 +20,12 @@ from warehouse.refresh.causes import causes
 from warehouse.refresh.journal import Journal
 from warehouse.refresh.latest import LATEST, latest_values
 from warehouse.refresh.materiality import MOVES, material_moves
-from warehouse.refresh.pulling import due_files, file_marks, known_marks, pull
+from warehouse.refresh.pulling import due_files, file_marks, pull, remembered_marks
 from warehouse.runs.cluster import open_workers
 from warehouse.runs.explaining import moved_rows, stored_rows
 from warehouse.runs.needs import needs_of
-from warehouse.runs.planning import Outlook, Planner, SpecStatus
-from warehouse.runs.plugin_tables import make_room
+from warehouse.runs.planning import Planner, SpecStatus, Staleness
+from warehouse.runs.plugin_tables import declare_tables
 from warehouse.runs.retention import drop_runs
 from warehouse.runs.withdrawing import WITHDRAWN, rests_on_unloaded, run_or_withdraw
 from warehouse.storage.access import Access
@@ -35,7 +36,7 @@ from warehouse.storage.run_records import current_run
 from warehouse.storage.store import Store, open_locked_store
 
 log = logging.getLogger("frictions")
-_STEPS = {
+_STEP_COLUMNS = {
     **dict.fromkeys(("kind", "name", "spec", "outcome"), pl.String),
     "run_id": pl.Int64,
     **dict.fromkeys(("reason", "needs"), pl.String),
@@ -63,6 +64,7 @@ class Refresh:
 
 
 def refresh(access: Access, dry_run: bool, cluster: str | None, cores: int | None) -> Refresh:
+    """Pull the sources and run what is stale, or with `dry_run` only say what that would do."""
     if dry_run:
         with access.results() as results:
             return _plan(results, access.config(), Journal(access.folder))
@@ -108,15 +110,16 @@ def _give_room_back(folder: Folder, wait: float, journal: Journal) -> None:
 def _refresh(store: Store, config: Config, journal: Journal, workers: Workers | None) -> Refresh:
     steps, moved, material = [], [pl.DataFrame(schema=_MOVED)], [pl.DataFrame(schema=_MATERIAL)]
     for name, source in config.checked_sources().items():
-        known = journal.sources.setdefault(name, {})
+        entry = journal.sources.setdefault(name, {})
         try:
-            loads, known["error"] = pull(store, name, source, known, journal.save), None
+            loads = pull(store, name, source, entry, journal.save)
+            entry["error"] = None
             counts = ", ".join(
                 f"{sum(load[c] for load in loads):,} {c}" for c in ("added", "revised", "retired", "rejected")
             )
             steps.append(_row("source", name, None, *(("loaded", counts) if loads else ("unchanged", None))))
         except FrictionsError as error:
-            known["error"] = str(error)
+            entry["error"] = str(error)
             steps.append(_row("source", name, None, "failed", str(error)))
         journal.save()
 
@@ -124,62 +127,73 @@ def _refresh(store: Store, config: Config, journal: Journal, workers: Workers | 
     planner = Planner(store, config)
     for plugin in catalog.plugins().present.values():
         if planner.specs(plugin):
-            make_room(store, plugin.name)
-    outlook = Outlook(planner)
-    with reading_ahead(store, (step.name for step in STEPS if step.patch and outlook.is_due(step, DEFAULT_SPEC))):
+            declare_tables(store, plugin.name)
+    staleness = Staleness(planner)
+    with reading_ahead(store, (step.name for step in STEPS if step.patch and staleness.is_due(step, DEFAULT_SPEC))):
         for spec_status in planner.listed():
             before = spec_status.run or current_run(
                 store, spec_status.estimator.name, spec_status.spec, or_withdrawn=True
             )
             if waiting := spec_status.reads & broken:
-                step = _step(spec_status, "blocked", f"{min(waiting)} could not be brought up to date")
+                step = _row_of(spec_status, "blocked", f"{min(waiting)} could not be brought up to date")
             else:
                 step = _run(store, planner, journal, spec_status, workers)
             if step["outcome"] in ("failed", "blocked"):
                 broken |= spec_status.makes
             elif before and step["outcome"] in ("new", "reused") and spec_status.estimator not in STEPS:
-                every, weighty = _moves(store, replace(spec_status, run=before), step["run_id"])
-                moved.append(every)
-                material.append(weighty)
+                all_moves, material_only = _moves(store, replace(spec_status, run=before), step["run_id"])
+                moved.append(all_moves)
+                material.append(material_only)
             steps.append(_with_needs(planner, spec_status, step))
     return Refresh(
-        pl.DataFrame(steps, _STEPS), pl.concat(moved, how="diagonal"), latest_values(planner), pl.concat(material)
+        pl.DataFrame(steps, _STEP_COLUMNS),
+        pl.concat(moved, how="diagonal"),
+        latest_values(planner),
+        pl.concat(material),
     )
 
 
 def _plan(database: Database, config: Config, journal: Journal) -> Refresh:
     """What a refresh would do, and why. It reads no data and makes no connection."""
     steps = []
-    changing: dict[str, tuple[str, str]] = {}  # by table: would_run or may_run, and the cause
+    # The tables that a refresh is sure to change, and those that it may change, each with the cause.
+    will_change: dict[str, str] = {}
+    may_change: dict[str, str] = {}
     for name, source in config.checked_sources().items():
-        outcome, reason, effect = "would_check", "only its server can tell whether it changed", "may_run"
-        if source.files:
-            try:
-                before = known_marks(database, source, journal.sources.get(name, {}))
-                due = sum(map(len, due_files(source, file_marks(journal.folder, source), before)))
-                outcome, reason, effect = (
-                    ("would_load", f"{due:,} files are due", "would_run") if due else ("unchanged", "", "")
-                )
-            except FrictionsError as error:
-                outcome, reason, effect = "failed", str(error), ""
-        steps.append(_row("source", name, None, outcome, reason or None))
-        for dataset in sorted(find_kind(source.kind_name).fills):
-            if effect and changing.get(dataset, ("",))[0] != "would_run":
-                changing[dataset] = effect, f"source {name}"
+        outcome, reason = _source_outlook(database, journal, name, source)
+        steps.append(_row("source", name, None, outcome, reason))
+        filled = dict.fromkeys(find_kind(source.kind_name).fills, f"source {name}")
+        if outcome == "would_load":
+            will_change = filled | will_change
+        elif outcome == "would_check":
+            may_change |= filled
     planner = Planner(database, config)
     for spec_status in planner.listed():
         outcome, why = _due(planner, journal, spec_status)
-        effects = [changing[table] for table in spec_status.reads if table in changing]
-        if outcome != "would_run" and effects and not spec_status.lacking(changing):
-            outcome, cause = max(effects)
-            why = f"{'after' if outcome == 'would_run' else 'if it is changed by'} {cause}"
-        if outcome == "would_withdraw":
-            changing |= dict.fromkeys(spec_status.makes, ("would_run", spec_status.estimator.name))
-        if outcome in ("would_run", "may_run"):
-            changing |= dict.fromkeys(spec_status.makes, (outcome, spec_status.estimator.name))
-        step = _step(spec_status, outcome, why, spec_status.run and spec_status.run["run_id"])
+        if outcome != "would_run" and not spec_status.lacking([*will_change, *may_change]):
+            if sure := [will_change[table] for table in spec_status.reads if table in will_change]:
+                outcome, why = "would_run", f"after {max(sure)}"
+            elif possible := [may_change[table] for table in spec_status.reads if table in may_change]:
+                outcome, why = "may_run", f"if it is changed by {max(possible)}"
+        if outcome in ("would_run", "would_withdraw"):
+            will_change |= dict.fromkeys(spec_status.makes, spec_status.estimator.name)
+        elif outcome == "may_run":
+            may_change |= dict.fromkeys(spec_status.makes, spec_status.estimator.name)
+        step = _row_of(spec_status, outcome, why, spec_status.run and spec_status.run["run_id"])
         steps.append(_with_needs(planner, spec_status, step))
-    return Refresh(pl.DataFrame(steps, _STEPS), pl.DataFrame(schema=_MOVED))
+    return Refresh(pl.DataFrame(steps, _STEP_COLUMNS), pl.DataFrame(schema=_MOVED))
+
+
+def _source_outlook(database: Database, journal: Journal, name: str, source: Source) -> tuple[str, str | None]:
+    """What a refresh would do with a source, and why."""
+    if not source.files:
+        return "would_check", "only its server can tell whether it changed"
+    try:
+        before = remembered_marks(database, source, journal.sources.get(name, {}))
+        due = sum(map(len, due_files(source, file_marks(journal.folder, source), before)))
+    except FrictionsError as error:
+        return "failed", str(error)
+    return ("would_load", f"{due:,} files are due") if due else ("unchanged", None)
 
 
 def _run(
@@ -187,15 +201,15 @@ def _run(
 ) -> dict[str, Any]:
     (outcome, reason), run_id = _due(planner, journal, spec_status), spec_status.run and spec_status.run["run_id"]
     if outcome not in ("would_run", "would_withdraw"):
-        return _step(spec_status, outcome, reason, run_id)
+        return _row_of(spec_status, outcome, reason, run_id)
     if outcome == "would_run":
         log.info(f"{spec_status.title}: running, since {reason}.")
     done = run_or_withdraw(store, planner, spec_status, workers=workers)
     if not isinstance(done.error, MissingInput):
-        return _step(spec_status, done.outcome, str(done.error or reason), done.run_id)
+        return _row_of(spec_status, done.outcome, str(done.error or reason), done.run_id)
     # Finding this took a read of the data, which need not be repeated until something changes.
     journal.note_skipped(spec_status, str(done.error))
-    return _step(spec_status, done.outcome, WITHDRAWN if done.outcome == "withdrawn" else str(done.error), run_id)
+    return _row_of(spec_status, done.outcome, WITHDRAWN if done.outcome == "withdrawn" else str(done.error), run_id)
 
 
 def _due(planner: Planner, journal: Journal, spec_status: SpecStatus) -> tuple[str, str | None]:
@@ -213,12 +227,13 @@ def _due(planner: Planner, journal: Journal, spec_status: SpecStatus) -> tuple[s
         return "held", "it was rolled back, and nothing has changed since"
     elif not (reason := journal.reason_skipped(spec_status)):
         return "would_run", "; ".join(spec_status.reasons)
+    # It lacks an input. If an unload is the cause, its current run rests on rows that are gone, and must go too.
     if not spec_status.is_held and rests_on_unloaded(planner, spec_status):
         return "would_withdraw", WITHDRAWN
     return "skipped", reason
 
 
-def _step(spec_status: SpecStatus, outcome: str, reason: str | None, run_id: object = None) -> dict[str, Any]:
+def _row_of(spec_status: SpecStatus, outcome: str, reason: str | None, run_id: object = None) -> dict[str, Any]:
     kind = "measure" if spec_status.estimator in STEPS else "estimate"
     return _row(kind, spec_status.estimator.name, spec_status.spec, outcome, reason, run_id)
 

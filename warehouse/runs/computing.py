@@ -17,7 +17,7 @@ from models.execution.parts import Intermediates, Part
 from models.execution.work import Workers, working
 from warehouse.catalog import RUNS
 from warehouse.incremental.intermediates import Basis, keeping, recall
-from warehouse.incremental.reaching import is_unreached
+from warehouse.incremental.reaching import result_still_holds
 from warehouse.incremental.unit_cache import UnitMemory
 from warehouse.plugins.checks import checked_result
 from warehouse.runs.inputs import AsOf, Inputs, read_inputs, versions_read
@@ -63,7 +63,7 @@ def run_estimator(
         raise MissingInput(f"{estimator.name} cannot be run: {estimator.unavailable}")
     run = _new_record(store, spec_status, as_of)
 
-    # The current run may be known to stand without a read of the inputs. Otherwise their content decides.
+    # Versions and changed rows may show that the current run holds. If not, the inputs are read and digested.
     if not force and (outcome := _keep_current_run(store, spec_status, run)):
         return outcome
     basis = recall(store, run) if estimator.patch and not force else None
@@ -73,11 +73,12 @@ def run_estimator(
     if not force and (outcome := _reuse_equal_run(store, spec_status, run)):
         return outcome
 
-    store.draft.start()
+    store.draft.start()  # The results file is copied for the next publication while this computes.
     store.release_memory()
     try:
-        salt = f"{estimator.name} {estimator.method_version} {run['package_versions']}"
-        with working(workers, UnitMemory(store.folder.path, salt, recalls=not force)):
+        # What `map_units` has done for a firm is kept on disk, and reused only by the same code.
+        code = f"{estimator.name} {estimator.method_version} {run['package_versions']}"
+        with working(workers, UnitMemory(store.folder.path, code, recalls=not force)):
             result = compute(estimator, settings, inputs, basis.intermediates if basis else None)
     except MissingInput:
         raise
@@ -96,7 +97,7 @@ def compute(
         result = estimator.estimate(**inputs.arguments, settings=settings)
     if estimator.is_plugin:
         result = checked_result(estimator, result)
-    # Sorting all of a patched table would cost more than the patch, so `store_run` sorts what it needs.
+    # `conform` sorts, and `typed` does not. Sorting a whole patched table would cost more than the patch did.
     shaped = Table.conform if result.redone is None else Table.typed
     tables = {table.name: shaped(table, result[table.name]) for table in estimator.tables}
     return replace(result, tables=tables, notes=tuple(dict.fromkeys([*result.notes, *inputs.notes])))
@@ -129,7 +130,9 @@ def _keep_current_run(store: Store, spec_status: SpecStatus, run: Mapping[str, A
         # A step that can be patched finds out for itself how far a change reaches.
         if estimator.patch or run["as_of_load"] or not are_alike(current, run):
             return None
-        if not is_unreached(store, estimator, spec_status.settings, versions_read(store, current["run_id"]), versions):
+        if not result_still_holds(
+            store, estimator, spec_status.settings, versions_read(store, current["run_id"]), versions
+        ):
             return None
         with store.transaction():
             promote(store, current, "reused", versions)
@@ -166,7 +169,7 @@ def _commit(
         if not is_past:
             promote(store, run, "estimated", spec_status.versions)
     if any(_is_large(frame, result.redone) for frame in result.tables.values()):
-        store.settle()
+        store.settle()  # This checkpoint frees blocks, which the next large table then reuses.
     return Outcome(run["run_id"], "new")
 
 
@@ -181,7 +184,7 @@ def _commit_failure(store: Store, run: dict[str, Any], inputs: Inputs, error: Ba
 
 
 def _is_large(rows: pl.DataFrame, redone: Part | None) -> bool:
-    """Whether storing these rows may have freed room that the next table could use."""
+    """Whether the rows that were computed anew fill more than one of DuckDB's groups of rows."""
     if redone is None or "date" not in rows.columns:
         return rows.height > ROW_GROUP
     return int(rows["date"].is_between(*redone.bounds).sum()) > ROW_GROUP

@@ -10,7 +10,7 @@ from models.execution.errors import InputError, unknown
 from warehouse.catalog import find_estimator
 from warehouse.storage.database import Database
 from warehouse.storage.run_records import changed_settings, find_run, reads_behind
-from warehouse.storage.spans import rows_of_run
+from warehouse.storage.spans import rows_of_run_sql
 from warehouse.storage.sql import identifiers
 
 log = logging.getLogger("frictions")
@@ -72,7 +72,7 @@ def diff(database: Database, before: int, after: int, view: str | None) -> pl.Da
 
 
 def stored_rows(database: Database, table: Table, run_id: int) -> pl.DataFrame:
-    return database.frame(f"{rows_of_run(table, run_id)} ORDER BY {identifiers(table.key)}")
+    return database.frame(f"{rows_of_run_sql(table, run_id)} ORDER BY {identifiers(table.key)}")
 
 
 def moved_between(database: Database, table: Table, before: int, after: int) -> pl.DataFrame:

@@ -1,7 +1,7 @@
 """What is stale, and why. `estimate`, `derive`, `refresh` and `status` all ask here. It reads no input data."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -69,9 +69,10 @@ class SpecStatus:
     def makes(self) -> set[str]:
         return {source_name(table, self.spec) for table in self.estimator.tables}
 
-    def lacking(self, promised: Mapping[str, object] | None = None) -> str | None:
-        """What must be loaded or estimated first, apart from the tables that are `promised`."""
-        return lacking_input(self.estimator, self.settings, self.versions | dict.fromkeys(promised or (), 0))
+    def lacking(self, promised: Iterable[str] = ()) -> str | None:
+        """What must be loaded or estimated first, apart from the tables that are `promised` to be made before it."""
+        any_version = 0
+        return lacking_input(self.estimator, self.settings, self.versions | dict.fromkeys(promised, any_version))
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,7 @@ class Planner:
             estimator = unavailable(estimator, estimator.unavailable or described(error).rstrip("."))
             return SpecStatus(estimator, spec, estimator.settings(), {}, run)
         versions = input_versions(self.database, estimator, settings, self.as_of)
+        # A rollback records, as `held_in`, the state that it undid. It lasts for as long as that state does.
         is_held = bool(run and run["held_in"] and run["held_in"] in self._states(estimator, settings, versions))
         return SpecStatus(estimator, spec, settings, versions, run, is_held)
 
@@ -106,7 +108,7 @@ class Planner:
         yield _state(estimator.method, settings_json(settings), versions)
         recorded = "SELECT settings, max(run_id) AS run_id FROM stored.runs WHERE estimator = ? GROUP BY 1"
         for run in self.database.rows(recorded, estimator.name):
-            with suppress(InputError):  # A run that failed may have had sizes that are now refused.
+            with suppress(InputError):  # A run that failed may have had settings that are now refused.
                 if settings_of(estimator, run) == settings:
                     yield _state(estimator.method, run["settings"], versions)
 
@@ -157,7 +159,7 @@ class Planner:
         return behind
 
     def stored(self, estimator: Estimator, spec: str) -> SpecStatus:
-        """Under the settings of frictions.toml or, for a name that only --save-as knows, those of its run."""
+        """The status of any specification. One that was saved with --save-as keeps the settings of its run."""
         if spec in self.config.known(estimator):
             return self.status_of(estimator, spec)
         run = current_run(self.database, estimator.name, spec, or_withdrawn=True)
@@ -167,8 +169,11 @@ class Planner:
 
 
 @dataclass(frozen=True)
-class Outlook:
-    """Staleness as it passes downstream. It remembers its answers, so it holds only until something is stored."""
+class Staleness:
+    """It says whether a result is out of date, also counting the steps and estimates behind it.
+
+    It remembers its answers, so make a new one after anything is stored.
+    """
 
     planner: Planner
     _due: dict[tuple[str, str], bool] = field(default_factory=dict)
@@ -186,13 +191,14 @@ class Outlook:
 
     def lacking(self, spec_status: SpecStatus) -> str | None:
         """What it would still lack once the due steps have run."""
-        return spec_status.lacking({table.name: 0 for step in self._due_steps(spec_status) for table in step.tables})
+        return spec_status.lacking(table.name for step in self._due_steps(spec_status) for table in step.tables)
 
     def _due_steps(self, spec_status: SpecStatus) -> list[Estimator]:
         behind = self.planner.steps_behind(spec_status.estimator, spec_status.settings)
         return [step for step in behind if self.is_due(step, DEFAULT_SPEC)]
 
     def is_due(self, estimator: Estimator, spec: str) -> bool:
+        """Whether its run is stale, or it has none and could make one."""
         if (estimator.name, spec) not in self._due:
             self._due[estimator.name, spec] = False  # This ends the search if two plugins read each other.
             status = self.planner.stored(estimator, spec)

@@ -15,7 +15,7 @@ from warehouse.storage.store import Store
 from warehouse.storage.views import views_of
 
 
-def make_room(store: Store, name: str) -> Estimator:
+def declare_tables(store: Store, name: str) -> Estimator:
     """Before an estimator runs, give it the tables that it declares now, and return it.
 
     A plugin for which that fails comes back unavailable, and nothing stored has changed.

@@ -13,7 +13,7 @@ from models.execution.errors import InputError
 from warehouse.config import Config, check_spec_name
 from warehouse.runs.cluster import open_workers
 from warehouse.runs.inputs import AsOf
-from warehouse.runs.plugin_tables import make_room
+from warehouse.runs.plugin_tables import declare_tables
 from warehouse.runs.running import Runner
 from warehouse.storage.access import Access
 from warehouse.storage.store import Store
@@ -39,7 +39,7 @@ def estimate(
 ) -> pl.DataFrame:
     config = access.config()
     with access.store() as store, open_workers(cluster, cores) as workers:
-        estimator = make_room(store, name)
+        estimator = declare_tables(store, name)
         plan = _plan(estimator, config, spec, changes, save_as)
         past = None if as_of is None else _moment(store, as_of)
         runs = Runner(store, config, workers=workers, as_of=past).estimate(estimator, plan, force)

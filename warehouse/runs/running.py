@@ -19,7 +19,7 @@ from warehouse.config import Config
 from warehouse.runs.computing import Outcome
 from warehouse.runs.inputs import AsOf
 from warehouse.runs.needs import needs_of
-from warehouse.runs.planning import Outlook, Planner, SpecStatus
+from warehouse.runs.planning import Planner, SpecStatus, Staleness
 from warehouse.runs.withdrawing import run_or_withdraw
 from warehouse.storage.run_records import current_run, find_run, settings_of
 from warehouse.storage.store import Store
@@ -133,7 +133,7 @@ class Runner:
                 error = self._run(self.planner.status_of(maker, needed.spec, made_with)).error
                 if error and not isinstance(error, MissingInput):
                     raise error
-            elif Outlook(self.planner).reasons(upstream):
+            elif Staleness(self.planner).reasons(upstream):
                 log.warning(f"{needed.name} is stale. Run `frictions estimate {maker.name}` to bring it up to date.")
 
     def _report(self, title: str, done: Outcome) -> tuple[object, ...]:

@@ -12,7 +12,7 @@ from warehouse.catalog import RUN_DROPS, RUN_INPUTS, RUN_LOADS, RUN_OUTPUTS, RUN
 from warehouse.runs.inputs import Inputs
 from warehouse.storage.fingerprints import content_digest
 from warehouse.storage.folder import now
-from warehouse.storage.spans import is_left_open, store_rows
+from warehouse.storage.spans import is_latest_stored, store_rows
 from warehouse.storage.store import Store
 
 
@@ -30,7 +30,7 @@ def store_run(store: Store, run: Mapping[str, Any], inputs: Inputs, result: Resu
             table = find_table(name)
             key = () if result.redone is None else table.key
             digest = pool.submit(content_digest, frame.clone(), key)
-            is_patched = basis and "date" in table.key and is_left_open(store, table, run["spec"], basis)
+            is_patched = basis and "date" in table.key and is_latest_stored(store, table, run["spec"], basis)
             redone = result.redone if is_patched else None
             rows = frame if redone is None else redone.within(frame)
             store_rows(store, table, run["spec"], run["run_id"], in_order(rows, key), redone)

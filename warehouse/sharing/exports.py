@@ -12,7 +12,7 @@ from models.declarations.doubts import WARNING, doubts_in
 from models.execution.errors import InputError, unknown
 from reports.exports import FORMS, export
 from warehouse.catalog import find_estimator, result_tables
-from warehouse.runs.planning import Outlook, Planner
+from warehouse.runs.planning import Planner, Staleness
 from warehouse.storage.access import Access
 from warehouse.storage.database import Database
 from warehouse.storage.folder import PathLike
@@ -84,12 +84,12 @@ def _warnings(access: Access, database: Database, rows: pl.DataFrame) -> list[st
     for title, run in zip(titles, runs, strict=True):
         warnings += [f"{title}: {doubt}" for doubt in doubts_in((run["notes"] or "").splitlines(), WARNING)]
     with suppress(InputError):  # a mistake in frictions.toml does not keep results from being written
-        outlook = Outlook(Planner(database, access.config()))
+        staleness = Staleness(Planner(database, access.config()))
         for title, run in zip(titles, runs, strict=True):
-            spec_status = outlook.planner.stored(find_estimator(run["estimator"]), run["spec"])
+            spec_status = staleness.planner.stored(find_estimator(run["estimator"]), run["spec"])
             if problem := spec_status.estimator.unavailable:
                 warnings.append(f"{title} may be out of date, and cannot be renewed: {problem}.")
-            elif reasons := outlook.reasons(spec_status):
+            elif reasons := staleness.reasons(spec_status):
                 warnings.append(f"{title} is out of date: {'; '.join(reasons)}. Renew it, and export again.")
     return warnings
 

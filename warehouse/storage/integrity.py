@@ -12,7 +12,7 @@ from warehouse.storage.access import Access
 from warehouse.storage.database import attach
 from warehouse.storage.declarations import differences
 from warehouse.storage.fingerprints import content_digest
-from warehouse.storage.spans import held_by, rows_of_run
+from warehouse.storage.spans import rows_of_run_sql, run_has_row_sql
 from warehouse.storage.sql import identifiers
 from warehouse.storage.store import Store
 from warehouse.storage.views import views
@@ -93,12 +93,14 @@ def _runs(store: Store) -> Iterator[str]:
     for table in result_tables():
         digests = {row["run_id"]: row["digest"] for row in recorded if row["output"] == table.name}
         spans = f"(SELECT DISTINCT spec, first_run, end_run FROM stored.{table.name})"
-        holders = store.rows(f"SELECT DISTINCT r.run_id FROM {spans} t LEFT JOIN stored.runs r ON {held_by(table)}")
+        holders = store.rows(
+            f"SELECT DISTINCT r.run_id FROM {spans} t LEFT JOIN stored.runs r ON {run_has_row_sql(table)}"
+        )
         stored = {row["run_id"] for row in holders}
         if None in stored:
             yield f"{table.name} has rows of no run. {_RESTORE}"
         for run_id in sorted({*digests, *stored} - {None}):
-            rows = store.frame(rows_of_run(table, run_id))
+            rows = store.frame(rows_of_run_sql(table, run_id))
             if content_digest(table.conform(rows)) != digests.get(run_id):
                 yield f"{table.name} of run {run_id} is not what the run stored. {_RESTORE}"
 

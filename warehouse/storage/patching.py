@@ -1,11 +1,11 @@
-"""Bring a copy of the last results file up to date, by the loads and runs that it lacks or has too many."""
+"""Bring a copy of the last results file up to date: add the new loads and runs, and remove the pruned runs."""
 
 from typing import NamedTuple
 
 from etl.datasets import DATASETS
 from warehouse.catalog import LOADS, PROMOTIONS, RECORDS, RUN_RECORDS, RUNS, is_published, stored_estimators
 from warehouse.storage.database import ROW_GROUP, Database
-from warehouse.storage.spans import alike
+from warehouse.storage.spans import same_values_sql
 
 _NUMBERED = (LOADS, RUNS, PROMOTIONS)
 
@@ -17,16 +17,16 @@ class Gap(NamedTuple):
     datasets: set[str]  # those with later loads
     estimated: set[str]  # the estimators with later runs
     pruned: set[str]  # those that have lost runs
-    is_empty: bool
+    is_up_to_date: bool
 
 
 def gap_of(store: Database) -> Gap | None:
-    """The file is attached as `draft`. None if it does not come from this store's past, as after a restore."""
+    """What the results file that is attached as `draft` lacks. None if it is not from this store's past."""
     last, is_behind = {}, False
     for table in _NUMBERED:
         key, ours, theirs = table.key[0], f"store.stored.{table.name}", f"draft.stored.{table.name}"
         last[key], newest = (store.value(f"SELECT coalesce(max({key}), 0) FROM {side}") for side in (theirs, ours))
-        # The records hold times, so another history's differ even under the same numbers.
+        # A store that was restored from a backup reuses numbers, but its records then differ in their times.
         foreign = store.value(f"SELECT count(*) FROM (FROM {ours} WHERE {key} <= {last[key]} EXCEPT FROM {theirs})")
         if foreign or newest < last[key]:
             return None
@@ -43,8 +43,10 @@ def gap_of(store: Database) -> Gap | None:
 
 
 def patch(store: Database, gap: Gap) -> None:
+    """Close the gap in the file that is attached as `draft`."""
     run = store.duckdb.execute
     for table in RECORDS:
+        # A promotion also has a run_id, and a run's input a load_id, so the first of these columns numbers the row.
         number = next(name for name in ("promotion_id", "run_id", "load_id") if name in table.names)
         if gap.pruned and table in RUN_RECORDS:
             dropped = "run_id > 0 AND run_id NOT IN (SELECT run_id FROM store.stored.runs)"  # 0 marks a withdrawal
@@ -57,7 +59,7 @@ def patch(store: Database, gap: Gap) -> None:
         for table in estimator.tables:
             key = ("spec", *table.key)
             if estimator.name in gap.pruned:
-                kept = f"FROM store.stored.{table.name} b WHERE {alike((*key, 'first_run'))}"
+                kept = f"FROM store.stored.{table.name} b WHERE {same_values_sql((*key, 'first_run'))}"
                 run(f"DELETE FROM draft.stored.{table.name} a WHERE NOT EXISTS ({kept})")
             if estimator.name in gap.estimated | gap.pruned:
                 _follow(store, table.name, key, ("first_run", "end_run"), gap.last["run_id"])
@@ -68,10 +70,11 @@ def _follow(store: Database, table: str, key: tuple[str, ...], span: tuple[str, 
     start, end = span
     ended = f"(FROM store.stored.{table} WHERE {end} > {last} AND {start} <= {last})"
     store.duckdb.execute(
-        f"UPDATE draft.stored.{table} a SET {end} = b.{end} FROM {ended} b WHERE {alike((*key, start))}"
+        f"UPDATE draft.stored.{table} a SET {end} = b.{end} FROM {ended} b WHERE {same_values_sql((*key, start))}"
     )
     _add(store, table, start, last)
     if store.value(f"SELECT count(*) FROM draft.stored.{table}") > ROW_GROUP:
+        # A checkpoint frees blocks for the next table. Committing early is safe, since nobody reads a draft.
         store.duckdb.execute("COMMIT; CHECKPOINT draft; BEGIN")
 
 

@@ -51,7 +51,7 @@ def is_published_whole(store: Database, folder: Folder) -> bool:
             )
     except duckdb.Error:
         return False
-    return gap is not None and gap.is_empty and ours == theirs
+    return gap is not None and gap.is_up_to_date and ours == theirs
 
 
 def _layout(store: Database) -> str:

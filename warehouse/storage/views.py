@@ -18,7 +18,7 @@ from warehouse.catalog import (
 )
 from warehouse.datasets.composing import composition_of, view_rows
 from warehouse.storage.replication import REPLICATION, replication_query
-from warehouse.storage.spans import held_by
+from warehouse.storage.spans import run_has_row_sql
 from warehouse.storage.sql import identifier, identifiers, literal
 from warehouse.storage.vintages import Vintage
 
@@ -94,7 +94,7 @@ def _result_views(table: Table) -> Iterator[View]:
     columns = (RUN_ID, SPEC, *table.columns, SIMULATED)
     query = (
         f"SELECT r.run_id, r.spec, {identifiers(table.names, 't')}, r.simulated "
-        f"FROM stored.{table.name} t JOIN stored.runs r ON {held_by(table)}"
+        f"FROM stored.{table.name} t JOIN stored.runs r ON {run_has_row_sql(table)}"
     )
     order = f"ORDER BY r.run_id, {identifiers(table.key, 't')}"
     yield View(table.name, table.comment, columns, f"{query} WHERE r.run_id IN ({_CURRENT_RUNS}) {order}")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from etl.fields import Dataset
 from models.declarations import DEFAULT_SPEC, Table
 from warehouse.catalog import maker_of
-from warehouse.storage.spans import rows_of_run
+from warehouse.storage.spans import rows_of_run_sql
 from warehouse.storage.sql import identifiers, literal
 
 
@@ -36,7 +36,7 @@ class Vintage:
         else:
             run = str(self.version(table, spec))
         simulated = f"(SELECT simulated FROM stored.runs WHERE run_id = {run}) AS simulated"
-        return f"(SELECT *, {simulated} FROM ({rows_of_run(table, run)}))"
+        return f"(SELECT *, {simulated} FROM ({rows_of_run_sql(table, run)}))"
 
     def has(self, table: Table) -> bool:
         return self.versions is None or table.name in self.versions
