@@ -87,6 +87,8 @@ def _stata(frame: pl.DataFrame, comments: Mapping[str, str]) -> bytes:
     import pyreadstat
 
     names = [f"{name}_" if _STATA_RESERVED.fullmatch(name) else name[:32] for name in frame.columns]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"Stata would call two columns {repeated[0]}. Leave one out with --columns.")
     labels = [comments.get(name, name).encode()[:80].decode(errors="ignore") for name in frame.columns]
     typed = frame.with_columns(pl.col(pl.Boolean).cast(pl.Int32), pl.col(pl.String).fill_null(""))
     with tempfile.TemporaryDirectory() as folder:

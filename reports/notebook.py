@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from models.declarations import Result
 from models.declarations.doubts import is_doubt
 from models.declarations.sections import Chart
-from models.execution.errors import InputError, unknown
+from models.execution.errors import InputError, described, unknown
 from reports.frames import serialize
 from reports.page.content import Run, rows_of, run_of
 from reports.page.default_section import default_chart, shown_columns
@@ -53,7 +53,11 @@ def short_html(result: Result) -> str:
 def summary(result: Result) -> Summary:
     findings, count = [], _SHORT_ROWS
     if result.origin:
-        findings, count = _findings(result), result.origin.estimator.shown_rows
+        count = result.origin.estimator.shown_rows
+        try:
+            findings = _findings(result)
+        except Exception as error:  # A mistake in a section should not hide the rows and their notes.
+            findings = [f"Its section could not be put into words. {described(error)}"]
     notes = [note for note in result.notes if not is_doubt(note)]
     notes += [f"Left out: {n_rows:,} {reason}." for reason, n_rows in result.dropped.items()]
     blocks = [
@@ -75,7 +79,7 @@ def plot(result: Result, name: str | None) -> Figure:
         parts.append(default_chart(table, result[table.name]))
     charts = {part.name: part for part in parts if isinstance(part, Chart) and has_values(part, run)}
     if not charts:
-        raise InputError("This result has no estimate to draw. Its summary() says why.")
+        raise InputError("This result has no value to draw: its estimates are empty. Its summary() has its notes.")
     if name is not None and name not in charts:
         raise unknown("figure", name, charts)
     chart = charts[name or next(iter(charts))]

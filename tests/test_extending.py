@@ -4,9 +4,11 @@ import os
 import re
 import runpy
 import subprocess
+from datetime import date
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 
@@ -14,9 +16,11 @@ from estimators import ESTIMATORS
 from estimators.bankruptcy_cost.simulation import simulate
 from estimators.forecasts.simulation import simulate as simulate_macro
 from models.calendars.series import period_ends
+from models.declarations import Result
 from tests.support import ROOT, command_line
 from tests.warehouse.support import connect
 from warehouse import FrictionsError, InputError, Warehouse
+from warehouse.catalog import BUILT_IN
 from warehouse.plugins.checks import check_declaration
 
 EXAMPLE = re.search(r"```python\n(.*?)```", (ROOT / "docs" / "extending.md").read_text("utf-8"), re.DOTALL)[1]
@@ -128,7 +132,7 @@ def test_upkeep_without_the_plugin_loses_none_of_its_results(extended, plugin, m
             attempt()
 
 
-def test_a_forecast_follows_the_plugins_series_in_one_refresh(empty, plugin, configure):
+def test_a_forecast_follows_the_plugins_series_in_one_refresh(empty, plugin, configure, monkeypatch):
     plugin()
     panel = simulate(0.3 + 0.2 * np.sin(np.arange(60)), firms=30).firm_quarters
     empty.load("firm_quarters", panel, simulated=True)
@@ -139,6 +143,12 @@ def test_a_forecast_follows_the_plugins_series_in_one_refresh(empty, plugin, con
     assert empty.sql("SELECT forecast FROM forecast WHERE model = 'leverage_gap.gap'").item() is not None
     assert empty.sql("SELECT bool_and(simulated) FROM leverage_gap").item()
     plugin("mean()", "median()")
+    assert state(empty, "forecast") == ("stale", f"{NAME} is stale")
+
+    monkeypatch.delenv("FRICTIONS_PLUGINS")
+    assert state(empty, "forecast")[0] == "fresh"
+    empty.unload(1)
+    assert state(empty)[1].startswith("firm_quarters changed; its plugin is absent")
     assert state(empty, "forecast") == ("stale", f"{NAME} is stale")
 
 
@@ -174,7 +184,6 @@ def test_columns_and_tables_may_come_go_and_widen(extended, plugin):
         ((RETURN, f"    return gaps\n{RETURN}"), "It returned a DataFrame"),
         (("{GAPS: gaps}", "{GAPS: pl.concat([gaps, gaps])}"), "several rows for 1997Q2"),
         (("{GAPS: gaps}", "{GAPS: gaps.drop('gap')}"), "lacks the declared columns gap"),
-        (("n_firms=pl.len()", "n_firms=pl.len() / 8"), "n_firms is not a whole number"),
         (("import frictions\n", "import frictions, no_such_module\n"), "line 3, could not be loaded"),
     ],
 )
@@ -203,6 +212,7 @@ def test_a_plugin_that_fails_harms_nothing_else(extended, plugin, panel, configu
         (('estimates={"gap": None},', ""), "must name its estimates"),
         (("tables=(GAPS,)", "tables=(GAPS)"), "must be a list of one Table or more"),
         (("ESTIMATOR = Estimator(", "ESTIMATOR = dict("), "It declares no estimator"),
+        (("method_version=1,", "method_version=1, section=[],"), "must be a frictions.Section"),
         (("class GapSettings(Settings):", "class GapSettings(Settings)"), "SyntaxError"),
     ],
 )
@@ -211,6 +221,44 @@ def test_a_mistaken_declaration_is_named_and_left_out(plugin, frictions, change,
     done = frictions("estimate", NAME, "--settings")
     assert done.code == 2 and message in done.err
     assert frictions("estimate", "forecast", "--settings").code == 0
+
+
+@pytest.mark.parametrize(
+    ("column", "values", "message"),
+    [
+        ("date", [2008], "declared as date, and holds Int64"),
+        ("period", pd.period_range("2008Q1", periods=1, freq="Q"), "period holds dates"),
+        ("n_firms", [1.5], "n_firms is not a whole number"),
+    ],
+)
+def test_no_value_is_silently_cast_into_another(write, column, values, message):
+    table = runpy.run_path(str(write(EXAMPLE, "gap.py")))["GAPS"]
+    rows = {"period": ["2008Q1"], "date": [date(2008, 3, 31)], "gap": [0.1], "n_firms": [1.0], "status": ["ok"]}
+    assert Result.of({table: pd.DataFrame(rows)})["leverage_gap"].row(0) == ("2008Q1", date(2008, 3, 31), 0.1, 1, "ok")
+    with pytest.raises(FrictionsError, match=message):
+        Result.of({table: pd.DataFrame(rows | {column: values})})
+
+
+def test_a_first_declaration_can_be_corrected_and_odd_settings_are_kept(estimated, plugin, frictions):
+    plugin('key=("period",)', 'key=("n_firms",)')
+    with pytest.raises(FrictionsError, match="several rows for 60"):
+        estimated.estimate(NAME)
+    odd = "    seed: int = 2**70\n    skip: frozenset[str] = frozenset('dbca')\n    min_firms: int"
+    plugin("    min_firms: int", odd, RETURN, f"    print('debugging')\n{RETURN}")
+    assert frictions("estimate", NAME, "--format", "csv").out.startswith("run_id,spec,period")
+    assert estimated.result(NAME).origin.settings["skip"] == list("abcd")
+
+
+def test_results_outlast_a_release_that_takes_their_names(extended, monkeypatch, tmp_path, caplog):
+    before = extended.sql("FROM leverage_gap")
+    monkeypatch.delenv("FRICTIONS_PLUGINS")
+    (tmp_path / "gap.py").write_text(EXAMPLE.replace("n_firms", "n_issuers"), encoding="utf-8")
+    monkeypatch.setattr("warehouse.catalog.BUILT_IN", (*BUILT_IN, runpy.run_path("gap.py")["ESTIMATOR"]))
+    assert state(extended, f"{NAME}-plugin")[0] == "unavailable"
+    assert "This release has taken the names leverage-gap, leverage_gap" in caplog.text
+    assert extended.sql("FROM leverage_gap_plugin").equals(before) and extended.sql("FROM leverage_gap").is_empty()
+    assert extended.estimate(NAME)["outcome"].item() == "new"
+    assert extended.check()["ok"].all()
 
 
 def test_the_built_in_estimators_pass_the_checks_of_a_plugin():

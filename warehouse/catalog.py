@@ -193,7 +193,11 @@ class Plugins:
         for name, estimator in (self.stored | self.present).items():
             if name in self.stored:
                 estimator = replace(estimator, tables=self.stored[name].tables)
-            yield unavailable(estimator, self.refused[name]) if name in self.refused else estimator
+            if name in self.refused:
+                estimator = unavailable(estimator, self.refused[name])
+            elif name not in self.present and self.found.failures:
+                estimator = unavailable(estimator, "its plugin is absent, or is the one that could not be loaded")
+            yield estimator
 
 
 _plugins: ContextVar[Plugins | None] = ContextVar("plugins", default=None)
@@ -212,6 +216,12 @@ def remembering(declarations: Mapping[str, str]) -> Iterator[None]:
     finally:
         _plugins.reset(plugins_token)
         LISTING.reset(listing_token)
+
+
+def is_built_in_name(name: str) -> bool:
+    """Whether this release has a step, an estimator or a table of this name."""
+    names = (name for estimator in BUILT_IN for name in (estimator.name, *(table.name for table in estimator.tables)))
+    return name in _OTHER_NAMES or name in names
 
 
 def plugins() -> Plugins:

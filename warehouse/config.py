@@ -94,6 +94,8 @@ class Config(Settings):
         written = self.specifications.get(estimator.name, {}).get(spec, {})
         values = {**estimator.built_in.get(spec, {}), **written, **(changes or {})}
         where = "--set" if changes else f"frictions.toml, [specifications.{estimator.name}.{spec}]"
+        if not changes and not written:
+            where = f"The specification {spec} of {estimator.name}"
         return estimator.settings.parse(values, where)
 
 

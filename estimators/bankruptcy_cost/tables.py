@@ -52,6 +52,7 @@ QUARTERS = Table(
         *_TRUST,
     ),
     estimates={"mu": "std_error"},
+    may_tie=("influential_firm",),
     later=tuple(column.name for column in _TRUST),
     real_time=(
         "mu",

@@ -39,7 +39,7 @@ def estimate(
     Example:
         >>> from frictions.estimators import bond_premium
         >>> from frictions.estimators.bond_premium.simulation import simulate
-        >>> simulated = simulate(firms=40, months=36)
+        >>> simulated = simulate(firms=40, months=36, callable_share=0)
         >>> bond_premium.estimate(simulated.firm_months, simulated.bond_months)["excess_bond_premium"].height
         36
     """

@@ -59,7 +59,7 @@ class Firms(NamedTuple):
         accounts, monthly = _accounts(fundamentals, industry_ranges, settings)
         known = pl.concat(rows.select("firm_id") for rows in (fundamentals, firm_quarters)).unique()
         own_ids = pl.concat(rows.select("firm_id") for rows in (known, firm_months, firm_links)).unique()
-        # A filer without accounts or a ticker is called bare. Linking may prefer another firm to it.
+        # A filer without accounts or a ticker is called bare. Its bonds are reported as unlinked.
         bare = bare_filers(fundamentals, firm_links)
         own_ids = own_ids.with_columns(is_bare=pl.col("firm_id").is_in(bare.implode()))
         directory = directory_of(fundamentals, firm_links)

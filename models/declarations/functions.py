@@ -50,7 +50,9 @@ def estimator_function(function: Callable[..., Result]) -> Callable[..., Result]
             return result
         frames = (value for value in (*arguments, *keywords.values()) if isinstance(value, pl.DataFrame))
         is_simulated = any(frame.schema.get("simulated") == pl.Boolean and frame["simulated"].any() for frame in frames)
-        origin = Origin(estimator, settings.model_dump(mode="json"), estimator.simulates or is_simulated)
+        origin = Origin(
+            estimator, settings.model_dump(mode="json", warnings=False), estimator.simulates or is_simulated
+        )
         return replace(result, origin=origin)
 
     return estimate

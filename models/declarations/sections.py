@@ -35,6 +35,7 @@ class Chart:
         where: For some columns, the value or the list of values that rows must have.
         shade: A column that marks periods to shade, in place of NBER recessions.
         unless_equal: Series that are left out where they repeat the first.
+        is_verbatim: If true, names of points and lines are shown as they are, and not read as codes.
         shared: Whether several specifications are drawn together, each by its first series. By default they are if
             it has no other series.
 
@@ -60,6 +61,7 @@ class Chart:
     where: Mapping[str, object] = field(default_factory=dict)
     shade: str | None = None
     unless_equal: tuple[str, ...] = ()
+    is_verbatim: bool = False
     shared: bool | None = None
 
     @property

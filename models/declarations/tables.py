@@ -48,6 +48,7 @@ class Table:
         columns: Each `Column`, those of the key included. The view adds run_id, spec and simulated.
         estimates: The columns that `diff` and `refresh` follow, each with that of its standard error or with None.
         later: Columns that were added after the table's first release. `reproduce` skips them for older runs.
+        may_tie: Columns that name a winner, which rounding chooses where two are equal. `reproduce` skips them.
         real_time: Series whose value for a period uses no later data. A forecast says so of any other.
         smoothed: Those among them that do use later data in a run whose column `smoothed_by` has values.
         smoothed_by: That column.
@@ -68,6 +69,7 @@ class Table:
     columns: tuple[Column, ...]
     estimates: Mapping[str, str | None] = field(default_factory=dict)
     later: tuple[str, ...] = ()
+    may_tie: tuple[str, ...] = ()
     real_time: tuple[str, ...] = ()
     smoothed: tuple[str, ...] = ()
     smoothed_by: str | None = None
@@ -125,14 +127,29 @@ class Table:
                 f"The frame for {self.name} lacks the declared columns {', '.join(lacking)}. Add them."
             )
         for column in self.columns:
-            values = frame[column.name]
-            if column.type == "integer" and values.dtype.is_float() and (values.fill_nan(None) % 1 != 0).any():
-                raise FrictionsError(f'{self.name}.{column.name} is not a whole number. Declare its type as "real".')
+            if remedy := _misfit(column, frame[column.name]):
+                raise FrictionsError(f"{self.name}.{column.name} {remedy}")
         cast = frame.select(pl.col(name).cast(dtype) for name, dtype in self.schema.items())
         # Filling a column copies it, and most have no NaN.
         return cast.with_columns(
             column.fill_nan(None) for column in cast.select(pl.col(pl.Float64)) if column.is_nan().any()
         )
+
+
+def _misfit(column: Column, values: pl.Series) -> str | None:
+    """What is wrong with values that a cast to the column's type would silently turn into something else."""
+    kind = values.dtype
+    if not values.count():
+        return None
+    if column.type == "integer" and kind.is_float() and (values.fill_nan(None) % 1 != 0).any():
+        return 'is not a whole number. Declare its type as "real".'
+    if column.name == "period" and kind.is_temporal():
+        return "holds dates. Give labels such as 2008Q4, from frictions.period_label or from astype(str) in pandas."
+    if (column.type in ("date", "timestamp") and kind.is_numeric()) or (
+        column.type in ("real", "integer") and kind.is_temporal()
+    ):
+        return f"is declared as {column.type}, and holds {kind}. Convert it, or change its type."
+    return None
 
 
 PERIOD = Column("period", "text", "Calendar period, such as 2008Q4 or 2008-10")

@@ -12,7 +12,10 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, fields, is_dataclass
+from datetime import date
 from itertools import islice
+from pathlib import PurePath
+from types import FunctionType
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -61,6 +64,13 @@ class LocalCores:
         yield from pool(delayed(numbered_task)(task, shared, *pair) for pair in enumerate(batches))
 
 
+def _identity(task: Task[Any, Any]) -> object:
+    """A function at the top of a module is known by its name. Any other task is known by its code and its values."""
+    if isinstance(task, FunctionType) and "<" not in task.__qualname__ and not task.__closure__:
+        return task.__module__, task.__name__
+    return task
+
+
 def numbered_task(task: Task[Any, Any], shared: Any, position: int, batch: Any) -> tuple[int, list[Outputs]]:
     """Run a batch, and return its position too, since batches finish in any order."""
     return position, task(shared, batch)
@@ -87,7 +97,7 @@ def map_units(title: str, task: Task[Shared, Unit], shared: Shared, units: Seque
     Args:
         title: What the progress bar says.
         task: A function of the shared data and a batch of units. It gives a dictionary of NumPy arrays for each.
-        shared: What all units need: arrays, settings and plain values.
+        shared: What all units need: arrays, frames, settings or plain values.
         units: Each unit's data, of the same kinds.
         batch: How many units go to a worker at once. A unit's outputs must not depend on its batch.
 
@@ -101,7 +111,7 @@ def map_units(title: str, task: Task[Shared, Unit], shared: Shared, units: Seque
         [10, 20]
     """
     workers, memory = _context.get()
-    common = digest((task.__module__, task.__name__, shared))
+    common = digest((_identity(task), shared))
     keys = [digest((common, unit)) for unit in units]
     done = memory.recall(keys) if memory else {}
     due = list({key: unit for key, unit in zip(keys, units, strict=True) if key not in done}.items())
@@ -167,8 +177,8 @@ def unit_generator(seed: int, name: str) -> np.random.Generator:
 
 
 def digest(value: object) -> str:
-    """SHA-256 of nested arrays, settings, dataclasses, containers and plain values."""
-    if isinstance(value, np.ndarray):
+    """SHA-256 of nested arrays, settings, dataclasses, containers and plain values. Anything else is pickled."""
+    if isinstance(value, np.ndarray) and value.dtype != object:
         data = f"{value.dtype}{value.shape}".encode() + value.tobytes()
     elif isinstance(value, BaseModel):
         data = value.model_dump_json().encode()
@@ -178,6 +188,10 @@ def digest(value: object) -> str:
         return digest(sorted(value.items()))
     elif isinstance(value, list | tuple):
         data = ",".join(map(digest, value)).encode()
-    else:
+    elif value is None or isinstance(value, str | bytes | int | float | date | PurePath | np.generic):
         data = repr(value).encode()
+    else:  # The text of a frame, for one, leaves most of its rows out.
+        import cloudpickle
+
+        data = cloudpickle.dumps(value)
     return hashlib.sha256(data).hexdigest()

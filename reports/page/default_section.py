@@ -4,6 +4,7 @@ import polars as pl
 
 from models.declarations import Estimator, Table
 from models.declarations.sections import INTERVAL, Chart, Listing, Section
+from reports.page.figures import MOST_LAYERS
 from reports.page.words import label_of
 
 _MOST_POINTS = 30  # With more rows than this, a histogram is easier to read than a point for each.
@@ -33,7 +34,7 @@ def shown_columns(estimator: Estimator) -> list[str]:
 
 
 def default_chart(table: Table, rows: pl.DataFrame) -> Chart:
-    """A line for a series, a point for each of a few named rows, and otherwise a histogram."""
+    """Lines for a few series, a point for each of a few named rows, and otherwise a histogram."""
     column = next(iter(table.estimates))
     label, unit = label_of(column), table.column(column).comment
     band = INTERVAL if set(INTERVAL) <= set(table.names) else None
@@ -41,9 +42,15 @@ def default_chart(table: Table, rows: pl.DataFrame) -> Chart:
     if table.is_series:
         where = {table.key[1]: table.main_series} if table.main_series else {}
         return Chart(*shared, "date", {column: label}, unit, band=band, band_label="Interval", where=where)
+    groups = [name for name in table.key if name not in ("period", "date")]
+    is_panel = "date" in table.names and len(table.key) == 2 and len(groups) == 1
+    if is_panel and rows[groups[0]].n_unique() <= MOST_LAYERS:
+        return Chart(*shared, "date", {column: ""}, unit, by=groups[0], is_verbatim=True)
     key = table.column(table.key[0])
     if len(table.key) == 1 and key.type in ("date", "integer", "real"):
         return Chart(*shared, key.name, {column: label}, unit, band=band, band_label="Interval", x_label=key.name)
     if len(table.key) == 1 and key.type == "text" and rows.height <= _MOST_POINTS:
-        return Chart(*shared, key.name, {column: label}, unit, band=band, band_label="Interval", kind="points")
+        return Chart(
+            *shared, key.name, {column: label}, unit, band=band, band_label="Interval", kind="points", is_verbatim=True
+        )
     return Chart(*shared, column, {column: label}, "Rows", kind="histogram", x_label=unit)

@@ -92,6 +92,10 @@ def _shortened(text: str, width: int) -> str:
     return textwrap.shorten(printable(text), width, placeholder="…") if len(text) > width else printable(text)
 
 
+def _label(chart: Chart, name: object) -> str:
+    return printable(str(name)) if chart.is_verbatim else label_of(str(name))
+
+
 def _traces(chart: Chart, layers: Sequence[Layer]) -> list[Trace]:
     rows, (first, title) = layers[0].rows.sort(chart.x), next(iter(chart.series.items()))
     if len(layers) > 1:
@@ -99,7 +103,7 @@ def _traces(chart: Chart, layers: Sequence[Layer]) -> list[Trace]:
     if chart.by and chart.kind == "lines":
         keys: Any = chart.where.get(chart.by) or rows[chart.by].unique(maintain_order=True)
         groups = ((key, rows.filter(pl.col(chart.by) == key)) for key in keys)
-        return [Trace(f"{title} {label_of(key)}".strip(), group, first) for key, group in groups if group.height]
+        return [Trace(f"{title} {_label(chart, key)}".strip(), group, first) for key, group in groups if group.height]
     return [
         Trace(label, rows, name)
         for name, label in chart.series.items()
@@ -246,7 +250,7 @@ def _points(axes: Axes, traces: list[Trace], chart: Chart) -> None:
     places: dict[str, int] = {}
     for number, (label, rows, name) in enumerate(traces):
         rows = rows.drop_nulls(name)
-        ticks = [label_of(text) for text in rows[chart.x]]
+        ticks = [_label(chart, text) for text in rows[chart.x]]
         if chart.by:
             ticks = [f"{tick}, {group}" for tick, group in zip(ticks, rows[chart.by], strict=True)]
         y = np.array([-places.setdefault(tick, len(places)) for tick in ticks], float)

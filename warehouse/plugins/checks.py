@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import TYPE_CHECKING, get_args
 
 from models.declarations import Column, ColumnType, Estimator, Result, Settings, Table
+from models.declarations.sections import Section
 from models.execution.errors import FrictionsError, InputError, unknown
 
 if TYPE_CHECKING:
@@ -31,6 +32,10 @@ def check_declaration(estimator: Estimator, others: Sequence[Estimator], table_n
         raise InputError(f"The method_version of {estimator.name} must be a whole number, such as 1.")
     if not isinstance(estimator.summary, str) or not isinstance(estimator.title, str):
         raise InputError(f"The summary and title of {estimator.name} must be text.")
+    if not isinstance(estimator.section, Section | None):
+        raise InputError(f"The section of {estimator.name} must be a frictions.Section, which takes the charts.")
+    if type(estimator.shown_rows) is not int:
+        raise InputError(f"The shown_rows of {estimator.name} must be a whole number.")
     if estimator.patch:
         raise InputError(f"{estimator.name} has a patch, which only the steps that derive measures can have.")
     for spec in [*estimator.built_in, *estimator.recommended]:

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("frictions")
 VARIABLE, ENTRY_POINTS = "FRICTIONS_PLUGINS", "frictions.estimators"
+_running: set[Path] = set()  # These files are being loaded.
 _said: set[str] = set()  # A command looks for plugins several times, and names each failure once.
 
 
@@ -101,17 +102,18 @@ def _load_file(path: Path) -> list[Estimator]:
 @cache
 def _run_file(path: Path, code: bytes) -> list[Estimator]:
     """Run the file as a module, once for each content that it has, so that a notebook sees an edit."""
-    module = ModuleType(f"frictions_plugin_{path.stem.replace('.', '_')}")
-    if module.__name__ in sys.modules:
+    import cloudpickle
+
+    module = ModuleType(f"frictions_plugin_{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
+    if path in _running:
         raise InputError('It uses a warehouse while it is loaded. Put such lines under if __name__ == "__main__".')
-    module.__file__ = str(path)
-    # Classes look for their module while they are made. Afterwards it is taken away, so that functions are sent whole
-    # to worker processes, which could not import it.
-    sys.modules[module.__name__] = module
+    module.__file__, sys.modules[module.__name__] = str(path), module
+    cloudpickle.register_pickle_by_value(module)  # Worker processes cannot import it, so they are sent its code.
+    _running.add(path)
     try:
         exec(compile(code, str(path), "exec", dont_inherit=True), vars(module))
     finally:
-        del sys.modules[module.__name__]
+        _running.remove(path)
     return _with_code(_estimators_in(module), code)
 
 

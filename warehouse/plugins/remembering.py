@@ -49,9 +49,9 @@ def unavailable(estimator: Estimator, reason: str) -> Estimator:
     return replace(estimator, unavailable=reason, settings=UncheckedSettings, inputs=_no_inputs)
 
 
-def merged_tables(declared: Estimator, stored: Estimator | None) -> tuple[Table, ...]:
+def merged_tables(declared: Estimator, stored: Collection[Table]) -> tuple[Table, ...]:
     """The tables that a plugin declares now, with the columns and tables that only its earlier runs have."""
-    earlier = {table.name: table for table in stored.tables} if stored else {}
+    earlier = {table.name: table for table in stored}
     tables = [_merged(table, earlier.pop(table.name, table)) for table in declared.tables]
     return (*tables, *(replace(table, retired=tuple(table.names)) for table in earlier.values()))
 

@@ -51,6 +51,8 @@ def _values(table: Table, rows: pl.DataFrame) -> Iterator[dict[str, object]]:
     is_series = table.key == ("period",) or bool(table.main_series)
     if table.main_series:
         rows = rows.filter(pl.col(table.key[1]) == table.main_series)
+    elif "period" in table.key and not is_series:
+        rows = rows.filter(pl.col("period") == pl.col("period").max())
     for name, error in table.estimates.items():
         values = rows.select(
             estimate=pl.lit(name),

@@ -98,7 +98,7 @@ def _state(staleness: Staleness, spec_status: SpecStatus, journal: Journal) -> d
     reasons = staleness.reasons(spec_status)
     state, details = "stale" if reasons else "fresh", reasons
     if problem:
-        state, details = "unavailable", [problem]
+        state, details = "unavailable", [*reasons, problem]
     if run["reason"] == "rollback":
         details = ["rolled back", *details]
     size = "SELECT n_rows FROM run_outputs WHERE run_id = ? AND output = ?"

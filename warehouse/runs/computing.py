@@ -2,8 +2,9 @@
 
 import json
 import platform
+import sys
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib import metadata
@@ -93,10 +94,11 @@ def compute(
     """The estimator's result, with its tables as they are declared. A step that left `intermediates` is patched."""
     if estimator.patch and intermediates:
         result = estimator.patch(earlier=intermediates, **inputs.stored, settings=settings)
+    elif estimator.is_plugin:
+        with redirect_stdout(sys.stderr):  # What a plugin prints must not end up among a command's data.
+            result = checked_result(estimator, estimator.estimate(**inputs.arguments, settings=settings))
     else:
         result = estimator.estimate(**inputs.arguments, settings=settings)
-    if estimator.is_plugin:
-        result = checked_result(estimator, result)
     # `conform` sorts, and `typed` does not. Sorting a whole patched table would cost more than the patch did.
     shaped = Table.conform if result.redone is None else Table.typed
     tables = {table.name: shaped(table, result[table.name]) for table in estimator.tables}
@@ -113,7 +115,7 @@ def _new_record(store: Store, spec_status: SpecStatus, as_of: AsOf | None) -> di
         "estimator": estimator.name,
         "spec": spec_status.spec,
         "settings": settings_json(settings),
-        "seed": seed if isinstance(seed, int) else None,
+        "seed": seed if isinstance(seed, int) and abs(seed) < 2**63 else None,  # The settings have it in any case.
         "method_version": estimator.method_version,
         "package_versions": json.dumps(_package_versions() | plugin),
         "as_of_load": as_of and as_of.load_id,

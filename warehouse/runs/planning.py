@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from etl.datasets import DATASETS
 from etl.fields import Dataset
 from etl.measures import STEPS
 from models.declarations import DEFAULT_SPEC, Estimator, Input, Settings
@@ -43,8 +44,12 @@ class SpecStatus:
         """Why it should run: what has changed since its current run was last confirmed."""
         if not self.run:
             return ["it has not been run"]
-        if self.estimator.unavailable:  # Nothing is known of what it would read or do now.
-            return []
+        matched = json.loads(self.run["input_versions"])
+        changed = [
+            f"{name} changed" for name in matched | self.versions if matched.get(name) != self.versions.get(name)
+        ]
+        if self.estimator.unavailable:  # Nothing is known of its method and settings now.
+            return changed
         reasons = []
         if self.run["method_version"] != self.estimator.method_version:
             reasons.append("the method changed")
@@ -52,9 +57,7 @@ class SpecStatus:
             reasons.append("the plugin's code changed")
         if keys := changed_settings(settings_json(settings_of(self.estimator, self.run)), settings_json(self.settings)):
             reasons.append(f"settings differ ({', '.join(keys)})")
-        matched = json.loads(self.run["input_versions"])
-        changed = [name for name in matched | self.versions if matched.get(name) != self.versions.get(name)]
-        return reasons + [f"{name} changed" for name in changed]
+        return reasons + changed
 
     @property
     def state(self) -> str:
@@ -97,11 +100,31 @@ class Planner:
             if not estimator.is_plugin:
                 raise
             estimator = unavailable(estimator, estimator.unavailable or described(error).rstrip("."))
-            return SpecStatus(estimator, spec, estimator.settings(), {}, run)
+        if estimator.unavailable or not settings:
+            return SpecStatus(estimator, spec, estimator.settings(), self._versions_now(run) if run else {}, run)
         versions = input_versions(self.database, estimator, settings, self.as_of)
         # A rollback records, as `held_in`, the state that it undid. It lasts for as long as that state does.
         is_held = bool(run and run["held_in"] and run["held_in"] in self._states(estimator, settings, versions))
         return SpecStatus(estimator, spec, settings, versions, run, is_held)
+
+    def _versions_now(self, run: Mapping[str, Any]) -> Versions:
+        """Today's versions of the tables that a run read, for an estimator that cannot say what it reads."""
+        versions = {}
+        for name, version in json.loads(run["input_versions"]).items():
+            # A run reads only some macro series, so loads from before it was confirmed say nothing there.
+            later_load = self.database.value(
+                "SELECT max(load_id) FROM stored.loads WHERE dataset = ? AND load_id > ? "
+                "AND (dataset <> 'macro' OR loaded_at > ?)",
+                *(name, version, run["promoted_at"]),
+            )
+            versions[name] = later_load or version
+            if all(dataset.name != name for dataset in DATASETS):
+                (maker,) = self.database.rows(
+                    f"SELECT estimator, spec FROM stored.runs WHERE run_id = {int(version)}"
+                ) or [{}]
+                current = maker and current_run(self.database, maker["estimator"], maker["spec"])
+                versions[name] = current["run_id"] if current else catalog.NO_RUN
+        return versions
 
     def _states(self, estimator: Estimator, settings: Settings, versions: Versions) -> Iterator[str]:
         """`SpecStatus.state` as this release writes it, and as any earlier one did whose settings had fewer keys."""
@@ -221,8 +244,13 @@ def _check_plan(estimator: Estimator, settings: Settings) -> None:
     inputs = estimator.inputs(settings)
     if not isinstance(inputs, tuple | list) or not all(isinstance(needed, Input) for needed in inputs):
         raise InputError("Its inputs must be a list, such as [Input(...)].")
-    for needed in inputs:
+    arguments = [needed.argument or needed.name for needed in inputs]
+    for needed, argument in zip(inputs, arguments, strict=True):
         table = catalog.find_table(needed.name)
+        if arguments.count(argument) > 1:
+            raise InputError(f"It reads {argument} twice. Name all columns in one Input, or give each an argument.")
+        if isinstance(needed.required, str) or isinstance(needed.optional, str):
+            raise InputError(f'The columns of its input {needed.name} must be a list, such as ["spread"].')
         if any(made.name == table.name for made in estimator.tables):
             raise InputError(f"It reads {table.name}, which it makes itself. Leave that input out.")
         for name in (*needed.required, *needed.optional):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import duckdb
 
-from models.declarations import Estimator
+from models.declarations import Estimator, Table
 from models.execution.errors import InputError
 from warehouse import catalog
 from warehouse.catalog import DECLARATIONS
@@ -23,22 +23,28 @@ def declare_tables(store: Store, name: str) -> Estimator:
     plugins, name = catalog.plugins(), catalog.find_estimator(name).name
     if any(estimator.name == name for estimator in catalog.BUILT_IN) or name not in plugins.present:
         return catalog.find_estimator(name)
-    before = dict(plugins.stored)
+    before, declared = dict(plugins.stored), plugins.present[name]
     try:
-        estimator = replace(plugins.present[name], tables=merged_tables(plugins.present[name], before.get(name)))
+        # A table without rows binds nothing, so a mistake in a first declaration can be corrected.
+        stored = before[name].tables if name in before else ()
+        empty = [table for table in stored if not store.rows(f"SELECT 1 FROM stored.{table.name} LIMIT 1")]
+        estimator = replace(declared, tables=merged_tables(declared, [table for table in stored if table not in empty]))
         if name not in before or declaration_text(before[name]) != declaration_text(estimator):
             others = (table.name for other in before.values() if other.name != name for table in other.tables)
             check_tables(estimator.tables, set(others))
             plugins.stored[name] = estimator
-            _store_declaration(store, estimator)
+            _store_declaration(store, estimator, empty)
     except (InputError, duckdb.ProgrammingError) as error:
         plugins.stored = before
-        plugins.refused[name] = f"its tables cannot be stored. {str(error).splitlines()[0]}"
+        hint = " A table cannot be named after a word of SQL." if isinstance(error, duckdb.ParserException) else ""
+        plugins.refused[name] = f"its tables cannot be stored. {str(error).splitlines()[0]}{hint}"
     return catalog.find_estimator(name)
 
 
-def _store_declaration(store: Store, estimator: Estimator) -> None:
+def _store_declaration(store: Store, estimator: Estimator, empty: list[Table]) -> None:
     with store.transaction():
+        for table in empty:
+            store.execute(f"DROP VIEW {table.name}; DROP VIEW history.{table.name}; DROP TABLE stored.{table.name}")
         add_missing(store, estimator.tables)
         store.duckdb.execute(f"DELETE FROM stored.{DECLARATIONS.name} WHERE estimator = ?", [estimator.name])
         store.record(DECLARATIONS, [{"estimator": estimator.name, "declaration": declaration_text(estimator)}])

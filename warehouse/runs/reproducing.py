@@ -31,6 +31,8 @@ def reproduce(store: Store, run_id: int, cluster: str | None, cores: int | None)
     elif method_of(run) != estimator.method:
         log.warning("The plugin's code has changed since the run.")
     settings = settings_of(estimator, run)
+    if not isinstance(settings, estimator.settings):
+        raise InputError(f"Run {run_id} had settings that its plugin no longer takes. Use the plugin as it was then.")
     try:
         with open_workers(cluster, cores) as workers, working(workers):
             inputs = read_inputs(store, estimator, settings, versions_read(store, run_id))
@@ -45,6 +47,8 @@ def reproduce(store: Store, run_id: int, cluster: str | None, cores: int | None)
         stored = stored_rows(store, table, run_id)
         later = [pl.lit(None, stored.schema[name]).alias(name) for name in table.later if not stored[name].count()]
         found = result[table.name].with_columns(later)
+        tied = [pl.lit(None, stored.schema[name]).alias(name) for name in table.may_tie]
+        stored, found = stored.with_columns(tied), found.with_columns(tied)
         if table.key == ("setting",):
             found = found.join(stored, "setting", "semi")
         differing = moved_rows(table, stored, found, TOLERANCE).select(table.key).n_unique()

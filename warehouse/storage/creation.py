@@ -6,15 +6,13 @@ import shutil
 import polars as pl
 
 from models.execution.errors import InputError
-from warehouse.catalog import built_in_tables
 from warehouse.config import first_config
 from warehouse.storage.access import Access
-from warehouse.storage.declarations import add_missing
+from warehouse.storage.declarations import catch_up
 from warehouse.storage.draft import Draft
 from warehouse.storage.folder import FORMAT, Folder, log_of, remove_database, sync
 from warehouse.storage.publish import make_template_from
 from warehouse.storage.store import connect
-from warehouse.storage.views import view_statements
 from warehouse.templates import Template
 
 log = logging.getLogger("frictions")
@@ -64,8 +62,7 @@ def create_store(folder: Folder, wait: float) -> bool:
         with connect(folder, draft, wait) as store:
             with store.transaction():
                 store.execute(f"CREATE SCHEMA stored; {_STAMP}")
-                add_missing(store, built_in_tables())
-                store.execute(view_statements())
+                catch_up(store)
             store.checkpoint()
         copy = Draft(folder).path
         remove_database(copy)

@@ -1,5 +1,7 @@
 """Keep a store's tables as the declarations say: add what is missing, and remember what plugins declared."""
 
+import json
+import logging
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
 
@@ -7,26 +9,75 @@ from models.declarations import Table
 from models.execution.errors import InputError
 from warehouse import catalog
 from warehouse.catalog import DECLARATIONS, RECORDS, stored_columns
+from warehouse.plugins.remembering import remembered
 from warehouse.storage.database import Database
 from warehouse.storage.sql import STORED_TYPES, identifier
+from warehouse.storage.views import view_statements
 
+log = logging.getLogger("frictions")
 _IN_STORED = "database_name = current_database() AND schema_name = 'stored'"
 
 
 def plugins_of(database: Database) -> AbstractContextManager[None]:
     """Within this context, the catalog also has the plugins that this store or results file remembers."""
-    is_kept = DECLARATIONS.name in _column_counts(database)  # Earlier formats lack the table.
-    rows = database.rows(f"FROM stored.{DECLARATIONS.name} ORDER BY estimator") if is_kept else []
-    return catalog.remembering({row["estimator"]: row["declaration"] for row in rows})
+    declared = _declarations(database)
+    return catalog.remembering({name: text for name, text in declared.items() if not _taken_names(name, text)})
+
+
+def rename_displaced_plugins(database: Database) -> None:
+    """Give another name to a remembered plugin, or to a table of one, whose name this release has taken."""
+    execute = database.duckdb.execute
+    for name, text in _declarations(database).items():
+        if not (taken := _taken_names(name, text)):
+            continue
+        declared, new_name = json.loads(text), f"{name}-plugin" if catalog.is_built_in_name(name) else name
+        for table in declared["tables"]:
+            if (old := table["name"]) in taken:
+                table["name"] = new = f"{old}_plugin"
+                execute(f"ALTER TABLE stored.{identifier(old)} RENAME TO {identifier(new)}")
+                execute("UPDATE stored.run_outputs SET output = ? WHERE output = ?", [new, old])
+                execute(
+                    "UPDATE stored.run_inputs SET input = regexp_replace(input, ?, ?)", [f"^{old}(@|$)", rf"{new}\1"]
+                )
+        for record in ("runs", "promotions"):
+            execute(f"UPDATE stored.{record} SET estimator = ? WHERE estimator = ?", [new_name, name])
+        renamed = [new_name, json.dumps(declared), name]
+        execute(f"UPDATE stored.{DECLARATIONS.name} SET estimator = ?, declaration = ? WHERE estimator = ?", renamed)
+        log.warning(
+            f"This release has taken the names {', '.join(taken)}. The results of the plugin {name} are kept, with "
+            '"plugin" added to those names. Rename them in the plugin too.'
+        )
+
+
+def _declarations(database: Database) -> dict[str, str]:
+    if DECLARATIONS.name not in _column_counts(database):  # Earlier formats lack the table.
+        return {}
+    rows = database.rows(f"FROM stored.{DECLARATIONS.name} ORDER BY estimator")
+    return {row["estimator"]: row["declaration"] for row in rows}
+
+
+def _taken_names(name: str, text: str) -> list[str]:
+    tables = remembered(name, text, [], ()).tables
+    return list(filter(catalog.is_built_in_name, [name, *(table.name for table in tables)]))
 
 
 def is_behind(database: Database, tables: Iterable[Table]) -> bool:
-    """Whether it lacks a table or a column that this release declares."""
+    """Whether it lacks a table or a column that this release declares, or a plugin has one of this release's names."""
+    if any(_taken_names(name, text) for name, text in _declarations(database).items()):
+        return True
     counts = _column_counts(database)
     surplus = {table: counts.get(table.name, 0) - len(stored_columns(table)) for table in tables}
     if later := [table.name for table, count in surplus.items() if count > 0 and table not in RECORDS]:
         raise InputError(f"{later[0]} has columns that a later release added. Upgrade Frictions to use this warehouse.")
     return min(surplus.values()) < 0
+
+
+def catch_up(database: Database) -> None:
+    """Give a store this release's tables, columns and views. The caller has begun a transaction."""
+    rename_displaced_plugins(database)
+    add_missing(database, catalog.built_in_tables())
+    with plugins_of(database):
+        database.duckdb.execute(view_statements())
 
 
 def add_missing(database: Database, tables: Iterable[Table]) -> None:

@@ -36,7 +36,11 @@ def content_digest(frame: pl.DataFrame, key: Sequence[str] = ()) -> str:
 
 
 def settings_json(settings: Settings) -> str:
-    return json.dumps(settings.model_dump(mode="json"), sort_keys=True)
+    values = settings.model_dump(mode="json")
+    for name, value in settings:
+        if isinstance(value, set | frozenset):  # Their order differs from one process to the next.
+            values[name] = sorted(values[name], key=str)
+    return json.dumps(values, sort_keys=True)
 
 
 def fingerprint(method: int | str, settings: Settings, digests: Mapping[str, str], simulated: bool) -> str:

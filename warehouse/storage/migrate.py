@@ -13,14 +13,13 @@ from alembic.ddl.impl import DefaultImpl
 
 from etl.measures.settings import RECOMMENDED
 from models.execution.errors import InputError
-from warehouse.catalog import built_in_tables
 from warehouse.storage.access import Access
 from warehouse.storage.compaction import compact
-from warehouse.storage.declarations import add_missing
+from warehouse.storage.declarations import catch_up
 from warehouse.storage.dialect import NAME
 from warehouse.storage.folder import FORMAT, Folder, now, sync
 from warehouse.storage.store import Store, connect
-from warehouse.storage.views import view_statements, views
+from warehouse.storage.views import views
 
 log = logging.getLogger("frictions")
 
@@ -81,9 +80,8 @@ def _advise(access: Access) -> None:
 def _upgrade(store: Store) -> None:
     with store.transaction():
         command.upgrade(alembic_config(store.connection), "head")
-        add_missing(store, built_in_tables())
         # A changed column breaks a view silently, so each is rebuilt and tried before the commit.
-        store.execute(view_statements())
+        catch_up(store)
         for view in views():
             store.value(f"FROM {view.name} LIMIT 1")
     store.checkpoint()

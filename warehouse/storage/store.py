@@ -16,14 +16,13 @@ from models.declarations import Table
 from models.execution.errors import BusyError, FrictionsError
 from warehouse.catalog import DECLARATIONS, RECORDS, built_in_tables
 from warehouse.storage.database import Database, limit_memory, opening_error
-from warehouse.storage.declarations import add_missing, is_behind, plugins_of
+from warehouse.storage.declarations import catch_up, is_behind, plugins_of
 from warehouse.storage.dialect import create_engine
 from warehouse.storage.draft import Draft
 from warehouse.storage.folder import FORMAT, Folder, has_log, log_of, stamp, sync, undo_of
 from warehouse.storage.publish import is_published_whole, publish
 from warehouse.storage.schema import metadata_of
 from warehouse.storage.undo import save_blocks, undo_checkpoint
-from warehouse.storage.views import view_statements
 
 log = logging.getLogger("frictions")
 _RECORDS = metadata_of([*RECORDS, DECLARATIONS])
@@ -114,10 +113,6 @@ def open_locked_store(folder: Folder, wait: float) -> Iterator[Store]:
         with connect(folder, folder.store, wait) as store:
             if (found := store.format()) != FORMAT:
                 raise folder.format_error(found)
-            if is_behind(store, built_in_tables()):  # A release may add tables and columns without a new format.
-                with store.transaction():
-                    add_missing(store, built_in_tables())
-                    store.execute(view_statements())
             if not is_known and not is_published_whole(store, folder):  # it was restored from a backup
                 folder.unpublished.touch()
             try:
@@ -146,6 +141,10 @@ def connect(folder: Folder, path: Path, wait: float) -> Iterator[Store]:
             store.execute("SET enable_progress_bar = false")
             limit_memory(store.duckdb)
             try:
+                # A release may add tables and columns without a new format.
+                if store.format() == FORMAT and is_behind(store, built_in_tables()):
+                    with store.transaction():
+                        catch_up(store)
                 with plugins_of(store):
                     yield store
             finally:

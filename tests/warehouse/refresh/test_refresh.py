@@ -8,7 +8,6 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from estimators import bankruptcy_cost
-from estimators.bankruptcy_cost import series
 from estimators.bankruptcy_cost.simulation import simulate
 from warehouse import InputError, Warehouse
 from warehouse.storage.folder import now
@@ -46,16 +45,14 @@ def test_a_refresh_with_nothing_to_do_reads_no_data_and_publishes_nothing(pulled
     assert (pulled.path / "results.duckdb").stat().st_ino == published
 
 
-def test_a_revision_refits_its_quarters_and_says_what_moved(pulled, revise, frictions, monkeypatch):
+def test_a_revision_moves_its_quarter_alone_and_says_so(pulled, revise, frictions):
     revise()
     plan = pulled.refresh(dry_run=True).steps
     assert plan.filter(name=NAME).select("outcome", "reason").row(0) == ("would_run", "after source panel")
     assert pulled.history().height == 1
 
-    fitted, fit = [], series._quarter
-    monkeypatch.setattr(series, "_quarter", lambda labels, *rest: fitted.append(labels["period"]) or fit(labels, *rest))
     report = json.loads(frictions("refresh", "--json").out)
-    assert fitted == ["1997Q3", "1997Q4"]
+    assert [move["key"] for move in report["moved"]] == ["1997Q3"]
     assert [(move["key"], move["in_std_errors"]) for move in report["moved"]] == pulled.diff(1, 2).select(
         "period", "in_std_errors"
     ).rows()

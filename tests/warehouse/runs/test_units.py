@@ -5,6 +5,7 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -82,3 +83,14 @@ def test_a_dask_cluster_gives_the_serial_result_also_when_a_worker_is_killed(emp
         empty.estimate("selection-bias", settings=settings, cluster=address)
         assert workers[0].poll() == -signal.SIGKILL
     assert empty.sql("FROM selection_bias_economies").select(serial.columns).equals(serial)
+
+
+def test_units_that_print_alike_and_tasks_of_one_name_are_told_apart(tmp_path):
+    def scaled_by(factor):
+        return lambda _, frames: [{"sum": np.array(factor * frame["x"].sum())} for frame in frames]
+
+    frames = [pl.DataFrame({"x": [0] * 50 + [middle] + [0] * 50}) for middle in (1, 7)]
+    with working(LocalCores(1), UnitMemory(tmp_path, "test")):
+        for factor in (1, 100):
+            sums = [outputs["sum"].item() for outputs in map_units("Sums", scaled_by(factor), None, frames, 1)]
+            assert sums == [factor, 7 * factor]
