@@ -9,12 +9,16 @@ DUCKDBS := $(CURDIR)/.venv/duckdbs
 ON_OTHER_DUCKDB ?= tests/warehouse/storage tests/warehouse/loading tests/warehouse/commands tests/released \
   -k "not slow or test_crashes or test_publishing"
 
-.PHONY: demo install test test-slow test-duckdb bench docs test-install
+.PHONY: demo install quick test test-slow test-duckdb bench docs test-install
 
 demo: install
 	$(BIN)/frictions -w frictions-demo demo
 
 install: .venv/.product
+
+quick: .venv/.dev
+	$(BIN)/ruff check .
+	$(PYTEST) -m "quick and not slow"
 
 test: .venv/.dev
 	$(BIN)/ruff check .

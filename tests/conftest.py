@@ -1,5 +1,6 @@
 import dataclasses
 import hashlib
+import inspect
 import json
 import os
 import shutil
@@ -29,6 +30,15 @@ settings.load_profile("seeded")
 SMOOTHED_HEADINGS = "[specifications.bankruptcy-cost.steady]\n[specifications.bankruptcy-cost.matched]\n"
 Done = namedtuple("Done", "code out err")
 Demo = namedtuple("Demo", "folder out err")
+
+
+def pytest_collection_modifyitems(items):
+    """Mark the tests that open no warehouse for `make quick`. A few that do open one are marked by hand."""
+    for item in items:
+        if not {"templates", "demo", "released", "example_folder"} & set(item.fixturenames) and not any(
+            word in inspect.getsource(item.function) for word in ("Warehouse(", "getfixturevalue", "subprocess.")
+        ):
+            item.add_marker("quick")
 
 
 @pytest.fixture(autouse=True)

@@ -45,6 +45,7 @@ def test_a_refresh_with_nothing_to_do_reads_no_data_and_publishes_nothing(pulled
     assert (pulled.path / "results.duckdb").stat().st_ino == published
 
 
+@pytest.mark.quick
 def test_a_revision_moves_its_quarter_alone_and_says_so(pulled, revise, frictions):
     revise()
     plan = pulled.refresh(dry_run=True).steps

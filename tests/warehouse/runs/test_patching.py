@@ -108,6 +108,7 @@ def patched_steps(monkeypatch):
 @pytest.mark.parametrize(
     ("seed", "rounds"), [(64, 2), *(pytest.param(seed, 10, marks=pytest.mark.slow) for seed in range(len(MEASURES)))]
 )
+@pytest.mark.quick
 def test_after_any_deliveries_the_measures_are_those_of_a_whole_computation(
     empty, market, seed, rounds, patched_steps, monkeypatch
 ):
