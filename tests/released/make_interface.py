@@ -12,6 +12,7 @@ from pathlib import Path
 
 import typer
 
+import frictions
 import warehouse
 from estimators import ESTIMATORS
 from etl.kinds import KINDS
@@ -20,7 +21,12 @@ from etl.sources import Source
 from warehouse.commands import app
 
 # The manual names these in its prose. Its examples' imports, and every estimator's entry points, are found below.
-NAMED = {"warehouse": warehouse.__all__, "models.work": ["map_units", "unit_generator"], "estimators": ["ESTIMATORS"]}
+NAMED = {
+    "frictions": frictions.__all__,
+    "warehouse": warehouse.__all__,
+    "models.work": ["map_units", "unit_generator"],
+    "estimators": ["ESTIMATORS"],
+}
 
 
 def interface():

@@ -93,7 +93,8 @@ def test_a_report_on_real_data_says_what_is_doubtful_and_old(empty, page):
     empty.load("fred-md", real("fred_md_qd/FRED-QD.csv"))
     assert empty.refresh().ok
     assert_reads_well(page, empty.report())
-    cost, premium, fed, *_ = (" ".join(text.split()) for text in page.locator(".reading").all_inner_texts())
+    cost, premium, *others = (" ".join(text.split()) for text in page.locator(".reading").all_inner_texts())
+    (fed,) = (text for text in others if text.startswith("Fed's bond premium"))
     assert "2019Q2, matched" in cost and "Use with care" in cost and "Of its 38 quarters, 10 are doubtful" in cost
     assert "μ leans against credit conditions" in cost and "0.61 (steady, doubtful)" in cost
     assert "ebp_csv.csv" not in figures_of(page.content())[0]
