@@ -129,11 +129,13 @@ class Table:
         for column in self.columns:
             if remedy := _misfit(column, frame[column.name]):
                 raise FrictionsError(f"{self.name}.{column.name} {remedy}")
-        cast = frame.select(pl.col(name).cast(dtype) for name, dtype in self.schema.items())
-        # Filling a column copies it, and most have no NaN.
-        return cast.with_columns(
-            column.fill_nan(None) for column in cast.select(pl.col(pl.Float64)) if column.is_nan().any()
-        )
+        # Column by column, a large frame is not copied whole. Filling a column copies it, and most have no NaN.
+        cast = (frame[name].cast(dtype) for name, dtype in self.schema.items())
+        return pl.DataFrame([values.fill_nan(None) if _has_nan(values) else values for values in cast])
+
+
+def _has_nan(values: pl.Series) -> bool:
+    return values.dtype.is_float() and values.is_nan().any()
 
 
 def _misfit(column: Column, values: pl.Series) -> str | None:

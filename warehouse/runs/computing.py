@@ -99,6 +99,7 @@ def compute(
             result = checked_result(estimator, estimator.estimate(**inputs.arguments, settings=settings))
     else:
         result = estimator.estimate(**inputs.arguments, settings=settings)
+    inputs.stored.clear()  # This frees the inputs' frames before the results are copied and stored.
     # `conform` sorts, and `typed` does not. Sorting a whole patched table would cost more than the patch did.
     shaped = Table.conform if result.redone is None else Table.typed
     tables = {table.name: shaped(table, result[table.name]) for table in estimator.tables}
