@@ -25,5 +25,6 @@ def environment_of(commit: str, folder: Path) -> dict[str, str]:
         subprocess.run([*pip, "--target", str(folder / "extra"), "duckdb-sqlalchemy"], check=True, capture_output=True)
     # Installing a package compiles it. Without that, each command may pay for compiling what it imports.
     for package in (root / name for root in (folder, _ROOT) for name in _PACKAGES):
-        compileall.compile_dir(package, quiet=1)
+        if package.exists():
+            compileall.compile_dir(package, quiet=1)
     return {**os.environ, "PYTHONPATH": os.pathsep.join([str(folder), str(folder / "extra")])}
