@@ -76,7 +76,9 @@ def drawn(figure: Figure, chart: Chart, layers: Sequence[Layer], footer: str, si
         _KINDS[chart.kind](axes, _traces(chart, layers), chart)
         if chart.limits:
             axes.set_ylim(*chart.limits)
-        _frame(figure, axes, chart, textwrap.fill(printable(footer), 82, max_lines=5), simulated)
+        _frame(
+            figure, axes, chart, textwrap.fill(printable(footer), 82, max_lines=5, break_on_hyphens=False), simulated
+        )
     return figure
 
 
