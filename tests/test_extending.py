@@ -320,3 +320,10 @@ def test_a_name_in_the_settings_that_nothing_declares_is_an_error(estimated, con
 def test_a_printed_timetable_names_the_plugins(empty, plugin, tmp_path):
     plugin()
     assert f"FRICTIONS_PLUGINS={tmp_path / 'gap.py'} " in Warehouse().schedule(print_as="crontab")
+
+
+def test_a_table_may_share_its_name_with_a_built_in_estimator_and_the_reverse(estimated, plugin):
+    plugin('"leverage_gap"', '"recession"', '"leverage-gap"', '"ratings"')
+    estimated.estimate("ratings")
+    assert state(estimated, "ratings")[0] == "fresh"
+    assert estimated.sql("FROM recession").height == 4

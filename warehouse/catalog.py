@@ -218,10 +218,12 @@ def remembering(declarations: Mapping[str, str]) -> Iterator[None]:
         LISTING.reset(listing_token)
 
 
-def is_built_in_name(name: str) -> bool:
-    """Whether this release has a step, an estimator or a table of this name."""
-    names = (name for estimator in BUILT_IN for name in (estimator.name, *(table.name for table in estimator.tables)))
-    return name in _OTHER_NAMES or name in names
+def is_built_in_estimator(name: str) -> bool:
+    return any(estimator.name == name for estimator in BUILT_IN)
+
+
+def is_built_in_table(name: str) -> bool:
+    return name in _OTHER_NAMES or any(table.name == name for table in built_in_tables())
 
 
 def plugins() -> Plugins:

@@ -21,7 +21,7 @@ def declare_tables(store: Store, name: str) -> Estimator:
     A plugin for which that fails comes back unavailable, and nothing stored has changed.
     """
     plugins, name = catalog.plugins(), catalog.find_estimator(name).name
-    if any(estimator.name == name for estimator in catalog.BUILT_IN) or name not in plugins.present:
+    if catalog.is_built_in_estimator(name) or name not in plugins.present:
         return catalog.find_estimator(name)
     before, declared = dict(plugins.stored), plugins.present[name]
     try:

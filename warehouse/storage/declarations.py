@@ -30,9 +30,9 @@ def rename_displaced_plugins(database: Database) -> None:
     for name, text in _declarations(database).items():
         if not (taken := _taken_names(name, text)):
             continue
-        declared, new_name = json.loads(text), f"{name}-plugin" if catalog.is_built_in_name(name) else name
+        declared, new_name = json.loads(text), f"{name}-plugin" if catalog.is_built_in_estimator(name) else name
         for table in declared["tables"]:
-            if (old := table["name"]) in taken:
+            if catalog.is_built_in_table(old := table["name"]):
                 table["name"] = new = f"{old}_plugin"
                 execute(f"ALTER TABLE stored.{identifier(old)} RENAME TO {identifier(new)}")
                 execute("UPDATE stored.run_outputs SET output = ? WHERE output = ?", [new, old])
@@ -58,7 +58,8 @@ def _declarations(database: Database) -> dict[str, str]:
 
 def _taken_names(name: str, text: str) -> list[str]:
     tables = remembered(name, text, [], ()).tables
-    return list(filter(catalog.is_built_in_name, [name, *(table.name for table in tables)]))
+    taken = [table.name for table in tables if catalog.is_built_in_table(table.name)]
+    return [name, *taken] if catalog.is_built_in_estimator(name) else taken
 
 
 def is_behind(database: Database, tables: Iterable[Table]) -> bool:
