@@ -327,3 +327,13 @@ def test_a_table_may_share_its_name_with_a_built_in_estimator_and_the_reverse(es
     estimated.estimate("ratings")
     assert state(estimated, "ratings")[0] == "fresh"
     assert estimated.sql("FROM recession").height == 4
+
+
+def test_two_inputs_of_macro_are_both_read_as_they_are_now(estimated, plugin, write):
+    inputs = "".join(f'Input("macro", ("value",), series=("{name}",), argument="{name}"), ' for name in "ab")
+    note = "    gaps = gaps.with_columns(gap=a['value'].sum() + b['value'].sum())\n"
+    plugin("settings: [", f"settings: [{inputs}", "def estimate(", "def estimate(a, b, ", RETURN, note + RETURN)
+    for name, value in (("A", 1), ("B", 2), ("A", 5)):
+        estimated.load("fred", write(f"date,{name}\n1997-01-01,{value}\n1997-02-01,0"))
+    estimated.estimate(NAME)
+    assert set(estimated.sql("FROM leverage_gap")["gap"]) == {7}

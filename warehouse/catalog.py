@@ -18,7 +18,6 @@ from warehouse.plugins.finding import Found, find_plugins
 from warehouse.plugins.remembering import remembered, unavailable
 
 UNLOAD = "unload"  # the kind of a load that takes another back
-UNLOAD_OF = "unload of load "  # An unload's row of load_files has no file, but a text such as "unload of load 12".
 NO_RUN = 0  # the run_id of a promotion that leaves its specification without a current run
 LOAD_ID = Column("load_id", "integer", "The load, numbered in order")
 RUN_ID = Column("run_id", "integer", "The run, numbered in order")

@@ -65,10 +65,10 @@ class LocalCores:
 
 
 def _identity(task: Task[Any, Any]) -> object:
-    """A function at the top of a module is known by its name. Any other task is known by its code and its values."""
+    """A function at the top of a module is known by its name. Any other task is known by its class and its content."""
     if isinstance(task, FunctionType) and "<" not in task.__qualname__ and not task.__closure__:
         return task.__module__, task.__name__
-    return task
+    return type(task).__module__, type(task).__qualname__, task
 
 
 def numbered_task(task: Task[Any, Any], shared: Any, position: int, batch: Any) -> tuple[int, list[Outputs]]:

@@ -33,7 +33,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Holdings:
+class Inventory:
     """What the warehouse holds, for the page on the data."""
 
     datasets: pl.DataFrame  # dataset, part, n_rows, first, last, files, simulated

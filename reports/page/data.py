@@ -7,7 +7,7 @@ import polars as pl
 
 from models.calendars.series import on_calendar, period_label
 from models.declarations.sections import Chart
-from reports.page.content import Holdings
+from reports.page.content import Inventory
 from reports.page.figures import Layer
 from reports.page.results import Gallery, Image
 from reports.page.tables import Table, table_of
@@ -61,8 +61,8 @@ class DataPage(NamedTuple):
     proxies: list[str]
 
 
-def data_page(holdings: Holdings, gallery: Gallery) -> DataPage:
-    simulated, datasets = bool(holdings.datasets["simulated"].any()), holdings.datasets
+def data_page(inventory: Inventory, gallery: Gallery) -> DataPage:
+    simulated, datasets = bool(inventory.datasets["simulated"].any()), inventory.datasets
     names = [_dataset_name(*row) for row in datasets.select("title", "part", "simulated").rows()]
     loaded = datasets.with_columns(
         pl.col("first", "last").dt.strftime("%Y-%m"),
@@ -71,18 +71,18 @@ def data_page(holdings: Holdings, gallery: Gallery) -> DataPage:
     )
     charts = [
         gallery.image("data", chart, [Layer("", rows)], "Loaded and derived values together.", simulated)
-        for chart, rows in ((_FIRMS, holdings.firms), (_BONDS, holdings.bonds))
+        for chart, rows in ((_FIRMS, inventory.firms), (_BONDS, inventory.bonds))
         if rows.height > 1
     ]
     headings = {"name": "Data", "n_rows": "Rows", "first": "From", "last": "To", "files": "Files"}
     return DataPage(
-        holdings.is_derived,
+        inventory.is_derived,
         table_of("What is loaded", loaded, headings),
-        _coverage(holdings.firms),
+        _coverage(inventory.firms),
         charts,
-        *_linking(holdings),
-        *_dropped(holdings.dropped),
-        [_in_words(text.removeprefix("Proxy for ")) for text in holdings.proxies],
+        *_linking(inventory),
+        *_dropped(inventory.dropped),
+        [_in_words(text.removeprefix("Proxy for ")) for text in inventory.proxies],
     )
 
 
@@ -116,8 +116,8 @@ def _coverage(firms: pl.DataFrame) -> list[str]:
     return sentences
 
 
-def _linking(holdings: Holdings) -> tuple[str, list[Table]]:
-    links, unlinked = holdings.links, holdings.unlinked
+def _linking(inventory: Inventory) -> tuple[str, list[Table]]:
+    links, unlinked = inventory.links, inventory.unlinked
     tables = []
     if links.height:
         rows = links.with_columns(pl.col("link").replace(_LINKS))
@@ -125,7 +125,7 @@ def _linking(holdings: Holdings) -> tuple[str, list[Table]]:
             table_of("How issuers found their firms", rows, {"title": "Data", "link": "Matched by", "n_names": "Firms"})
         )
     if unlinked.is_empty():
-        is_known = holdings.is_linked and holdings.is_derived
+        is_known = inventory.is_linked and inventory.is_derived
         return "No issuer is left without a firm." if is_known else "", tables
     counts = [f"{count:,} in the {name.lower()}" for name, count in unlinked["title"].value_counts(sort=True).rows()]
     rows = unlinked.head(_SHOWN_ISSUERS).with_columns(pl.col("first_date", "last_date").dt.strftime("%Y-%m"))

@@ -14,7 +14,7 @@ from models.declarations.sections import Section
 from models.execution.errors import described
 from models.execution.progress import report_progress
 from reports.page.changes import change_of
-from reports.page.content import Holdings, Run
+from reports.page.content import Inventory, Run
 from reports.page.data import data_page
 from reports.page.default_section import default_section
 from reports.page.overview import Indicator, headline, indicator
@@ -34,7 +34,7 @@ class Report(NamedTuple):
 def render_report(
     estimators: Sequence[Estimator],
     runs: Sequence[Run],
-    holdings: Holdings,
+    inventory: Inventory,
     replication: pl.DataFrame,
     made_at: datetime.datetime,
     forms: Sequence[str] = (),
@@ -67,7 +67,7 @@ def render_report(
         changes=[
             (run, change_of(run)) for result in sections.values() for run in result.runs if run.before is not None
         ],
-        data=data_page(holdings, gallery) if holdings.datasets.height else None,
+        data=data_page(inventory, gallery) if inventory.datasets.height else None,
         papers=papers_of(replication),
         not_compared=replication["ours"].null_count(),
     )

@@ -10,10 +10,9 @@ from estimators.default_losses import SMALL_CHAIN
 from etl.measures import STEPS
 from models.declarations import DEFAULT_SPEC, Estimator, Settings
 from models.execution.errors import InputError
-from warehouse.catalog import UNLOAD_OF
 from warehouse.config import Config, first_config, read_config
 from warehouse.demo.helper import Helper
-from warehouse.loading.unloading import take_back
+from warehouse.loading.unloading import loads_taken_back, take_back
 from warehouse.runs.running import Runner
 from warehouse.storage.access import Access
 from warehouse.storage.creation import init_if_absent
@@ -80,10 +79,10 @@ def _prepare(store: Store) -> None:
         )
     # Released versions loaded other firms, from no file, and wrote settings for those firms' years.
     earlier = store.rows(
-        f"""SELECT load_id FROM load_files WHERE file LIKE 'a simulation with seed %'
-            AND '{UNLOAD_OF}' || load_id NOT IN (SELECT file FROM load_files)
+        """SELECT load_id FROM load_files WHERE file LIKE 'a simulation with seed %' AND NOT load_id IN ?
             AND NOT EXISTS (FROM load_files WHERE file LIKE '%simulated_default_rates.csv') -- today's last file
-        ORDER BY load_id DESC"""
+        ORDER BY load_id DESC""",
+        loads_taken_back(store),
     )
     config = store.folder.config
     if earlier and config.exists():

@@ -55,7 +55,7 @@ def load(
     they are delivered.
     """
     dataset, rules = kind.dataset, rules_of(kind.dataset)
-    switching = _replaces_other_kind(store, dataset, replace, simulated)
+    is_switch = switches_real_and_simulated(store, dataset, replace, simulated)
     stage = Stage(store, kind, replaces=replace)
     for file in files:
         stage.add(file.reading, file.batches, may_be_empty=kind.may_be_empty)
@@ -69,7 +69,7 @@ def load(
         _check_leading_zeros(stage)
     for rule in rules.before_comparing:
         rule(stage)
-    counts = _compare(stage, switching, within_dates)
+    counts = _compare(stage, is_switch, within_dates)
     readings = stage.readings
     options = asdict(readings[0].options) | {"replace": replace}
     record = {
@@ -98,14 +98,14 @@ def load(
     return record
 
 
-def _compare(stage: Stage, switching: bool, within_dates: bool) -> dict[str, int]:
+def _compare(stage: Stage, is_switch: bool, within_dates: bool) -> dict[str, int]:
     """Create `changes`, the row versions to store, and `superseded`, the row ids of the versions that end."""
     store, dataset, key = stage.store, stage.dataset, stage.key
     current = f"(SELECT rowid AS _row, * FROM stored.{dataset.name} WHERE valid_to IS NULL)"
     delivered = store.value("SELECT count(*) FROM stage")
     if not delivered and not stage.retiring:  # The files had rows, so `settle_repeats` has set them all aside.
         raise InputError("Every row repeats a key with different values. Check the key columns, and --map.")
-    if switching or not store.value(f"SELECT count(*) FROM {current}"):
+    if is_switch or not store.value(f"SELECT count(*) FROM {current}"):
         store.execute(
             f"CREATE OR REPLACE TEMP VIEW changes AS SELECT {key}, {identifiers(stage.values)} FROM stage;"
             f"CREATE OR REPLACE TEMP TABLE superseded AS SELECT _row FROM {current}"
@@ -159,8 +159,9 @@ def _compare(stage: Stage, switching: bool, within_dates: bool) -> dict[str, int
     }
 
 
-def _replaces_other_kind(store: Store, dataset: Dataset, replace: bool, simulated: bool) -> bool:
+def switches_real_and_simulated(store: Store, dataset: Dataset, replace: bool, simulated: bool) -> bool:
     """Whether real rows replace simulated ones, or the reverse. Without `replace` that is refused."""
+    # No row comes back if the dataset is empty.
     query = "SELECT arg_max(simulated, load_id) FROM loads WHERE dataset = ? HAVING sum(added - retired) > 0"
     is_stored_simulated = store.value(query, dataset.name)
     if is_stored_simulated in (None, simulated):

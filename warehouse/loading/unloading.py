@@ -1,4 +1,9 @@
-"""`frictions unload`: take a load back, by a new load that puts its keys back as they were before it."""
+"""`frictions unload`: take a load back, by a new load that puts its keys back as they were before it.
+
+A key that a later load has changed again is left alone. To tell which those are, each key gets a trail: the numbers of
+the loads that changed it, in order. The trail 2 5 says that load 5 revised what load 2 delivered, so unloading 2 leaves
+that key alone. In the trail 2 5 7, where 7 is the unload of 5, the key has load 2's version again, and is taken back.
+"""
 
 import json
 import logging
@@ -12,20 +17,22 @@ import polars as pl
 from etl.fields import Dataset
 from etl.kinds import find_kind
 from models.execution.errors import InputError
-from warehouse.catalog import LOAD_FILES, LOADS, UNLOAD, UNLOAD_OF, find_table
+from warehouse.catalog import LOAD_FILES, LOADS, UNLOAD, find_table
 from warehouse.datasets import rules_of
 from warehouse.loading.companions import load_follow_up
 from warehouse.storage.access import Access
+from warehouse.storage.database import Database
 from warehouse.storage.folder import now
 from warehouse.storage.sql import identifiers
 from warehouse.storage.store import Store
 
 log = logging.getLogger("frictions")
+Unloads = Mapping[int, int]  # For each unload, this gives the load that it took back.
 _SCHEMA = pl.Schema({**LOADS.schema, "left_alone": pl.Int64()})
 
 
 @dataclass
-class _Others:
+class _OtherLoads:
     """What other loads have done to the keys of the load that is taken back."""
 
     undone: int = 0  # keys that are already as they were before it
@@ -40,7 +47,7 @@ def unload(access: Access, load_id: int, dry_run: bool) -> pl.DataFrame:
         record = take_back(store, load_id, dry_run)
     _announce(record, load_id, dry_run)
     feeding = [name for name, source in sources.items() if record["dataset"] in find_kind(source.kind_name).fills]
-    if feeding and _changes(record):
+    if feeding and _n_changed(record):
         log.info(
             f"If these rows came from the source {' or '.join(feeding)}, correct them there too: a refresh loads "
             "a source again once it changes."
@@ -57,9 +64,9 @@ def take_back(store: Store, load_id: int, dry_run: bool = False) -> dict[str, An
     assert isinstance(dataset, Dataset)
     _refuse_follow_up(dataset, loads, load_id)
     history = {number: row for number, row in loads.items() if row["dataset"] == dataset.name}
-    targets = {number: json.loads(row["options"])["load"] for number, row in history.items() if row["kind"] == UNLOAD}
-    others = _spare_keys(store, dataset, load_id, targets)
-    counts = _compare(store, dataset, load_id)
+    others = _find_keys_to_leave_alone(store, dataset, load_id, _unloads_among(history.values()))
+    counts = _find_versions_to_swap(store, dataset, load_id)
+    notes = _notes(load_id, history, counts, others, _companion_load(store, loads, load_id))
     record = {
         "load_id": None,
         "kind": UNLOAD,
@@ -69,10 +76,10 @@ def take_back(store: Store, load_id: int, dry_run: bool = False) -> dict[str, An
         **counts,
         "unchanged": others.undone,
         "rejected": 0,
-        "notes": "\n".join(_notes(load_id, history, counts, others, _beside(store, loads, load_id))) or None,
+        "notes": "\n".join(notes) or None,
         "loaded_at": now(),
     }
-    if _changes(record) and not dry_run:
+    if _n_changed(record) and not dry_run:
         record["load_id"] = number = store.next_id(LOADS)
         with store.transaction():
             store.execute(
@@ -81,11 +88,20 @@ def take_back(store: Store, load_id: int, dry_run: bool = False) -> dict[str, An
                 f"{number} AS valid_from FROM coming_back ORDER BY {identifiers(dataset.key)}"
             )
             store.record(LOADS, [record])
-            # In place of a file, so that `lineage` shows it.
-            origin = {"file": f"{UNLOAD_OF}{load_id}", "n_rows": _changes(record), "sha256": None}
+            # An unload has no file, so this text stands for one in `lineage`.
+            origin = {"file": f"unload of load {load_id}", "n_rows": _n_changed(record), "sha256": None}
             store.record(LOAD_FILES, [{"load_id": number, **origin}])
             load_follow_up(store, dataset, record)
     return record | {"left_alone": others.changed_by.total()}
+
+
+def loads_taken_back(database: Database) -> list[int]:
+    """The loads and unloads that are now taken back."""
+    return sorted(_taken_back(_unloads_among(database.rows("SELECT load_id, kind, options FROM stored.loads"))))
+
+
+def _unloads_among(loads: Iterable[Mapping[str, Any]]) -> Unloads:
+    return {load["load_id"]: json.loads(load["options"])["load"] for load in loads if load["kind"] == UNLOAD}
 
 
 def _refuse_follow_up(dataset: Dataset, loads: Mapping[int, Mapping[str, Any]], load_id: int) -> None:
@@ -98,7 +114,7 @@ def _refuse_follow_up(dataset: Dataset, loads: Mapping[int, Mapping[str, Any]], 
         )
 
 
-def _beside(store: Store, loads: Mapping[int, Mapping[str, Any]], load_id: int) -> Mapping[str, Any] | None:
+def _companion_load(store: Store, loads: Mapping[int, Mapping[str, Any]], load_id: int) -> Mapping[str, Any] | None:
     """The load that the same files made into their kind's second dataset, if any."""
     first, following = loads[load_id], loads.get(load_id + 1)
     if not following or following["kind"] != first["kind"] or following["dataset"] == first["dataset"]:
@@ -107,11 +123,11 @@ def _beside(store: Store, loads: Mapping[int, Mapping[str, Any]], load_id: int) 
     return following if store.value(f"SELECT count(sha256) FROM ({' INTERSECT '.join(digests)})") else None
 
 
-def _spare_keys(store: Store, dataset: Dataset, load_id: int, targets: Mapping[int, int]) -> _Others:
-    """Create `spared`, the load's keys that are no longer as it left them.
+def _find_keys_to_leave_alone(store: Store, dataset: Dataset, load_id: int, unloads: Unloads) -> _OtherLoads:
+    """Create two temporary tables, and say what the other loads did.
 
-    A key's trail lists the loads that changed it. Keys are many and trails are few, so each trail is judged once.
-    `targets` gives, for each earlier unload of the dataset, the load that it took back.
+    `trails` has the trail of each key that both this load and a later one changed. `left_alone` has those of these keys
+    that are no longer as this load left them. Keys are many and trails are few, so each trail is judged once.
     """
     rows, key = f"stored.{dataset.name}", identifiers(dataset.key)
     store.execute(
@@ -122,108 +138,122 @@ def _spare_keys(store: Store, dataset: Dataset, load_id: int, targets: Mapping[i
             INTERSECT SELECT {key} FROM {rows} WHERE valid_from = {load_id} OR valid_to = {load_id}
         ) USING ({key}) GROUP BY {key}"""
     )
-    others, spared = _Others(), []
+    others, trails_left_alone = _OtherLoads(), []
     for text, n_keys in store.frame("SELECT _trail, count(*) FROM trails GROUP BY 1").rows():
         trail = [int(number) for number in text.split()]
-        place = trail.index(load_id)
-        before, after, today = (_origin(trail[:stop], targets) for stop in (place, place + 1, len(trail)))
-        if today == after:
+        position = trail.index(load_id)
+        origin_before = _origin(trail[:position], unloads)
+        origin_after = _origin(trail[: position + 1], unloads)
+        origin_now = _origin(trail, unloads)
+        if origin_now == origin_after:
             continue
-        spared.append(text)
-        if today == before:
+        trails_left_alone.append(text)
+        if origin_now == origin_before:
             others.undone += n_keys
         else:
-            others.changed_by[today or trail[-1]] += n_keys
-    store.register("incoming", pl.DataFrame({"_trail": spared}, {"_trail": pl.String}))
-    store.execute(f"CREATE OR REPLACE TEMP TABLE spared AS SELECT {key} FROM trails SEMI JOIN incoming USING (_trail)")
+            # If no delivery's version stands, the last load that changed the key is named.
+            others.changed_by[origin_now or trail[-1]] += n_keys
+    store.register("incoming", pl.DataFrame({"_trail": trails_left_alone}, {"_trail": pl.String}))
+    store.execute(
+        f"CREATE OR REPLACE TEMP TABLE left_alone AS SELECT {key} FROM trails SEMI JOIN incoming USING (_trail)"
+    )
     store.duckdb.unregister("incoming")
-    if load_id not in targets and (earlier := [number for number in _taken_back(targets) if number < load_id]):
+
+    # Some of the rows that come back may be from an earlier load that the user has taken back since.
+    earlier = [number for number in _taken_back(unloads) if number < load_id]
+    if earlier and load_id not in unloads:
         returning = f"(FROM {rows} WHERE valid_to = {load_id} AND valid_from IN ({', '.join(map(str, earlier))}))"
-        found = store.value(f"SELECT list(DISTINCT valid_from) FROM {returning} ANTI JOIN spared USING ({key})")
+        found = store.value(f"SELECT list(DISTINCT valid_from) FROM {returning} ANTI JOIN left_alone USING ({key})")
         others.revived = set(found or ())
     return others
 
 
-def _origin(trail: Sequence[int], targets: Mapping[int, int]) -> int:
-    """The delivery whose version of a key stands after these loads, or 0 for none. `targets` has the unloads."""
-    while trail and trail[-1] in targets:
-        target = targets[trail[-1]]
-        # The load that was taken back is not in the trail of a key that only a dataset's rule made the unload change.
-        trail = trail[: trail.index(target) if target in trail else -1]
+def _origin(trail: Sequence[int], unloads: Unloads) -> int:
+    """The delivery whose version of a key stands at the end of this trail, or 0 if there is none."""
+    while trail and trail[-1] in unloads:
+        target = unloads[trail[-1]]
+        # An unload cancels its target and all that followed. But a dataset's rule can make it change a key that its
+        # target never changed, and then only the unload itself is dropped from the trail.
+        trail = trail[: trail.index(target)] if target in trail else trail[:-1]
     return trail[-1] if trail else 0
 
 
-def _taken_back(targets: Mapping[int, int]) -> set[int]:
-    """The loads that an unload took back, unless that was taken back in turn."""
+def _taken_back(unloads: Unloads) -> set[int]:
+    """The loads that an unload took back, unless that unload was taken back in turn."""
     gone: set[int] = set()
-    for number in sorted(targets, reverse=True):
+    for number in sorted(unloads, reverse=True):
         if number not in gone:
-            gone.add(targets[number])
+            gone.add(unloads[number])
     return gone
 
 
-def _compare(store: Store, dataset: Dataset, load_id: int) -> dict[str, int]:
-    """Create `ending`, the current versions of the keys to put back, and `coming_back`, those from before the load."""
+def _find_versions_to_swap(store: Store, dataset: Dataset, load_id: int) -> dict[str, int]:
+    """Create two temporary tables, and count the keys that the unload adds, revises and retires.
+
+    `ending` has the current versions of the keys to put back, and `coming_back` their versions from before the load.
+    """
     rows, key = f"stored.{dataset.name}", identifiers(dataset.key)
-    # A key with a trail that is not spared is as the load left it, but in a version that an unload wrote.
+    # The versions to end are the load's own, and those that a later unload wrote when it restored this load's values.
     current = f"SELECT rowid AS _row, {key} FROM {rows} WHERE valid_to IS NULL"
     store.execute(
         f"""CREATE OR REPLACE TEMP TABLE ending AS
         {current} AND valid_from = {load_id} UNION ALL
         FROM ({current} AND valid_from > {load_id})
-        SEMI JOIN (FROM trails ANTI JOIN spared USING ({key})) USING ({key});
+        SEMI JOIN (FROM trails ANTI JOIN left_alone USING ({key})) USING ({key});
         CREATE OR REPLACE TEMP TABLE coming_back AS
-        FROM (FROM {rows} WHERE valid_to = {load_id}) ANTI JOIN spared USING ({key})"""
+        FROM (FROM {rows} WHERE valid_to = {load_id}) ANTI JOIN left_alone USING ({key})"""
     )
     if rule := rules_of(dataset).before_unloading:
         rule(store)
-    ended, back, revised = (
-        store.value(f"SELECT count(*) FROM {table}")
-        for table in ("ending", "coming_back", f"ending SEMI JOIN coming_back USING ({key})")
-    )
-    return {"added": back - revised, "revised": revised, "retired": ended - revised}
+    n_ending = store.value("SELECT count(*) FROM ending")
+    n_coming_back = store.value("SELECT count(*) FROM coming_back")
+    n_in_both = store.value(f"SELECT count(*) FROM ending SEMI JOIN coming_back USING ({key})")
+    return {"added": n_coming_back - n_in_both, "revised": n_in_both, "retired": n_ending - n_in_both}
 
 
 def _is_simulated_after(
     store: Store, load_id: int, loads: Mapping[int, Mapping[str, Any]], counts: Mapping[str, int]
 ) -> bool:
-    """Whether the dataset is simulated afterwards. It never holds both real and simulated rows."""
-    held = loads[max(loads)]
-    source = store.value("SELECT any_value(valid_from) FROM coming_back")
-    if source is None or loads[source]["simulated"] == held["simulated"]:
-        return bool(held["simulated"])
-    staying = sum(row["added"] - row["retired"] for row in loads.values()) - counts["revised"] - counts["retired"]
-    if staying:
-        old, new = ("real", "simulated") if held["simulated"] else ("simulated", "real")
+    """Whether the dataset is simulated after the unload. One that would mix real and simulated rows is refused."""
+    latest_load = loads[max(loads)]
+    is_simulated = bool(latest_load["simulated"])
+    restored_load_id = store.value("SELECT any_value(valid_from) FROM coming_back")
+    if restored_load_id is None or loads[restored_load_id]["simulated"] == is_simulated:
+        return is_simulated
+    n_rows = sum(load["added"] - load["retired"] for load in loads.values())
+    if n_staying := n_rows - counts["revised"] - counts["retired"]:
+        old, new = ("real", "simulated") if is_simulated else ("simulated", "real")
         raise InputError(
-            f"Taking load {load_id} back would bring {old} rows into {held['dataset']}, beside {staying:,} {new} "
-            "rows of later loads. Unload those loads first, the latest first. Nothing was changed."
+            f"Taking load {load_id} back would bring {old} rows into {latest_load['dataset']}, beside {n_staying:,} "
+            f"{new} rows of later loads. Unload those loads first, the latest first. Nothing was changed."
         )
-    return not held["simulated"]
+    return not is_simulated
 
 
 def _notes(
     load_id: int,
     loads: Mapping[int, Mapping[str, Any]],
     counts: Mapping[str, int],
-    others: _Others,
-    beside: Mapping[str, Any] | None,
+    others: _OtherLoads,
+    companion: Mapping[str, Any] | None,
 ) -> list[str]:
     notes = []
     if others.changed_by:
         notes.append(
             f"{others.changed_by.total():,} keys are left alone, since {_named(others.changed_by)} changed them "
-            f"again. To put them back too, unload that first, and then load {load_id} once more."
+            f"again. To put them back too, unload that first, and then run `frictions unload {load_id}` again."
         )
-    if beside:
-        notes.append(f"The same files also filled {beside['dataset']}. To take that back, unload {beside['load_id']}.")
+    if companion:
+        notes.append(
+            f"The same files also filled {companion['dataset']}. To take that back, unload {companion['load_id']}."
+        )
     if others.revived:
         notes.append(
             f"Some rows that come back are from {_named(others.revived)}, which you took back earlier. "
             "Unload that once more to be rid of them."
         )
     repeating = [n for n, row in loads.items() if n > load_id and row["kind"] != UNLOAD and row["unchanged"]]
-    if repeating and _changes(counts):
+    if repeating and _n_changed(counts):
         notes.append(
             f"A row that {_named(repeating)} only repeated still counts as load {load_id}'s, and is taken back with "
             "it. Load the later files again to keep such rows."
@@ -240,7 +270,7 @@ def _announce(record: Mapping[str, Any], load_id: int, dry_run: bool) -> None:
         "left_alone": "left alone",
     }
     summary = ", ".join(f"{record[count]:,} {text}" for count, text in words.items() if record[count])
-    if not _changes(record):
+    if not _n_changed(record):
         title = f"Nothing of load {load_id} is left to take back"
     elif dry_run:
         title = f"Dry run, nothing stored. It would take load {load_id} back"
@@ -253,7 +283,7 @@ def _announce(record: Mapping[str, Any], load_id: int, dry_run: bool) -> None:
         log.info("Results that read these rows are stale until the next `frictions refresh` or `estimate`.")
 
 
-def _changes(counts: Mapping[str, Any]) -> int:
+def _n_changed(counts: Mapping[str, Any]) -> int:
     return int(counts["added"] + counts["revised"] + counts["retired"])
 
 

@@ -23,7 +23,7 @@ class Journal:
     """
 
     def __init__(self, folder: Folder) -> None:
-        self.folder, self.path = folder, folder.path / "refresh.json"
+        self.folder, self.path = folder, folder.journal
         try:
             saved = json.loads(self.path.read_text(encoding="utf-8"))
         except (OSError, ValueError, RecursionError):

@@ -66,16 +66,18 @@ def input_versions(database: Database, estimator: Estimator, settings: Settings,
         "SELECT estimator, spec, arg_max(run_id, promotion_id) AS version FROM promotions GROUP BY ALL"
     )
     runs = as_of.runs if as_of else {(row["estimator"], row["spec"]): row["version"] for row in current}
-    versions = {}
+    versions: Versions = {}
     for needed in estimator.inputs(settings):
         for name, table in sources_of(needed).items():
             if not isinstance(table, Dataset):
-                versions[name] = runs.get((maker_of(table).name, needed.spec))
-            elif needed.series is not None and name in loads:  # loads of other series do not count
-                versions[name] = _series_version(database, needed, loads[name])
+                version = runs.get((maker_of(table).name, needed.spec))
+            elif needed.series is not None and name in loads:  # Loads of other series do not count.
+                version = _series_version(database, needed, loads[name])
             else:
-                versions[name] = loads.get(name)
-    return {name: version for name, version in versions.items() if version}
+                version = loads.get(name)
+            if version:  # Two inputs may name different series of macro, and then the later change counts.
+                versions[name] = max(version, versions.get(name, version))
+    return versions
 
 
 def lacking_input(estimator: Estimator, settings: Settings, versions: Mapping[str, int]) -> str | None:

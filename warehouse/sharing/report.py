@@ -14,7 +14,7 @@ from reports.page.content import run_of
 from warehouse.catalog import estimators, find_table
 from warehouse.refresh.status import status
 from warehouse.runs.explaining import moved_between, stored_rows
-from warehouse.sharing.holdings import holdings_of
+from warehouse.sharing.inventory import inventory_of
 from warehouse.sharing.results import origin_of
 from warehouse.storage.access import Access
 from warehouse.storage.database import Database
@@ -30,8 +30,8 @@ def write_report(access: Access, output: PathLike | None, figures: PathLike | No
     with access.results() as database:
         states = status(access, database)
         runs = [_report_run(database, states, run) for run in _current_runs(database)]
-        holdings, replication = holdings_of(database, states), database.frame("FROM replication")
-        report = render_report(estimators(), runs, holdings, replication, datetime.now(UTC), forms)
+        inventory, replication = inventory_of(database, states), database.frame("FROM replication")
+        report = render_report(estimators(), runs, inventory, replication, datetime.now(UTC), forms)
     folder.checked_output(output).write_bytes(report.html.encode())
     if figures:
         Path(figures).mkdir(parents=True, exist_ok=True)

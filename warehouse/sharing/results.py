@@ -12,7 +12,7 @@ from models.execution.errors import InputError, suggestion
 from warehouse.catalog import find_estimator
 from warehouse.refresh.status import status
 from warehouse.runs.explaining import lineage, stored_rows
-from warehouse.sharing.holdings import FOLDERS
+from warehouse.sharing.inventory import FOLDERS
 from warehouse.storage.access import Access
 from warehouse.storage.database import Database
 from warehouse.storage.run_records import settings_of

@@ -27,8 +27,8 @@ class Database:
     def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
         self.duckdb = connection
 
-    def frame(self, query: str, *parameters: object) -> pl.DataFrame:
-        return self.duckdb.sql(query, params=parameters or None).pl()
+    def frame(self, query: str, *parameters: object, **named: object) -> pl.DataFrame:
+        return self.duckdb.sql(query, params=parameters or named or None).pl()
 
     def rows(self, query: str, *parameters: object) -> list[dict[str, Any]]:
         relation = self.duckdb.sql(query, params=parameters or None)

@@ -24,6 +24,8 @@ class Folder:
         self.config = self.path / "frictions.toml"
         self.store = self.path / "store.duckdb"
         self.results = self.path / "results.duckdb"
+        self.journal = self.path / "refresh.json"
+        self.backups = self.path / "backups"
         # Exists from just before a commit until that commit is published.
         self.unpublished = self.path / "unpublished"
         # Names the newest results file where Windows would not let it replace results.duckdb.
@@ -50,14 +52,14 @@ class Folder:
         return self.last_publication().get("store") == stamp(self.store)
 
     def checked_output(self, output: Path) -> Path:
-        target = output.resolve()
-        if target.parent == self.path.resolve() and target.suffix.lower() in (
-            ".duckdb",
-            ".wal",
-            ".undo",
-            ".toml",
-            ".lock",
-        ):
+        """Return the path of a file that the user wants written, unless it is one of the warehouse's own."""
+        target, folder = output.resolve(), self.path.resolve()
+        is_in_folder = target.parent == folder and (
+            target.suffix.lower() in (".duckdb", ".wal", ".undo", ".toml", ".lock")
+            or target.name in (self.journal.name, self.pointer.name)
+        )
+        is_store = target in (self.store.resolve(), log_of(self.store))  # The store may be a link to another disk.
+        if is_in_folder or is_store or target.is_relative_to(self.backups.resolve()):
             raise InputError(f"{output} would overwrite a file of the warehouse. Name another.")
         return output
 

@@ -88,7 +88,7 @@ def _upgrade(store: Store) -> None:
 
 
 def _back_up(folder: Folder, found: str) -> Path:
-    backup = folder.path / "backups" / f"store-{found}-{now():%Y%m%dT%H%M%S}.duckdb"
+    backup = folder.backups / f"store-{found}-{now():%Y%m%dT%H%M%S}.duckdb"
     backup.parent.mkdir(exist_ok=True)
     partial = backup.with_suffix(".partial")
     try:

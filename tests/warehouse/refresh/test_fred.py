@@ -167,3 +167,11 @@ def test_years_loaded_from_a_vendors_file_outlast_a_refresh(deliver, empty, writ
     empty.load("fred", write("date,GS10\n1997-01-01,6.5\n1997-02-01,6.4"))
     deliver(months(1, 2))
     assert values(empty) == [6.5, 6.4, 1, 2]
+
+
+def test_real_series_do_not_retire_simulated_ones_unless_the_source_says_replace(pull, empty, write):
+    empty.load("fred", write("date,GDP\n1997-01-01,6.5\n1997-02-01,6.4"), simulated=True)
+    outcome, reason = pull(page(months(1, 2)))
+    assert (outcome, "holds simulated data" in reason, values(empty)) == ("failed", True, [6.5, 6.4])
+    pull(page(months(1, 2)), extra=f"{KEYED}\nreplace = true")
+    assert values(empty) == [1, 2]

@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -43,6 +44,22 @@ def test_interrupted_work_resumes_from_its_finished_units_even_if_the_cache_is_t
         assert Path("done").read_text().split() == list("012345")
         memory.path.write_bytes(b"damaged" * 1000)
         assert map_units("Squares", squares, 4, [3], 2)[0]["square"][0] == 9
+
+
+def test_two_tasks_with_equal_fields_do_not_share_outputs(tmp_path):
+    @dataclass
+    class Add:
+        number: int
+
+        def __call__(self, _, units):
+            return [{"value": np.array(unit + self.number)} for unit in units]
+
+    class Subtract(Add):
+        def __call__(self, _, units):
+            return [{"value": np.array(unit - self.number)} for unit in units]
+
+    with working(LocalCores(1), UnitMemory(tmp_path, "test")):
+        assert [map_units("", task, None, [5], 1)[0]["value"] for task in (Add(1), Subtract(1))] == [6, 4]
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")

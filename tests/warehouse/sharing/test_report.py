@@ -7,7 +7,8 @@ from playwright.sync_api import sync_playwright
 
 from estimators import ESTIMATORS
 from tests.support import load_us_cds, real, tool
-from warehouse import Warehouse
+from warehouse import InputError, Warehouse
+from warehouse.storage.folder import Folder
 
 HOSTILE = "<img src=x onerror=alert(1)> $x^^$ 漢.csv"
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic", "--disable-sync"]
@@ -179,6 +180,31 @@ def test_the_data_page_tells_of_gaps_mended_rows_and_measures_that_lag(empty, pa
 def test_no_output_overwrites_the_warehouse(estimated, frictions):
     for command in (["report"], ["export", "runs", "--format", "csv"], ["sql", "FROM runs", "--format", "csv"]):
         assert "would overwrite" in frictions(*command, "-o", estimated.path / "store.duckdb").err
+
+
+@pytest.mark.parametrize("name", ["db/refresh.json", "db/backups/store-0006.duckdb", "disk/big", "disk/big.wal"])
+def test_nor_does_one_overwrite_the_journal_a_backup_or_a_linked_store(tmp_path, name):
+    folder = Folder("db")
+    folder.path.mkdir()
+    folder.store.symlink_to(tmp_path / "disk" / "big")
+    assert folder.checked_output(tmp_path / "db" / "mu.json")
+    with pytest.raises(InputError, match="would overwrite"):
+        folder.checked_output(tmp_path / name)
+
+
+def test_the_data_page_names_the_files_of_rows_that_an_unload_brought_back(empty, write):
+    def files():
+        return set(re.findall(r"\w+\.csv", empty.report().read_text(encoding="utf-8")))
+
+    empty.load("fred", write("date,GS10\n1997-01-01,6.5\n1997-02-01,6.4", "first.csv"))
+    empty.load("fred", write("date,GS10\n1997-01-01,5.5\n1997-02-01,5.4", "second.csv"))
+    empty.load("firm_quarters", write("firm_id,date,leverage\nA,1997-03-31,1", "firms.csv"))
+    empty.unload(2)
+    empty.unload(3)
+    assert files() == {"first.csv"}
+    empty.unload(4)
+    empty.unload(5)
+    assert files() == {"second.csv", "firms.csv"}
 
 
 def test_replication_sets_ours_beside_the_papers(demo, estimated):
