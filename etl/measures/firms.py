@@ -1,4 +1,9 @@
-"""Assemble each firm's months and quarters from its accounts, equity, default risk and spreads."""
+"""Assemble each firm's months and quarters from its accounts, equity, default risk and spreads.
+
+A user may also load these measures, in firm_months and firm_quarters. While the rows are assembled, a column with a
+plain name has the derived value, and NAME_loaded the user's value for the same month or quarter. Only derived values
+are stored, and the views put the loaded ones over them. A month's loaded value counts as derived in its quarter.
+"""
 
 from collections.abc import Iterable, Mapping
 from datetime import timedelta
@@ -12,7 +17,7 @@ from etl.measures.accounts import Accounts, fallbacks, months_between
 from etl.measures.default_probabilities import edf_from_distance, with_edf, with_term_edf
 from etl.measures.firm_facts import FACT_DATASETS, FALLBACKS, FROM_ACCOUNTS, Firms
 from etl.measures.maturities import stated_years, with_next_maturity
-from etl.measures.portfolios import BOND_DETAILS, firm_spreads, first_served, from_bonds, from_quotes
+from etl.measures.portfolios import BOND_DETAILS, firm_spreads, firms_with_preferred_source, from_bonds, from_quotes
 from etl.measures.settings import FirmSettings
 from etl.measures.tables import ASSETS, CODES, DEFAULT_DISTANCES, DERIVED_FIRM_MONTHS, DERIVED_FIRM_QUARTERS, TERM
 from etl.measures.unlinked import link_tables, spans
@@ -29,6 +34,7 @@ _KEY = ["firm_id", "date"]
 _VOLATILITIES = ("equity_volatility", "aggregate_volatility", "idiosyncratic_volatility")
 # The inputs whose rows enter the month or quarter of their own date.
 _BY_DATE = ("equity_months", "default_distances", "fundamentals", "firm_months", "firm_quarters")
+# These loaded columns of firm_months are renamed before the join, since their derived twins are added only later.
 _LOADED = {name: f"{name}_loaded" for name in ("market_leverage", "book_leverage")} | {"term_edf": "term_edf_of_month"}
 # These are kept beside the tables' columns, for the notes and for the check of units.
 _PROXIES, _SIZES = (*FALLBACKS, "is_mapped", "is_term_mapped", "serves_spread"), ("assets", "long_term_debt")
@@ -71,13 +77,12 @@ def patch(earlier: Intermediates, *, settings: FirmSettings, **inputs: StepInput
         intermediates |= firms.intermediates
     else:
         firms = Firms.recalled(earlier, settings)
-    if dates := _bond_dates(inputs):
-        portfolios = from_bonds(inputs["bond_months"].read(dates), inputs["derived_bond_months"].read(dates), settings)
-        intermediates |= dates.patched(earlier, portfolios)
-    if quoted := inputs["spread_days"].changes.widened():
-        intermediates |= quoted.patched(
-            earlier, {"quotes": from_quotes(inputs["spread_days"].stream(quoted), settings)}
-        )
+    if bond_part := _bond_part(inputs):
+        loaded, derived = inputs["bond_months"].read(bond_part), inputs["derived_bond_months"].read(bond_part)
+        intermediates |= bond_part.patched(earlier, from_bonds(loaded, derived, settings))
+    if quote_part := inputs["spread_days"].changes.widened("1mo"):
+        monthly_quotes = from_quotes(inputs["spread_days"].stream(quote_part), settings)
+        intermediates |= quote_part.patched(earlier, {"quotes": monthly_quotes})
     bonds, quotes = intermediates["bonds"], firms.quotes_of(intermediates["quotes"])
 
     reached = _reach(earlier, inputs, firms, bonds, quotes) if earlier else EVERYTHING
@@ -86,7 +91,7 @@ def patch(earlier: Intermediates, *, settings: FirmSettings, **inputs: StepInput
     return _result(intermediates, firms, quotes, reached)
 
 
-def _bond_dates(inputs: Mapping[str, StepInput]) -> Part:
+def _bond_part(inputs: Mapping[str, StepInput]) -> Part:
     """The months whose portfolios are built again. That is done for all firms, as a bond may have moved to another."""
     return (inputs["bond_months"].changes | inputs["derived_bond_months"].changes).across_units()
 
@@ -96,27 +101,30 @@ def _reach(
 ) -> Part:
     """Each firm's quarters that may differ from the earlier run's, given today's facts, portfolios and quotes."""
     changed = reduce(or_, (inputs[name].changes for name in _BY_DATE))
-    dates, quoted = _bond_dates(inputs), inputs["spread_days"].changes.widened().across_units()
+    bond_part = _bond_part(inputs)
+    quote_part = inputs["spread_days"].changes.widened("1mo").across_units()
     firms_before = firms
     if any(inputs[name].changes for name in FACT_DATASETS):
         firms_before = Firms.recalled(earlier, firms.settings)
         changed |= firms.changes_from(firms_before)
-        quoted = EVERYTHING  # new facts may link any quote to another firm
-    if dates:
-        changed |= Part.of(differing(dates.within(earlier["bonds"]), dates.within(bonds)), "firm_id")
-    if dates or quoted:
+        quote_part = EVERYTHING  # New facts may link any quote to another firm.
+    if bond_part:
+        changed |= Part.of(differing(bond_part.within(earlier["bonds"]), bond_part.within(bonds)), "firm_id")
+    if bond_part or quote_part:
         quotes_before = firms_before.quotes_of(earlier["quotes"])
-        changed |= Part.of(differing(quoted.within(quotes_before), quoted.within(quotes)), "firm_id")
+        changed |= Part.of(differing(quote_part.within(quotes_before), quote_part.within(quotes)), "firm_id")
         # A firm that gains or loses the preferred source of spreads changes its source in all months.
         switched = differing(
-            first_served(earlier["bonds"], quotes_before, firms.settings), first_served(bonds, quotes, firms.settings)
+            firms_with_preferred_source(earlier["bonds"], quotes_before, firms.settings),
+            firms_with_preferred_source(bonds, quotes, firms.settings),
         )
         changed |= Part.of(switched.with_columns(date=FIRST), "firm_id").always()
+    # A quarter may take the maturity of the next one's spread. So a change also reaches the quarter before it.
     return changed.widened("1q", before="1q")
 
 
 def _with_next_quarter(part: Part) -> Part:
-    """A quarter may take the maturity of the next one's spread. So a change also reaches the quarter before it."""
+    """The part and the quarter after it, which must be read too, since a quarter may take the next one's maturity."""
     return part.widened("1q", after="1q")
 
 
@@ -153,55 +161,68 @@ def _assembled(
     firm_quarters: pl.DataFrame,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The months and quarters of a part that holds whole quarters, from that part's rows."""
-    accounts, settings = firms.accounts, firms.settings
     observed = pl.concat(frame.select(_KEY) for frame in (equity_months, spreads, firm_months, fundamentals)).unique()
     # Each quarter that has any month needs its last, where leverage, EDF and rating are read.
     months = pl.concat([observed, observed.with_columns(period_end(pl.col("date"), "quarterly"))]).unique()
     months = (
-        accounts.join(months, *FROM_ACCOUNTS)
+        firms.accounts.join(months, *FROM_ACCOUNTS)
         .rename({"rating": "issuer_rating"})
         .join(equity_months.select(*_KEY, "market_equity", *_VOLATILITIES), on=_KEY, how="left")
         .join(default_distances, on=_KEY, how="left")
         .join(spreads, on=_KEY, how="left")
         .join(firm_months.drop(CODES, strict=False).rename(_LOADED), on=_KEY, how="left", suffix="_loaded")
         .pipe(firms.with_ratings)
+        # The dataset ratings wins, then bonds or quotes, then fundamentals' rows with only a rating, then accounts.
         .with_columns(rating=pl.coalesce("event_rating", "rating", "monthly_rating", "issuer_rating"))
-        .pipe(with_edf, settings)
+        .pipe(with_edf, firms.settings)
     )
-    monthly = _with_leverage(months.join(observed, on=_KEY, how="semi"), accounts, max_age=0)
-    monthly = monthly.with_columns(
-        **stated_years(loaded_in="firm_months", derived="spread_years", derived_source="spread_source"),
-        serves_spread=pl.coalesce("spread_loaded", "spread").is_not_null(),
-        term_edf_loaded="term_edf_of_month",
-    ).pipe(with_term_edf, settings)
+    return _monthly_rows(months.join(observed, on=_KEY, how="semi"), firms), _quarterly_rows(
+        months, firm_quarters, firms
+    )
 
+
+def _monthly_rows(months: pl.DataFrame, firms: Firms) -> pl.DataFrame:
+    """The rows of derived_firm_months: add the leverages, the maturity, the term EDF and the industry codes."""
+    rows = (
+        _with_leverage(months, firms.accounts, max_age=0)
+        .with_columns(
+            **stated_years(loaded_in="firm_months", derived="spread_years", derived_source="spread_source"),
+            serves_spread=pl.coalesce("spread_loaded", "spread").is_not_null(),
+            term_edf_loaded="term_edf_of_month",
+        )
+        .pipe(with_term_edf, firms.settings)
+        .pipe(_with_proxies, ("market_leverage", "book_leverage"), firms.settings)
+    )
+    return _with_codes(rows, firms.codes).select(*DERIVED_FIRM_MONTHS.names, *_PROXIES, *_SIZES).sort(_KEY)
+
+
+def _quarterly_rows(months: pl.DataFrame, firm_quarters: pl.DataFrame, firms: Firms) -> pl.DataFrame:
+    """The rows of derived_firm_quarters. `is_known` marks the firms that have accounts or loaded quarters."""
     has_measure = pl.any_horizontal(pl.col("leverage", "spread", "edf", "term_edf_of_month").is_not_null())
-    quarterly = (
-        _with_leverage(_quarters(months, settings), accounts, max_age=2)
+    derived = (
+        _with_leverage(_quarters(months, firms.settings), firms.accounts, max_age=2)
         .filter(has_measure)
+        # From here on, NAME_loaded is the value in firm_quarters, and no longer that in firm_months.
         .drop("edf_loaded", "spread_loaded", "spread_years_loaded")
         .join(firm_quarters.rename({"term_edf": "term_edf_loaded"}), on=_KEY, how="left", suffix="_loaded")
         .with_columns(
             **stated_years(loaded_in="firm_quarters", derived="spread_years", derived_source="spread_years_source")
         )
         .pipe(with_next_maturity, firm_quarters)
-        .pipe(with_term_edf, settings)
+        .pipe(with_term_edf, firms.settings)
+        .pipe(_with_proxies, ("leverage",), firms.settings)
     )
-
-    monthly = _with_proxies(monthly, ("market_leverage", "book_leverage"), settings)
-    # A loaded quarter needs a row here to learn its rating, or from the accounts that its firm is financial.
-    bare = firms.with_ratings(firm_quarters.select(_KEY).join(quarterly, on=_KEY, how="anti"))
-    bare = bare.select(*_KEY, rating=pl.coalesce("event_rating", "monthly_rating")).filter(
-        pl.col("rating").is_not_null() | pl.col("firm_id").is_in(firms.codes["firm_id"].implode())
+    # A quarter that was only loaded needs a row here to learn its rating, or from the accounts that it is financial.
+    only_loaded = (
+        firms.with_ratings(firm_quarters.select(_KEY).join(derived, on=_KEY, how="anti"))
+        .select(*_KEY, rating=pl.coalesce("event_rating", "monthly_rating"))
+        .filter(pl.col("rating").is_not_null() | pl.col("firm_id").is_in(firms.codes["firm_id"].implode()))
     )
-    quarters = pl.concat([_with_proxies(quarterly, ("leverage",), settings), bare], how="diagonal").with_columns(
+    rows = pl.concat([derived, only_loaded], how="diagonal").with_columns(
         traded_share=pl.when(pl.col("long_term_debt") > 0).then(pl.col("bond_par") / pl.col("long_term_debt")),
         is_known=pl.col("firm_id").is_in(firms.known["firm_id"].implode()),
     )
-    return (
-        _with_codes(monthly, firms.codes).select(*DERIVED_FIRM_MONTHS.names, *_PROXIES, *_SIZES).sort(_KEY),
-        _with_codes(quarters, firms.codes).select(*DERIVED_FIRM_QUARTERS.names, *_PROXIES, "is_known").sort(_KEY),
-    )
+    return _with_codes(rows, firms.codes).select(*DERIVED_FIRM_QUARTERS.names, *_PROXIES, "is_known").sort(_KEY)
 
 
 def _result(intermediates: Intermediates, firms: Firms, quotes: pl.DataFrame, redone: Part) -> Result:
@@ -212,14 +233,17 @@ def _result(intermediates: Intermediates, firms: Firms, quotes: pl.DataFrame, re
         *_notes(monthly, "firm_months", firms.settings),
         *_notes(quarters, "firm_quarters", firms.settings),
     ]
-    if equal := intermediates["bonds"].filter(pl.col("par").is_null(), pl.col("n_bonds") > 1).height:
-        notes.append(f"In {equal:,} firm-months no bond has an amount outstanding, so the bonds count as of one size.")
+    if n_equally_weighted := intermediates["bonds"].filter(pl.col("par").is_null(), pl.col("n_bonds") > 1).height:
+        notes.append(
+            f"In {n_equally_weighted:,} firm-months no bond has an amount outstanding, so the bonds "
+            "count as of one size."
+        )
     dropped = accounts.dropped | dict(
         intermediates["left_out"].group_by("reason").agg(pl.sum("len")).sort("reason").rows()
     )
     dropped["months of quotes under a second name of their firm"] = intermediates["quotes"].height - quotes.height
-    quoted = intermediates["bonds"]["spread"].count() + quotes["spread"].count()
-    dropped["firm-months of the other spread source"] = quoted - monthly["spread"].count()
+    n_spreads = intermediates["bonds"]["spread"].count() + quotes["spread"].count()
+    dropped["firm-months of the other spread source"] = n_spreads - monthly["spread"].count()
     if accounts.rows.height or any(accounts.dropped.values()):
         dropped["firm-months without fresh accounts"] = monthly["fiscal_date"].null_count()
         dropped["firm-quarters of firms without accounts"] = intermediates["quarters"].height - quarters.height
@@ -232,12 +256,13 @@ def _result(intermediates: Intermediates, firms: Firms, quotes: pl.DataFrame, re
 
 def _links(intermediates: Intermediates, firms: Firms) -> tuple[dict[Table, pl.DataFrame], list[str]]:
     """The tables linked and unlinked, with their notes."""
-    named = pl.concat([spans(firms.linked(intermediates["quotes"]), "spread_days"), firms.rating_names])
+    vendor_names = pl.concat([spans(firms.linked(intermediates["quotes"]), "spread_days"), firms.rating_names])
+    # An issuer is unlinked if it is no known firm, or a filer without accounts or a ticker, or if its bond has no firm.
     issuers = intermediates["bonds"].select(id="firm_id", date="date", par="par")
     issuers = issuers.filter(~pl.col("id").is_in(firms.own_ids.filter(~pl.col("is_bare"))["firm_id"].implode()))
     issuers = pl.concat([issuers, intermediates["strays"].rename({"bond_id": "id"})])
     issuers = issuers.join(intermediates["issuers"], on=["id", "date"], how="left")
-    return link_tables(named, issuers, firms.issuer_names, can_link=bool(firms.own_ids.height))
+    return link_tables(vendor_names, issuers, firms.issuer_names, can_link=bool(firms.own_ids.height))
 
 
 def _with_proxies(rows: pl.DataFrame, leverages: tuple[str, ...], settings: FirmSettings) -> pl.DataFrame:
@@ -325,8 +350,8 @@ def _quarters(months: pl.DataFrame, settings: FirmSettings) -> pl.DataFrame:
         spread_source=source("spread"),
         **stated_years(loaded_in="firm_months", derived="quarter_years", derived_source="spread_source"),
     )
-    position = pl.col("date").dt.month() % 3
-    chosen = {"first-month": position == 1, "last-month": position == 0, "mean": pl.lit(True)}[settings.quarter_spread]
+    is_first_month, is_last_month = pl.col("date").dt.month() % 3 == 1, pl.col("date").dt.month() % 3 == 0
+    chosen = {"first-month": is_first_month, "last-month": is_last_month, "mean": pl.lit(True)}[settings.quarter_spread]
     spreads = (
         months.filter(chosen, pl.col("spread").is_not_null())
         .sort(_KEY)
@@ -337,7 +362,7 @@ def _quarters(months: pl.DataFrame, settings: FirmSettings) -> pl.DataFrame:
             pl.col("spread_years_source").filter(pl.col("spread_years").is_not_null()).first(),
         )
     )
-    ends = months.filter(position == 0).select(pl.exclude(set(spreads.columns) - set(_KEY)))
+    ends = months.filter(is_last_month).select(pl.exclude(set(spreads.columns) - set(_KEY)))
     # A panel of months may have rows at the quarters' ends alone.
     return ends.join(spreads, on=_KEY, how="left").with_columns(
         pl.coalesce("spread_years", "spread_years_loaded"), pl.col("spread_years_source").fill_null("firm_months")

@@ -9,7 +9,8 @@ from etl.measures.names import CUT_AT, name_key
 from models.execution.parts import FIRST, LAST
 
 IDENTIFIERS = ("ticker", "cusip", "isin", "cik", "redcode")
-# These ways of linking leave no doubt, and are tried before those that a setting lists.
+# These ways of linking leave no doubt, and are tried before those that a setting lists. "other" matches a row's id
+# exactly with an identifier of that type in firm_links.
 SURE = ("security", "cik", "lei", "redcode", "other")
 _ISIN = r"^[A-Z]{2}\w{9}\d$"
 _IS_SEC, _IS_CIK = pl.col("from_sec").fill_null(False), pl.col("firm_id").str.contains(r"^\d{10}$")
@@ -18,7 +19,10 @@ _COLUMNS = ("method", "identifier", "firm_id", "since", "until", "priority")
 
 
 def security_code(text: pl.Expr) -> pl.Expr:
-    """A CUSIP without its check digit, also from a North American ISIN; or else the ISIN. Null for anything else."""
+    """A CUSIP without its check digit, also from a North American ISIN; or else the ISIN. Null for anything else.
+
+    Both 037833100 and US0378331005 give 03783310.
+    """
     code = text.str.to_uppercase()
     return pl.coalesce(
         code.str.extract(r"^(\w\d\d\w{5})\w?$"), code.str.extract(r"^(?:US|CA)(\w{8})\d\d$"), code.str.extract(_ISIN, 0)
@@ -36,19 +40,19 @@ def directory_of(
     If a user's firm_links has an identifier, what accounts and CRSP say of it is ignored. Entries from the SEC's
     filers and funds have a negative `priority`, so they serve only rows that no other entry links.
     """
-    found = _from_accounts(fundamentals)
-    links = _under_accounts(firm_links, found)
-    stated, public = (
-        pl.concat([_from_links(rows), _from_names(rows, found)])
+    from_vendors = _from_accounts(fundamentals)
+    links = _with_vendor_firm_ids(firm_links, from_vendors)
+    from_user, from_sec = (
+        pl.concat([_from_links(rows), _from_names(rows, from_vendors)])
         for rows in (links.filter(~_IS_SEC), links.filter(_IS_SEC))
     )
     # The ticker in a filer's accounts came from the SEC's list, so it must not outrank that list.
-    found = found.filter(
-        ~((pl.col("method") == "ticker") & _IS_CIK & pl.col("firm_id").is_in(public["firm_id"].implode()))
-    )
+    is_sec_ticker = (pl.col("method") == "ticker") & _IS_CIK & pl.col("firm_id").is_in(from_sec["firm_id"].implode())
+    from_vendors = from_vendors.filter(~is_sec_ticker)
     if security_links is not None:
-        found = pl.concat([found, _from_crsp(security_links)])
-    directory = pl.concat([_with_others(stated, found), public.unique().with_columns(pl.col("priority") + _PUBLIC)])
+        from_vendors = pl.concat([from_vendors, _from_crsp(security_links)])
+    from_sec = from_sec.unique().with_columns(pl.col("priority") + _PUBLIC)
+    directory = pl.concat([_with_others(from_user, from_vendors), from_sec])
     if fund_shares is not None and fund_shares.height:
         return _with_others(directory, _from_funds(fund_shares, directory))
     return directory
@@ -76,6 +80,7 @@ def with_firms(rows: pl.DataFrame, id_column: str, directory: pl.DataFrame, meth
     A row's identifiers are its columns of those names, and `id_column`, which may be any of them.
     """
     candidates = {**_candidates(rows, id_column), "lei": _column(rows, "lei").str.to_uppercase()}
+    # Every method is tried with the entries of users and vendors, before any is tried with the SEC's.
     for is_public, method in product((False, True), (*SURE, *methods)):
         entries = directory.filter((pl.col("priority") < 0) == is_public, method=method)
         if entries.is_empty() or not rows["firm_id"].has_nulls():
@@ -106,7 +111,7 @@ def fill_firms(rows: pl.DataFrame, method: str) -> pl.DataFrame:
 def relinked(rows: pl.DataFrame, firms: pl.DataFrame, directory: pl.DataFrame, methods: Sequence[str]) -> pl.DataFrame:
     """Find the firms of rows whose firm_id is not among `firms`, and so is a vendor's name. That name stays as `id`.
 
-    `link` is loaded for a row of one of `firms`, and null for one that finds no firm and so keeps its name.
+    `link` is "loaded" for a row of one of `firms`, and null for one that finds no firm and so keeps its name.
     """
     is_firm = pl.col("firm_id").is_in(firms["firm_id"].implode())
     rows = rows.with_columns(
@@ -140,6 +145,7 @@ def relinked_events(
     )
     rows = relinked(pl.concat([events, repeated], how="diagonal"), firms, directory, methods)
     rows = rows.sort("id", "agency", "date").with_columns(former=pl.col("firm_id").shift().over("id", "agency"))
+    # The withdrawal is marked "loaded", so that it is not listed as a link.
     leaving = rows.filter(pl.col("former") != pl.col("firm_id")).with_columns(
         firm_id="former", rating=pl.lit(None, pl.String), link=pl.lit("loaded")
     )
@@ -162,7 +168,7 @@ def _candidates(rows: pl.DataFrame, id_column: str) -> Mapping[str, pl.Expr]:
     row_id = pl.col(id_column)
     return {
         "security": pl.coalesce(map(security_code, (row_id, cusip, isin))),
-        "cik": _number(pl.coalesce(cik, row_id.str.extract(r"^\d{10}$", 0))),
+        "cik": _without_leading_zeros(pl.coalesce(cik, row_id.str.extract(r"^\d{10}$", 0))),
         "redcode": pl.coalesce(redcode, row_id).str.to_uppercase(),
         "other": row_id.str.to_uppercase(),
         "permno": permno,
@@ -178,19 +184,20 @@ def _names(rows: pl.DataFrame) -> pl.Expr:
     return _column(rows, "issuer").replace_strict(names["issuer"], names["key"], return_dtype=pl.String)
 
 
-def _under_accounts(links: pl.DataFrame, accounts: pl.DataFrame) -> pl.DataFrame:
+def _with_vendor_firm_ids(links: pl.DataFrame, accounts: pl.DataFrame) -> pl.DataFrame:
     """The SEC names firms by CIK. Where accounts are a vendor's, a filer's links pass to its name in those."""
     has_accounts = pl.col("firm_id").is_in(accounts["firm_id"].implode())
     filers = links.filter(_IS_SEC, ~has_accounts)
     codes = pl.concat(
         [
-            filers.select("firm_id", method=pl.lit("cik"), identifier=_number(pl.col("firm_id"))),
+            filers.select("firm_id", method=pl.lit("cik"), identifier=_without_leading_zeros(pl.col("firm_id"))),
             filers.filter(id_type="ticker").select("firm_id", method="id_type", identifier=ticker_key("identifier")),
         ]
     )
     vendors = accounts.filter(~_IS_CIK).with_columns(ticker_key("identifier"))
     pairs = codes.join(vendors.select("method", "identifier", vendor_id="firm_id"), on=["method", "identifier"])
-    pairs = pairs.filter(pl.col("method") == pl.col("method").min().over("firm_id"))
+    is_by_cik = pl.col("method") == "cik"
+    pairs = pairs.filter(is_by_cik | ~is_by_cik.any().over("firm_id"))  # A match by CIK beats one by ticker.
     pairs = pairs.select("firm_id", "vendor_id").unique().unique("firm_id", keep="none")
     return links.with_columns(pl.col("firm_id").replace(pairs["firm_id"], pairs["vendor_id"]))
 
@@ -206,7 +213,7 @@ def _from_names(links: pl.DataFrame, accounts: pl.DataFrame) -> pl.DataFrame:
         method="id_type",
         since="link_start",
         until=pl.col("link_end").fill_null(LAST),
-        priority=(2 * has_accounts + is_listed).cast(pl.Int64),
+        priority=(pl.when(has_accounts).then(2).otherwise(0) + pl.when(is_listed).then(1).otherwise(0)).cast(pl.Int64),
     )
     name = pl.col("identifier")
     keys = (name_key(name), name_key(name, with_form=False), name_key(name.str.head(CUT_AT)))
@@ -240,7 +247,7 @@ def _from_links(links: pl.DataFrame) -> pl.DataFrame:
     entries = (
         (pl.lit("security"), pl.when(is_code).then(security)),
         (pl.lit("cusip"), pl.when(is_code & ~is_bond).then(_issuer(text))),
-        (kind, pl.when(kind == "cik").then(_number(text)).when(~is_code).then(text.str.to_uppercase())),
+        (kind, pl.when(kind == "cik").then(_without_leading_zeros(text)).when(~is_code).then(text.str.to_uppercase())),
     )
     span = {"since": pl.col("link_start"), "until": pl.col("link_end").fill_null(LAST), "priority": pl.lit(0, pl.Int64)}
     frames = (links.with_columns(method=method, identifier=code, **span) for method, code in entries)
@@ -270,7 +277,7 @@ def _from_accounts(accounts: pl.DataFrame) -> pl.DataFrame:
     codes = {
         "security": security_code(isin),
         "cusip": pl.coalesce(cusip.str.to_uppercase().str.head(6), _issuer(isin)),
-        "cik": _number(pl.coalesce(cik, pl.col("firm_id").str.extract(r"^\d{10}$", 0))),
+        "cik": _without_leading_zeros(pl.coalesce(cik, pl.col("firm_id").str.extract(r"^\d{10}$", 0))),
         "ticker": pl.coalesce(ticker, "firm_id").str.to_uppercase(),
     }
     is_shared = pl.col("firm_id").n_unique().over("method", "identifier") > 1
@@ -292,9 +299,9 @@ def _column(rows: pl.DataFrame, name: str) -> pl.Expr:
 
 
 def _issuer(text: pl.Expr) -> pl.Expr:
-    """The six characters of a CUSIP that name the issuer."""
+    """The six characters of a CUSIP that name the issuer, such as 037833 of 037833100."""
     return pl.coalesce(security_code(text), text.str.to_uppercase()).str.extract(r"^(\w\d\d\w{3})(?:\w\w)?$")
 
 
-def _number(text: pl.Expr) -> pl.Expr:
+def _without_leading_zeros(text: pl.Expr) -> pl.Expr:
     return text.str.strip_chars_start("0")

@@ -31,7 +31,7 @@ _SCHEMA = {
 def firm_spreads(bonds: pl.DataFrame, quotes: pl.DataFrame, part: Part, settings: FirmSettings) -> pl.DataFrame:
     """Each firm-month in `part`, with `SPREADS` from the source that the settings prefer, and a rating from either."""
     first, second = map(part.within, _in_order(bonds, quotes, settings))
-    served = first_served(bonds, quotes, settings)
+    served = firms_with_preferred_source(bonds, quotes, settings)
     chosen = pl.concat([bonds.clear(), first.drop_nulls("spread")], how="diagonal")
     if settings.spread_source.endswith("first"):
         chosen = pl.concat([chosen, second.drop_nulls("spread").join(served, on="firm_id", how="anti")], how="diagonal")
@@ -43,7 +43,7 @@ def firm_spreads(bonds: pl.DataFrame, quotes: pl.DataFrame, part: Part, settings
     )
 
 
-def first_served(bonds: pl.DataFrame, quotes: pl.DataFrame, settings: FirmSettings) -> pl.DataFrame:
+def firms_with_preferred_source(bonds: pl.DataFrame, quotes: pl.DataFrame, settings: FirmSettings) -> pl.DataFrame:
     """The firms that have any spread from the preferred source, and so take none from the other."""
     first = _in_order(bonds, quotes, settings)[0]
     return first.select(pl.col("firm_id").filter(pl.col("spread").is_not_null()).unique())

@@ -1,4 +1,8 @@
-"""Month-end equity and the volatility of daily returns, split by the four-factor model."""
+"""Month-end equity and the volatility of daily returns, split by the four-factor model.
+
+The daily rows here are those of `Returns` in returns.py, whose docstring describes their columns. A window is a pair of
+row numbers, `first` and `last`, both included, and there is one for each firm and month.
+"""
 
 from collections.abc import Iterable
 
@@ -55,6 +59,7 @@ def _reach(
     changed = equity_days.changes | Part.of(factors.changes.onwards().within(months), "firm_id")
     if settings.factor_loadings == "all-days":  # then every day of a firm enters each of its months
         changed = changed.always()
+    # In calendar days. A window's returns lie within twice as many of those as it has trading days.
     span = max(2 * settings.volatility_days, 365 * settings.loading_years)
     return with_run_up(changed, months, span, settings.stale_days)
 
@@ -62,10 +67,10 @@ def _reach(
 def _result(months: pl.DataFrame, factors: pl.DataFrame, redone: Part) -> Result:
     require_days(months, "equity-volatility")
     notes = growth_notes(months, "returns")
-    if loose := months["firm_id"].filter(months["firm_id"].str.starts_with("permno:")).n_unique():
+    if n_unlinked := months["firm_id"].filter(months["firm_id"].str.starts_with("permno:")).n_unique():
         text = (
-            f"{loose:,} CRSP securities have neither a link nor a PERMCO. If one is a firm's second class of shares, "
-            "that firm's equity lacks it. Export PERMCO with the stock file, or LPERMCO and all links."
+            f"{n_unlinked:,} CRSP securities have neither a link nor a PERMCO. If one is a firm's second class of "
+            "shares, that firm's equity lacks it. Export PERMCO with the stock file, or LPERMCO and all links."
         )
         notes.append(proxy_note(text))
     if lacking := [name for name in (*_FACTORS, "rf") if not factors[name].count()]:
@@ -92,12 +97,14 @@ def _by_month(days: pl.DataFrame, factors: pl.DataFrame, wanted: Part, settings:
     matched = _with_factors(returns, factors)
 
     def summed(rows: pl.DataFrame, value: pl.Expr) -> pl.Series:
+        """The sum of a daily value for each row of `months`."""
         values = rows.select(value.fill_null(0)).to_series().to_numpy()
         return pl.Series(np.bincount(rows["group"].to_numpy(), values, months.height), dtype=pl.Float64)
 
-    group, equity = np.repeat(np.arange(months.height), months["read"]), days["market_equity"].to_numpy()
+    month_of_day = np.repeat(np.arange(months.height), months["read"])
+    equity = days["market_equity"].to_numpy()
     closing = np.full(months.height, np.nan)
-    closing[group[equity > 0]] = equity[equity > 0]  # a month's last value overwrites its earlier ones
+    closing[month_of_day[equity > 0]] = equity[equity > 0]  # A month's last value overwrites its earlier ones.
     earned = pl.col("earned")
     months = months.with_columns(
         market_equity=pl.Series(closing, nan_to_null=True),
@@ -109,28 +116,31 @@ def _by_month(days: pl.DataFrame, factors: pl.DataFrame, wanted: Part, settings:
         month_volatility=(summed(returns, pl.col("ret") ** 2) / summed(returns, pl.col("elapsed")) * PER_YEAR).sqrt(),
     )
     months = wanted.within(months)
-    ends, first, last = month_windows(observed, settings.volatility_days * 365 // PER_YEAR, wanted)
-    still = ends.select(_KEY).with_columns(is_stale=is_stale(observed, first, last))
-    for frame in (_total(returns, wanted, settings), _split(matched, wanted, settings), still):
+    calendar_days = settings.volatility_days * 365 // PER_YEAR
+    ends, first, last = month_windows(observed, calendar_days, wanted)
+    staleness = ends.select(_KEY).with_columns(is_stale=is_stale(observed, first, last))
+    for frame in (_total(returns, wanted, settings), _split(matched, wanted, settings), staleness):
         months = months.join(frame, on=_KEY, how="left", maintain_order="left")
     status = first_reason(
         stale_prices=pl.col("is_stale"),
         too_few_observations=pl.col("equity_volatility").is_null(),
         no_factors=pl.col("aggregate_volatility").is_null(),
     )
-    live = pl.when(~pl.col("is_stale")).then(pl.col("^.*_volatility$")).name.keep()
-    return months.with_columns(live, status=status.fill_null("ok")).drop("is_stale")
+    volatilities_unless_stale = pl.when(~pl.col("is_stale")).then(pl.col("^.*_volatility$")).name.keep()
+    return months.with_columns(volatilities_unless_stale, status=status.fill_null("ok")).drop("is_stale")
 
 
 def _windows(returns: pl.DataFrame, window: int, wanted: Part) -> tuple[pl.DataFrame, Integers, Integers]:
     """As `month_windows`, for the returns of the last `window` trading days, in the months that have enough of them."""
-    ends, first, last = month_windows(returns, 2 * window, wanted)
+    # The returns must lie within twice as many calendar days, which also keeps each window within its firm.
+    ends, earliest, last = month_windows(returns, 2 * window, wanted)
+    # Each start then moves forward until the window covers at most `window` trading days.
     elapsed = returns["elapsed"].to_numpy()
-    clock = np.cumsum(elapsed)
-    first = np.clip(np.searchsorted(clock - elapsed, clock[last] - window), first, last)
-    enough = (3 * window_sums(elapsed, first, last) >= 2 * window) & (
-        last - first + 1 >= min(_FEWEST_RETURNS, 2 * window // 3)
-    )
+    elapsed_through = np.cumsum(elapsed)
+    elapsed_before = elapsed_through - elapsed
+    first = np.clip(np.searchsorted(elapsed_before, elapsed_through[last] - window), earliest, last)
+    covers_two_thirds = 3 * window_sums(elapsed, first, last) >= 2 * window
+    enough = covers_two_thirds & (last - first + 1 >= min(_FEWEST_RETURNS, 2 * window // 3))
     return ends.select(_KEY).filter(enough), first[enough], last[enough]
 
 
@@ -148,19 +158,21 @@ def _total(returns: pl.DataFrame, wanted: Part, settings: VolatilitySettings) ->
 
 def _with_factors(returns: pl.DataFrame, factors: pl.DataFrame) -> pl.DataFrame:
     """The returns of days that have factors, with the factors and the bill rate summed over the days they cover."""
-    # For each calendar day, the number of its row of factors, counted from 1. A day without factors has 0.
-    ends = np.zeros((LAST - FIRST).days, np.int64)
-    ends[_day_numbers(factors)] = np.arange(factors.height) + 1
-    end = ends[_day_numbers(returns)]
-    rows, end = returns.filter(end > 0), end[end > 0]
+    factor_row_of_day = np.full((LAST - FIRST).days, -1)  # A calendar day without factors has -1.
+    factor_row_of_day[_day_numbers(factors)] = np.arange(factors.height)
+    factor_row = factor_row_of_day[_day_numbers(returns)]
+    rows, factor_row = returns.filter(factor_row >= 0), factor_row[factor_row >= 0]
+
+    # A return over several days takes the sum of the factors' rows from `first` to `last`.
     elapsed = rows["elapsed"].to_numpy()
-    clock, longer = trading_clock(factors["date"].to_numpy())[0], np.flatnonzero(elapsed > 1)
-    start = np.searchsorted(clock, clock[end[longer] - 1] - elapsed[longer], "right")
+    multi_day_rows = np.flatnonzero(elapsed > 1)
+    trading_day, last = trading_clock(factors["date"].to_numpy())[0], factor_row[multi_day_rows]
+    first = np.searchsorted(trading_day, trading_day[last] - elapsed[multi_day_rows], "right")
     columns = {}
     for name in (*_FACTORS, "rf"):
         daily = factors[name].to_numpy()
-        columns[name] = daily[end - 1]
-        columns[name][longer] = window_sums(daily, start, end[longer] - 1)
+        columns[name] = daily[factor_row]
+        columns[name][multi_day_rows] = window_sums(daily, first, last)
     return rows.with_columns(**columns)
 
 
@@ -171,18 +183,22 @@ def _day_numbers(rows: pl.DataFrame) -> Integers:
 def _split(days: pl.DataFrame, wanted: Part, settings: VolatilitySettings) -> pl.DataFrame:
     """Regress each firm's excess return on the factors, and give the root mean square of each part in each window."""
     ends, first, last = _windows(days, settings.volatility_days, wanted)
+    # The loadings that serve a window are fitted on the rows from `start` up to, but not including, `stop`.
     if settings.factor_loadings == "trailing":
-        days_clock = days["clock"].to_numpy()
-        since = np.searchsorted(days_clock, days_clock[last] - 365 * settings.loading_years, "right")
+        firm_day = days["clock"].to_numpy()
+        since = np.searchsorted(firm_day, firm_day[last] - 365 * settings.loading_years, "right")
         start, stop = np.minimum(since, first), last + 1
     else:
         firms = firm_numbers(days)
         start, stop = np.searchsorted(firms, firms[last], "left"), np.searchsorted(firms, firms[last], "right")
+    # A return over several days has as many times the intercept, so `elapsed` takes the place of a constant.
     columns = days.select(pl.col("elapsed").cast(pl.Float64), *_FACTORS, pl.col("ret") - pl.col("rf"))
     data = np.array([column.to_numpy() for column in columns])
     squares = squared_parts(data, np.column_stack([start, stop]), np.column_stack([first, last + 1]))
-    clock = np.append(0, np.cumsum(days["elapsed"].to_numpy()))
-    enough = (clock[stop] - clock[start] >= settings.volatility_days) & (stop - start >= _FEWEST_FOR_LOADINGS)
-    volatilities = np.sqrt(squares / (clock[last + 1] - clock[first])[:, None] * PER_YEAR)
+    elapsed_before = np.append(0, np.cumsum(days["elapsed"].to_numpy()))
+    days_fitted = elapsed_before[stop] - elapsed_before[start]
+    days_measured = elapsed_before[last + 1] - elapsed_before[first]
+    enough = (days_fitted >= settings.volatility_days) & (stop - start >= _FEWEST_FOR_LOADINGS)
+    volatilities = np.sqrt(squares / days_measured[:, None] * PER_YEAR)
     parts = ends.with_columns(aggregate_volatility=volatilities[:, 0], idiosyncratic_volatility=volatilities[:, 1])
     return parts.filter(enough).drop_nans()

@@ -68,7 +68,10 @@ class Part:
         return Part.of(self._ends(), None)
 
     def widened(self, period: str = "1mo", before: str = "0d", after: str = "0d") -> "Part":
-        """Add margins to each span, and round it outwards to a whole `period`. All are polars durations, like "1q"."""
+        """Add margins to each span, and round it outwards to a whole `period`, which by default is a month.
+
+        All three are polars durations, such as "1q".
+        """
         since = pl.col("since").dt.offset_by(f"-{before}").dt.truncate(period)
         until = pl.col("until").dt.offset_by(after).dt.truncate(period).dt.offset_by(period).dt.offset_by("-1d")
         return Part(self.spans.with_columns(since, until))
@@ -102,7 +105,8 @@ class Part:
     def patched(self, earlier: Intermediates, fresh: Intermediates) -> dict[str, pl.DataFrame]:
         """For each fresh frame, the earlier one of that name with this part's rows replaced by the fresh ones.
 
-        If the part is everything, no earlier frames are needed.
+        The fresh rows go at the end, and those outside the part are dropped. If the part is everything, no earlier
+        frames are needed.
         """
         if self.is_everything:
             return dict(fresh)
@@ -134,7 +138,7 @@ class StepInput(Protocol):
 
     @property
     def changes(self) -> Part:
-        """Where it may differ from what the last run read, by firm or bond. Without dates, all counts as changed."""
+        """Where it may differ from what the last run read, by firm or bond. A table without dates changes whole."""
 
     def read(self, part: Part | None = None) -> pl.DataFrame:
         """The rows of a part, or all rows."""

@@ -52,7 +52,7 @@ class Memory(Protocol):
 
 @dataclass(frozen=True)
 class LocalCores:
-    """Workers on this machine: `count` processes, or one for each core. Up to three batches need no other process."""
+    """Workers on this machine: `count` processes. By default there is one for each core, from four batches on."""
 
     count: int | None = None
 
@@ -139,6 +139,7 @@ def map_stream(task: Callable[..., Done], batches: Iterable[tuple[Any, ...]]) ->
     done: list[Done] = []
     if not isinstance(workers, LocalCores):
         while wave := list(islice(batches, _WAVE)):
+            # The task travels as what the batches share, and each batch's result comes back in a list of one.
             found: dict[int, Any] = dict(workers.run(_applied, task, wave))
             done += [found[position][0] for position in range(len(wave))]
         return done
@@ -190,7 +191,7 @@ def digest(value: object) -> str:
         data = ",".join(map(digest, value)).encode()
     elif value is None or isinstance(value, str | bytes | int | float | date | PurePath | np.generic):
         data = repr(value).encode()
-    else:  # The text of a frame, for one, leaves most of its rows out.
+    else:  # Its repr would not do: that of a frame leaves most rows out.
         import cloudpickle
 
         data = cloudpickle.dumps(value)

@@ -47,10 +47,11 @@ def tables_with_rows(dataset: Dataset) -> list[Table]:
 
 
 def view_rows(dataset: Dataset, vintage: Vintage, part: Part | None = None, flagged: Collection[str] = ()) -> str:
-    """The loaded rows, with gaps filled from the supplied ones. The column `derived` names the columns so filled.
+    """SQL for the loaded rows, with gaps filled from the supplied ones. Without supplied rows, that is all.
 
-    Each of the columns `flagged` also gets a flag for that, which is much cheaper to read. If only a `part` is
-    wanted, most other rows are left out before the joins, since DuckDB does not carry a condition through them.
+    Otherwise the column `derived` names the columns that were filled in a row. Each of the columns `flagged` also gets
+    a flag for that, which is much cheaper to read. If only a `part` is wanted, most other rows are left out before the
+    joins, since DuckDB does not carry a condition through them.
     """
     loaded = within_dates(vintage.loaded(dataset), part)
     composition = composition_of(dataset)
@@ -68,6 +69,7 @@ def view_rows(dataset: Dataset, vintage: Vintage, part: Part | None = None, flag
             filled.append(f"CASE WHEN {is_filled} THEN {literal(name)} END")
             if name in flagged:
                 columns.append(f"{is_filled} AS {identifier(DERIVED + name)}")
+    # Rows that are matched on part of the key only fill gaps. Rows with the whole key can also add rows.
     join = "LEFT JOIN" if composition.matched_by else "FULL JOIN"
     return f"""(
         SELECT {", ".join(columns)}, coalesce(a.simulated, false) OR coalesce(b.simulated, false) AS simulated,

@@ -117,9 +117,9 @@ def _changed_by_crsp(database: Database, before: Vintage, after: Vintage) -> Par
     A company whose securities or links differ counts as changed on all days, under every firm that it was or is.
     Otherwise its changed days count under its own number, and under the firms that it was linked to on those days.
     """
-    run = database.duckdb.execute
+    execute = database.duckdb.execute
     for name, vintage in (("before", before), ("after", after)):
-        run(
+        execute(
             f"""CREATE OR REPLACE TEMP TABLE companies_{name} AS WITH {_linking(vintage)}
             SELECT DISTINCT company, permno, company AS firm_id, NULL::DATE AS start, NULL::DATE AS stop FROM classes
             UNION ALL BY NAME FROM spells"""
@@ -137,7 +137,7 @@ def _changed_by_crsp(database: Database, before: Vintage, after: Vintage) -> Par
         SELECT firm_id, min(since) AS since, max(until) AS until FROM changed JOIN known USING (company)
         WHERE start IS NULL OR (start <= until AND since < stop) GROUP BY 1"""
     )
-    run("DROP TABLE companies_before; DROP TABLE companies_after")
+    execute("DROP TABLE companies_before; DROP TABLE companies_after")
     return Part(spans)
 
 

@@ -49,8 +49,8 @@ def correct_after_unload(store: Store) -> None:
 
 def _difference(stage: Stage, stored: str, name: str, total: str) -> None:
     """Create `flows`, for each quarter that is delivered without its flow, or that follows a delivered quarter."""
-    has_total = f"coalesce({stage.gives(total)}, false)"
-    flow = f"if({stage.gives(name)}, stage.{name}, old.{name})"
+    has_total = f"coalesce({stage.gives_sql(total)}, false)"
+    flow = f"if({stage.gives_sql(name)}, stage.{name}, old.{name})"
 
     def before(quarters: int) -> str:
         return (

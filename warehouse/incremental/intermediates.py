@@ -46,20 +46,24 @@ class Basis:
     pieces: Mapping[str, list[Piece]]
 
 
-def recall(store: Store, run: Mapping[str, Any]) -> Basis | None:
-    """The last intermediates of this run's step, if they are whole and only the data differ between the two runs."""
-    folder, ahead = _folder(store, run["estimator"]), (_ahead.get() or {}).pop(run["estimator"], {})
+def recall(store: Store, new_run: Mapping[str, Any]) -> Basis | None:
+    """The intermediates that this step last left, if they are undamaged and the two runs differ only in their data.
+
+    A frame's rows may come back in another order than they were kept in.
+    """
+    folder = _folder(store, new_run["estimator"])
+    background_reads = (_ahead.get() or {}).pop(new_run["estimator"], {})
 
     def piece(file: str) -> Piece:
         # A background read that has not begun is cancelled, since reading the file here is quicker than waiting.
-        if file not in ahead or ahead[file].cancel():
+        if file not in background_reads or background_reads[file].cancel():
             return _read(folder / file)
-        return ahead[file].result()
+        return background_reads[file].result()
 
     try:
         index = json.loads((folder / "index.json").read_bytes())
         earlier = store.rows("FROM stored.runs WHERE run_id = ? AND status = 'ok'", int(index["run_id"]))
-        if not earlier or not are_alike(earlier[0], run):
+        if not earlier or not are_alike(earlier[0], new_run):
             return None
         if index["seal"] != _seal(earlier[0], index["files"]):
             return None
@@ -102,8 +106,10 @@ def keeping(store: Store, run: Mapping[str, Any], intermediates: Intermediates, 
 def _keep(folder: Path, run: Mapping[str, Any], intermediates: Intermediates, basis: Basis | None) -> None:
     def files_of(name: str) -> list[str]:
         before = basis.pieces.get(name) if basis else None
+        # A frame that the patch did not touch is still the same object, and keeps its files.
         if basis and before and basis.intermediates[name] is intermediates[name]:
             return [piece.file for piece in before]
+        # The clone shares the data. It is needed since polars lets only one thread at a time write from a frame.
         return _write_pieces(folder, intermediates[name].clone(), before[0] if before else None)
 
     try:

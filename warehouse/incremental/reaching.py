@@ -26,20 +26,20 @@ def result_still_holds(
     """Whether a run on the versions `after` is sure to give what the run on those `before` gave."""
     if before.keys() != after.keys():
         return False
-    inputs = [StoredInput(database, needed, after, before) for needed in estimator.inputs(settings)]
+    inputs = [StoredInput(database, declared, after, before) for declared in estimator.inputs(settings)]
     changed = [stored for stored in inputs if not stored.is_as_before]
     return all(map(_is_cheap_to_compare, changed)) and all(map(_is_same_where_used, changed))
 
 
 def _is_cheap_to_compare(stored: StoredInput) -> bool:
-    if stored.needed.streamed or "date" not in stored.table.key:
+    if stored.declared.streamed or "date" not in stored.table.key:
         return False
     since, until = stored.changes.bounds
     return (until - since).days <= _WIDEST_DAYS
 
 
 def _is_same_where_used(stored: StoredInput) -> bool:
-    database, needed = stored.database, stored.needed
+    database, declared = stored.database, stored.declared
     for name, table in stored.sources.items():
         if is_simulated(database, table, stored.earlier[name]) != is_simulated(database, table, stored.versions[name]):
             return False  # The result would need another label, even if its numbers were the same.
@@ -49,19 +49,19 @@ def _is_same_where_used(stored: StoredInput) -> bool:
     old, new = replace(stored, versions=stored.earlier).read(dates), stored.read(dates)
     if old.equals(new):
         return True
-    if not needed.serves:
+    if not declared.serves:
         return False
-    last_spread = _last_spread(database, needed.serves, stored.versions)
-    if not last_spread or last_spread != _last_spread(database, needed.serves, stored.earlier):
+    last_spread = _last_spread(database, declared.serves, stored.versions)
+    if not last_spread or last_spread != _last_spread(database, declared.serves, stored.earlier):
         return False
-    return _used(old, needed, last_spread).equals(_used(new, needed, last_spread))
+    return _used(old, declared, last_spread).equals(_used(new, declared, last_spread))
 
 
-def _used(rows: pl.DataFrame, needed: Input, last_spread: date) -> pl.DataFrame:
-    """The rows without the values that meet no spread."""
-    if needed.lagged:
+def _used(rows: pl.DataFrame, declared: Input, last_spread: date) -> pl.DataFrame:
+    """Drop the rows after the last spread. For an input with `lagged` columns, blank those from that date on."""
+    if declared.lagged:
         # These columns explain the next period's spread, so the last period's are unused too. All others still count.
-        return rows.with_columns(pl.when(pl.col("date") < last_spread).then(pl.col(needed.lagged)))
+        return rows.with_columns(pl.when(pl.col("date") < last_spread).then(pl.col(declared.lagged)))
     return rows.filter(pl.col("date") <= last_spread)
 
 
@@ -85,5 +85,5 @@ def _last_spread_in(database: Database, dataset: str, versions: Versions) -> dat
 
 @lru_cache(16)
 def _cached_value(database: Database, query: str) -> Any:
-    """Several estimators ask the same. It is safe to keep the answer, since the query fixes its tables' versions."""
+    """Keep the value of a query that several estimators run. That is safe, since it names its tables' versions."""
     return database.value(query)

@@ -20,30 +20,30 @@ from warehouse.storage.selecting import within
 from warehouse.storage.sql import identifiers, literal
 from warehouse.storage.vintages import Vintage, source_name
 
-# For each stored table behind a run's inputs, its latest load or current run. While these stand, the inputs'
-# content cannot have changed.
+# For each stored table behind a run's inputs, its latest load or current run. While these numbers are the same, so is
+# the inputs' content.
 Versions = dict[str, int]
 STREAM_ROWS = 500_000
 
 
-def sources_of(needed: Input) -> dict[str, Table]:
+def sources_of(declared: Input) -> dict[str, Table]:
     """The stored tables behind an input, by the names under which their versions are recorded."""
-    table = find_table(needed.name)
+    table = find_table(declared.name)
     if not isinstance(table, Dataset):
-        return {source_name(table, needed.spec): table}
-    return {source.name: source for source in ([table] if needed.loaded_only else tables_behind(table))}
+        return {source_name(table, declared.spec): table}
+    return {source.name: source for source in ([table] if declared.loaded_only else tables_behind(table))}
 
 
-def has_rows(needed: Input, versions: Mapping[str, int]) -> bool:
-    return any(name in versions for name in _sources_with_rows(needed))
+def has_rows(declared: Input, versions: Mapping[str, int]) -> bool:
+    return any(name in versions for name in _sources_with_rows(declared))
 
 
-def _sources_with_rows(needed: Input) -> list[str]:
+def _sources_with_rows(declared: Input) -> list[str]:
     """Those of the tables behind an input that can give it rows. The others only add values to such rows."""
-    table = find_table(needed.name)
-    if isinstance(table, Dataset) and not needed.loaded_only:
+    table = find_table(declared.name)
+    if isinstance(table, Dataset) and not declared.loaded_only:
         return [source.name for source in tables_with_rows(table)]
-    return [source_name(table, needed.spec)]
+    return [source_name(table, declared.spec)]
 
 
 def is_simulated(database: Database, table: Table, version: int) -> bool:
@@ -51,11 +51,11 @@ def is_simulated(database: Database, table: Table, version: int) -> bool:
     return bool(database.value(f"SELECT simulated FROM stored.{record} = {version}"))
 
 
-def selection(needed: Input) -> str:
-    """An SQL condition for the macro series that the input names. A source, as in fred:GS10, is ignored."""
-    if needed.series is None:
+def series_condition(declared: Input) -> str:
+    """An SQL condition for the macro series that the input names. A publisher, as in fred:GS10, is ignored."""
+    if declared.series is None:
         return "true"
-    names = ", ".join(literal(name.rpartition(":")[2].upper()) for name in needed.series)
+    names = ", ".join(literal(name.rpartition(":")[2].upper()) for name in declared.series)
     return f"upper(series) IN ({names or 'NULL'})"
 
 
@@ -64,35 +64,35 @@ class StoredInput:
     """An input at the `versions` that a run reads. `earlier` has those of the run that it is compared with."""
 
     database: Database
-    needed: Input
+    declared: Input
     versions: Versions
     earlier: Versions = field(default_factory=dict)
     reader: str = ""  # who reads it, for the progress bar
 
     @cached_property
     def table(self) -> Table:
-        return find_table(self.needed.name)
+        return find_table(self.declared.name)
 
     @property
     def columns(self) -> list[str]:
-        return list(dict.fromkeys([*self.table.key, *self.needed.required, *self.needed.optional]))
+        return list(dict.fromkeys([*self.table.key, *self.declared.required, *self.declared.optional]))
 
     @property
     def sources(self) -> dict[str, Table]:
         """Those of the stored tables behind it that have a version."""
-        return {name: table for name, table in sources_of(self.needed).items() if name in self.versions}
+        return {name: table for name, table in sources_of(self.declared).items() if name in self.versions}
 
     @property
     def is_as_before(self) -> bool:
-        return all(self.earlier.get(name) == self.versions.get(name) for name in sources_of(self.needed))
+        return all(self.earlier.get(name) == self.versions.get(name) for name in sources_of(self.declared))
 
     @cached_property
     def changes(self) -> Part:
         """Where the rows may differ from those at the `earlier` versions."""
         database, table = self.database, self.table
         before, after = Vintage(self.earlier), Vintage(self.versions)
-        changed = changed_part(database, table, before, after, self.needed.spec)
-        if isinstance(table, Dataset) and not self.needed.loaded_only:
+        changed = changed_part(database, table, before, after, self.declared.spec)
+        if isinstance(table, Dataset) and not self.declared.loaded_only:
             for supplier in suppliers_of(table):
                 if (part := changed_by_supplier(database, supplier, before, after)) is not None:
                     changed |= part
@@ -102,16 +102,17 @@ class StoredInput:
         """A subquery for the rows of a part, or for all."""
         vintage, table = Vintage(self.versions), self.table
         if not isinstance(table, Dataset):
-            rows = vintage.result(table, self.needed.spec)
-        elif self.needed.loaded_only:
+            rows = vintage.result(table, self.declared.spec)
+        elif self.declared.loaded_only:
             rows = vintage.loaded(table)
         else:
             rows = view_rows(table, vintage, part, self.columns)
-        rows = f"(FROM {rows} WHERE {selection(self.needed)})"
+        rows = f"(FROM {rows} WHERE {series_condition(self.declared)})"
         return rows if part is None else within(self.database, rows, part)
 
     def read(self, part: Part | None = None) -> pl.DataFrame:
-        return (self.marked if part is None else self._frame(part)).select(self.columns)
+        """The rows of a part, or all rows. Only the latter are kept for the next call."""
+        return (self.rows_with_derived_flags if part is None else self._frame(part)).select(self.columns)
 
     def stream(self, part: Part | None = None) -> Iterator[pl.DataFrame]:
         """Frames of about STREAM_ROWS rows that split no firm, in order of firm and date."""
@@ -120,13 +121,14 @@ class StoredInput:
         database, columns, unit = self.database, identifiers(self.columns), self.table.key[0]
         rows = self.rows_sql(part)
         # If another table gives this view rows, as CRSP's securities do for equity_days, reading it takes a join.
-        is_joined = any(name in self.versions for name in _sources_with_rows(self.needed) if name != self.table.name)
+        is_joined = any(name in self.versions for name in _sources_with_rows(self.declared) if name != self.table.name)
         if is_joined:
             rows = self._joined_once(f"SELECT {columns} FROM {rows} ORDER BY {unit}, date", is_whole=part is None)
         if part is not None and part.unit and not is_joined:
             firms = self._likely_rows(part)
         else:
             firms = database.frame(f"SELECT {unit}, count(*) AS n FROM {rows} GROUP BY 1 ORDER BY 1")
+        # Firms that follow each other are gathered into batches of about STREAM_ROWS rows.
         batches = firms.group_by(pl.col("n").cum_sum() // STREAM_ROWS, maintain_order=True).agg(
             first=pl.col(unit).first(), last=pl.col(unit).last()
         )
@@ -134,13 +136,13 @@ class StoredInput:
             query = f"SELECT {columns} FROM {rows} WHERE {unit} BETWEEN {literal(first)} AND {literal(last)}"
             if (frame := database.frame(query)).height:
                 yield in_order(frame, (unit, "date"))
-            report_progress(f"{self.reader}: {self.needed.name}", number / batches.height)
+            report_progress(f"{self.reader}: {self.declared.name}", number / batches.height)
 
     def _joined_once(self, query: str, is_whole: bool) -> str:
         """Keep a query's rows in a temporary table, and return its name. Joining again for each frame is too slow.
 
-        A query for all rows fixes their versions, so its answer cannot change, and the table also serves the next step
-        of this command. DuckDB moves the table to disk when it needs the memory.
+        A query for all rows names their versions, so the same text always gives the same rows. Its table therefore
+        serves the next step of this command too. DuckDB moves the table to disk when it needs the memory.
         """
         if not is_whole:
             self.database.duckdb.execute(f"CREATE OR REPLACE TEMP TABLE joined_part AS {query}")
@@ -158,7 +160,7 @@ class StoredInput:
         return part.spans.select(part.unit, n=days.clip(0) * 5 // 7 + 1).sort(part.unit)
 
     @cached_property
-    def marked(self) -> pl.DataFrame:
+    def rows_with_derived_flags(self) -> pl.DataFrame:
         """All rows, with a flag for each column in which cells may be derived."""
         return self._frame(None)
 
@@ -166,7 +168,7 @@ class StoredInput:
         if not self.sources:
             return pl.DataFrame(schema=self.table.schema).select(self.columns)
         flags = []
-        if isinstance(self.table, Dataset) and not self.needed.loaded_only and (derived := derived_table(self.table)):
+        if isinstance(self.table, Dataset) and not self.declared.loaded_only and (derived := derived_table(self.table)):
             flags = [DERIVED + name for name in self.columns if name in derived.names and name not in derived.key]
         query = f"SELECT {identifiers([*self.columns, *flags])} FROM {self.rows_sql(part)}"
         if self.table.key[1:] == ("date",):  # a panel is stored almost in order

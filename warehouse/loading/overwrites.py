@@ -10,8 +10,8 @@ _MANY, _MANY_SHARE = 3, 0.2
 def note_overwrites(stage: Stage, current: str) -> None:
     """Count, by column, the values of the `current` rows that the delivery revises or clears."""
     counts = []
-    for name, column in zip(stage.values, map(identifier, stage.values), strict=True):
-        met = f"{stage.gives(name)} AND old.{column} IS NOT NULL"
+    for name, column in zip(stage.value_columns, map(identifier, stage.value_columns), strict=True):
+        met = f"{stage.gives_sql(name)} AND old.{column} IS NOT NULL"
         cases = ("true", f"stage.{column} <> old.{column}", f"stage.{column} IS NULL")
         counts.append(f"[{', '.join(f'count(*) FILTER ({met} AND {case})' for case in cases)}] AS {column}")
     (found,) = stage.store.rows(f"SELECT {', '.join(counts)} FROM stage JOIN {current} old USING ({stage.key})")

@@ -62,8 +62,8 @@ def _merge(stage: Stage) -> None:
     moment = f"coalesce({MOMENT}, 0), " if MOMENT in stage.orders else ""
     order, choose = f"({moment}_file, {LINE})", "arg_max" if stage.readings[0].options.keep == "last" else "arg_min"
     values, disagreements = [], []
-    for name, column in zip(stage.values, map(identifier, stage.values), strict=True):
-        given = stage.gives(name, "twins")
+    for name, column in zip(stage.value_columns, map(identifier, stage.value_columns), strict=True):
+        given = stage.gives_sql(name, "twins")
         values.append(f"{choose}_null({column}, {order}) FILTER ({given}) AS {column}")
         disagreements.append(
             f"WHEN min({column}) <> max({column}) OR count({column}) NOT IN (0, count_if({given})) THEN {literal(name)}"
@@ -98,7 +98,7 @@ def _reject_conflicts(stage: Stage, found: Differences) -> None:
     It is refused even then if most rows conflict for a reason that the file shows: the rest would be a biased sample.
     """
     count = stage.store.value(f"SELECT count(*) FROM twins JOIN merged USING ({stage.key}) WHERE _conflict IS NOT NULL")
-    if not stage.readings[0].options.skip_bad or (found.columns and 2 * count > stage.rows):
+    if not stage.readings[0].options.skip_bad or (found.columns and 2 * count > stage.n_rows):
         raise _conflict_error(stage, _conflicts(stage, 1).to_dicts(), found)
     for (file,), group in _conflicts(stage, None).partition_by("_file", as_dict=True).items():
         stage.readings[file].reject(
@@ -107,7 +107,7 @@ def _reject_conflicts(stage: Stage, found: Differences) -> None:
                 column_name=pl.lit(None, pl.String),
                 value=pl.lit(None, pl.String),
                 reason=pl.format("another row has the same key and a different {}. Keep one.", "_conflict"),
-                cells=pl.struct(*stage.dataset.key, *stage.values).struct.json_encode(),
+                cells=pl.struct(*stage.dataset.key, *stage.value_columns).struct.json_encode(),
             )
         )
 

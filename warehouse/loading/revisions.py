@@ -22,7 +22,7 @@ from warehouse.loading.overwrites import note_overwrites
 from warehouse.loading.repeats import settle_repeats
 from warehouse.storage.folder import now
 from warehouse.storage.sql import identifier, identifiers
-from warehouse.storage.staging import Stage, emptiness
+from warehouse.storage.staging import Stage, no_rows_error
 from warehouse.storage.store import Store
 
 _MOST_FILES_NAMED = 10
@@ -59,8 +59,8 @@ def load(
     stage = Stage(store, kind, replaces=replace)
     for file in files:
         stage.add(file.reading, file.batches, may_be_empty=kind.may_be_empty)
-    if not stage.values or (replace and not stage.rows):
-        raise emptiness(files[0].reading)
+    if not stage.value_columns or (replace and not stage.n_rows):
+        raise no_rows_error(files[0].reading)
     stage.retiring = retiring
     for rule in rules.after_reading:
         rule(stage)
@@ -69,7 +69,7 @@ def load(
         _check_leading_zeros(stage)
     for rule in rules.before_comparing:
         rule(stage)
-    counts = _compare(stage, is_switch, within_dates)
+    counts = _compare(stage, is_switch, within_dates)  # This creates `changes` and `superseded`.
     readings = stage.readings
     options = asdict(readings[0].options) | {"replace": replace}
     record = {
@@ -107,7 +107,7 @@ def _compare(stage: Stage, is_switch: bool, within_dates: bool) -> dict[str, int
         raise InputError("Every row repeats a key with different values. Check the key columns, and --map.")
     if is_switch or not store.value(f"SELECT count(*) FROM {current}"):
         store.execute(
-            f"CREATE OR REPLACE TEMP VIEW changes AS SELECT {key}, {identifiers(stage.values)} FROM stage;"
+            f"CREATE OR REPLACE TEMP VIEW changes AS SELECT {key}, {identifiers(stage.value_columns)} FROM stage;"
             f"CREATE OR REPLACE TEMP TABLE superseded AS SELECT _row FROM {current}"
         )
         retired = store.value("SELECT count(*) FROM superseded")
@@ -115,13 +115,13 @@ def _compare(stage: Stage, is_switch: bool, within_dates: bool) -> dict[str, int
 
     # A column that a row's file lacks keeps its stored value.
     merged = {
-        name: f"if({stage.gives(name)}, stage.{identifier(name)}, old.{identifier(name)})"
+        name: f"if({stage.gives_sql(name)}, stage.{identifier(name)}, old.{identifier(name)})"
         if name in stage.given
         else f"old.{identifier(name)}"
         for name in dataset.names
         if name not in dataset.key
     }
-    differs = " OR ".join(f"{merged[name]} IS DISTINCT FROM old.{identifier(name)}" for name in stage.values)
+    differs = " OR ".join(f"{merged[name]} IS DISTINCT FROM old.{identifier(name)}" for name in stage.value_columns)
     store.execute(
         f"""CREATE OR REPLACE TEMP TABLE revisions AS
         SELECT {identifiers(dataset.key, "stage")}, old._row,
@@ -131,13 +131,21 @@ def _compare(stage: Stage, is_switch: bool, within_dates: bool) -> dict[str, int
         CREATE OR REPLACE TEMP TABLE superseded AS SELECT _row FROM revisions WHERE _row IS NOT NULL"""
     )
     changed, revised = (store.value(f"SELECT count(*) FROM {table}") for table in ("revisions", "superseded"))
-    rules = rules_of(dataset)
     if revised:
         note_overwrites(stage, current)
-        for rule in rules.on_revision:
+        for rule in rules_of(dataset).on_revision:
             rule(stage)
-    # Replacing retires the stored rows that the delivery lacks. A dataset may limit that to the delivered series, and
-    # with `within_dates` to their dates.
+    _supersede_lacking(stage, current, within_dates)
+    retired = store.value("SELECT count(*) FROM superseded") - revised
+    return {"added": changed - revised, "revised": revised, "retired": retired, "unchanged": delivered - changed}
+
+
+def _supersede_lacking(stage: Stage, current: str, within_dates: bool) -> None:
+    """Add to `superseded` those `current` rows that the delivery lacks and replaces.
+
+    A dataset may limit replacing to the delivered series, and `within_dates` limits it to their dates.
+    """
+    store, dataset, key, rules = stage.store, stage.dataset, stage.key, rules_of(stage.dataset)
     scope = current
     if within := identifiers(dataset.replaced_within):
         scope = f"(FROM {current} SEMI JOIN stage USING ({within}))"
@@ -150,13 +158,6 @@ def _compare(stage: Stage, is_switch: bool, within_dates: bool) -> dict[str, int
         store.execute(
             f"INSERT INTO superseded SELECT _row FROM {current} {stage.retiring} ANTI JOIN stage USING ({key})"
         )
-    retired = store.value("SELECT count(*) FROM superseded") - revised
-    return {
-        "added": changed - revised,
-        "revised": revised,
-        "retired": retired,
-        "unchanged": delivered - changed,
-    }
 
 
 def switches_real_and_simulated(store: Store, dataset: Dataset, replace: bool, simulated: bool) -> bool:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import TYPE_CHECKING, get_args
 
-from models.declarations import Column, ColumnType, Estimator, Result, Settings, Table
+from models.declarations import Column, ColumnType, Estimator, Input, Result, Settings, Table
 from models.declarations.sections import Section
 from models.execution.errors import FrictionsError, InputError, unknown
 
@@ -92,6 +92,25 @@ def _check_columns_exist(table: Table, names: Iterable[str]) -> None:
 def _check_name(what: str, name: object, pattern: str, signs: str) -> None:
     if not isinstance(name, str) or not re.fullmatch(pattern, name):
         raise InputError(f'{what} cannot be named "{name}". Use up to 64 small letters, digits and {signs}.')
+
+
+def check_inputs(estimator: Estimator, settings: Settings, find_table: Callable[[str], Table]) -> None:
+    """Raise an error unless a plugin's inputs under these settings name views and columns that exist."""
+    inputs = estimator.inputs(settings)
+    if not isinstance(inputs, tuple | list) or not all(isinstance(declared, Input) for declared in inputs):
+        raise InputError("Its inputs must be a list, such as [Input(...)].")
+    arguments = [declared.argument or declared.name for declared in inputs]
+    for declared, argument in zip(inputs, arguments, strict=True):
+        table = find_table(declared.name)
+        if arguments.count(argument) > 1:
+            raise InputError(f"It reads {argument} twice. Name all columns in one Input, or give each an argument.")
+        if isinstance(declared.required, str) or isinstance(declared.optional, str):
+            raise InputError(f'The columns of its input {declared.name} must be a list, such as ["spread"].')
+        if any(made.name == table.name for made in estimator.tables):
+            raise InputError(f"It reads {table.name}, which it makes itself. Leave that input out.")
+        for name in (*declared.required, *declared.optional):
+            if name not in table.names:
+                raise unknown(f"column of {table.name}", name, table.names)
 
 
 def checked_result(estimator: Estimator, result: object) -> Result:

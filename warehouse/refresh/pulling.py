@@ -1,4 +1,9 @@
-"""Bring one source's new data into the store."""
+"""Bring one source's new data into the store.
+
+The journal remembers three things of a source. Its marks show whether each file, address or query has changed: a size
+and times, or a digest and the server's validators (its ETag and date). Its recipe is a digest of the settings that say
+how it is read. Its anchor names the load that was the latest at the time, which a restored store may lack.
+"""
 
 import glob
 import hashlib
@@ -21,12 +26,14 @@ from warehouse.storage.database import Database
 from warehouse.storage.folder import Folder, now
 from warehouse.storage.store import Store
 
-# For each file, URL or query of a source, what shows whether it has changed.
 Marks = dict[str, dict[str, Any]]
 _Round = tuple[Marks, list[dict[Path, str]]]  # the marks that hold once these deliveries are loaded
 _MOST_AWAITED = 2  # quarters that have ended and may not be published yet
-_HOW_TO_FETCH = {"max_age_days", "timeout", "max_minutes", "retries", "max_megabytes", "api_key"}
-_WHAT_TO_FETCH = {"contact", "ciks", "since", "until"}  # each address has a mark of its own
+# A change to these settings loads nothing again. The last three choose addresses, and each address has its own mark.
+_OUTSIDE_RECIPE = {
+    *("max_age_days", "timeout", "max_minutes", "retries", "max_megabytes", "api_key", "contact"),
+    *("ciks", "since", "until"),
+}
 
 
 def pull(
@@ -43,7 +50,7 @@ def pull(
                 loads += _load(store, source, deliveries, secrets)
                 if loads or "changed_at" not in entry:
                     entry["changed_at"] = now().isoformat()
-                entry |= {"marks": marks, "recipe": _recipe(source), "anchor": _anchor(store, {})}
+                entry |= {"marks": marks, "recipe": _recipe(source), "anchor": _anchor(store)}
                 save()
     except (FrictionsError, OSError, ValueError, PolarsError) as error:  # the store's own errors end the refresh
         raise FrictionsError(secrets.redact(str(error))) from None
@@ -64,7 +71,10 @@ def _rounds(
 
 
 def _new_quarters(source: Source, before: Marks, scratch: Path, secrets: Secrets) -> Iterator[_Round]:
-    """A published quarter never changes. Each is stored before the next is fetched, so that a fault loses only one."""
+    """Yield a round for each quarter of N-PORT that is not loaded yet. A published quarter never changes.
+
+    Each is stored before the next is fetched, so that a fault loses only one.
+    """
     from etl.remote.sec import Unpublished, download_from_sec
 
     marks, target = dict(before), scratch / "quarter"
@@ -81,9 +91,10 @@ def _new_quarters(source: Source, before: Marks, scratch: Path, secrets: Secrets
 
 def remembered_marks(database: Database, source: Source, entry: dict[str, Any]) -> Marks:
     """The marks of the last pull. They are void once the source's settings change, or an older store is restored."""
-    if entry.get("recipe") != _recipe(source) or _anchor(database, entry) != entry.get("anchor"):
+    if entry.get("recipe") != _recipe(source):
         return {}
-    return dict(entry["marks"])
+    anchor = entry["anchor"]
+    return dict(entry["marks"]) if anchor == _anchor(database, anchor[0] if anchor else None) else {}
 
 
 def file_marks(folder: Folder, source: Source) -> Marks:
@@ -145,7 +156,7 @@ def _fetch(name: str, source: Source, before: Marks, scratch: Path, secrets: Sec
             from etl.remote.download import download
 
             validators = download(label, target, source, old, secrets)
-        if validators is None:
+        if validators is None:  # The server says that nothing has changed.
             marks[label] = old
             continue
         with target.open("rb") as file:
@@ -187,12 +198,12 @@ def _recipe(source: Source) -> str:
     A setting that a release added counts only if it is set, so that an upgrade loads nothing again.
     """
     unset = {name for name in ("where", "keep", "wide", "vintage") if not getattr(source, name)}
-    return digest(source.model_dump(exclude=_HOW_TO_FETCH | _WHAT_TO_FETCH | unset))
+    return digest(source.model_dump(exclude=_OUTSIDE_RECIPE | unset))
 
 
-def _anchor(database: Database, entry: dict[str, Any]) -> list[Any]:
-    """The number and time of the load that `entry` names, or else of the latest. A restored store may lack it."""
-    which = f"= {int(entry['anchor'][0])}" if entry.get("anchor") else "> 0"
+def _anchor(database: Database, load_id: int | None = None) -> list[Any]:
+    """The number and time of this load, or by default of the latest. It is empty if there is no such load."""
+    which = "> 0" if load_id is None else f"= {int(load_id)}"
     rows = database.rows(
         f"SELECT load_id, loaded_at::VARCHAR FROM stored.loads WHERE load_id {which} ORDER BY 1 DESC LIMIT 1"
     )
@@ -201,7 +212,7 @@ def _anchor(database: Database, entry: dict[str, Any]) -> list[Any]:
 
 @contextmanager
 def _scratch(folder: Folder) -> Iterator[Path]:
-    """On the warehouse's disk, under one name, so that a killed refresh's files go at the next."""
+    """An empty folder for downloads. Its name is fixed, so that the next refresh clears what a killed one left."""
     path = folder.path / "cache" / "downloads"
     shutil.rmtree(path, ignore_errors=True)
     path.mkdir(parents=True, exist_ok=True)

@@ -69,12 +69,13 @@ def refresh(access: Access, dry_run: bool, cluster: str | None, cores: int | Non
         with access.results() as results:
             return _plan(results, access.config(), Journal(access.folder))
     with access.lock():
-        return _recorded(access.folder, access.seconds(), cluster, cores)
+        return _refresh_with_journal(access.folder, access.seconds(), cluster, cores)
 
 
-def _recorded(folder: Folder, wait: float, cluster: str | None, cores: int | None) -> Refresh:
-    """The caller holds the lock. Whatever ends the refresh, the journal says so for `status --check`."""
-    journal, failure = Journal(folder), "it was interrupted"
+def _refresh_with_journal(folder: Folder, wait: float, cluster: str | None, cores: int | None) -> Refresh:
+    """Refresh, and record in the journal how that ended, for `status --check`. The caller holds the lock."""
+    journal = Journal(folder)
+    failure = "it was interrupted"  # This stands unless the refresh finishes, or raises an error that we expect.
     journal.last = {"started_at": now().isoformat(), "status": "running"}
     journal.save()
     try:
@@ -86,7 +87,7 @@ def _recorded(folder: Folder, wait: float, cluster: str | None, cores: int | Non
                 log.info(f"The retention rule dropped {dropped.height} runs.")
             is_sparse = is_worth_compacting(store)
         if is_sparse and journal.may_compact():
-            _give_room_back(folder, wait, journal)
+            _compact(folder, wait, journal)
         failure = ", ".join(f"{name} failed" for name in done.steps.filter(outcome="failed")["name"])
         return done
     except (FrictionsError, OSError) as error:
@@ -98,8 +99,8 @@ def _recorded(folder: Folder, wait: float, cluster: str | None, cores: int | Non
             journal.save()
 
 
-def _give_room_back(folder: Folder, wait: float, journal: Journal) -> None:
-    """All results are stored and published by now, so a failure here is none of the refresh's."""
+def _compact(folder: Folder, wait: float, journal: Journal) -> None:
+    """Shrink the files. A failure only gets a warning, since all results are stored and published by now."""
     journal.compacted_at = now().isoformat()
     try:
         shrink(folder, wait)
@@ -108,22 +109,9 @@ def _give_room_back(folder: Folder, wait: float, journal: Journal) -> None:
 
 
 def _refresh(store: Store, config: Config, journal: Journal, workers: Workers | None) -> Refresh:
-    steps, moved, material = [], [pl.DataFrame(schema=_MOVED)], [pl.DataFrame(schema=_MATERIAL)]
-    for name, source in config.checked_sources().items():
-        entry = journal.sources.setdefault(name, {})
-        try:
-            loads = pull(store, name, source, entry, journal.save)
-            entry["error"] = None
-            counts = ", ".join(
-                f"{sum(load[c] for load in loads):,} {c}" for c in ("added", "revised", "retired", "rejected")
-            )
-            steps.append(_row("source", name, None, *(("loaded", counts) if loads else ("unchanged", None))))
-        except FrictionsError as error:
-            entry["error"] = str(error)
-            steps.append(_row("source", name, None, "failed", str(error)))
-        journal.save()
-
-    broken: set[str] = set()
+    rows = [_pull_source(store, journal, name, source) for name, source in config.checked_sources().items()]
+    moved, material = [pl.DataFrame(schema=_MOVED)], [pl.DataFrame(schema=_MATERIAL)]
+    broken: set[str] = set()  # the tables that could not be brought up to date
     planner = Planner(store, config)
     for plugin in catalog.plugins().present.values():
         if planner.specs(plugin):
@@ -131,37 +119,57 @@ def _refresh(store: Store, config: Config, journal: Journal, workers: Workers | 
     staleness = Staleness(planner)
     with reading_ahead(store, (step.name for step in STEPS if step.patch and staleness.is_due(step, DEFAULT_SPEC))):
         for spec_status in planner.listed():
+            # What moved is measured from the current run, or else from one that was withdrawn.
             before = spec_status.run or current_run(
                 store, spec_status.estimator.name, spec_status.spec, or_withdrawn=True
             )
             if waiting := spec_status.reads & broken:
-                step = _row_of(spec_status, "blocked", f"{min(waiting)} could not be brought up to date")
+                row = _row_of(spec_status, "blocked", f"{min(waiting)} could not be brought up to date")
             else:
-                step = _run(store, planner, journal, spec_status, workers)
-            if step["outcome"] in ("failed", "blocked"):
+                row = _run(store, planner, journal, spec_status, workers)
+            if row["outcome"] in ("failed", "blocked"):
                 broken |= spec_status.makes
-            elif before and step["outcome"] in ("new", "reused") and spec_status.estimator not in STEPS:
-                all_moves, material_only = _moves(store, replace(spec_status, run=before), step["run_id"])
+            elif before and row["outcome"] in ("new", "reused") and spec_status.estimator not in STEPS:
+                all_moves, material_only = _moves(store, replace(spec_status, run=before), row["run_id"])
                 moved.append(all_moves)
                 material.append(material_only)
-            steps.append(_with_needs(planner, spec_status, step))
+            rows.append(_with_needs(planner, spec_status, row))
     return Refresh(
-        pl.DataFrame(steps, _STEP_COLUMNS),
+        pl.DataFrame(rows, _STEP_COLUMNS),
         pl.concat(moved, how="diagonal"),
         latest_values(planner),
         pl.concat(material),
     )
 
 
+def _pull_source(store: Store, journal: Journal, name: str, source: Source) -> dict[str, Any]:
+    """Load what is new in a source, note the outcome in the journal, and return the source's row of the summary."""
+    entry = journal.sources.setdefault(name, {})
+    try:
+        loads, entry["error"] = pull(store, name, source, entry, journal.save), None
+    except FrictionsError as error:
+        loads, entry["error"] = [], str(error)
+    journal.save()
+    if entry["error"] is not None:
+        return _row("source", name, None, "failed", entry["error"])
+    if not loads:
+        return _row("source", name, None, "unchanged", None)
+    counts = (
+        f"{sum(load[count] for load in loads):,} {count}" for count in ("added", "revised", "retired", "rejected")
+    )
+    return _row("source", name, None, "loaded", ", ".join(counts))
+
+
 def _plan(database: Database, config: Config, journal: Journal) -> Refresh:
     """What a refresh would do, and why. It reads no data and makes no connection."""
-    steps = []
-    # The tables that a refresh is sure to change, and those that it may change, each with the cause.
+    rows = []
+    # The tables that a refresh is sure to change, and those that it may change, each with one cause.
+    # Where there are several causes, `max` only makes the choice the same each time.
     will_change: dict[str, str] = {}
     may_change: dict[str, str] = {}
     for name, source in config.checked_sources().items():
         outcome, reason = _source_outlook(database, journal, name, source)
-        steps.append(_row("source", name, None, outcome, reason))
+        rows.append(_row("source", name, None, outcome, reason))
         filled = dict.fromkeys(find_kind(source.kind_name).fills, f"source {name}")
         if outcome == "would_load":
             will_change = filled | will_change
@@ -169,7 +177,7 @@ def _plan(database: Database, config: Config, journal: Journal) -> Refresh:
             may_change |= filled
     planner = Planner(database, config)
     for spec_status in planner.listed():
-        outcome, why = _due(planner, journal, spec_status)
+        outcome, why = _planned_outcome(planner, journal, spec_status)
         if outcome != "would_run" and not spec_status.lacking([*will_change, *may_change]):
             if sure := [will_change[table] for table in spec_status.reads if table in will_change]:
                 outcome, why = "would_run", f"after {max(sure)}"
@@ -179,9 +187,9 @@ def _plan(database: Database, config: Config, journal: Journal) -> Refresh:
             will_change |= dict.fromkeys(spec_status.makes, spec_status.estimator.name)
         elif outcome == "may_run":
             may_change |= dict.fromkeys(spec_status.makes, spec_status.estimator.name)
-        step = _row_of(spec_status, outcome, why, spec_status.run and spec_status.run["run_id"])
-        steps.append(_with_needs(planner, spec_status, step))
-    return Refresh(pl.DataFrame(steps, _STEP_COLUMNS), pl.DataFrame(schema=_MOVED))
+        row = _row_of(spec_status, outcome, why, spec_status.run and spec_status.run["run_id"])
+        rows.append(_with_needs(planner, spec_status, row))
+    return Refresh(pl.DataFrame(rows, _STEP_COLUMNS), pl.DataFrame(schema=_MOVED))
 
 
 def _source_outlook(database: Database, journal: Journal, name: str, source: Source) -> tuple[str, str | None]:
@@ -199,7 +207,9 @@ def _source_outlook(database: Database, journal: Journal, name: str, source: Sou
 def _run(
     store: Store, planner: Planner, journal: Journal, spec_status: SpecStatus, workers: Workers | None
 ) -> dict[str, Any]:
-    (outcome, reason), run_id = _due(planner, journal, spec_status), spec_status.run and spec_status.run["run_id"]
+    """Run a specification if it is due, and return its row of the summary."""
+    outcome, reason = _planned_outcome(planner, journal, spec_status)
+    run_id = spec_status.run and spec_status.run["run_id"]
     if outcome not in ("would_run", "would_withdraw"):
         return _row_of(spec_status, outcome, reason, run_id)
     if outcome == "would_run":
@@ -212,8 +222,8 @@ def _run(
     return _row_of(spec_status, done.outcome, WITHDRAWN if done.outcome == "withdrawn" else str(done.error), run_id)
 
 
-def _due(planner: Planner, journal: Journal, spec_status: SpecStatus) -> tuple[str, str | None]:
-    """What a refresh would do with this specification, and why."""
+def _planned_outcome(planner: Planner, journal: Journal, spec_status: SpecStatus) -> tuple[str, str | None]:
+    """What a refresh would do, and why: would_run, would_withdraw, unchanged, held, skipped or failed."""
     reason: str | None
     if reason := spec_status.estimator.unavailable:
         # A plugin that is merely absent, as on a colleague's machine, is no failure.
@@ -238,8 +248,8 @@ def _row_of(spec_status: SpecStatus, outcome: str, reason: str | None, run_id: o
     return _row(kind, spec_status.estimator.name, spec_status.spec, outcome, reason, run_id)
 
 
-def _with_needs(planner: Planner, spec_status: SpecStatus, step: dict[str, Any]) -> dict[str, Any]:
-    return step | {"needs": needs_of(planner, spec_status) if step["outcome"] == "skipped" else None}
+def _with_needs(planner: Planner, spec_status: SpecStatus, row: dict[str, Any]) -> dict[str, Any]:
+    return row | {"needs": needs_of(planner, spec_status) if row["outcome"] == "skipped" else None}
 
 
 def _row(

@@ -1,18 +1,28 @@
 """Read what an estimator declares that it needs, at known versions."""
 
+import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import polars as pl
 
+from etl.datasets import DATASETS
 from etl.fields import Dataset
 from etl.measures import STEPS
 from models.declarations import Estimator, Input, Settings, Table
 from models.declarations.proxies import is_proxy, passed_on
 from models.execution.errors import MissingInput
-from warehouse.catalog import find_table, maker_of
+from warehouse.catalog import NO_RUN, find_table, maker_of
 from warehouse.datasets.composing import DERIVED
-from warehouse.incremental.stored_inputs import StoredInput, Versions, has_rows, is_simulated, selection, sources_of
+from warehouse.incremental.stored_inputs import (
+    StoredInput,
+    Versions,
+    has_rows,
+    is_simulated,
+    series_condition,
+    sources_of,
+)
 from warehouse.storage.database import Database
 from warehouse.storage.fingerprints import content_digest
 from warehouse.storage.sql import literal
@@ -22,9 +32,9 @@ from warehouse.storage.sql import literal
 class Inputs:
     """An estimator's arguments, and what its run records about them."""
 
-    stored: dict[str, StoredInput] = field(default_factory=dict)
-    digests: dict[str, str] = field(default_factory=dict)
-    sources: dict[str, dict[str, object]] = field(default_factory=dict)
+    stored: dict[str, StoredInput] = field(default_factory=dict)  # by the name of the function's parameter
+    digests: dict[str, str] = field(default_factory=dict)  # by the same names
+    sources: dict[str, dict[str, object]] = field(default_factory=dict)  # the row of run_inputs for each table
     loads: set[int] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
     simulated: bool = False
@@ -32,7 +42,7 @@ class Inputs:
     @property
     def arguments(self) -> dict[str, pl.DataFrame | Iterator[pl.DataFrame]]:
         return {
-            name: stored.stream() if stored.needed.streamed else stored.read() for name, stored in self.stored.items()
+            name: stored.stream() if stored.declared.streamed else stored.read() for name, stored in self.stored.items()
         }
 
 
@@ -67,12 +77,12 @@ def input_versions(database: Database, estimator: Estimator, settings: Settings,
     )
     runs = as_of.runs if as_of else {(row["estimator"], row["spec"]): row["version"] for row in current}
     versions: Versions = {}
-    for needed in estimator.inputs(settings):
-        for name, table in sources_of(needed).items():
+    for declared in estimator.inputs(settings):
+        for name, table in sources_of(declared).items():
             if not isinstance(table, Dataset):
-                version = runs.get((maker_of(table).name, needed.spec))
-            elif needed.series is not None and name in loads:  # Loads of other series do not count.
-                version = _series_version(database, needed, loads[name])
+                version = runs.get((maker_of(table).name, declared.spec))
+            elif declared.series is not None and name in loads:  # Loads of other series do not count.
+                version = _series_version(database, declared, loads[name])
             else:
                 version = loads.get(name)
             if version:  # Two inputs may name different series of macro, and then the later change counts.
@@ -80,13 +90,28 @@ def input_versions(database: Database, estimator: Estimator, settings: Settings,
     return versions
 
 
+def todays_versions(database: Database, run: Mapping[str, Any]) -> Versions:
+    """Today's version of each table that a current run read. This serves a plugin that cannot say what it reads."""
+    versions = {}
+    for name, version in json.loads(run["input_versions"]).items():
+        if any(dataset.name == name for dataset in DATASETS):
+            # A run reads only some macro series, so loads of others may have come before the run was confirmed.
+            query = "SELECT max(load_id) FROM stored.loads WHERE dataset = ? AND (dataset <> 'macro' OR loaded_at > ?)"
+            versions[name] = max(version, database.value(query, name, run["promoted_at"]) or version)
+        else:
+            query = """SELECT arg_max(p.run_id, promotion_id) FROM stored.promotions p
+                JOIN stored.runs r USING (estimator, spec) WHERE r.run_id = ?"""
+            versions[name] = database.value(query, version) or NO_RUN
+    return versions
+
+
 def lacking_input(estimator: Estimator, settings: Settings, versions: Mapping[str, int]) -> str | None:
     """What must be loaded or estimated before this can run, if anything."""
     inputs = estimator.inputs(settings)
-    present = {needed.name for needed in inputs if has_rows(needed, versions)}
-    for needed in inputs:
-        if needed.needed and not has_rows(needed, versions):
-            return _how_to_get(needed)
+    present = {declared.name for declared in inputs if has_rows(declared, versions)}
+    for declared in inputs:
+        if declared.needed and not has_rows(declared, versions):
+            return _how_to_get(declared)
     if estimator.needs_any and not present & set(estimator.needs_any):
         return f"one of {', '.join(estimator.needs_any)}. Load or estimate one of them first."
     return None
@@ -102,35 +127,37 @@ def read_inputs(
     """
     if lacking := lacking_input(estimator, settings, versions):
         raise MissingInput(f"{estimator.name} needs {lacking}")
-    inputs, earlier = Inputs(simulated=estimator.simulates), versions_read(database, basis) if basis else {}
-    for needed in estimator.inputs(settings):
-        argument = needed.argument or needed.name
-        stored = StoredInput(database, needed, versions, earlier, estimator.name)
+    inputs = Inputs(simulated=estimator.simulates)
+    earlier = versions_read(database, basis) if basis else {}
+    for declared in estimator.inputs(settings):
+        argument = declared.argument or declared.name
+        stored = StoredInput(database, declared, versions, earlier, estimator.name)
         table, sources = stored.table, stored.sources
         digest, count = _digest(stored, estimator, basis)
         inputs.stored[argument], inputs.digests[argument] = stored, digest
-        # `made` names the columns in which this input has values that another run computed.
-        made = [name for name in stored.columns if name not in table.key]
-        if isinstance(table, Dataset) and not needed.streamed and sources.keys() - {table.name}:
-            counts = _derived_counts(stored.marked, needed, table)
-            made = [name for name in made if name in counts]
-            if made:
-                used = ", ".join(f"{name} in {counts[name]:,}" for name in made)
+        # A step's notes on proxies are passed on only for the columns in which it supplied some value.
+        supplied = [name for name in stored.columns if name not in table.key]
+        has_suppliers = bool(sources.keys() - {table.name})
+        if isinstance(table, Dataset) and not declared.streamed and has_suppliers:
+            counts = _derived_counts(stored.rows_with_derived_flags, declared, table)
+            supplied = [name for name in supplied if name in counts]
+            if supplied:
+                used = ", ".join(f"{name} in {counts[name]:,}" for name in supplied)
                 inputs.notes.append(f"Derived, not loaded, in {table.name}: {used} rows.")
         for name, source in sources.items():
             version = "load_id" if isinstance(source, Dataset) else "source_run_id"
             record = {"input": name, "load_id": None, "source_run_id": None, "n_rows": count, "digest": digest}
             inputs.sources[name] = record | {version: versions[name]}
-            _trace(database, inputs, needed, source, versions[name], made)
+            _trace(database, inputs, declared, source, versions[name], supplied)
     return inputs
 
 
 def _digest(stored: StoredInput, estimator: Estimator, basis: int | None) -> tuple[str, int | None]:
-    """What stands for an input's content, and its number of rows."""
-    if stored.needed.streamed:
+    """What stands for an input's content, and its number of rows. An input that is read here is also checked."""
+    if stored.declared.streamed:
         # Digesting a daily table would cost as much as using it, so its loads stand for its content.
         return ",".join(f"{name}@{stored.versions[name]}" for name in stored.sources), None
-    if estimator.patch and stored.sources:
+    if estimator.patch and stored.sources:  # A step takes a recorded digest, so that it need not read the whole input.
         name, recorded = stored.table.name, None
         if not isinstance(stored.table, Dataset):
             recorded = f"run_outputs WHERE run_id = {stored.versions[name]} AND output = {literal(name)}"
@@ -139,70 +166,73 @@ def _digest(stored: StoredInput, estimator: Estimator, basis: int | None) -> tup
         if recorded and (found := stored.database.rows(f"SELECT digest, n_rows FROM {recorded}")):
             return found[0]["digest"], found[0]["n_rows"]
     frame = stored.read()
-    _require(frame, stored.needed, estimator)
+    _require(frame, stored.declared, estimator)
     return content_digest(frame), frame.height
 
 
-def _series_version(database: Database, needed: Input, load: int) -> int | None:
+def _series_version(database: Database, declared: Input, load: int) -> int | None:
     """The last load, up to this one, that changed the series. None if they then had no rows."""
     version: int | None = database.value(
         f"SELECT max(if(valid_to <= {load}, valid_to, valid_from)) FROM stored.macro "
-        f"WHERE {selection(needed)} AND valid_from <= {load} HAVING bool_or(coalesce(valid_to > {load}, true))"
+        f"WHERE {series_condition(declared)} AND valid_from <= {load} HAVING bool_or(coalesce(valid_to > {load}, true))"
     )
     return version
 
 
-def _loads_behind(database: Database, needed: Input, dataset: Table, version: int) -> list[int]:
-    if needed.series is None:
+def _loads_behind(database: Database, declared: Input, dataset: Table, version: int) -> list[int]:
+    if declared.series is None:
         query = f"SELECT load_id FROM stored.loads WHERE dataset = {literal(dataset.name)}"
     else:
-        query = f"SELECT DISTINCT unnest([valid_from, valid_to]) AS load_id FROM stored.macro WHERE {selection(needed)}"
+        rows = f"stored.macro WHERE {series_condition(declared)}"
+        query = f"SELECT DISTINCT unnest([valid_from, valid_to]) AS load_id FROM {rows}"
     return [row["load_id"] for row in database.rows(f"FROM ({query}) WHERE load_id <= {version}")]
 
 
-def _trace(database: Database, inputs: Inputs, needed: Input, table: Table, version: int, made: list[str]) -> None:
-    """Record a source's loads, whether it is simulated, and the proxies behind the columns `made`."""
+def _trace(
+    database: Database, inputs: Inputs, declared: Input, table: Table, version: int, supplied: list[str]
+) -> None:
+    """Record a source's loads, whether it is simulated, and the proxies behind the columns `supplied`."""
     inputs.simulated |= is_simulated(database, table, version)
     if isinstance(table, Dataset):
-        inputs.loads.update(_loads_behind(database, needed, table, version))
+        inputs.loads.update(_loads_behind(database, declared, table, version))
         return
     notes = (database.value(f"SELECT notes FROM stored.runs WHERE run_id = {version}") or "").splitlines()
-    if maker_of(table) not in STEPS:
+    if maker_of(table) not in STEPS:  # An estimator passes on all its notes on proxies.
         inputs.notes += filter(is_proxy, notes)
     # The Treasury proxy may cover only months that this run does not use, so a run that uses it adds the note itself.
     elif not table.name.startswith("treasury_"):
-        inputs.notes += passed_on(notes, needed.name, made)
+        inputs.notes += passed_on(notes, declared.name, supplied)
 
 
-def _derived_counts(frame: pl.DataFrame, needed: Input, dataset: Dataset) -> dict[str, int]:
+def _derived_counts(frame: pl.DataFrame, declared: Input, dataset: Dataset) -> dict[str, int]:
     """Count each column's derived cells, among the firms or bonds that have values in all required columns."""
     unit, flags = dataset.key[0], [name for name in frame.columns if name.startswith(DERIVED)]
-    sums = frame.group_by(unit).agg(*(pl.count(name) for name in needed.required), *map(pl.sum, flags))
-    usable = sums.filter(pl.all_horizontal(True, *(pl.col(name) > 0 for name in needed.required)))
+    sums = frame.group_by(unit).agg(*(pl.count(name) for name in declared.required), *map(pl.sum, flags))
+    usable = sums.filter(pl.all_horizontal(True, *(pl.col(name) > 0 for name in declared.required)))
     return {name.removeprefix(DERIVED): count for name in flags if (count := int(usable[name].sum()))}
 
 
-def _require(frame: pl.DataFrame, needed: Input, estimator: Estimator) -> None:
-    if not needed.needed:
+def _require(frame: pl.DataFrame, declared: Input, estimator: Estimator) -> None:
+    if not declared.needed:
         return
     if frame.is_empty():
-        raise MissingInput(f"{estimator.name} needs {_how_to_get(needed)}")
-    if lacking := [name for name in needed.required if not frame[name].count()]:
-        remedy = needed.remedies.get(lacking[0]) or (
+        raise MissingInput(f"{estimator.name} needs {_how_to_get(declared)}")
+    if lacking := [name for name in declared.required if not frame[name].count()]:
+        remedy = declared.remedies.get(lacking[0]) or (
             f"Load what they are derived from; or load them, with --map {lacking[0]}=COLUMN if the file uses another "
             "name."
         )
         raise MissingInput(
-            f"{estimator.name} needs {' and '.join(lacking)} in {needed.name}, which has no such values. {remedy}"
+            f"{estimator.name} needs {' and '.join(lacking)} in {declared.name}, which has no such values. {remedy}"
         )
 
 
-def _how_to_get(needed: Input) -> str:
-    table = find_table(needed.name)
-    if needed.series:
-        return f"the macro series {', '.join(needed.series[:4])}. Load with `frictions load fred` or fred-md."
+def _how_to_get(declared: Input) -> str:
+    table = find_table(declared.name)
+    if declared.series:
+        return f"the macro series {', '.join(declared.series[:4])}. Load with `frictions load fred` or fred-md."
     if isinstance(table, Dataset):
-        kind = table.usual_format or needed.name
+        kind = table.usual_format or declared.name
         otherwise = ", or load what it is derived from" if table.derived_from else ""
-        return f"{needed.name}, which is empty. Run `frictions load {kind} FILE`{otherwise}."
-    return f"{needed.name}, which is empty. Run `frictions estimate {maker_of(table).name} --spec {needed.spec}`."
+        return f"{declared.name}, which is empty. Run `frictions load {kind} FILE`{otherwise}."
+    return f"{declared.name}, which is empty. Run `frictions estimate {maker_of(table).name} --spec {declared.spec}`."

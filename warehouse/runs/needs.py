@@ -48,11 +48,11 @@ def needs_of(planner: Planner, spec_status: SpecStatus) -> str | None:
 def unreachable_column(planner: Planner, spec_status: SpecStatus) -> str | None:
     """A column of a firm panel that the specification must have, and that cannot be derived from what is loaded."""
     loaded = set(latest_loads(planner.database))
-    for needed in spec_status.estimator.inputs(spec_status.settings):
-        panel = find_table(needed.name)
-        if not (needed.needed and isinstance(panel, Dataset) and panel.derived_from):
+    for declared in spec_status.estimator.inputs(spec_status.settings):
+        panel = find_table(declared.name)
+        if not (declared.needed and isinstance(panel, Dataset) and panel.derived_from):
             continue
-        for column in _empty_columns(planner, needed):
+        for column in _empty_columns(planner, declared):
             # Leverage can do with the market equity in the accounts, and a setting can stand in for the curve.
             needs = [] if "leverage" in column else [need for need in _needs_for(panel, column) if need is not _CURVE]
             if any(not loaded.intersection(need.datasets) for need in needs):
@@ -66,9 +66,9 @@ def _curve_misses_all(planner: Planner) -> bool:
     return bool(planner.database.value(query))
 
 
-def _empty_columns(planner: Planner, needed: Input) -> Iterator[str]:
+def _empty_columns(planner: Planner, declared: Input) -> Iterator[str]:
     """The columns that an input of a firm panel must have, and that neither panel was loaded with."""
-    for column in dict.fromkeys([*needed.required, "spread"] if needed.serves else needed.required):
+    for column in dict.fromkeys([*declared.required, "spread"] if declared.serves else declared.required):
         names = (column, "distance_to_default") if column == "edf" else (column,)  # A loaded distance gives an EDF.
         queries = (
             f"SELECT 1 FROM stored.{panel.name} WHERE valid_to IS NULL AND {name} IS NOT NULL LIMIT 1"
@@ -83,30 +83,30 @@ def _empty_columns(planner: Planner, needed: Input) -> Iterator[str]:
 def _behind(planner: Planner, spec_status: SpecStatus) -> Iterator[Need]:
     """All raw data behind a specification's inputs, and behind the estimates that it reads and that have no run."""
     estimator = spec_status.estimator
-    for needed in estimator.inputs(spec_status.settings):
-        if not (needed.needed or needed.name in estimator.needs_any):
+    for declared in estimator.inputs(spec_status.settings):
+        if not (declared.needed or declared.name in estimator.needs_any):
             continue
-        table = find_table(needed.name)
+        table = find_table(declared.name)
         if isinstance(table, Dataset):
             # A step can run on macro series or ratings alone, but those are not what a user should load for it.
             is_stand_in = estimator in STEPS and table in (MACRO, RATINGS)
-            if not is_stand_in and not (table is MACRO and needed.name in spec_status.versions):
-                yield from _of_dataset(planner, needed, table)
-        elif needed.needed and (maker := maker_of(table)) not in STEPS:
-            upstream = planner.stored(maker, needed.spec)
+            if not is_stand_in and not (table is MACRO and declared.name in spec_status.versions):
+                yield from _of_dataset(planner, declared, table)
+        elif declared.needed and (maker := maker_of(table)) not in STEPS:
+            upstream = planner.stored(maker, declared.spec)
             if not upstream.run:
                 yield from _behind(planner, upstream)
 
 
-def _of_dataset(planner: Planner, needed: Input, dataset: Dataset) -> Iterator[Need]:
-    if needed.series:
-        yield _SERIES.get(needed.series[0], _MACRO)
+def _of_dataset(planner: Planner, declared: Input, dataset: Dataset) -> Iterator[Need]:
+    if declared.series:
+        yield _SERIES.get(declared.series[0], _MACRO)
     elif dataset.derived_from:
-        for column in _empty_columns(planner, needed):
+        for column in _empty_columns(planner, declared):
             yield from _needs_for(dataset, column)
     else:
         yield _need_of(dataset.name)
-        if "spread" in needed.required:
+        if "spread" in declared.required:
             yield _CURVE
 
 

@@ -7,17 +7,17 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from etl.datasets import DATASETS
 from etl.fields import Dataset
 from etl.measures import STEPS
-from models.declarations import DEFAULT_SPEC, Estimator, Input, Settings
-from models.execution.errors import InputError, described, unknown
+from models.declarations import DEFAULT_SPEC, Estimator, Settings
+from models.execution.errors import InputError, described
 from models.execution.work import digest
 from warehouse import catalog
 from warehouse.config import Config
 from warehouse.incremental.stored_inputs import Versions, sources_of
+from warehouse.plugins.checks import check_inputs
 from warehouse.plugins.remembering import unavailable
-from warehouse.runs.inputs import AsOf, input_versions, lacking_input
+from warehouse.runs.inputs import AsOf, input_versions, lacking_input, todays_versions
 from warehouse.storage.database import Database
 from warehouse.storage.fingerprints import settings_json
 from warehouse.storage.run_records import changed_settings, current_run, method_of, settings_of
@@ -66,7 +66,7 @@ class SpecStatus:
 
     @property
     def reads(self) -> set[str]:
-        return {name for needed in self.estimator.inputs(self.settings) for name in sources_of(needed)}
+        return {name for declared in self.estimator.inputs(self.settings) for name in sources_of(declared)}
 
     @property
     def makes(self) -> set[str]:
@@ -80,7 +80,7 @@ class SpecStatus:
 
 @dataclass(frozen=True)
 class Planner:
-    """It gives the status of specifications under frictions.toml, now or `as_of` the past."""
+    """Gives the status of each specification under the settings of frictions.toml, now or `as_of` a past load."""
 
     database: Database
     config: Config
@@ -90,41 +90,27 @@ class Planner:
         self.config.check_estimator_names()
 
     def status_of(self, estimator: Estimator, spec: str = DEFAULT_SPEC, settings: Settings | None = None) -> SpecStatus:
-        """By default the settings are those of frictions.toml. A plugin that cannot be planned is unavailable."""
+        """Compare a specification with its current run, by default under the settings of frictions.toml.
+
+        A plugin whose settings or inputs are faulty comes back as unavailable.
+        """
         run = current_run(self.database, estimator.name, spec)
         try:
             settings = settings or self.config.settings(estimator, spec)
             if estimator.is_plugin:
-                _check_plan(estimator, settings)
+                settings_json(settings)  # This fails for a value that a run could not record.
+                check_inputs(estimator, settings, catalog.find_table)
         except (Exception, SystemExit) as error:
             if not estimator.is_plugin:
                 raise
             estimator = unavailable(estimator, estimator.unavailable or described(error).rstrip("."))
         if estimator.unavailable or not settings:
-            return SpecStatus(estimator, spec, estimator.settings(), self._versions_now(run) if run else {}, run)
+            versions = todays_versions(self.database, run) if run else {}
+            return SpecStatus(estimator, spec, estimator.settings(), versions, run)
         versions = input_versions(self.database, estimator, settings, self.as_of)
         # A rollback records, as `held_in`, the state that it undid. It lasts for as long as that state does.
         is_held = bool(run and run["held_in"] and run["held_in"] in self._states(estimator, settings, versions))
         return SpecStatus(estimator, spec, settings, versions, run, is_held)
-
-    def _versions_now(self, run: Mapping[str, Any]) -> Versions:
-        """Today's versions of the tables that a run read, for an estimator that cannot say what it reads."""
-        versions = {}
-        for name, version in json.loads(run["input_versions"]).items():
-            # A run reads only some macro series, so loads from before it was confirmed say nothing there.
-            later_load = self.database.value(
-                "SELECT max(load_id) FROM stored.loads WHERE dataset = ? AND load_id > ? "
-                "AND (dataset <> 'macro' OR loaded_at > ?)",
-                *(name, version, run["promoted_at"]),
-            )
-            versions[name] = later_load or version
-            if all(dataset.name != name for dataset in DATASETS):
-                (maker,) = self.database.rows(
-                    f"SELECT estimator, spec FROM stored.runs WHERE run_id = {int(version)}"
-                ) or [{}]
-                current = maker and current_run(self.database, maker["estimator"], maker["spec"])
-                versions[name] = current["run_id"] if current else catalog.NO_RUN
-        return versions
 
     def _states(self, estimator: Estimator, settings: Settings, versions: Versions) -> Iterator[str]:
         """`SpecStatus.state` as this release writes it, and as any earlier one did whose settings had fewer keys."""
@@ -162,7 +148,7 @@ class Planner:
     def _estimators_read(self, estimator: Estimator, spec: str) -> list[Estimator]:
         try:
             inputs = estimator.inputs(self.config.settings(estimator, spec))
-            tables = [catalog.find_table(needed.name) for needed in inputs]
+            tables = [catalog.find_table(declared.name) for declared in inputs]
         except (Exception, SystemExit):  # `status_of` reports this when the estimator's turn comes.
             return []
         return [catalog.maker_of(table) for table in tables if not isinstance(table, Dataset)]
@@ -172,13 +158,13 @@ class Planner:
 
     def steps_behind(self, estimator: Estimator, settings: Settings) -> list[Estimator]:
         """The steps whose tables it reads, and theirs in turn, in running order."""
-        tables = {table.name for needed in estimator.inputs(settings) for table in sources_of(needed).values()}
+        tables = {table.name for declared in estimator.inputs(settings) for table in sources_of(declared).values()}
         behind: list[Estimator] = []
         for step in reversed(STEPS):
             if any(table.name in tables for table in step.tables):
                 behind.insert(0, step)
                 inputs = step.inputs(self.config.settings(step, DEFAULT_SPEC))
-                tables |= {table.name for needed in inputs for table in sources_of(needed).values()}
+                tables |= {table.name for declared in inputs for table in sources_of(declared).values()}
         return behind
 
     def stored(self, estimator: Estimator, spec: str) -> SpecStatus:
@@ -193,7 +179,7 @@ class Planner:
 
 @dataclass(frozen=True)
 class Staleness:
-    """It says whether a result is out of date, also counting the steps and estimates behind it.
+    """Says whether a result is out of date, also counting the steps and estimates behind it.
 
     It remembers its answers, so make a new one after anything is stored.
     """
@@ -204,11 +190,11 @@ class Staleness:
     def reasons(self, spec_status: SpecStatus) -> list[str]:
         """The specification's reasons, and the steps and estimates behind it that are not up to date themselves."""
         reasons = spec_status.reasons + [f"{step.name} is due" for step in self._due_steps(spec_status)]
-        for needed in spec_status.estimator.inputs(spec_status.settings):
-            for name, table in sources_of(needed).items():
+        for declared in spec_status.estimator.inputs(spec_status.settings):
+            for name, table in sources_of(declared).items():
                 if isinstance(table, Dataset) or name not in spec_status.versions:
                     continue
-                if (maker := catalog.maker_of(table)) not in STEPS and self.is_due(maker, needed.spec):
+                if (maker := catalog.maker_of(table)) not in STEPS and self.is_due(maker, declared.spec):
                     reasons.append(f"{maker.name} is stale")
         return list(dict.fromkeys(reasons))
 
@@ -236,23 +222,3 @@ def recorded_state(run: Mapping[str, Any]) -> str:
 
 def _state(method: int | str, settings: str, versions: Versions) -> str:
     return digest([method, settings, versions])
-
-
-def _check_plan(estimator: Estimator, settings: Settings) -> None:
-    """Raise an error unless a plugin's settings can be recorded, and its inputs name views and columns that exist."""
-    settings_json(settings)
-    inputs = estimator.inputs(settings)
-    if not isinstance(inputs, tuple | list) or not all(isinstance(needed, Input) for needed in inputs):
-        raise InputError("Its inputs must be a list, such as [Input(...)].")
-    arguments = [needed.argument or needed.name for needed in inputs]
-    for needed, argument in zip(inputs, arguments, strict=True):
-        table = catalog.find_table(needed.name)
-        if arguments.count(argument) > 1:
-            raise InputError(f"It reads {argument} twice. Name all columns in one Input, or give each an argument.")
-        if isinstance(needed.required, str) or isinstance(needed.optional, str):
-            raise InputError(f'The columns of its input {needed.name} must be a list, such as ["spread"].')
-        if any(made.name == table.name for made in estimator.tables):
-            raise InputError(f"It reads {table.name}, which it makes itself. Leave that input out.")
-        for name in (*needed.required, *needed.optional):
-            if name not in table.names:
-                raise unknown(f"column of {table.name}", name, table.names)

@@ -10,7 +10,7 @@ from warehouse.incremental.unit_cache import UnitMemory
 from warehouse.storage.access import Access
 from warehouse.storage.compaction import shrink
 from warehouse.storage.folder import now
-from warehouse.storage.spans import delete_unheld
+from warehouse.storage.spans import delete_rows_without_run
 from warehouse.storage.store import Store, open_locked_store
 
 
@@ -49,6 +49,6 @@ def drop_runs(store: Store, keep: int, older_than_days: float, dry_run: bool = F
                     )
                 for table in result_tables():
                     if maker_name(table) in dropped["estimator"]:
-                        delete_unheld(store, table)
+                        delete_rows_without_run(store, table)
         UnitMemory(store.folder.path, "").forget_unused()
     return dropped

@@ -37,7 +37,7 @@ _SCHEMA = {
 
 
 class Runner:
-    """It serves `derive`, `estimate` and the demo. Unless it is `brief`, it logs each run's notes, once each."""
+    """Runs steps and estimators for `derive`, `estimate` and the demo. Unless it is `brief`, it logs each note once."""
 
     def __init__(
         self,
@@ -120,21 +120,21 @@ class Runner:
         Only for a run as of the past are they computed too, as of that time.
         """
         self.derive(self.planner.steps_behind(estimator, settings), quiet=True)
-        for needed in estimator.inputs(settings):
-            table = find_table(needed.name)
+        for declared in estimator.inputs(settings):
+            table = find_table(declared.name)
             if isinstance(table, Dataset) or (maker := maker_of(table)) in STEPS:
                 continue
-            if not (run := current_run(self.store, maker.name, needed.spec, or_withdrawn=bool(self.as_of))):
+            if not (run := current_run(self.store, maker.name, declared.spec, or_withdrawn=bool(self.as_of))):
                 continue
             made_with = settings_of(maker, run)
-            upstream = self.planner.status_of(maker, needed.spec, made_with)
+            upstream = self.planner.status_of(maker, declared.spec, made_with)
             if self.as_of:
                 self._prepare(upstream.estimator, made_with)
-                error = self._run(self.planner.status_of(maker, needed.spec, made_with)).error
+                error = self._run(self.planner.status_of(maker, declared.spec, made_with)).error
                 if error and not isinstance(error, MissingInput):
                     raise error
             elif Staleness(self.planner).reasons(upstream):
-                log.warning(f"{needed.name} is stale. Run `frictions estimate {maker.name}` to bring it up to date.")
+                log.warning(f"{declared.name} is stale. Run `frictions estimate {maker.name}` to bring it up to date.")
 
     def _report(self, title: str, done: Outcome) -> tuple[object, ...]:
         run = find_run(self.store, done.run_id)

@@ -51,8 +51,8 @@ def _withdraw(store: Store, planner: Planner, spec_status: SpecStatus) -> bool:
     with store.transaction():
         promote(store, nothing, "withdrawn", spec_status.versions, spec_status.state)
     log.warning(
-        f"{spec_status.estimator.name} ({spec_status.spec}): run {spec_status.run['run_id']} is withdrawn, "
-        f"since {WITHDRAWN}. It stays in the history."
+        f"{spec_status.title}: run {spec_status.run['run_id']} is withdrawn, since {WITHDRAWN}. "
+        "It stays in the history."
     )
     return True
 

@@ -69,7 +69,7 @@ def _warning(states: pl.DataFrame, run: Mapping[str, Any]) -> str | None:
 def _evidence(estimator: Estimator, run: Mapping[str, Any]) -> list[str]:
     """The inputs that only served to check the run. A plugin may have changed since, and no longer be able to say."""
     try:
-        return [needed.name for needed in estimator.inputs(settings_of(estimator, run)) if needed.is_evidence]
+        return [declared.name for declared in estimator.inputs(settings_of(estimator, run)) if declared.is_evidence]
     except Exception:
         if not estimator.is_plugin:
             raise

@@ -21,10 +21,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Access:
-    """It holds nothing open. A reader imports neither the declarations nor SQLAlchemy, and never waits for a writer."""
+    """A warehouse's folder, with the methods that open its files. It holds nothing open itself.
+
+    Its imports are late, so that a reader needs neither the declarations nor SQLAlchemy. A reader never waits.
+    """
 
     folder: Folder
-    wait: float | None = None  # in place of frictions.toml's
+    wait: float | None = None  # If given, these seconds replace the setting in frictions.toml.
 
     def config(self) -> Config:
         from warehouse.config import read_config

@@ -6,13 +6,15 @@ import shutil
 import polars as pl
 
 from models.execution.errors import InputError
+from warehouse.catalog import built_in_tables
 from warehouse.config import first_config
 from warehouse.storage.access import Access
-from warehouse.storage.declarations import catch_up
+from warehouse.storage.declarations import add_missing
 from warehouse.storage.draft import Draft
 from warehouse.storage.folder import FORMAT, Folder, log_of, remove_database, sync
 from warehouse.storage.publish import make_template_from
 from warehouse.storage.store import connect
+from warehouse.storage.views import view_statements
 from warehouse.templates import Template
 
 log = logging.getLogger("frictions")
@@ -59,10 +61,11 @@ def create_store(folder: Folder, wait: float) -> bool:
             )
         draft = folder.path / "store.draft"
         remove_database(draft)
-        with connect(folder, draft, wait) as store:
+        with connect(folder, draft, wait, any_format=True) as store:
             with store.transaction():
                 store.execute(f"CREATE SCHEMA stored; {_STAMP}")
-                catch_up(store)
+                add_missing(store, built_in_tables())
+                store.execute(view_statements())
             store.checkpoint()
         copy = Draft(folder).path
         remove_database(copy)

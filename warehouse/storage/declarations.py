@@ -50,13 +50,13 @@ def rename_displaced_plugins(database: Database) -> None:
 
 
 def _declarations(database: Database) -> dict[str, str]:
-    if DECLARATIONS.name not in _column_counts(database):  # Earlier formats lack the table.
-        return {}
+    """The stored text of each plugin's declaration, by its name."""
     rows = database.rows(f"FROM stored.{DECLARATIONS.name} ORDER BY estimator")
     return {row["estimator"]: row["declaration"] for row in rows}
 
 
 def _taken_names(name: str, text: str) -> list[str]:
+    """Those of a remembered plugin's names that this release uses for an estimator or a table of its own."""
     tables = remembered(name, text, [], ()).tables
     taken = [table.name for table in tables if catalog.is_built_in_table(table.name)]
     return [name, *taken] if catalog.is_built_in_estimator(name) else taken
@@ -66,7 +66,8 @@ def is_behind(database: Database, tables: Iterable[Table]) -> bool:
     """Whether it lacks a table or a column that this release declares, or a plugin has one of this release's names."""
     if any(_taken_names(name, text) for name, text in _declarations(database).items()):
         return True
-    counts = _column_counts(database)
+    rows = database.rows(f"SELECT table_name, column_count FROM duckdb_tables() WHERE {_IN_STORED}")
+    counts: dict[str, int] = {row["table_name"]: row["column_count"] for row in rows}
     surplus = {table: counts.get(table.name, 0) - len(stored_columns(table)) for table in tables}
     if later := [table.name for table, count in surplus.items() if count > 0 and table not in RECORDS]:
         raise InputError(f"{later[0]} has columns that a later release added. Upgrade Frictions to use this warehouse.")
@@ -120,8 +121,3 @@ def _stored_types(database: Database) -> dict[str, dict[str, str]]:
     for row in database.rows(f"SELECT table_name, column_name, data_type FROM duckdb_columns() WHERE {_IN_STORED}"):
         stored.setdefault(row["table_name"], {})[row["column_name"]] = row["data_type"]
     return stored
-
-
-def _column_counts(database: Database) -> dict[str, int]:
-    rows = database.rows(f"SELECT table_name, column_count FROM duckdb_tables() WHERE {_IN_STORED}")
-    return {row["table_name"]: row["column_count"] for row in rows}

@@ -14,11 +14,15 @@ from models.execution.errors import BusyError, InputError
 # The Alembic revision that this release reads and writes.
 FORMAT = "0014"
 PathLike = str | os.PathLike[str]
+Stamp = list[int]  # a file's size, and the times at which it was last written and changed
 
 
 class Folder:
+    """The paths of a warehouse's files. By default the folder is FRICTIONS_WAREHOUSE, or else frictions-db."""
+
     def __init__(self, path: PathLike | None = None) -> None:
         self.path = Path(path or os.environ.get("FRICTIONS_WAREHOUSE") or "frictions-db").expanduser().absolute()
+        # Windows' prefix for long paths has a question mark, which does no harm.
         if "?" in str(self.path).removeprefix("\\\\?"):
             raise InputError(f"DuckDB cannot write under {self.path}, which has a question mark. Name another folder.")
         self.config = self.path / "frictions.toml"
@@ -40,7 +44,10 @@ class Folder:
             return {}
 
     def note_publication(self, **facts: object) -> None:
-        """Losing this note only costs time, so a full disk may pass."""
+        """Record the stamp of `store` or `results`, or the digest `layout`, in publication.json.
+
+        An error in writing is ignored, since that file only saves time.
+        """
         with suppress(OSError):
             known = self.last_publication()
             if known != known | facts:
@@ -64,6 +71,7 @@ class Folder:
         return output
 
     def require(self) -> None:
+        """Raise an error unless the folder has a store."""
         if not self.store.exists():
             raise InputError(
                 f"There is no warehouse in {self.path}. Create one with `frictions init`, or name another "
@@ -114,8 +122,8 @@ def now() -> datetime:
     return datetime.now(UTC).replace(tzinfo=None)
 
 
-def stamp(path: Path) -> list[int] | None:
-    """What shows that a file has been changed or replaced."""
+def stamp(path: Path) -> Stamp | None:
+    """What shows whether a file has been changed or replaced. It is None if the file is missing."""
     with suppress(FileNotFoundError):
         state = path.stat()
         return [state.st_size, state.st_mtime_ns, state.st_ctime_ns]
@@ -140,7 +148,7 @@ def remove_database(path: Path) -> None:
 
 
 def log_of(database: Path) -> Path:
-    """If the file is a link, DuckDB keeps the log beside its target."""
+    """The path of DuckDB's write-ahead log. If the database is a link, the log is beside its target."""
     return Path(f"{database.resolve()}.wal")
 
 

@@ -15,7 +15,7 @@ from etl.measures.settings import RECOMMENDED
 from models.execution.errors import InputError
 from warehouse.storage.access import Access
 from warehouse.storage.compaction import compact
-from warehouse.storage.declarations import catch_up
+from warehouse.storage.declarations import catch_up, plugins_of
 from warehouse.storage.dialect import NAME
 from warehouse.storage.folder import FORMAT, Folder, now, sync
 from warehouse.storage.store import Store, connect
@@ -35,13 +35,13 @@ def migrate(access: Access) -> pl.DataFrame:
     """Upgrade the store after a backup, and rebuild its views."""
     folder, wait = access.folder, access.seconds()
     with access.lock():
-        with connect(folder, folder.store, wait) as store:
+        with connect(folder, folder.store, wait, any_format=True) as store:
             found = store.format()
             if found is None or found > FORMAT:
                 raise folder.format_error(found)
             store.checkpoint()
         backup = None if found == FORMAT else _back_up(folder, found)
-        with connect(folder, folder.store, wait) as store:
+        with connect(folder, folder.store, wait, any_format=True) as store:
             _upgrade(store)
         if backup:
             compact(folder, wait)
@@ -82,8 +82,9 @@ def _upgrade(store: Store) -> None:
         command.upgrade(alembic_config(store.connection), "head")
         # A changed column breaks a view silently, so each is rebuilt and tried before the commit.
         catch_up(store)
-        for view in views():
-            store.value(f"FROM {view.name} LIMIT 1")
+        with plugins_of(store):
+            for view in views():
+                store.value(f"FROM {view.name} LIMIT 1")
     store.checkpoint()
 
 

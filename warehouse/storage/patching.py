@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from etl.datasets import DATASETS
-from warehouse.catalog import LOADS, PROMOTIONS, RECORDS, RUN_RECORDS, RUNS, is_published, stored_estimators
+from warehouse.catalog import LOADS, NO_RUN, PROMOTIONS, RECORDS, RUN_RECORDS, RUNS, is_published, stored_estimators
 from warehouse.storage.database import ROW_GROUP, Database
 from warehouse.storage.spans import same_values_sql
 
@@ -11,12 +11,12 @@ _NUMBERED = (LOADS, RUNS, PROMOTIONS)
 
 
 class Gap(NamedTuple):
-    """How a results file lags the store."""
+    """What a results file lacks, or has too much, compared with the store."""
 
-    last: dict[str, int]  # its highest load_id, run_id and promotion_id
-    datasets: set[str]  # those with later loads
-    estimated: set[str]  # the estimators with later runs
-    pruned: set[str]  # those that have lost runs
+    last: dict[str, int]  # the file's highest load_id, run_id and promotion_id
+    datasets_with_new_loads: set[str]
+    estimators_with_new_runs: set[str]
+    estimators_with_pruned_runs: set[str]
     is_up_to_date: bool
 
 
@@ -24,49 +24,50 @@ def gap_of(store: Database) -> Gap | None:
     """What the results file that is attached as `draft` lacks. None if it is not from this store's past."""
     last, is_behind = {}, False
     for table in _NUMBERED:
-        key, ours, theirs = table.key[0], f"store.stored.{table.name}", f"draft.stored.{table.name}"
-        last[key], newest = (store.value(f"SELECT coalesce(max({key}), 0) FROM {side}") for side in (theirs, ours))
+        key, in_store, in_draft = table.key[0], f"store.stored.{table.name}", f"draft.stored.{table.name}"
+        last[key] = store.value(f"SELECT coalesce(max({key}), 0) FROM {in_draft}")
+        newest = store.value(f"SELECT coalesce(max({key}), 0) FROM {in_store}")
         # A store that was restored from a backup reuses numbers, but its records then differ in their times.
-        foreign = store.value(f"SELECT count(*) FROM (FROM {ours} WHERE {key} <= {last[key]} EXCEPT FROM {theirs})")
-        if foreign or newest < last[key]:
+        mismatched = f"FROM {in_store} WHERE {key} <= {last[key]} EXCEPT FROM {in_draft}"
+        if newest < last[key] or store.value(f"SELECT count(*) FROM ({mismatched})"):
             return None
         is_behind |= newest > last[key]
-    datasets, estimated, pruned = (
-        set(store.value(query) or ())
-        for query in (
-            f"SELECT list(dataset) FROM store.stored.loads WHERE load_id > {last['load_id']}",
-            f"SELECT list(estimator) FROM store.stored.runs WHERE run_id > {last['run_id']}",
-            "SELECT list(estimator) FROM draft.stored.runs ANTI JOIN store.stored.runs USING (run_id)",
-        )
-    )
-    return Gap(last, datasets, estimated, pruned, not is_behind and not pruned)
+
+    def names(column: str, rows: str) -> set[str]:
+        return set(store.value(f"SELECT list({column}) FROM {rows}") or ())
+
+    loaded = names("dataset", f"store.stored.loads WHERE load_id > {last['load_id']}")
+    estimated = names("estimator", f"store.stored.runs WHERE run_id > {last['run_id']}")
+    pruned = names("estimator", "draft.stored.runs ANTI JOIN store.stored.runs USING (run_id)")
+    return Gap(last, loaded, estimated, pruned, is_up_to_date=not is_behind and not pruned)
 
 
-def patch(store: Database, gap: Gap) -> None:
-    """Close the gap in the file that is attached as `draft`."""
-    run = store.duckdb.execute
+def close_gap(store: Database, gap: Gap) -> None:
+    """Bring the file that is attached as `draft` up to date."""
+    execute, pruned = store.duckdb.execute, gap.estimators_with_pruned_runs
     for table in RECORDS:
         # A promotion also has a run_id, and a run's input a load_id, so the first of these columns numbers the row.
         number = next(name for name in ("promotion_id", "run_id", "load_id") if name in table.names)
-        if gap.pruned and table in RUN_RECORDS:
-            dropped = "run_id > 0 AND run_id NOT IN (SELECT run_id FROM store.stored.runs)"  # 0 marks a withdrawal
-            run(f"DELETE FROM draft.stored.{table.name} WHERE {dropped}")
+        if pruned and table in RUN_RECORDS:
+            # The promotion that withdrew a result names no run, so it stays.
+            is_pruned = f"run_id <> {NO_RUN} AND run_id NOT IN (SELECT run_id FROM store.stored.runs)"
+            execute(f"DELETE FROM draft.stored.{table.name} WHERE {is_pruned}")
         _add(store, table.name, number, gap.last[number])
     for dataset in DATASETS:
-        if dataset.name in gap.datasets and is_published(dataset):
-            _follow(store, dataset.name, dataset.key, ("valid_from", "valid_to"), gap.last["load_id"])
+        if dataset.name in gap.datasets_with_new_loads and is_published(dataset):
+            _copy_span_changes(store, dataset.name, dataset.key, ("valid_from", "valid_to"), gap.last["load_id"])
     for estimator in stored_estimators():
         for table in estimator.tables:
             key = ("spec", *table.key)
-            if estimator.name in gap.pruned:
+            if estimator.name in pruned:
                 kept = f"FROM store.stored.{table.name} b WHERE {same_values_sql((*key, 'first_run'))}"
-                run(f"DELETE FROM draft.stored.{table.name} a WHERE NOT EXISTS ({kept})")
-            if estimator.name in gap.estimated | gap.pruned:
-                _follow(store, table.name, key, ("first_run", "end_run"), gap.last["run_id"])
+                execute(f"DELETE FROM draft.stored.{table.name} a WHERE NOT EXISTS ({kept})")
+            if estimator.name in gap.estimators_with_new_runs | pruned:
+                _copy_span_changes(store, table.name, key, ("first_run", "end_run"), gap.last["run_id"])
 
 
-def _follow(store: Database, table: str, key: tuple[str, ...], span: tuple[str, str], last: int) -> None:
-    """End the spans that have ended since, and add the rows whose spans started since."""
+def _copy_span_changes(store: Database, table: str, key: tuple[str, ...], span: tuple[str, str], last: int) -> None:
+    """End the spans that ended after the load or run `last`, and add the rows whose spans started after it."""
     start, end = span
     ended = f"(FROM store.stored.{table} WHERE {end} > {last} AND {start} <= {last})"
     store.duckdb.execute(

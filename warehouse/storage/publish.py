@@ -16,7 +16,7 @@ from warehouse.catalog import DECLARATIONS, is_published, stored_tables
 from warehouse.storage.database import Database
 from warehouse.storage.draft import Draft
 from warehouse.storage.folder import FORMAT, Folder, log_of, remove_database, stamp, sync
-from warehouse.storage.patching import gap_of, patch
+from warehouse.storage.patching import close_gap, gap_of
 from warehouse.storage.sql import STORAGE_VERSION, literal
 from warehouse.storage.views import view_statements
 
@@ -27,6 +27,7 @@ _PATCH_ROW_GROUP = 30_720
 
 
 def publish(store: Database, draft: Draft) -> None:
+    """Make the next results file, by patching a copy of the last one or else from scratch, and put it in place."""
     folder, layout = draft.folder, _layout(store)
     try:
         if not _patched(store, layout, draft):
@@ -46,33 +47,35 @@ def is_published_whole(store: Database, folder: Folder) -> bool:
     try:
         with _attached(store, folder.newest_results(), _READING):
             gap = gap_of(store)
-            ours, theirs = (
-                store.rows(f"FROM {file}.stored.{DECLARATIONS.name} ORDER BY ALL") for file in ("store", "draft")
-            )
+            has_same_plugins = _plugins_in(store, "store") == _plugins_in(store, "draft")
     except duckdb.Error:
         return False
-    return gap is not None and gap.is_up_to_date and ours == theirs
+    return gap is not None and gap.is_up_to_date and has_same_plugins
+
+
+def _plugins_in(store: Database, file: str) -> str:
+    return str(store.rows(f"FROM {file}.stored.{DECLARATIONS.name} ORDER BY estimator"))
 
 
 def _layout(store: Database) -> str:
-    """A digest of all that an empty results file has. While it stands, the last file can be patched."""
+    """A digest of all that an empty results file has. While it is unchanged, the last file can be patched."""
     # A migrated store has its columns in another order than a new one, and either may be restored into this folder.
     tables = store.value(
         "SELECT string_agg(sql ORDER BY sql) FROM duckdb_tables() "
         "WHERE database_name = 'store' AND schema_name = 'stored'"
     )
-    plugins = str(store.rows(f"FROM store.stored.{DECLARATIONS.name} ORDER BY estimator"))
-    return hashlib.sha256((FORMAT + tables + plugins + view_statements(published_only=True)).encode()).hexdigest()[:16]
+    layout = FORMAT + tables + _plugins_in(store, "store") + view_statements(published_only=True)
+    return hashlib.sha256(layout.encode()).hexdigest()[:16]
 
 
 def _patched(store: Database, layout: str, draft: Draft) -> bool:
     """Apply the change to a copy of the last results file, if that is still just as it was published."""
-    if draft.folder.last_publication().get("layout") != layout or not draft.is_copy():
+    if draft.folder.last_publication().get("layout") != layout or not draft.wait_for_copy():
         return False
     with suppress(duckdb.Error):  # building it whole will work, or report the trouble
         with _attached(store, draft.path, f"{_WRITING}, ROW_GROUP_SIZE {_PATCH_ROW_GROUP}"):
             if gap := gap_of(store):
-                patch(store, gap)
+                close_gap(store, gap)
         return gap is not None
     return False
 
@@ -90,30 +93,33 @@ def _build(store: Database, layout: str, draft: Path) -> None:
 
 
 def _start_from_template(store: Database, layout: str, draft: Path) -> None:
-    """Empty tables under their views. They are kept, since commenting every column is most of a small publication."""
+    """Give the draft empty tables and their views.
+
+    A file of just those is kept in the cache as a template, since commenting every column takes over a second.
+    """
     remove_database(draft)
     cache = draft.parent / "cache"
     for template in cache.glob(f"results-{layout}-*"):
         if template.name.endswith(_checksum(template)):
             shutil.copyfile(template, draft)
             return
-    run = store.duckdb.execute
+    execute = store.duckdb.execute
     with _attached(store, draft):
-        run("CREATE SCHEMA stored; CREATE TABLE stored.format AS FROM store.main.alembic_version")
-        run(f"CREATE TABLE stored.{DECLARATIONS.name} AS FROM store.stored.{DECLARATIONS.name}")
+        execute("CREATE SCHEMA stored; CREATE TABLE stored.format AS FROM store.main.alembic_version")
+        execute(f"CREATE TABLE stored.{DECLARATIONS.name} AS FROM store.stored.{DECLARATIONS.name}")
         for table in filter(is_published, stored_tables()):
-            run(f"CREATE TABLE draft.stored.{table.name} AS FROM store.stored.{table.name} LIMIT 0")
-        run(view_statements(published_only=True))
+            execute(f"CREATE TABLE draft.stored.{table.name} AS FROM store.stored.{table.name} LIMIT 0")
+        execute(view_statements(published_only=True))
     _keep_template(draft, layout)
 
 
 def make_template_from(store: Database, new_store: Path) -> None:
     """Turn a copy of a new, empty store into the template. That is quicker than commenting every column again."""
-    run, daily = store.duckdb.execute, [table.name for table in stored_tables() if not is_published(table)]
+    execute, daily = store.duckdb.execute, [table.name for table in stored_tables() if not is_published(table)]
     with _attached(store, new_store):
-        run("CREATE TABLE stored.format AS FROM alembic_version; DROP TABLE alembic_version")
+        execute("CREATE TABLE stored.format AS FROM alembic_version; DROP TABLE alembic_version")
         for name in daily:
-            run(f"DROP VIEW {name}; DROP VIEW history.{name}; DROP TABLE stored.{name}")
+            execute(f"DROP VIEW {name}; DROP VIEW history.{name}; DROP TABLE stored.{name}")
     _keep_template(new_store, _layout(store))
 
 
@@ -131,18 +137,19 @@ def _checksum(path: Path) -> str:
 
 @contextmanager
 def _attached(store: Database, path: Path, how: str = _WRITING) -> Iterator[None]:
-    run = store.duckdb.execute
-    run(f"ATTACH {literal(path)} AS draft (TYPE duckdb, {how}); USE draft; BEGIN")
+    """Within this context the file is the current database, under the name draft, and a transaction is open."""
+    execute = store.duckdb.execute
+    execute(f"ATTACH {literal(path)} AS draft (TYPE duckdb, {how}); USE draft; BEGIN")
     try:
         yield
         # An explicit checkpoint reports a full disk, which DETACH alone would pass over.
-        run("COMMIT" if how == _READING else "COMMIT; CHECKPOINT draft")
+        execute("COMMIT" if how == _READING else "COMMIT; CHECKPOINT draft")
     except BaseException:
         for step in ("ROLLBACK", "USE store; DETACH draft"):
             with suppress(duckdb.Error):
-                run(step)
+                execute(step)
         raise
-    run("USE store; DETACH draft")
+    execute("USE store; DETACH draft")
 
 
 @contextmanager
@@ -160,6 +167,7 @@ def _freed_later(path: Path) -> Iterator[None]:
 
 
 def _install(draft: Path, folder: Folder) -> None:
+    """Make the draft read-only, and rename it to results.duckdb."""
     if os.name != "nt":  # on Windows a read-only file cannot be replaced
         draft.chmod(draft.stat().st_mode & 0o444)
     # A log left by someone who wrote to the old file would be replayed into the new one.

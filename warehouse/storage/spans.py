@@ -32,7 +32,7 @@ def rows_of_run_sql(table: Table, run: int | str) -> str:
 
 
 def is_latest_stored(database: Database, table: Table, spec: str, run_id: int) -> bool:
-    """Whether no later run has added or ended a row. The rows are asked, since such a run may have been pruned."""
+    """Whether no later run has added or ended a row. Such a run may have been pruned, so this looks at the rows."""
     of_spec = f"SELECT 1 FROM stored.{table.name} WHERE spec = {literal(spec)}"
     return not database.value(
         f"({of_spec} AND first_run > {run_id} LIMIT 1) UNION ALL ({of_spec} AND end_run > {run_id} LIMIT 1)"
@@ -52,6 +52,7 @@ def store_rows(
         still_open = within(store, still_open, part)
     if store.value(f"SELECT count(*) FROM {still_open}"):
         store.register("incoming", rows.with_row_index("_position"))
+        # `differing` has the stored rows to end, as _row, and the new rows to insert, as _position.
         execute(
             f"CREATE OR REPLACE TEMP TABLE differing AS SELECT a._row, b._position FROM {still_open} a "
             f"FULL JOIN incoming b ON {same_values_sql(table.key)} "
@@ -65,12 +66,12 @@ def store_rows(
     store.duckdb.unregister("incoming")
 
 
-def delete_unheld(database: Database, table: Table) -> None:
+def delete_rows_without_run(database: Database, table: Table) -> None:
     """Delete the rows that no stored run has any more."""
     spans = f"(SELECT DISTINCT spec, first_run, end_run FROM stored.{table.name})"
-    unheld = f"(FROM {spans} t WHERE NOT EXISTS (FROM stored.runs r WHERE {run_has_row_sql(table)}))"
+    unused = f"(FROM {spans} t WHERE NOT EXISTS (FROM stored.runs r WHERE {run_has_row_sql(table)}))"
     database.duckdb.execute(
-        f"DELETE FROM stored.{table.name} a USING {unheld} b WHERE {same_values_sql(('spec', 'first_run', 'end_run'))}"
+        f"DELETE FROM stored.{table.name} a USING {unused} b WHERE {same_values_sql(('spec', 'first_run', 'end_run'))}"
     )
 
 

@@ -14,7 +14,7 @@ from warehouse.storage.store import Store
 _MOST_HASHES = 30_000_000
 
 
-def emptiness(reading: FileReading) -> InputError:
+def no_rows_error(reading: FileReading) -> InputError:
     causes = [reading.describe(bad.row(0, named=True)) for bad in reading.rejected[:1]]
     causes += [f"{count:,} left out: {reason}." for reason, count in reading.dropped.items()]
     return reading.refusal("\n".join(["it has no rows to load. Check that it is the right file.", *causes]))
@@ -37,7 +37,7 @@ class Stage:
         self.readings: list[FileReading] = []
         self.given: set[str] = set()  # the columns outside the key that the table has
         self.orders: list[str] = []  # those of MOMENT and RANK that some file gave
-        self.rows = 0
+        self.n_rows = 0
         self.retiring: str | None = None  # a join that picks the stored rows which end unless they are delivered
         self._hashes: list[np.ndarray] = []  # of the keys, while they fit in memory
         store.execute(
@@ -46,14 +46,14 @@ class Stage:
         )
 
     @property
-    def values(self) -> list[str]:
+    def value_columns(self) -> list[str]:
         """The columns outside the key that some file gave."""
         return [name for name in self.dataset.names if name in self.given]
 
     def bit(self, name: str) -> int:
         return 1 << self.dataset.names.index(name)
 
-    def gives(self, name: str, row: str = "stage") -> str:
+    def gives_sql(self, name: str, row: str = "stage") -> str:
         """A condition for the rows whose file has this column."""
         return f"({row}._given & {self.bit(name)} > 0)"
 
@@ -89,11 +89,11 @@ class Stage:
                     _given=pl.lit(sum(map(self.bit, values)), pl.Int64),
                 ),
             )
-            staged, self.rows = staged + batch.height, self.rows + batch.height
-            if self.rows <= _MOST_HASHES:
+            staged, self.n_rows = staged + batch.height, self.n_rows + batch.height
+            if self.n_rows <= _MOST_HASHES:
                 self._hashes.append(batch.select(self.dataset.key).cast(self._key_types).hash_rows().to_numpy())
         if not staged and not may_be_empty:
-            raise emptiness(reading)
+            raise no_rows_error(reading)
 
     @property
     def _key_types(self) -> pl.Schema:
@@ -101,10 +101,10 @@ class Stage:
 
     def keys_differ(self) -> bool:
         """True if the hashes prove that no key repeats, which is the usual case. False proves nothing."""
-        if self.rows > _MOST_HASHES:
+        if self.n_rows > _MOST_HASHES:
             self._hashes.clear()
             return False
-        if not self.rows:
+        if not self.n_rows:
             return True
         hashes, self._hashes = np.concatenate(self._hashes), []
         hashes.sort()

@@ -4,7 +4,7 @@ import logging
 import os
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -108,11 +108,10 @@ def open_store(folder: Folder, wait: float) -> Iterator[Store]:
 
 @contextmanager
 def open_locked_store(folder: Folder, wait: float) -> Iterator[Store]:
+    """As `open_store`, for a caller that already holds the lock."""
     is_known, is_published = folder.store_is_as_published(), False
     try:
         with connect(folder, folder.store, wait) as store:
-            if (found := store.format()) != FORMAT:
-                raise folder.format_error(found)
             if not is_known and not is_published_whole(store, folder):  # it was restored from a backup
                 folder.unpublished.touch()
             try:
@@ -129,8 +128,11 @@ def open_locked_store(folder: Folder, wait: float) -> Iterator[Store]:
 
 
 @contextmanager
-def connect(folder: Folder, path: Path, wait: float) -> Iterator[Store]:
-    """Connect to a store of any format. The caller holds the lock."""
+def connect(folder: Folder, path: Path, wait: float, any_format: bool = False) -> Iterator[Store]:
+    """Connect to a store, and publish nothing. The caller holds the lock.
+
+    Only creating and migrating pass `any_format`, and get a store without this release's tables or its plugins.
+    """
     undo_checkpoint(path)
     try:
         connection = _connection(path, wait)
@@ -141,11 +143,7 @@ def connect(folder: Folder, path: Path, wait: float) -> Iterator[Store]:
             store.execute("SET enable_progress_bar = false")
             limit_memory(store.duckdb)
             try:
-                # A release may add tables and columns without a new format.
-                if store.format() == FORMAT and is_behind(store, built_in_tables()):
-                    with store.transaction():
-                        catch_up(store)
-                with plugins_of(store):
+                with nullcontext() if any_format else _with_todays_tables(store):
                     yield store
             finally:
                 with suppress(OSError):
@@ -156,6 +154,16 @@ def connect(folder: Folder, path: Path, wait: float) -> Iterator[Store]:
             f"The store could not be written: {getattr(error, 'orig', error)}\nWhat was stored before is "
             "intact. Check the free disk space and memory, and run the command again."
         ) from error
+
+
+def _with_todays_tables(store: Store) -> AbstractContextManager[None]:
+    """Refuse another format, and add the tables and columns that a release may bring without a new format."""
+    if (found := store.format()) != FORMAT:
+        raise store.folder.format_error(found)
+    if is_behind(store, built_in_tables()):
+        with store.transaction():
+            catch_up(store)
+    return plugins_of(store)
 
 
 def _connection(path: Path, wait: float) -> sa.Connection:

@@ -13,16 +13,17 @@ from typing import BinaryIO
 from warehouse.storage.folder import sync, undo_of
 
 # Three headers precede the blocks. Writing one of them is the step that completes a checkpoint.
-HEADERS = 3 * 4096
+HEADERS = 3 * 4096  # bytes
 
 
-def save_blocks(path: Path, file: BinaryIO, blocks: Iterable[int], size: int) -> None:
+def save_blocks(path: Path, file: BinaryIO, blocks: Iterable[int], block_size: int) -> None:
     """Copy the headers and these blocks of the open `file`, each named by its offset."""
-    # Never over the copy from a checkpoint that failed, which may have left these blocks damaged.
+    # This fails if an undo file exists, since that may hold the only good copy of these blocks.
     (copy := undo_of(path)).touch(exist_ok=False)
+    ranges = [(0, HEADERS), *((HEADERS + block * block_size, block_size) for block in blocks)]
     try:
         with zipfile.ZipFile(copy, "w") as undo:
-            for offset, length in [(0, HEADERS), *((HEADERS + block * size, size) for block in blocks)]:
+            for offset, length in ranges:
                 file.seek(offset)
                 undo.writestr(str(offset), file.read(length))
         sync(copy)
@@ -33,11 +34,15 @@ def save_blocks(path: Path, file: BinaryIO, blocks: Iterable[int], size: int) ->
 
 
 def undo_checkpoint(path: Path) -> None:
-    """Put saved blocks back, unless their checkpoint was completed. DuckDB then replays its log. Hold the lock."""
+    """Put saved blocks back, unless their checkpoint was completed. DuckDB then replays its log.
+
+    The caller must hold the warehouse's lock.
+    """
     if not undo_of(path).exists():
         return
     saved = _saved_blocks(undo_of(path))
     with path.open("r+b") as file:
+        # Unchanged headers mean that the checkpoint was never completed.
         if saved.pop(0, None) == file.read(HEADERS):
             for offset, block in saved.items():
                 file.seek(offset)

@@ -167,10 +167,10 @@ def test_a_draft_is_no_copy_of_a_file_that_changed_meanwhile_or_could_not_be_cop
 
     with monkeypatch.context() as patch:
         patch.setattr(shutil, "copyfile", fail)
-        assert not draft.is_copy()
+        assert not draft.wait_for_copy()
         assert not draft.path.exists()
     draft.discard()
-    assert draft.is_copy()
+    assert draft.wait_for_copy()
     assert draft.path.read_bytes() == folder.results.read_bytes()
     Path(shutil.copy(folder.results, "restored")).replace(folder.results)
-    assert not draft.is_copy()
+    assert not draft.wait_for_copy()
