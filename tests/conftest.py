@@ -1,4 +1,5 @@
 import dataclasses
+import gc
 import hashlib
 import inspect
 import json
@@ -18,7 +19,7 @@ from hypothesis import settings
 from estimators.bankruptcy_cost.simulation import simulate
 from etl.delivery import LINE, FileReading, ReadOptions
 from etl.kinds import find_kind
-from tests.support import ROOT, command_line
+from tests.support import ROOT, command_line, copy_warehouse
 from warehouse import Warehouse
 from warehouse.catalog import BUILT_IN
 from warehouse.commands import main
@@ -35,14 +36,18 @@ Demo = namedtuple("Demo", "folder out err")
 def pytest_collection_modifyitems(items):
     """Mark the tests that open no warehouse for `make quick`. A few that do open one are marked by hand."""
     for item in items:
-        if not {"templates", "demo", "released", "example_folder"} & set(item.fixturenames) and not any(
+        if not {"templates", "demo", "released", "migrated"} & set(item.fixturenames) and not any(
             word in inspect.getsource(item.function) for word in ("Warehouse(", "getfixturevalue", "subprocess.")
         ):
             item.add_marker("quick")
 
 
+def pytest_collection_finish():
+    gc.freeze()  # The imported libraries stay to the end, so the collector need not search them again and again.
+
+
 @pytest.fixture(autouse=True)
-def _own_folder(tmp_path, monkeypatch):
+def _separate_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("FRICTIONS_WAREHOUSE", raising=False)
     monkeypatch.delenv("FRICTIONS_PLUGINS", raising=False)
@@ -59,11 +64,10 @@ def panel():
 def templates(tmp_path_factory, panel):
     folder = tmp_path_factory.mktemp("templates")
     Warehouse(folder / "empty").init()
-    shutil.copytree(folder / "empty", folder / "estimated")
+    warehouse = copy_warehouse(folder / "empty", folder / "estimated")
     config = first_config().replace(SMOOTHED_HEADINGS, "")
     (folder / "estimated" / "frictions.toml").write_text(config, encoding="utf-8")
     panel.write_csv(folder / "panel.csv")
-    warehouse = Warehouse(folder / "estimated")
     warehouse.load("firm_quarters", folder / "panel.csv")
     warehouse.estimate("bankruptcy-cost")
     return folder
@@ -103,7 +107,7 @@ def source_digest():
 @pytest.fixture
 def empty(templates, tmp_path):
     """A new warehouse in the default folder."""
-    return Warehouse(shutil.copytree(templates / "empty", tmp_path / "frictions-db"))
+    return copy_warehouse(templates / "empty", tmp_path / "frictions-db")
 
 
 @pytest.fixture
@@ -112,7 +116,7 @@ def estimated(templates, tmp_path):
 
     Its frictions.toml lists neither steady nor matched.
     """
-    return Warehouse(shutil.copytree(templates / "estimated", tmp_path / "frictions-db"))
+    return copy_warehouse(templates / "estimated", tmp_path / "frictions-db")
 
 
 @pytest.fixture

@@ -9,6 +9,9 @@ from pathlib import Path
 
 import pytest
 
+from warehouse import Warehouse
+from warehouse.storage.folder import Folder, stamp
+
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
 CASES = ROOT / "tests" / "cases"
@@ -20,6 +23,13 @@ def real(name):
     if not folder:
         pytest.skip("FRICTIONS_REAL_DATA is not set to a folder of real data")
     return Path(folder) / name
+
+
+def copy_warehouse(source, target="frictions-db"):
+    """A copy that is known to be published. The first command on a plain copy would compare and rebuild the results."""
+    folder = Folder(shutil.copytree(source, target))
+    folder.note_publication(store=stamp(folder.store), results=stamp(folder.results))
+    return Warehouse(folder.path)
 
 
 def tool(*names):

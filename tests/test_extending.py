@@ -17,7 +17,7 @@ from estimators.bankruptcy_cost.simulation import simulate
 from estimators.forecasts.simulation import simulate as simulate_macro
 from models.calendars.series import period_ends
 from models.declarations import Result
-from tests.support import ROOT, command_line
+from tests.support import ROOT, command_line, copy_warehouse
 from tests.warehouse.support import connect
 from warehouse import FrictionsError, InputError, Warehouse
 from warehouse.catalog import BUILT_IN
@@ -46,11 +46,21 @@ def plugin(tmp_path, monkeypatch):
     return plugin
 
 
+@pytest.fixture(scope="module")
+def extended_folder(templates, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("extended")
+    (folder / "gap.py").write_text(EXAMPLE, encoding="utf-8")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("FRICTIONS_PLUGINS", str(folder / "gap.py"))
+        copy_warehouse(templates / "estimated", folder / "db").estimate(NAME)
+    return folder / "db"
+
+
 @pytest.fixture
-def extended(estimated, plugin):
+def extended(extended_folder, plugin):
+    """As `estimated`, with the example's result as run 3."""
     plugin()
-    estimated.estimate(NAME)
-    return estimated
+    return copy_warehouse(extended_folder)
 
 
 def state(warehouse, name=NAME):
@@ -284,11 +294,11 @@ def test_an_installed_package_is_found_by_its_entry_point(estimated, tmp_path, m
     assert outcomes(estimated)[NAME] == "new"
 
 
-def test_worker_processes_can_run_a_task_of_the_plugin(estimated, plugin):
+def test_worker_processes_can_run_a_task_of_the_plugin(extended, plugin):
     task = "import os, numpy\ndef task(_, units): return [{'pid': numpy.array(os.getpid())}]\n@frictions"
     call = "    pids = frictions.map_units('', task, settings, [1, 2], 1)\n    assert pids[0]['pid'] != os.getpid()\n"
     plugin("@frictions", task, RETURN, call + RETURN)
-    assert estimated.estimate(NAME, cores=2)["outcome"].item() == "new"
+    assert extended.estimate(NAME, cores=2)["outcome"].item() == "new"
 
 
 def test_nothing_in_a_warehouse_is_run_or_trusted(extended, monkeypatch, configure):
@@ -329,11 +339,11 @@ def test_a_table_may_share_its_name_with_a_built_in_estimator_and_the_reverse(es
     assert estimated.sql("FROM recession").height == 4
 
 
-def test_two_inputs_of_macro_are_both_read_as_they_are_now(estimated, plugin, write):
+def test_two_inputs_of_macro_are_both_read_as_they_are_now(extended, plugin, write):
     inputs = "".join(f'Input("macro", ("value",), series=("{name}",), argument="{name}"), ' for name in "ab")
     note = "    gaps = gaps.with_columns(gap=a['value'].sum() + b['value'].sum())\n"
     plugin("settings: [", f"settings: [{inputs}", "def estimate(", "def estimate(a, b, ", RETURN, note + RETURN)
     for name, value in (("A", 1), ("B", 2), ("A", 5)):
-        estimated.load("fred", write(f"date,{name}\n1997-01-01,{value}\n1997-02-01,0"))
-    estimated.estimate(NAME)
-    assert set(estimated.sql("FROM leverage_gap")["gap"]) == {7}
+        extended.load("fred", write(f"date,{name}\n1997-01-01,{value}\n1997-02-01,0"))
+    extended.estimate(NAME)
+    assert set(extended.sql("FROM leverage_gap")["gap"]) == {7}

@@ -5,7 +5,6 @@ import inspect
 import os
 import pickle
 import re
-import shutil
 import subprocess
 import sys
 from importlib import import_module
@@ -19,7 +18,7 @@ from polars.testing import assert_frame_equal
 import frictions as library
 from estimators import ESTIMATORS, bankruptcy_cost, bond_premium
 from estimators.bond_premium.simulation import simulate as simulate_bonds
-from tests.support import ROOT
+from tests.support import ROOT, copy_warehouse
 from warehouse.sharing.reference import public_names
 
 PUBLIC = {name: value for _, name, value in public_names()}
@@ -27,8 +26,8 @@ EXPLAINED = [name for name, value in PUBLIC.items() if inspect.isroutine(value)]
 
 
 @pytest.fixture(scope="module")
-def example_folder(tmp_path_factory, panel):
-    warehouse = library.Warehouse(tmp_path_factory.mktemp("examples"))
+def example_folder(tmp_path_factory, templates, panel):
+    warehouse = copy_warehouse(templates / "empty", tmp_path_factory.mktemp("examples") / "db")
     warehouse.load("firm_quarters", panel, simulated=True)
     for spec in ("benchmark", "no-rating"):
         warehouse.estimate("bankruptcy-cost", spec)
@@ -81,9 +80,7 @@ def test_a_public_function_explains_each_argument_and_has_an_example(name):
 def test_an_example_prints_what_it_shows(name, request):
     text, names = inspect.getdoc(PUBLIC[name]), {"frictions": library, "numpy": np, "pandas": pd, "polars": pl}
     if "warehouse." in text.partition("Example:")[2]:
-        names["warehouse"] = library.Warehouse(
-            shutil.copytree(request.getfixturevalue("example_folder"), "frictions-db")
-        )
+        names["warehouse"] = copy_warehouse(request.getfixturevalue("example_folder"))
     example = doctest.DocTestParser().get_doctest(text, names, name, None, 0)
     assert doctest.DocTestRunner(verbose=False).run(example).failed == 0
 

@@ -2,6 +2,7 @@
 
 import json
 import tarfile
+from functools import cache
 from importlib import import_module
 from typing import ClassVar
 
@@ -14,7 +15,7 @@ from estimators import ESTIMATORS
 from etl.kinds import find_kind
 from models.declarations import Settings
 from tests.released.make_interface import commands, defaults, parameters, settings_classes
-from tests.support import ROOT
+from tests.support import ROOT, copy_warehouse
 from warehouse import Warehouse
 from warehouse.runs.reproducing import TOLERANCE
 from warehouse.storage.sql import CONNECTION_SETTINGS
@@ -39,11 +40,31 @@ def stored_format(request):
     return request.param
 
 
+def unpacked(stored_format, folder):
+    with tarfile.open(ROOT / "tests" / "released" / f"{stored_format}.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    return Warehouse(folder)
+
+
 @pytest.fixture
 def released(stored_format):
-    with tarfile.open(ROOT / "tests" / "released" / f"{stored_format}.tar.xz") as archive:
-        archive.extractall("frictions-db", filter="data")
-    return Warehouse()
+    return unpacked(stored_format, "frictions-db")
+
+
+@pytest.fixture(scope="module")
+def migrated_folder(tmp_path_factory):
+    @cache
+    def migrated_folder(stored_format):
+        warehouse = unpacked(stored_format, tmp_path_factory.mktemp(stored_format))
+        warehouse.migrate()
+        return warehouse.path
+
+    return migrated_folder
+
+
+@pytest.fixture
+def migrated(migrated_folder, stored_format):
+    return copy_warehouse(migrated_folder(stored_format), "migrated")
 
 
 @pytest.fixture(params=INTERFACES, ids=lambda path: path.stem)
@@ -59,12 +80,12 @@ def read_views(path, columns=None):
     return frames if columns is None else {name: frames[name].select(kept) for name, kept in columns.items()}
 
 
-def test_every_view_reads_as_it_did(released, stored_format):
+def test_every_view_reads_as_it_did(released, migrated, stored_format):
     path = released.path / "store.duckdb"
     before = read_views(path)
     assert [name for name, rows in before.items() if rows.is_empty()] == []
     size = path.stat().st_size
-    released.migrate()
+    path = migrated.path / "store.duckdb"
     after = read_views(path, {name: rows.columns for name, rows in before.items()})
     if stored_format == "0006":
         # That format stored each run's rows again.
@@ -83,7 +104,7 @@ def test_every_view_reads_as_it_did(released, stored_format):
     for name, rows in before.items():
         order = [column for column, kind in rows.schema.items() if not kind.is_nested()]
         assert_frame_equal(after[name].sort(order), rows.sort(order), check_exact=True)
-    assert released.check()["ok"].all()
+    assert migrated.check()["ok"].all()
 
 
 @pytest.mark.slow
@@ -112,23 +133,21 @@ def test_its_runs_keep_their_meaning(released, stored_format, frictions):
     ],
     ids=["quick", "all"],
 )
-def test_its_runs_are_reproduced_from_their_recorded_settings(released, stored_format, estimators, monkeypatch):
-    released.migrate()
-    runs = released.sql("FROM runs WHERE is_current AND estimator IN ? ORDER BY run_id", [estimators])
-    assert set(runs["estimator"]) == set(estimators) & set(released.history()["estimator"])
+def test_its_runs_are_reproduced_from_their_recorded_settings(migrated, stored_format, estimators, monkeypatch):
+    runs = migrated.sql("FROM runs WHERE is_current AND estimator IN ? ORDER BY run_id", [estimators])
+    assert set(runs["estimator"]) == set(estimators) & set(migrated.history()["estimator"])
     assert runs.height >= 6
     for run_id, name in runs.select("run_id", "estimator").rows():
         monkeypatch.setattr("warehouse.runs.reproducing.TOLERANCE", 1e-3 if name in SEARCHES else TOLERANCE)
         differing = ["recession_probability"] if (name, stored_format) == ("recession", "0006") else []
-        assert released.reproduce(run_id).filter(reproduced=False)["view"].to_list() == differing, name
+        assert migrated.reproduce(run_id).filter(reproduced=False)["view"].to_list() == differing, name
 
 
 @pytest.mark.parametrize("stored_format", ["0006"])
-def test_a_fit_on_a_single_recession_keeps_its_numbers_and_is_no_longer_called_ok(released):
-    released.migrate()
-    before = released.sql("FROM recession_probability ORDER BY period")
-    released.estimate("recession")
-    after = released.sql("FROM recession_probability ORDER BY period")
+def test_a_fit_on_a_single_recession_keeps_its_numbers_and_is_no_longer_called_ok(migrated):
+    before = migrated.sql("FROM recession_probability ORDER BY period")
+    migrated.estimate("recession")
+    after = migrated.sql("FROM recession_probability ORDER BY period")
     assert (set(before["status"]), set(after["status"])) == ({"ok"}, {"weakly_identified"})
     assert_frame_equal(after.drop("run_id", "status"), before.drop("run_id", "status"), rel_tol=TOLERANCE)
 

@@ -17,7 +17,7 @@ from tests.warehouse.refresh.servers import GOOD, serving
 
 
 @pytest.fixture(autouse=True)
-def _own_network(_own_folder, monkeypatch):
+def _separate_network(_separate_folder, monkeypatch):
     for name in [name for name in os.environ if name.lower().endswith("_proxy") or name.startswith("SSL_CERT_")]:
         monkeypatch.delenv(name)
 
