@@ -24,6 +24,7 @@ from warehouse import Warehouse
 from warehouse.catalog import BUILT_IN
 from warehouse.commands import main
 from warehouse.config import first_config
+from warehouse.storage.sql import CONNECTION_SETTINGS
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -52,6 +53,13 @@ def _separate_folder(tmp_path, monkeypatch):
     monkeypatch.delenv("FRICTIONS_WAREHOUSE", raising=False)
     monkeypatch.delenv("FRICTIONS_PLUGINS", raising=False)
     monkeypatch.setenv("no_proxy", "*")  # the tests' servers are on loopback
+
+
+@pytest.fixture(autouse=True)
+def _one_database_thread(request, monkeypatch):
+    """On tiny tables, handing work between threads costs more than the work. The slow tests use all threads."""
+    if not request.node.get_closest_marker("slow"):
+        monkeypatch.setitem(CONNECTION_SETTINGS, "threads", 1)
 
 
 @pytest.fixture(scope="session")
