@@ -44,7 +44,7 @@ class Retention(Settings):
 class Config(Settings):
     """The whole of frictions.toml. Its parts are checked by the methods that return them."""
 
-    unprintable: ClassVar = ("sources",)
+    unprintable: ClassVar = ("sources",)  # They may hold secrets.
 
     wait: float = Field(DEFAULT_WAIT, ge=0)
     contact: str | None = None
@@ -67,7 +67,10 @@ class Config(Settings):
         return None if self.retention is None else Retention.parse(self.retention, "frictions.toml, [retention]")
 
     def check_estimator_names(self) -> None:
-        """Call this while the warehouse is open, since that may remember a plugin that is absent."""
+        """Refuse a heading [specifications.NAME] that names no estimator, unless some plugin failed to load.
+
+        Call this while the warehouse is open, since that may remember a plugin that is absent.
+        """
         for name in self.specifications:
             if any(estimator.name == name for estimator in catalog.stored_estimators()):
                 continue
@@ -105,6 +108,7 @@ def read_config(path: Path) -> Config:
     A plugin's settings are checked when it is planned, so that a mistake in them stops nothing else.
     """
     config = Config.parse(read_document(path) if path.exists() else {}, path.name)
+    # These are called only for the errors that they raise. Any step's settings check all of [measures].
     config.checked_sources()
     config.checked_schedule()
     config.checked_retention()
@@ -162,7 +166,7 @@ def first_config(
     template: Template | None = None,
     measures: Mapping[str, Any] | None = None,
 ) -> str:
-    """`changes` gives settings by estimator and specification, and lists those specifications."""
+    """The text of a new frictions.toml. It also lists the built-in specifications in `changes`, with those settings."""
     schedule = Schedule(cron=template.cron) if template else Schedule()
     lines = [
         "# Seconds to wait while another command writes to this warehouse.",

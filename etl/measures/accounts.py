@@ -20,8 +20,8 @@ _USUAL_RATIOS = {"assets": (0.01, 100), "long_term_debt": (0.02, 300)}
 class Accounts:
     """All firms' fiscal quarters, each with the day (`start`) from which it counts.
 
-    An empty balance is filled from that quarter or earlier ones, never from later ones. The column NAME_fallback then
-    says, as the end of a sentence, what stands in for it.
+    An empty or negative balance is filled from that quarter or earlier ones, never from later ones. The column
+    NAME_fallback then says, as the end of a sentence, what stands in for it.
     """
 
     def __init__(self, fundamentals: pl.DataFrame, settings: AccountSettings) -> None:
@@ -39,8 +39,8 @@ class Accounts:
             {"date": "fiscal_date"}
         )
         usable = rows.filter(~is_between_balance_sheets())
-        signed = usable.with_columns(pl.when(pl.col(c) >= 0).then(pl.col(c)) for c in (*_BALANCES, *_LIABILITIES))
-        self.rows = self._filled(self._with_start(signed).sort("firm_id", "fiscal_date"))
+        not_negative = usable.with_columns(pl.when(pl.col(c) >= 0).then(pl.col(c)) for c in (*_BALANCES, *_LIABILITIES))
+        self.rows = self._filled(self._with_start(not_negative).sort("firm_id", "fiscal_date"))
         self.dropped = {
             f"accounts not in {settings.currency}": fundamentals.height - local.height,
             "accounts without a balance sheet": rows.height - usable.height,
@@ -83,8 +83,8 @@ class Accounts:
         kept = (pl.when(fresh).then(pl.col(name)) for name in ("fiscal_date", *columns))
         return joined.with_columns(kept).sort("index").drop("index", "start", "annual")
 
-    def between(self, first: str, last: str) -> "Accounts":
-        """The accounts of the firms from `first` to `last`, in the order of their ids."""
+    def of_firms(self, first: str, last: str) -> "Accounts":
+        """The accounts of the firms with ids from `first` to `last`. The rows must be sorted by firm."""
         some, firms = copy(self), self.rows["firm_id"]
         some.rows = self.rows[int(firms.search_sorted(first, "left")) : int(firms.search_sorted(last, "right"))]
         return some
@@ -106,9 +106,15 @@ class Accounts:
                         "and Compustat are stored in millions: load other files again with, for example, --unit "
                         "market_equity=ones. If the sizes are right, set check_money_units = false under [measures]."
                     )
-                return
+                return  # Only the first ratio that has data is checked.
 
     def _filled(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Fill each empty balance with the first of its stand-ins that has a value.
+
+        Any balance takes the firm's last recent value. Short-term debt then takes its last share of current
+        liabilities, then all of those, and then zero, as far as the setting allows.
+        """
+
         def latest(value: pl.Expr) -> pl.Expr:
             return value.forward_fill().over("firm_id")
 
@@ -132,9 +138,8 @@ class Accounts:
             stand_ins |= {"its last reported share of current_liabilities": share * current, proxy: current}
         if proxy != "none":
             # Unless zero was asked for, it serves only firms with long-term debt, so that none seems free of debt.
-            stand_ins["zero"] = pl.when((pl.col("long_term_debt") > 0) | (proxy == "zero")).then(
-                pl.col("long_term_debt") * 0
-            )
+            long_term = pl.col("long_term_debt")
+            stand_ins["zero"] = pl.when(long_term.is_not_null() if proxy == "zero" else long_term > 0).then(0.0)
         return rows.with_columns(fill(debt, stand_ins))
 
     def _with_start(self, rows: pl.DataFrame) -> pl.DataFrame:

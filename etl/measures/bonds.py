@@ -141,7 +141,7 @@ def _derived(
             no_price=(pl.col("price").fill_null(0) == 0) & pl.col("yield").is_null(),
             stale_trade=(pl.col("date") - pl.col("settlement")).dt.total_days() > settings.max_trade_age_days,
         ),
-        remaining=pl.col("remaining") + years("settlement", "date"),
+        remaining=pl.col("remaining") + years("settlement", "date"),  # From here on it counts from the trade.
     )
     bonds, curves = _with_curves(bonds, treasury_months, treasury_days, settings)
     sections = bonds.filter(pl.col("status").is_null()).partition_by("date")
@@ -157,8 +157,8 @@ def _derived(
     )
     proxies = [number for number, curve in enumerate(curves) if curve["source"] == "constant_maturity"]
     derived = derived.with_columns(
+        has_spread=pl.col("spread").is_not_null(),  # Up to here, this column is the loaded spread.
         spread="synthetic_spread" if settings.bond_spread == "synthetic" else "tax_adjusted_spread",
-        has_spread=pl.col("spread").is_not_null(),
         on_proxy=pl.col("curve").is_in(proxies).fill_null(False),
     )
     kept = (*DERIVED_BOND_MONTHS.names, *FLAGS, "has_spread", "on_proxy")
@@ -166,7 +166,7 @@ def _derived(
 
 
 def _as_given(rows: pl.DataFrame) -> pl.DataFrame:
-    """Keep only the terms that came from bonds or ratings, since derived_bond_months does not repeat loaded values."""
+    """Replace each term by its value in the dataset bonds or ratings, so that loaded values are not stored twice."""
     return rows.with_columns(**{name: GIVEN + name for name in TERMS})
 
 
@@ -187,6 +187,7 @@ def _with_curves(
     after = pl.when(pl.col("forward_day") <= pl.col("date")).then(pl.col("forward_day") - pl.col("settlement"))
     gap = pl.min_horizontal(before, after.dt.total_days())
     nearest = pl.when(before == gap).then("backward").otherwise("forward")
+    # A curve without a curve_date stands for its whole month, as FRED's monthly means do.
     whole = monthly.filter(pl.col("curve_date").is_null())
     trades = trades.with_columns(month=pl.col("settlement").dt.month_end()).join(
         whole.select(month="date", whole="curve"), on="month", how="left"
@@ -207,18 +208,18 @@ def _priced(section: pl.DataFrame, curves: Mapping[int, Mapping[str, Any]], sett
 
     def zero_yields(times: Array) -> Array:
         yields = np.full(len(times), np.nan)
-        for number, is_user in uses_curve.items():
-            due = is_user[bonds.owner]
+        for number, uses_this_curve in uses_curve.items():
+            due = uses_this_curve[bonds.owner]
             yields[due] = curve_of(curves[number])(times[due])
         return yields
 
     beyond = np.zeros(section.height, bool)
-    for number, is_user in uses_curve.items():
-        beyond[is_user] = is_beyond(curves[number], bonds.maturity[is_user])
+    for number, uses_this_curve in uses_curve.items():
+        beyond[uses_this_curve] = is_beyond(curves[number], bonds.maturity[uses_this_curve])
     with np.errstate(all="ignore"):
-        same_payments, par = bonds.treasury_yields(zero_yields)
-        synthetic = bond_yield - same_payments
-        adjusted = bond_yield - par - tax_premium(par, bonds.maturity, settings.state_tax_rate)
+        synthetic_treasury_yield, par_yield = bonds.treasury_yields(zero_yields)
+        synthetic = bond_yield - synthetic_treasury_yield
+        adjusted = bond_yield - par_yield - tax_premium(par_yield, bonds.maturity, settings.state_tax_rate)
     status = first_reason(
         no_yield=pl.Series(~np.isfinite(duration)),
         convertible=pl.col("convertible"),

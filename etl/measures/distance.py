@@ -1,4 +1,8 @@
-"""Distance to default at each month's end, from daily equity and each day's debt."""
+"""Distance to default at each month's end, from daily equity and each day's debt.
+
+The daily rows here are those of `Returns` in returns.py, which describes their columns. Their `clock` is the calendar
+day plus a large offset for each firm. models/execution/parts.py explains how only the changed months are computed.
+"""
 
 from collections.abc import Iterable
 
@@ -100,13 +104,18 @@ def _computed(
     settings: DistanceSettings,
 ) -> Intermediates:
     """The `distances` of the wanted months, and monthly `counts` of how the days were used."""
-    rates = treasury_months.select("date", "source", rate_date="date", rate=pl.coalesce("zero_1y", *KNOTS)).sort("date")
+    # The rate is the one-year yield, or else that of the shortest maturity which the curve has.
+    source = pl.when(pl.col("zero_1y").is_null()).then(pl.lit("other_maturity")).otherwise("source")
+    rates = treasury_months.select("date", source=source, rate_date="date", rate=pl.coalesce("zero_1y", *KNOTS))
+    rates = rates.sort("date")
     batches = (
-        (days, accounts.between(days["firm_id"][0], days["firm_id"][-1]), rates, wanted, settings)
+        (days, accounts.of_firms(days["firm_id"][0], days["firm_id"][-1]), rates, wanted, settings)
         for days in equity_days
     )
-    nothing = pl.DataFrame(schema={"firm_id": pl.String, "date": pl.Date})
-    distances, counts = zip(*map_stream(_batch, batches) or [(nothing, nothing)], strict=True)
+    results = map_stream(_batch, batches)
+    if not results:
+        return dict.fromkeys(("distances", "counts"), pl.DataFrame(schema={"firm_id": pl.String, "date": pl.Date}))
+    distances, counts = zip(*results, strict=True)
     return {"distances": pl.concat(distances), "counts": pl.concat(counts)}
 
 
@@ -185,7 +194,7 @@ def _debt_spells(returns: pl.DataFrame, accounts: Accounts) -> pl.DataFrame:
             tolerance="7d",
             check_sortedness=False,
         )
-        # Long-term debt counts half in the default point.
+        # The ratio is 1 for a payout of short-term debt, and 2 for long-term debt, which counts half in the rise.
         .filter((pl.col("fall") / pl.col("rise")).is_between(0.5, 2.5))
         .group_by("firm_id", "fiscal_date")
         .agg(since=pl.col("date").sort_by("fall").last())
@@ -209,11 +218,12 @@ def _history(returns: pl.DataFrame, spells: pl.DataFrame, settings: DistanceSett
     # Days before a firm's first accounts take those, which are known by the end of any month that has a distance.
     first = clock_of(spells.unique("firm_id", keep="first").drop("clock").with_columns(since=FIRST), "since", returns)
     starts = pl.concat([first, spells]).sort("clock", maintain_order=True)
-    # A firm without accounts gets another's debt here, and no distance.
-    rows = np.diff(
+    # Each default point is repeated until the next one starts. A firm without accounts thereby takes the last one of
+    # the firm before it, which is never used, since its status is no_accounts.
+    days_per_spell = np.diff(
         np.searchsorted(returns["clock"].to_numpy(), starts["clock"].to_numpy()), prepend=0, append=len(returns)
     )
-    points = np.repeat(np.append(np.nan, starts["default_point"].to_numpy()), rows)
+    points = np.repeat(np.append(np.nan, starts["default_point"].to_numpy()), days_per_spell)
     path = None
     if settings.equity_path == "returns":
         growth = pl.col("earned").fill_null(0).log1p().cum_sum().over("firm_id").exp()
@@ -269,6 +279,8 @@ def _notes(distances: pl.DataFrame, settings: DistanceSettings) -> list[str]:
     if settings.risk_free_rate is None:
         if proxied := (used["source"] == "constant_maturity").sum():
             texts.append(f"a Treasury series gives the risk-free rate in {proxied:,} firm-months.")
+        if n_other := (used["source"] == "other_maturity").sum():
+            texts.append(f"a yield of another maturity stands in for the one-year rate in {n_other:,} firm-months.")
         if lagged := (used["rate_date"] < used["date"]).sum():
             texts.append(f"the month before gives the risk-free rate in {lagged:,} firm-months.")
     notes = [proxy_note(text, "default risk") for text in texts]

@@ -1,8 +1,14 @@
 """Assemble each firm's months and quarters from its accounts, equity, default risk and spreads.
 
-A user may also load these measures, in firm_months and firm_quarters. While the rows are assembled, a column with a
-plain name has the derived value, and NAME_loaded the user's value for the same month or quarter. Only derived values
-are stored, and the views put the loaded ones over them. A month's loaded value counts as derived in its quarter.
+A user may also load these measures, in firm_months and firm_quarters, and the views put those values over the derived
+ones. So the rows that are assembled here have both, and NAME_loaded is the user's value beside the derived NAME:
+
+    in a month    spread, spread_years, edf, distance_to_default, rating, industry and both leverages, from firm_months
+    in a quarter  leverage, spread, spread_years, edf and term_edf, from firm_quarters
+
+What was loaded for a month counts as derived in its quarter. `term_edf_of_month` is the term EDF in firm_months, which
+both months and quarters need. The stored spread_years, and a month's stored term_edf, include loaded values.
+models/execution/parts.py explains how only the changed quarters are assembled.
 """
 
 from collections.abc import Iterable, Mapping
@@ -36,8 +42,9 @@ _VOLATILITIES = ("equity_volatility", "aggregate_volatility", "idiosyncratic_vol
 _BY_DATE = ("equity_months", "default_distances", "fundamentals", "firm_months", "firm_quarters")
 # These loaded columns of firm_months are renamed before the join, since their derived twins are added only later.
 _LOADED = {name: f"{name}_loaded" for name in ("market_leverage", "book_leverage")} | {"term_edf": "term_edf_of_month"}
-# These are kept beside the tables' columns, for the notes and for the check of units.
-_PROXIES, _SIZES = (*FALLBACKS, "is_mapped", "is_term_mapped", "serves_spread"), ("assets", "long_term_debt")
+# These are kept beside the tables' columns.
+_FOR_NOTES = (*FALLBACKS, "is_mapped", "is_term_mapped", "serves_spread")
+_FOR_CHECK_OF_UNITS = ("assets", "long_term_debt")
 
 
 def firm_measures(
@@ -193,7 +200,9 @@ def _monthly_rows(months: pl.DataFrame, firms: Firms) -> pl.DataFrame:
         .pipe(with_term_edf, firms.settings)
         .pipe(_with_proxies, ("market_leverage", "book_leverage"), firms.settings)
     )
-    return _with_codes(rows, firms.codes).select(*DERIVED_FIRM_MONTHS.names, *_PROXIES, *_SIZES).sort(_KEY)
+    return (
+        _with_codes(rows, firms.codes).select(*DERIVED_FIRM_MONTHS.names, *_FOR_NOTES, *_FOR_CHECK_OF_UNITS).sort(_KEY)
+    )
 
 
 def _quarterly_rows(months: pl.DataFrame, firm_quarters: pl.DataFrame, firms: Firms) -> pl.DataFrame:
@@ -222,7 +231,7 @@ def _quarterly_rows(months: pl.DataFrame, firm_quarters: pl.DataFrame, firms: Fi
         traded_share=pl.when(pl.col("long_term_debt") > 0).then(pl.col("bond_par") / pl.col("long_term_debt")),
         is_known=pl.col("firm_id").is_in(firms.known["firm_id"].implode()),
     )
-    return _with_codes(rows, firms.codes).select(*DERIVED_FIRM_QUARTERS.names, *_PROXIES, "is_known").sort(_KEY)
+    return _with_codes(rows, firms.codes).select(*DERIVED_FIRM_QUARTERS.names, *_FOR_NOTES, "is_known").sort(_KEY)
 
 
 def _result(intermediates: Intermediates, firms: Firms, quotes: pl.DataFrame, redone: Part) -> Result:
@@ -338,7 +347,10 @@ def _with_leverage(rows: pl.DataFrame, accounts: Accounts, max_age: int) -> pl.D
 
 
 def _quarters(months: pl.DataFrame, settings: FirmSettings) -> pl.DataFrame:
-    """A quarter has its last month's measures, and the spread of the months that the setting names."""
+    """A quarter has its last month's measures, and the spread of the months that the setting names.
+
+    A month's `quarter_spread` is its spread in the form that quarters use, and `quarter_years` that spread's maturity.
+    """
 
     def source(name: str) -> pl.Expr:
         return pl.when(pl.col(f"{name}_loaded").is_not_null()).then(pl.lit("firm_months")).otherwise(f"{name}_source")
@@ -363,7 +375,8 @@ def _quarters(months: pl.DataFrame, settings: FirmSettings) -> pl.DataFrame:
         )
     )
     ends = months.filter(is_last_month).select(pl.exclude(set(spreads.columns) - set(_KEY)))
-    # A panel of months may have rows at the quarters' ends alone.
+    # If the chosen months give no maturity, that loaded for the last month serves, since a panel may have only that.
+    # Where there is none either, `with_next_maturity` overwrites the source.
     return ends.join(spreads, on=_KEY, how="left").with_columns(
         pl.coalesce("spread_years", "spread_years_loaded"), pl.col("spread_years_source").fill_null("firm_months")
     )

@@ -59,7 +59,7 @@ def _reach(
     changed = equity_days.changes | Part.of(factors.changes.onwards().within(months), "firm_id")
     if settings.factor_loadings == "all-days":  # then every day of a firm enters each of its months
         changed = changed.always()
-    # In calendar days. A window's returns lie within twice as many of those as it has trading days.
+    # These are the calendar days to look back, for the window of volatility or that of the loadings.
     span = max(2 * settings.volatility_days, 365 * settings.loading_years)
     return with_run_up(changed, months, span, settings.stale_days)
 
@@ -94,7 +94,7 @@ def _by_month(days: pl.DataFrame, factors: pl.DataFrame, wanted: Part, settings:
     """The wanted months of one batch of firms, with the counts of days that the notes are made from."""
     observed, months = read_returns(days, settings.stale_days, growth_gap=_GROWTH_GAP if settings.returns_proxy else 0)
     returns = observed.drop_nulls("ret")
-    matched = _with_factors(returns, factors)
+    with_factors = _with_factors(returns, factors)
 
     def summed(rows: pl.DataFrame, value: pl.Expr) -> pl.Series:
         """The sum of a daily value for each row of `months`."""
@@ -108,8 +108,8 @@ def _by_month(days: pl.DataFrame, factors: pl.DataFrame, wanted: Part, settings:
     earned = pl.col("earned")
     months = months.with_columns(
         market_equity=pl.Series(closing, nan_to_null=True),
-        n_days="used",
-        matched=np.bincount(matched["group"].to_numpy(), minlength=months.height).astype(np.int32),
+        n_days=pl.col("used"),
+        matched=np.bincount(with_factors["group"].to_numpy(), minlength=months.height).astype(np.int32),
         equity_return=pl.when(summed(observed, earned.is_not_null()) > 0).then(
             pl.Series(np.expm1(summed(observed, earned.log1p()).to_numpy()))
         ),
@@ -119,7 +119,7 @@ def _by_month(days: pl.DataFrame, factors: pl.DataFrame, wanted: Part, settings:
     calendar_days = settings.volatility_days * 365 // PER_YEAR
     ends, first, last = month_windows(observed, calendar_days, wanted)
     staleness = ends.select(_KEY).with_columns(is_stale=is_stale(observed, first, last))
-    for frame in (_total(returns, wanted, settings), _split(matched, wanted, settings), staleness):
+    for frame in (_total_volatility(returns, wanted, settings), _split(with_factors, wanted, settings), staleness):
         months = months.join(frame, on=_KEY, how="left", maintain_order="left")
     status = first_reason(
         stale_prices=pl.col("is_stale"),
@@ -144,8 +144,13 @@ def _windows(returns: pl.DataFrame, window: int, wanted: Part) -> tuple[pl.DataF
     return ends.select(_KEY).filter(enough), first[enough], last[enough]
 
 
-def _total(returns: pl.DataFrame, wanted: Part, settings: VolatilitySettings) -> pl.DataFrame:
-    """The standard deviation per unit of time, where a return over Δ days has mean mΔ."""
+def _total_volatility(returns: pl.DataFrame, wanted: Part, settings: VolatilitySettings) -> pl.DataFrame:
+    """The yearly standard deviation of the n returns r in each window, of which each covers Δ days (`elapsed`).
+
+        σ² = Σ(r − mΔ)² / ΣΔ × n / (n − 1) × PER_YEAR, where m = Σr / ΣΔ
+
+    The square is multiplied out, so that sums over the window suffice.
+    """
     ends, first, last = _windows(returns, settings.volatility_days, wanted)
     ret, elapsed = returns["ret"].to_numpy(), returns["elapsed"].to_numpy()
     time, total, squares, crossed, time_squares = (
@@ -199,6 +204,7 @@ def _split(days: pl.DataFrame, wanted: Part, settings: VolatilitySettings) -> pl
     days_fitted = elapsed_before[stop] - elapsed_before[start]
     days_measured = elapsed_before[last + 1] - elapsed_before[first]
     enough = (days_fitted >= settings.volatility_days) & (stop - start >= _FEWEST_FOR_LOADINGS)
+    # `squares` has two columns: the sum of squares of the factors' part, and that of the residual.
     volatilities = np.sqrt(squares / days_measured[:, None] * PER_YEAR)
     parts = ends.with_columns(aggregate_volatility=volatilities[:, 0], idiosyncratic_volatility=volatilities[:, 1])
     return parts.filter(enough).drop_nans()

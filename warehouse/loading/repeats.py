@@ -1,4 +1,8 @@
-"""Settle the rows of a delivery that share a key: merge those that agree, and choose among or refuse the others."""
+"""Settle the rows of a delivery that share a key: merge those that agree, and choose among or refuse the others.
+
+`Stage` describes the columns `_file` and `_given`. Two more may order the rows of a key: RANK prefers the usual kind of
+contract, and the least wins; MOMENT is the time that the file itself gives to a row.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -16,16 +20,17 @@ _EXPLAINED_KEYS = 200
 
 
 def settle_repeats(stage: Stage) -> None:
+    """Leave at most one row for each key in the table `stage`."""
     store, key, options = stage.store, stage.key, stage.readings[0].options
-    if stage.keys_differ():
+    if stage.keys_are_surely_unique():
         return
     # Grouping hashes is quicker and smaller than grouping keys, and finds every repeat.
     store.execute(
-        f"""CREATE OR REPLACE TEMP TABLE twins AS FROM stage
+        f"""CREATE OR REPLACE TEMP TABLE repeated AS FROM stage
         WHERE hash({key}) IN (SELECT hash({key}) FROM stage GROUP BY 1 HAVING count(*) > 1)
         QUALIFY count(*) OVER (PARTITION BY {key}) > 1"""
     )
-    if not store.value("SELECT count(*) FROM twins"):
+    if not store.value("SELECT count(*) FROM repeated"):
         return
     if RANK in stage.orders:
         _drop_outranked(stage)
@@ -37,9 +42,14 @@ def settle_repeats(stage: Stage) -> None:
         if found.columns:
             stage.readings[0].note(f"Rows with one key differ in {found}. --where chooses by those.")
     settled = "true" if options.keep else "_conflict IS NULL"
+    # A row that only adds columns to another is not counted as left out, unless one of its values was overridden.
+    overridden = " OR ".join(
+        f"({stage.gives_sql(name, 't')} AND t.{identifier(name)} IS DISTINCT FROM m.{identifier(name)})"
+        for name in stage.value_columns
+    )
     for row in store.rows(
-        f"""SELECT t._file, _conflict IS NULL AS agrees, count(*) AS n FROM twins t JOIN merged m USING ({key})
-        WHERE {settled} AND (t._file, t.{LINE}) <> (m._file, m.{LINE}) AND t._given = m._given
+        f"""SELECT t._file, _conflict IS NULL AS agrees, count(*) AS n FROM repeated t JOIN merged m USING ({key})
+        WHERE {settled} AND (t._file, t.{LINE}) <> (m._file, m.{LINE}) AND (t._given = m._given OR {overridden})
         GROUP BY ALL ORDER BY ALL"""
     ):
         reason = "repeats an earlier row" if row["agrees"] else f"not the {options.keep} row of its key"
@@ -51,19 +61,22 @@ def settle_repeats(stage: Stage) -> None:
 
 
 def _drop_outranked(stage: Stage) -> None:
-    outranked = f"SELECT rowid, _file FROM twins QUALIFY {RANK} > min({RANK}) OVER (PARTITION BY {stage.key})"
+    outranked = f"SELECT rowid, _file FROM repeated QUALIFY {RANK} > min({RANK}) OVER (PARTITION BY {stage.key})"
     for row in stage.store.rows(f"SELECT _file, count(*) AS n FROM ({outranked}) GROUP BY 1"):
         stage.readings[row["_file"]].dropped["a more usual contract is quoted that day"] += row["n"]
-    stage.store.execute(f"DELETE FROM twins WHERE rowid IN (SELECT rowid FROM ({outranked}))")
+    stage.store.execute(f"DELETE FROM repeated WHERE rowid IN (SELECT rowid FROM ({outranked}))")
 
 
 def _merge(stage: Stage) -> None:
-    """Create `merged`, with a row for each repeated key. `_conflict` names the first column that differs."""
+    """Create `merged`, with a row for each repeated key. `_conflict` names the first column that differs.
+
+    Among the files that have a column, an empty cell differs from a value.
+    """
     moment = f"coalesce({MOMENT}, 0), " if MOMENT in stage.orders else ""
     order, choose = f"({moment}_file, {LINE})", "arg_max" if stage.readings[0].options.keep == "last" else "arg_min"
     values, disagreements = [], []
     for name, column in zip(stage.value_columns, map(identifier, stage.value_columns), strict=True):
-        given = stage.gives_sql(name, "twins")
+        given = stage.gives_sql(name, "repeated")
         values.append(f"{choose}_null({column}, {order}) FILTER ({given}) AS {column}")
         disagreements.append(
             f"WHEN min({column}) <> max({column}) OR count({column}) NOT IN (0, count_if({given})) THEN {literal(name)}"
@@ -72,14 +85,14 @@ def _merge(stage: Stage) -> None:
         f"""CREATE OR REPLACE TEMP TABLE merged AS
         SELECT {stage.key}, {", ".join(values)}, {choose}(_file, {order}) AS _file, {choose}({LINE}, {order}) AS {LINE},
             bit_or(_given) AS _given, CASE {" ".join(disagreements)} END AS _conflict
-        FROM twins GROUP BY {stage.key}"""
+        FROM repeated GROUP BY {stage.key}"""
     )
 
 
 def _conflicts(stage: Stage, limit: int | None) -> pl.DataFrame:
     first = f"(FROM merged WHERE _conflict IS NOT NULL ORDER BY _file, {LINE} {f'LIMIT {limit}' if limit else ''})"
     return stage.store.frame(
-        f"SELECT t.*, _conflict FROM twins t JOIN {first} m USING ({stage.key}) ORDER BY t._file, t.{LINE}"
+        f"SELECT t.*, _conflict FROM repeated t JOIN {first} m USING ({stage.key}) ORDER BY t._file, t.{LINE}"
     )
 
 
@@ -97,7 +110,9 @@ def _reject_conflicts(stage: Stage, found: Differences) -> None:
 
     It is refused even then if most rows conflict for a reason that the file shows: the rest would be a biased sample.
     """
-    count = stage.store.value(f"SELECT count(*) FROM twins JOIN merged USING ({stage.key}) WHERE _conflict IS NOT NULL")
+    count = stage.store.value(
+        f"SELECT count(*) FROM repeated JOIN merged USING ({stage.key}) WHERE _conflict IS NOT NULL"
+    )
     if not stage.readings[0].options.skip_bad or (found.columns and 2 * count > stage.n_rows):
         raise _conflict_error(stage, _conflicts(stage, 1).to_dicts(), found)
     for (file,), group in _conflicts(stage, None).partition_by("_file", as_dict=True).items():

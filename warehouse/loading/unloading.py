@@ -35,13 +35,13 @@ _SCHEMA = pl.Schema({**LOADS.schema, "left_alone": pl.Int64()})
 class _OtherLoads:
     """What other loads have done to the keys of the load that is taken back."""
 
-    undone: int = 0  # keys that are already as they were before it
+    n_already_taken_back: int = 0  # keys that are already as they were before it
     changed_by: Counter[int] = field(default_factory=Counter)  # keys by the later load whose change stands
-    revived: set[int] = field(default_factory=set)  # loads that were taken back, and whose changes would return
+    returning: set[int] = field(default_factory=set)  # loads that were taken back, and whose changes would return
 
 
 def unload(access: Access, load_id: int, dry_run: bool) -> pl.DataFrame:
-    """The new row of `loads`, with the number of keys left alone. Its load_id is null if nothing was stored."""
+    """Take a load back, and return the new row of `loads` with `left_alone`. Its load_id is null if nothing changed."""
     sources = access.config().checked_sources()
     with access.store() as store:
         record = take_back(store, load_id, dry_run)
@@ -63,18 +63,18 @@ def take_back(store: Store, load_id: int, dry_run: bool = False) -> dict[str, An
     dataset = find_table(loads[load_id]["dataset"])
     assert isinstance(dataset, Dataset)
     _refuse_follow_up(dataset, loads, load_id)
-    history = {number: row for number, row in loads.items() if row["dataset"] == dataset.name}
-    others = _find_keys_to_leave_alone(store, dataset, load_id, _unloads_among(history.values()))
-    counts = _find_versions_to_swap(store, dataset, load_id)
-    notes = _notes(load_id, history, counts, others, _companion_load(store, loads, load_id))
+    dataset_loads = {number: row for number, row in loads.items() if row["dataset"] == dataset.name}
+    others = _create_left_alone(store, dataset, load_id, _unloads_among(dataset_loads.values()))
+    counts = _create_ending_and_coming_back(store, dataset, load_id)
+    notes = _notes(load_id, dataset_loads, counts, others, _companion_load(store, loads, load_id))
     record = {
         "load_id": None,
         "kind": UNLOAD,
         "dataset": dataset.name,
-        "simulated": _is_simulated_after(store, load_id, history, counts),
+        "simulated": _is_simulated_after(store, load_id, dataset_loads, counts),
         "options": json.dumps({"load": load_id}),
         **counts,
-        "unchanged": others.undone,
+        "unchanged": others.n_already_taken_back,
         "rejected": 0,
         "notes": "\n".join(notes) or None,
         "loaded_at": now(),
@@ -123,7 +123,7 @@ def _companion_load(store: Store, loads: Mapping[int, Mapping[str, Any]], load_i
     return following if store.value(f"SELECT count(sha256) FROM ({' INTERSECT '.join(digests)})") else None
 
 
-def _find_keys_to_leave_alone(store: Store, dataset: Dataset, load_id: int, unloads: Unloads) -> _OtherLoads:
+def _create_left_alone(store: Store, dataset: Dataset, load_id: int, unloads: Unloads) -> _OtherLoads:
     """Create two temporary tables, and say what the other loads did.
 
     `trails` has the trail of each key that both this load and a later one changed. `left_alone` has those of these keys
@@ -149,7 +149,7 @@ def _find_keys_to_leave_alone(store: Store, dataset: Dataset, load_id: int, unlo
             continue
         trails_left_alone.append(text)
         if origin_now == origin_before:
-            others.undone += n_keys
+            others.n_already_taken_back += n_keys
         else:
             # If no delivery's version stands, the last load that changed the key is named.
             others.changed_by[origin_now or trail[-1]] += n_keys
@@ -164,7 +164,7 @@ def _find_keys_to_leave_alone(store: Store, dataset: Dataset, load_id: int, unlo
     if earlier and load_id not in unloads:
         returning = f"(FROM {rows} WHERE valid_to = {load_id} AND valid_from IN ({', '.join(map(str, earlier))}))"
         found = store.value(f"SELECT list(DISTINCT valid_from) FROM {returning} ANTI JOIN left_alone USING ({key})")
-        others.revived = set(found or ())
+        others.returning = set(found or ())
     return others
 
 
@@ -172,7 +172,7 @@ def _origin(trail: Sequence[int], unloads: Unloads) -> int:
     """The delivery whose version of a key stands at the end of this trail, or 0 if there is none."""
     while trail and trail[-1] in unloads:
         target = unloads[trail[-1]]
-        # An unload cancels its target and all that followed. But a dataset's rule can make it change a key that its
+        # An unload cancels its target and all that followed. But a dataset's `before_unloading` may add a key that the
         # target never changed, and then only the unload itself is dropped from the trail.
         trail = trail[: trail.index(target)] if target in trail else trail[:-1]
     return trail[-1] if trail else 0
@@ -187,7 +187,7 @@ def _taken_back(unloads: Unloads) -> set[int]:
     return gone
 
 
-def _find_versions_to_swap(store: Store, dataset: Dataset, load_id: int) -> dict[str, int]:
+def _create_ending_and_coming_back(store: Store, dataset: Dataset, load_id: int) -> dict[str, int]:
     """Create two temporary tables, and count the keys that the unload adds, revises and retires.
 
     `ending` has the current versions of the keys to put back, and `coming_back` their versions from before the load.
@@ -212,15 +212,15 @@ def _find_versions_to_swap(store: Store, dataset: Dataset, load_id: int) -> dict
 
 
 def _is_simulated_after(
-    store: Store, load_id: int, loads: Mapping[int, Mapping[str, Any]], counts: Mapping[str, int]
+    store: Store, load_id: int, dataset_loads: Mapping[int, Mapping[str, Any]], counts: Mapping[str, int]
 ) -> bool:
     """Whether the dataset is simulated after the unload. One that would mix real and simulated rows is refused."""
-    latest_load = loads[max(loads)]
+    latest_load = dataset_loads[max(dataset_loads)]
     is_simulated = bool(latest_load["simulated"])
     restored_load_id = store.value("SELECT any_value(valid_from) FROM coming_back")
-    if restored_load_id is None or loads[restored_load_id]["simulated"] == is_simulated:
+    if restored_load_id is None or dataset_loads[restored_load_id]["simulated"] == is_simulated:
         return is_simulated
-    n_rows = sum(load["added"] - load["retired"] for load in loads.values())
+    n_rows = sum(load["added"] - load["retired"] for load in dataset_loads.values())
     if n_staying := n_rows - counts["revised"] - counts["retired"]:
         old, new = ("real", "simulated") if is_simulated else ("simulated", "real")
         raise InputError(
@@ -232,7 +232,7 @@ def _is_simulated_after(
 
 def _notes(
     load_id: int,
-    loads: Mapping[int, Mapping[str, Any]],
+    dataset_loads: Mapping[int, Mapping[str, Any]],
     counts: Mapping[str, int],
     others: _OtherLoads,
     companion: Mapping[str, Any] | None,
@@ -247,12 +247,12 @@ def _notes(
         notes.append(
             f"The same files also filled {companion['dataset']}. To take that back, unload {companion['load_id']}."
         )
-    if others.revived:
+    if others.returning:
         notes.append(
-            f"Some rows that come back are from {_named(others.revived)}, which you took back earlier. "
+            f"Some rows that come back are from {_named(others.returning)}, which you took back earlier. "
             "Unload that once more to be rid of them."
         )
-    repeating = [n for n, row in loads.items() if n > load_id and row["kind"] != UNLOAD and row["unchanged"]]
+    repeating = [n for n, row in dataset_loads.items() if n > load_id and row["kind"] != UNLOAD and row["unchanged"]]
     if repeating and _n_changed(counts):
         notes.append(
             f"A row that {_named(repeating)} only repeated still counts as load {load_id}'s, and is taken back with "

@@ -41,12 +41,12 @@ class SpecStatus:
 
     @cached_property
     def reasons(self) -> list[str]:
-        """Why it should run: what has changed since its current run was last confirmed."""
+        """Why it should run: what has changed since its current run was made, or was last confirmed to still hold."""
         if not self.run:
             return ["it has not been run"]
-        matched = json.loads(self.run["input_versions"])
+        confirmed = json.loads(self.run["input_versions"])
         changed = [
-            f"{name} changed" for name in matched | self.versions if matched.get(name) != self.versions.get(name)
+            f"{name} changed" for name in confirmed | self.versions if confirmed.get(name) != self.versions.get(name)
         ]
         if self.estimator.unavailable:  # Nothing is known of its method and settings now.
             return changed
@@ -61,7 +61,7 @@ class SpecStatus:
 
     @property
     def state(self) -> str:
-        """A digest of all that staleness depends on."""
+        """A digest of the method, the settings and the inputs' versions, which are all that staleness depends on."""
         return _state(self.estimator.method, settings_json(self.settings), self.versions)
 
     @property
@@ -104,7 +104,7 @@ class Planner:
             if not estimator.is_plugin:
                 raise
             estimator = unavailable(estimator, estimator.unavailable or described(error).rstrip("."))
-        if estimator.unavailable or not settings:
+        if estimator.unavailable or settings is None:  # Only an unavailable plugin can lack settings.
             versions = todays_versions(self.database, run) if run else {}
             return SpecStatus(estimator, spec, estimator.settings(), versions, run)
         versions = input_versions(self.database, estimator, settings, self.as_of)
@@ -156,16 +156,16 @@ class Planner:
     def specs(self, estimator: Estimator) -> list[str]:
         return [DEFAULT_SPEC] if estimator in STEPS else self.config.listed(estimator)
 
-    def steps_behind(self, estimator: Estimator, settings: Settings) -> list[Estimator]:
+    def upstream_steps(self, estimator: Estimator, settings: Settings) -> list[Estimator]:
         """The steps whose tables it reads, and theirs in turn, in running order."""
         tables = {table.name for declared in estimator.inputs(settings) for table in sources_of(declared).values()}
-        behind: list[Estimator] = []
+        upstream: list[Estimator] = []
         for step in reversed(STEPS):
             if any(table.name in tables for table in step.tables):
-                behind.insert(0, step)
+                upstream.insert(0, step)
                 inputs = step.inputs(self.config.settings(step, DEFAULT_SPEC))
                 tables |= {table.name for declared in inputs for table in sources_of(declared).values()}
-        return behind
+        return upstream
 
     def stored(self, estimator: Estimator, spec: str) -> SpecStatus:
         """The status of any specification. One that was saved with --save-as keeps the settings of its run."""
@@ -179,7 +179,7 @@ class Planner:
 
 @dataclass(frozen=True)
 class Staleness:
-    """Says whether a result is out of date, also counting the steps and estimates behind it.
+    """Says whether a result is out of date, also counting the steps and estimates that it rests on.
 
     It remembers its answers, so make a new one after anything is stored.
     """
@@ -188,7 +188,7 @@ class Staleness:
     _due: dict[tuple[str, str], bool] = field(default_factory=dict)
 
     def reasons(self, spec_status: SpecStatus) -> list[str]:
-        """The specification's reasons, and the steps and estimates behind it that are not up to date themselves."""
+        """The specification's reasons, and those steps and estimates upstream that are not up to date."""
         reasons = spec_status.reasons + [f"{step.name} is due" for step in self._due_steps(spec_status)]
         for declared in spec_status.estimator.inputs(spec_status.settings):
             for name, table in sources_of(declared).items():
@@ -203,8 +203,8 @@ class Staleness:
         return spec_status.lacking(table.name for step in self._due_steps(spec_status) for table in step.tables)
 
     def _due_steps(self, spec_status: SpecStatus) -> list[Estimator]:
-        behind = self.planner.steps_behind(spec_status.estimator, spec_status.settings)
-        return [step for step in behind if self.is_due(step, DEFAULT_SPEC)]
+        upstream = self.planner.upstream_steps(spec_status.estimator, spec_status.settings)
+        return [step for step in upstream if self.is_due(step, DEFAULT_SPEC)]
 
     def is_due(self, estimator: Estimator, spec: str) -> bool:
         """Whether its run is stale, or it has none and could make one."""

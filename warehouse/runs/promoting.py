@@ -21,6 +21,7 @@ _LAST_HOLD = "SELECT held_in FROM promotions WHERE estimator = ? AND spec = ? OR
 
 
 def promote(store: Store, run: Mapping[str, Any], reason: str, versions: Versions, held_in: str | None = None) -> None:
+    """Record that a run is current, and matches these `versions` of its inputs."""
     promotion = {
         "promotion_id": store.next_id(PROMOTIONS),
         **{name: run[name] for name in ("estimator", "spec", "run_id")},
@@ -45,14 +46,19 @@ def roll_back(store: Store, target: int | str | None, spec: str | None) -> pl.Da
         for run in chosen:
             former = current_run(store, run["estimator"], run["spec"])
             if not former or former["run_id"] != run["run_id"]:
-                held = store.value(_LAST_HOLD, run["estimator"], run["spec"]) or (former and recorded_state(former))
-                promote(store, run, "rollback", versions_read(store, run["run_id"]), held or None)
+                # A refresh leaves the rollback alone while all is as it was for the run that it replaces. If that run
+                # came from a rollback itself, or was withdrawn, the earlier hold carries on.
+                held_in = store.value(_LAST_HOLD, run["estimator"], run["spec"])
+                if former and not held_in:
+                    held_in = recorded_state(former)
+                promote(store, run, "rollback", versions_read(store, run["run_id"]), held_in)
             names = {"estimator": run["estimator"], "spec": run["spec"]}
             moves.append({**names, "former_run_id": former and former["run_id"], "run_id": run["run_id"]})
     return pl.DataFrame(moves)
 
 
 def _earlier_runs(store: Store, estimator: str | None, spec: str | None) -> list[dict[str, Any]]:
+    """The run before the current one of each specification. The default estimator is that of the latest promotion."""
     latest = store.value("SELECT arg_max(estimator, promotion_id) FROM promotions")
     if not latest:
         raise InputError("Nothing has been estimated, so there is nothing to roll back.")
@@ -71,13 +77,16 @@ def _earlier_runs(store: Store, estimator: str | None, spec: str | None) -> list
 
 
 def _succession(promotions: Iterable[Mapping[str, Any]]) -> list[int]:
-    """The runs that were current in turn, less those that a rollback stepped back from: a second one goes further."""
+    """Replay the promotions as a stack of runs, with the current one last.
+
+    A rollback to the run just beneath takes the top one off, so that a second rollback goes further back.
+    """
     runs: list[int] = []
     for promotion in promotions:
-        if runs[-1:] == [NO_RUN]:
+        if runs and runs[-1] == NO_RUN:  # The next promotion takes the place of a withdrawal.
             runs.pop()
-        if promotion["reason"] == "rollback" and runs[-2:-1] == [promotion["run_id"]]:
+        if promotion["reason"] == "rollback" and len(runs) > 1 and runs[-2] == promotion["run_id"]:
             runs.pop()
-        elif runs[-1:] != [promotion["run_id"]]:
+        elif not runs or runs[-1] != promotion["run_id"]:
             runs.append(promotion["run_id"])
     return runs

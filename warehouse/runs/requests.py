@@ -22,6 +22,7 @@ log = logging.getLogger("frictions")
 
 
 def derive(access: Access, force: bool, cluster: str | None, cores: int | None) -> pl.DataFrame:
+    """Bring all measures up to date, and return a row for each step."""
     with access.store() as store, open_workers(cluster, cores) as workers:
         return Runner(store, access.config(), workers=workers).derive(STEPS, force)
 
@@ -37,20 +38,32 @@ def estimate(
     cluster: str | None,
     cores: int | None,
 ) -> pl.DataFrame:
+    """Run `spec`, or all listed specifications, with the `changes` to their settings. Return a row for each run."""
     config = access.config()
     with access.store() as store, open_workers(cluster, cores) as workers:
         estimator = declare_tables(store, name)
         plan = _plan(estimator, config, spec, changes, save_as)
-        past = None if as_of is None else _moment(store, as_of)
+        overridden = [name for name, settings in plan.items() if _overrides(config, estimator, name, settings)]
+        past = None if as_of is None else _resolve_as_of(store, as_of)
         runs = Runner(store, config, workers=workers, as_of=past).estimate(estimator, plan, force)
     if past:
         log.info(f"As of load {past.load_id}. Current results are as they were; find these in the history views.")
-    elif changes and not save_as:
+    elif overridden:
         log.warning(
-            f"The current results of {', '.join(plan)} now use settings that frictions.toml lacks. "
-            "Use --save-as NAME to keep a variation beside them."
+            f"The current results of {', '.join(overridden)} now use settings that frictions.toml lacks. "
+            "Use --save-as with a new name to keep a variation beside them."
         )
     return runs
+
+
+def _overrides(config: Config, estimator: Estimator, spec: str, settings: Settings) -> bool:
+    """Whether these settings differ from those that a specification of this name has otherwise."""
+    if spec not in config.known(estimator):
+        return False
+    try:
+        return settings != config.settings(estimator, spec)
+    except InputError:  # A plugin may have a setting that only --set supplies.
+        return True
 
 
 def _plan(
@@ -65,20 +78,19 @@ def _plan(
         raise InputError(f"{estimator.name} cannot be run: {estimator.unavailable.rstrip('.')}.")
     if save_as:
         return {check_spec_name(save_as): config.settings(estimator, spec or DEFAULT_SPEC, changes)}
-    specs = [spec] if spec else config.listed(estimator) or list(estimator.specifications)
+    specs = [spec] if spec else (config.listed(estimator) or list(estimator.specifications))
     return {name: config.settings(estimator, name, changes) for name in specs}
 
 
-def _moment(store: Store, when: int | str | date) -> AsOf:
+def _resolve_as_of(store: Store, when: int | str | date) -> AsOf:
     """A load by its number, or the last one up to a time or to the end of a day, in UTC."""
     if isinstance(when, int) or str(when).isdecimal():
         found = store.value("SELECT load_id FROM loads WHERE load_id = ?", int(str(when)))
     else:
+        text = str(when)
+        has_time = len(text) > len("2025-03-31")
         try:
-            text = str(when)
-            end = (
-                datetime.fromisoformat(text) if len(text) > 10 else datetime.combine(date.fromisoformat(text), time.max)
-            )
+            end = datetime.fromisoformat(text) if has_time else datetime.combine(date.fromisoformat(text), time.max)
         except ValueError:
             raise InputError(f'--as-of takes a load_id or a date such as 2025-03-31, and not "{when}".') from None
         found = store.value(

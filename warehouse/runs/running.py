@@ -119,7 +119,7 @@ class Runner:
         Another estimator's results are read as they stand, since its run may take long, or be rolled back on purpose.
         Only for a run as of the past are they computed too, as of that time.
         """
-        self.derive(self.planner.steps_behind(estimator, settings), quiet=True)
+        self.derive(self.planner.upstream_steps(estimator, settings), quiet=True)
         for declared in estimator.inputs(settings):
             table = find_table(declared.name)
             if isinstance(table, Dataset) or (maker := maker_of(table)) in STEPS:

@@ -30,7 +30,7 @@ def publish(store: Database, draft: Draft) -> None:
     """Make the next results file, by patching a copy of the last one or else from scratch, and put it in place."""
     folder, layout = draft.folder, _layout(store)
     try:
-        if not _patched(store, layout, draft):
+        if not _try_to_patch(store, layout, draft):
             draft.discard()
             _build(store, layout, draft.path)
         sync(draft.path)
@@ -42,7 +42,7 @@ def publish(store: Database, draft: Draft) -> None:
     folder.unpublished.unlink(missing_ok=True)
 
 
-def is_published_whole(store: Database, folder: Folder) -> bool:
+def results_match_store(store: Database, folder: Folder) -> bool:
     """Whether the results file has the store's loads, runs and plugins, and no others."""
     try:
         with _attached(store, folder.newest_results(), _READING):
@@ -68,15 +68,17 @@ def _layout(store: Database) -> str:
     return hashlib.sha256(layout.encode()).hexdigest()[:16]
 
 
-def _patched(store: Database, layout: str, draft: Draft) -> bool:
+def _try_to_patch(store: Database, layout: str, draft: Draft) -> bool:
     """Apply the change to a copy of the last results file, if that is still just as it was published."""
     if draft.folder.last_publication().get("layout") != layout or not draft.wait_for_copy():
         return False
     with suppress(duckdb.Error):  # building it whole will work, or report the trouble
         with _attached(store, draft.path, f"{_WRITING}, ROW_GROUP_SIZE {_PATCH_ROW_GROUP}"):
-            if gap := gap_of(store):
-                close_gap(store, gap)
-        return gap is not None
+            gap = gap_of(store)
+            if gap is None:  # The file is not from this store's past.
+                return False
+            close_gap(store, gap)
+        return True
     return False
 
 
@@ -137,7 +139,10 @@ def _checksum(path: Path) -> str:
 
 @contextmanager
 def _attached(store: Database, path: Path, how: str = _WRITING) -> Iterator[None]:
-    """Within this context the file is the current database, under the name draft, and a transaction is open."""
+    """Within this context the file is the current database, and a transaction is open.
+
+    Its name is always draft, also if it is the published file, since patching.py refers to it by that name.
+    """
     execute = store.duckdb.execute
     execute(f"ATTACH {literal(path)} AS draft (TYPE duckdb, {how}); USE draft; BEGIN")
     try:
@@ -154,7 +159,7 @@ def _attached(store: Database, path: Path, how: str = _WRITING) -> Iterator[None
 
 @contextmanager
 def _freed_later(path: Path) -> Iterator[None]:
-    """Whoever closes a replaced file last waits while its room is freed, so leave that to a thread."""
+    """Hold a file open while it is replaced, and close it in a thread. The last close waits until its room is freed."""
     old = None
     if os.name != "nt":
         with suppress(OSError):

@@ -99,7 +99,7 @@ class Stage:
     def _key_types(self) -> pl.Schema:
         return pl.Schema({name: self.dataset.schema[name] for name in self.dataset.key})
 
-    def keys_differ(self) -> bool:
+    def keys_are_surely_unique(self) -> bool:
         """True if the hashes prove that no key repeats, which is the usual case. False proves nothing."""
         if self.n_rows > _MOST_HASHES:
             self._hashes.clear()

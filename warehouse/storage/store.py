@@ -20,7 +20,7 @@ from warehouse.storage.declarations import catch_up, is_behind, plugins_of
 from warehouse.storage.dialect import create_engine
 from warehouse.storage.draft import Draft
 from warehouse.storage.folder import FORMAT, Folder, has_log, log_of, stamp, sync, undo_of
-from warehouse.storage.publish import is_published_whole, publish
+from warehouse.storage.publish import publish, results_match_store
 from warehouse.storage.schema import metadata_of
 from warehouse.storage.undo import save_blocks, undo_checkpoint
 
@@ -112,7 +112,7 @@ def open_locked_store(folder: Folder, wait: float) -> Iterator[Store]:
     is_known, is_published = folder.store_is_as_published(), False
     try:
         with connect(folder, folder.store, wait) as store:
-            if not is_known and not is_published_whole(store, folder):  # it was restored from a backup
+            if not is_known and not results_match_store(store, folder):  # it was restored from a backup
                 folder.unpublished.touch()
             try:
                 yield store

@@ -12,11 +12,16 @@ from warehouse.storage.sql import identifiers, literal
 
 @dataclass(frozen=True)
 class Vintage:
-    """`versions` gives a load for each dataset and a run for each result table. None means the current ones."""
+    """The state of the stored tables at some time.
+
+    `versions` gives a load for each dataset and a run for each result table, by `source_name`. A vintage without
+    `versions` always means the current rows, as a view needs.
+    """
 
     versions: Mapping[str, int] | None = None
 
     def loaded(self, dataset: Dataset) -> str:
+        """SQL for a dataset's loaded rows, with the column `simulated`."""
         if self.versions is None:
             valid = "t.valid_to IS NULL"
         else:
@@ -28,6 +33,7 @@ class Vintage:
         )
 
     def result(self, table: Table, spec: str = DEFAULT_SPEC) -> str:
+        """SQL for a result's rows, with the column `simulated`."""
         if self.versions is None:
             run = (
                 "(SELECT arg_max(run_id, promotion_id) FROM stored.promotions "
@@ -39,6 +45,7 @@ class Vintage:
         return f"(SELECT *, {simulated} FROM ({rows_of_run_sql(table, run)}))"
 
     def has(self, table: Table) -> bool:
+        """Whether the table may have rows. Of a result, only the default specification is meant."""
         return self.versions is None or table.name in self.versions
 
     def version(self, table: Table, spec: str = DEFAULT_SPEC) -> int:
@@ -57,6 +64,7 @@ def changed_rows(table: Table, before: Vintage, after: Vintage, spec: str = DEFA
     low, high = sorted(vintage.version(table, spec) for vintage in (before, after))
     start, end = ("valid_from", "valid_to") if isinstance(table, Dataset) else ("first_run", "end_run")
     rows = f"FROM stored.{table.name} WHERE {'true' if isinstance(table, Dataset) else f'spec = {literal(spec)}'}"
+    # These are the rows added between the two, and those ended between them.
     # As two queries, each can skip most of a large table by the range of its column.
     return (
         f"({rows} AND {start} > {low} AND {start} <= {high} AND coalesce({end} > {high}, true) "

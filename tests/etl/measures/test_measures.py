@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 import statsmodels.api as sm
+from polars.testing import assert_frame_equal
 from scipy import stats
 
 from models.execution.errors import InputError
@@ -76,6 +77,20 @@ def test_volatility_is_split_as_a_regression_on_all_of_the_firms_days_does():
         assert last["idiosyncratic_volatility"] == pytest.approx(np.sqrt(252 * np.mean(fit.resid[-63:] ** 2)))
         assert last["equity_return"] == pytest.approx(np.prod(1 + daily[-22:]) - 1)
         assert months["status"][0] == "too_few_observations"
+
+
+@pytest.mark.parametrize(("maturity", "n_notes"), [("zero_1y", 0), ("zero_10y", 1)])
+def test_a_yield_of_another_maturity_is_named_where_it_gives_the_risk_free_rate(maturity, n_notes):
+    equity = 100 * np.exp(np.cumsum(np.random.default_rng(0).normal(0, 0.03, 300)))
+    data = {
+        "equity_days": {"firm_id": "A", "date": weekdays(300), "market_equity": equity},
+        "fundamentals": {"firm_id": ["A"], "date": Q2, "long_term_debt": 80.0, "short_term_debt": 10.0},
+    }
+    found = derive(**data, yield_curve={"date": [Q2], maturity: 0.03})
+    assert_frame_equal(
+        found["default_distances"].tail(1), derive({"risk_free_rate": 0.03}, **data)["default_distances"].tail(1)
+    )
+    assert sum("stands in for the one-year rate in 1 firm-months" in note for note in found["notes"]) == n_notes
 
 
 def test_distance_to_default_and_its_mappings():

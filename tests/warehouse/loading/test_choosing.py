@@ -160,3 +160,13 @@ def test_keep_reads_a_time_that_is_a_number(read, times):
 def test_a_wide_files_firms_are_not_its_other_headings(read, text):
     rows = read(text, "spread_days", wide="spread", unit={"spread": "bp"})
     assert rows.select("firm_id", "spread").rows() == [("ZZA", 0.01), ("ZZB", 0.02)]
+
+
+def test_a_row_whose_value_is_overridden_by_a_file_with_other_columns_is_counted(empty, write):
+    first = write("firm_id,date,spread,leverage\nA,2020-03-31,0.01,1\nB,2020-03-31,0.02,1", "first.csv")
+    second = write("firm_id,date,spread,edf\nA,2020-03-31,0.03,0.001\nB,2020-03-31,0.02,0.001", "second.csv")
+    empty.load("firm_quarters", first, second, keep="last")
+    assert empty.sql("SELECT spread, leverage FROM firm_quarters ORDER BY firm_id").rows() == [(0.03, 1), (0.02, 1)]
+    assert empty.sql("SELECT file, reason, n_rows FROM dropped_rows").rows() == [
+        (str(first), "not the last row of its key", 1)
+    ]

@@ -71,6 +71,12 @@ def test_a_cause_is_traced_through_derived_measures_and_may_be_a_setting(empty, 
     assert empty.refresh().material["cause"][0].endswith("; other settings of bankruptcy-cost (risk_free_rate)")
 
 
+def test_a_new_method_does_not_hide_a_change_of_settings(estimated, configure, swap_estimator):
+    swap_estimator("bankruptcy-cost", method_version=99)
+    configure(LISTED + "edf_conversion = 'printed'\ntrim_spread = false\nrating_effects = false\n")
+    assert "a new method of bankruptcy-cost; other settings of" in estimated.refresh().material["cause"][0]
+
+
 def test_a_new_vintage_of_the_premium_is_named_and_an_unread_series_is_not(empty, configure, write):
     configure("[specifications.recession.benchmark]\n")
     empty.load("fed-ebp", real("ebp/through_2023-05/ebp_csv.csv"))

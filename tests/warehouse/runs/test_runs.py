@@ -99,11 +99,13 @@ def test_settings_from_the_file_and_the_command_line(estimated, frictions):
     assert states(estimated) == ["fresh", "fresh", "not_run"]
     assert outcomes(estimated.estimate(NAME))[-1] == (3, "new")
     options = ("--set", "trim_spread=false", "--set", "counterfactual_mu=0.12,0", "--set", "covariance=HC0")
-    assert frictions("estimate", NAME, "--save-as", "mine", *options).code == 0
+    saved = frictions("estimate", NAME, "--save-as", "mine", *options)
+    assert saved.code == 0 and "frictions.toml lacks" not in saved.err
     assert current(estimated) == {"benchmark": 1, "no-rating": 2, "untrimmed": 3, "mine": 4}
     assert estimated.history()["fingerprint"][2] == estimated.history()["fingerprint"][3]
     assert "frictions.toml lacks" in frictions("estimate", NAME, "--spec", "benchmark", *options).err
     assert estimated.status().filter(name=NAME)["detail"][0] == "settings differ (trim_spread)"
+    assert "results of no-rating now use settings" in frictions("estimate", NAME, "--save-as", "no-rating").err
 
 
 @pytest.mark.parametrize(
