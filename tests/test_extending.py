@@ -4,7 +4,8 @@ import os
 import re
 import runpy
 import subprocess
-from datetime import date
+from datetime import date, datetime
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +16,9 @@ import pytest
 from estimators import ESTIMATORS
 from estimators.bankruptcy_cost.simulation import simulate
 from estimators.forecasts.simulation import simulate as simulate_macro
+from estimators.samples.indicators import Indicator
 from models.calendars.series import period_ends
-from models.declarations import Result
+from models.declarations import DATE, Column, Result, Table
 from tests.support import ROOT, command_line, copy_warehouse
 from tests.warehouse.support import connect
 from warehouse import FrictionsError, InputError, Warehouse
@@ -122,6 +124,38 @@ def test_the_example_works_alone_on_a_pandas_frame(write, panel):
     assert result.plot().axes[0].lines[0].get_ydata() == pytest.approx(true_gaps(panel))
 
 
+def test_nan_in_a_polars_frame_is_missing(write, panel):
+    gappy = panel.with_columns(pl.when(pl.row_index() % 3 > 0).then("leverage"))
+    result = runpy.run_path(str(write(EXAMPLE, "gap.py")))["estimate"](
+        gappy.with_columns(pl.col("leverage").fill_null(np.nan))
+    )
+    assert result["leverage_gap"]["gap"].to_list() == pytest.approx(true_gaps(gappy))
+
+
+def test_a_zone_moves_no_date_and_a_fraction_is_no_boolean():
+    table = Table(name="t", comment="", key=("date",), columns=(DATE, Column("flag", "boolean", "")))
+    times = pl.Series([datetime(2008, 3, 31), datetime(2008, 6, 30, 23, 59)])
+    for zone in ("Europe/Berlin", "America/New_York"):
+        frame = pl.DataFrame({"date": times.dt.replace_time_zone(zone), "flag": [1, 0]})
+        for given in (frame, frame.to_pandas()):
+            assert Result.of({table: given})["t"].rows() == [(date(2008, 3, 31), True), (date(2008, 6, 30), False)]
+    with pytest.raises(FrictionsError, match="declared as boolean"):
+        Result.of({table: frame.with_columns(flag=0.3)})
+
+
+def test_a_series_dated_on_any_day_of_its_period_meets_the_periods_end(write):
+    table = runpy.run_path(str(write(EXAMPLE, "gap.py")))["GAPS"]
+    rows = pl.DataFrame({"period": ["2007Q3"], "date": [date(2007, 9, 28)], "gap": [0.1]})
+    values = Indicator("leverage_gap.gap", table, "gap").values({"leverage_gap": rows}, "quarterly")
+    assert values["date"].to_list() == [date(2007, 9, 30)]
+
+
+def test_a_plugins_column_does_not_take_a_built_in_meaning(write, panel):
+    code = re.sub(r"\bgap\b", "alpha", EXAMPLE)
+    figure = runpy.run_path(str(write(code, "gap.py")))["estimate"](panel).plot()
+    assert "Alpha" in [text.get_text() for text in figure.texts]
+
+
 def test_upkeep_without_the_plugin_loses_none_of_its_results(extended, plugin, monkeypatch, configure, caplog):
     configure(f"[specifications.{NAME}.benchmark]\nmin_firms = 100\n")
     extended.estimate(NAME)
@@ -194,6 +228,9 @@ def test_columns_and_tables_may_come_go_and_widen(extended, plugin):
         ((RETURN, f"    return gaps\n{RETURN}"), "It returned a DataFrame"),
         (("{GAPS: gaps}", "{GAPS: pl.concat([gaps, gaps])}"), "several rows for 1997Q2"),
         (("{GAPS: gaps}", "{GAPS: gaps.drop('gap')}"), "lacks the declared columns gap"),
+        (("{GAPS: gaps}", "{GAPS: gaps.with_columns(pl.col('date').dt.offset_by('1d'))}"), "has the date 1997-07-01"),
+        (("    min_firms: int", "    cap: float = 1e999\n    min_firms: int"), "cap = inf cannot be used"),
+        (("settings: [", 'settings: [Input("macro", series="GS10", needed=False), '), "must be lists"),
         (("import frictions\n", "import frictions, no_such_module\n"), "line 3, could not be loaded"),
     ],
 )
@@ -239,6 +276,9 @@ def test_a_mistaken_declaration_is_named_and_left_out(plugin, frictions, change,
         ("date", [2008], "declared as date, and holds Int64"),
         ("period", pd.period_range("2008Q1", periods=1, freq="Q"), "period holds dates"),
         ("n_firms", [1.5], "n_firms is not a whole number"),
+        ("n_firms", [Decimal("1.7")], "n_firms is not a whole number"),
+        ("status", [1001.0], "1001 would be stored as 1001.0"),
+        ("gap", ["high"], "declared as real, and holds String"),
     ],
 )
 def test_no_value_is_silently_cast_into_another(write, column, values, message):
@@ -340,10 +380,26 @@ def test_a_table_may_share_its_name_with_a_built_in_estimator_and_the_reverse(es
 
 
 def test_two_inputs_of_macro_are_both_read_as_they_are_now(extended, plugin, write):
-    inputs = "".join(f'Input("macro", ("value",), series=("{name}",), argument="{name}"), ' for name in "ab")
+    inputs = "".join(
+        f'Input("macro", ("value",), series=("{name}",), argument="{name}", needed=False), ' for name in "ab"
+    )
     note = "    gaps = gaps.with_columns(gap=a['value'].sum() + b['value'].sum())\n"
     plugin("settings: [", f"settings: [{inputs}", "def estimate(", "def estimate(a, b, ", RETURN, note + RETURN)
     for name, value in (("A", 1), ("B", 2), ("A", 5)):
         extended.load("fred", write(f"date,{name}\n1997-01-01,{value}\n1997-02-01,0"))
     extended.estimate(NAME)
     assert set(extended.sql("FROM leverage_gap")["gap"]) == {7}
+    for load in (4, 2):
+        extended.unload(load)
+    extended.estimate(NAME)
+    assert set(extended.sql("FROM leverage_gap")["gap"]) == {2}
+
+
+def test_the_order_of_a_dictionary_and_an_alias_survive_in_the_recorded_settings(extended, plugin):
+    odd = '    weights: dict[str, int] = {"z": 1, "a": 2}\n'
+    odd += '    rate: int = pydantic.Field(1, alias="lambda")\n    min_firms: int'
+    first = "    gaps = gaps.with_columns(gap=next(iter(settings.weights.values())))\n"
+    plugin("import frictions\n", "import frictions, pydantic\n", "    min_firms: int", odd, RETURN, first + RETURN)
+    assert extended.reproduce(extended.estimate(NAME)["run_id"].item())["reproduced"].all()
+    extended.estimate(NAME, settings={"weights": {"a": 2, "z": 1}})
+    assert set(extended.sql("FROM leverage_gap")["gap"]) == {2}

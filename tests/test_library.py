@@ -42,6 +42,8 @@ def test_the_public_name_gives_the_very_objects_of_the_released_paths():
     assert import_module("frictions.models.contract") is import_module("models.contract")
     with pytest.raises(ModuleNotFoundError):
         import_module("frictions.models.nothing")
+    assert not hasattr(library.models, "nothing")
+    subprocess.run([sys.executable, "-c", "import frictions; frictions.models.misallocation"], check=True)
 
 
 @pytest.mark.parametrize(

@@ -73,7 +73,7 @@ class Indicator:
         """Of a result: date, value, and is_weak where its own status is not ok. Months are averaged to quarters."""
         import polars as pl
 
-        from models.calendars.series import period_means
+        from models.calendars.series import period_end, period_means
 
         assert self.table
         if (frame := results.get(self.argument)) is None or frame.is_empty():
@@ -87,6 +87,7 @@ class Indicator:
         rows = frame.select("date", value=self.column, is_weak=is_weak).drop_nulls()
         if not (stored_frequency := {4: "annual", 6: "quarterly", 7: "monthly"}.get(len(frame["period"][0]))):
             raise InputError(f"The periods of {self.table.name} must be written as 2008, 2008Q4 or 2008-10.")
+        rows = rows.with_columns(period_end(pl.col("date"), stored_frequency))  # A plugin may give any day of it.
         if stored_frequency == frequency or stored_frequency != "monthly":
             return rows if stored_frequency == frequency else None
         weak = period_means(rows.with_columns(value=pl.col("is_weak").cast(pl.Float64)), stored_frequency, frequency)

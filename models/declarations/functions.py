@@ -12,8 +12,8 @@ from models.declarations.estimators import Estimator, Origin, Result
 def estimator_function(function: Callable[..., Result]) -> Callable[..., Result]:
     """Let an estimator's function take pandas frames, and give its result a summary and a plot.
 
-    The function itself always gets polars frames. Its `settings` may be left out, or be given as a dictionary. The
-    `Estimator` that names the function must stand in the same file.
+    The function itself always gets polars frames, with null for NaN. Its `settings` may be left out, or be given as a
+    dictionary. The `Estimator` that names the function must stand in the same file.
 
     Args:
         function: It takes a frame for each input and `settings`, and returns a `Result`.
@@ -33,10 +33,13 @@ def estimator_function(function: Callable[..., Result]) -> Callable[..., Result]
     def estimate(*arguments: Any, **keywords: Any) -> Result:
         import polars as pl
 
-        from models.execution.frames import as_polars, is_frame
+        from models.execution.frames import as_polars, is_frame, without_nan
 
-        arguments = tuple(as_polars(value) if is_frame(value) else value for value in arguments)
-        keywords = {name: as_polars(value) if is_frame(value) else value for name, value in keywords.items()}
+        def prepared(value: Any) -> Any:
+            return without_nan(as_polars(value)) if is_frame(value) else value
+
+        arguments = tuple(map(prepared, arguments))
+        keywords = {name: prepared(value) for name, value in keywords.items()}
         declared = (value for value in list(function.__globals__.values()) if isinstance(value, Estimator))
         if not (estimator := next((found for found in declared if found.estimate is estimate), None)):
             return function(*arguments, **keywords)

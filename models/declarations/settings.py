@@ -42,7 +42,9 @@ class Settings(BaseModel):
         5
     """
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, validate_by_name=True
+    )
 
     # Keys whose values a message must not repeat.
     unprintable: ClassVar[tuple[str, ...]] = ()

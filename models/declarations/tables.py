@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 
 ColumnType = Literal["text", "real", "integer", "date", "boolean", "timestamp"]
+_WRONG_TYPE = "is declared as {}, and holds {}. Convert it, or change its type."
 
 
 @dataclass(frozen=True)
@@ -122,20 +123,27 @@ class Table:
         """As `conform`, but the rows keep their order."""
         import polars as pl
 
+        from models.execution.frames import without_nan
+
         if lacking := [name for name in self.names if name not in frame.columns]:
             raise FrictionsError(
                 f"The frame for {self.name} lacks the declared columns {', '.join(lacking)}. Add them."
             )
-        for column in self.columns:
-            if remedy := _misfit(column, frame[column.name]):
-                raise FrictionsError(f"{self.name}.{column.name} {remedy}")
-        # Column by column, a large frame is not copied whole. Filling a column copies it, and most have no NaN.
-        cast = (frame[name].cast(dtype) for name, dtype in self.schema.items())
-        return pl.DataFrame([values.fill_nan(None) if _has_nan(values) else values for values in cast])
+        # Column by column, a large frame is not copied whole.
+        columns = [self._cast(frame[name], self.column(name), dtype) for name, dtype in self.schema.items()]
+        return without_nan(pl.DataFrame(columns))
 
+    def _cast(self, values: pl.Series, column: Column, dtype: pl.DataType) -> pl.Series:
+        import polars as pl
 
-def _has_nan(values: pl.Series) -> bool:
-    return values.dtype.is_float() and values.is_nan().any()
+        if remedy := _misfit(column, values):
+            raise FrictionsError(f"{self.name}.{column.name} {remedy}")
+        if isinstance(values.dtype, pl.Datetime) and values.dtype.time_zone:
+            values = values.dt.replace_time_zone(None)  # A cast would move it to UTC, and so perhaps to another day.
+        try:
+            return values.cast(dtype)
+        except pl.exceptions.PolarsError:
+            raise FrictionsError(f"{self.name}.{column.name} {_WRONG_TYPE.format(column.type, values.dtype)}") from None
 
 
 def _misfit(column: Column, values: pl.Series) -> str | None:
@@ -143,14 +151,20 @@ def _misfit(column: Column, values: pl.Series) -> str | None:
     kind = values.dtype
     if not values.count():
         return None
-    if column.type == "integer" and kind.is_float() and (values.fill_nan(None) % 1 != 0).any():
+    is_fractional = kind.is_float() or kind.is_decimal()
+    numbers = values.cast(float).drop_nans() if is_fractional and column.type != "real" else values
+    if column.type == "integer" and is_fractional and (numbers % 1 != 0).any():
         return 'is not a whole number. Declare its type as "real".'
+    if column.type == "text" and is_fractional and numbers.count():
+        return "holds real numbers, so that 1001 would be stored as 1001.0. Convert it to text or to whole numbers."
     if column.name == "period" and kind.is_temporal():
         return "holds dates. Give labels such as 2008Q4, from frictions.period_label or from astype(str) in pandas."
-    if (column.type in ("date", "timestamp") and kind.is_numeric()) or (
-        column.type in ("real", "integer") and kind.is_temporal()
+    if (
+        (column.type in ("date", "timestamp") and kind.is_numeric())
+        or (column.type in ("real", "integer") and kind.is_temporal())
+        or (column.type == "boolean" and kind.is_numeric() and ((numbers != 0) & (numbers != 1)).any())
     ):
-        return f"is declared as {column.type}, and holds {kind}. Convert it, or change its type."
+        return _WRONG_TYPE.format(column.type, kind)
     return None
 
 

@@ -33,6 +33,13 @@ def as_polars(frame: Any, *, mixed_as_text: bool = False) -> pl.DataFrame:
     return pl.DataFrame([_column(name, values, mixed_as_text) for name, values in columns.items()])
 
 
+def without_nan(frame: pl.DataFrame) -> pl.DataFrame:
+    """Turn NaN into null. Filling a column copies it, so only those that have a NaN are filled."""
+    return frame.with_columns(
+        values.fill_nan(None) for values in frame if values.dtype.is_float() and values.is_nan().any()
+    )
+
+
 def _heading(label: object) -> str:
     """The levels of a heading are joined, as in Close_AAPL."""
     return "_".join(str(level) for level in label if level != "") if isinstance(label, tuple) else str(label)

@@ -64,11 +64,20 @@ class LocalCores:
         yield from pool(delayed(numbered_task)(task, shared, *pair) for pair in enumerate(batches))
 
 
-def _identity(task: Task[Any, Any]) -> object:
-    """A function at the top of a module is known by its name. Any other task is known by its class and its content."""
-    if isinstance(task, FunctionType) and "<" not in task.__qualname__ and not task.__closure__:
-        return task.__module__, task.__name__
-    return type(task).__module__, type(task).__qualname__, task
+def _identity(value: object) -> object:
+    """All that tells a task or its data from another, for `digest`: also its class, and the order of a dictionary."""
+    if isinstance(value, FunctionType) and "<" not in value.__qualname__ and not value.__closure__:
+        return value.__module__, value.__qualname__  # Any other function is digested by its code.
+    kind = f"{type(value).__module__}.{type(value).__qualname__}"
+    if isinstance(value, BaseModel):
+        return kind, _identity(dict(value))
+    if is_dataclass(value):
+        return kind, [_identity(getattr(value, field.name)) for field in fields(value)]
+    if isinstance(value, Mapping):
+        return kind, [(key, _identity(item)) for key, item in value.items()]
+    if isinstance(value, list | tuple):
+        return kind, [_identity(item) for item in value]
+    return value
 
 
 def numbered_task(task: Task[Any, Any], shared: Any, position: int, batch: Any) -> tuple[int, list[Outputs]]:
@@ -111,8 +120,8 @@ def map_units(title: str, task: Task[Shared, Unit], shared: Shared, units: Seque
         [10, 20]
     """
     workers, memory = _context.get()
-    common = digest((_identity(task), shared))
-    keys = [digest((common, unit)) for unit in units]
+    common = digest(_identity((task, shared)))
+    keys = [digest((common, _identity(unit))) for unit in units]
     done = memory.recall(keys) if memory else {}
     due = list({key: unit for key, unit in zip(keys, units, strict=True) if key not in done}.items())
     if due and done:

@@ -3,7 +3,7 @@
 import polars as pl
 
 from reports.page.content import Run
-from reports.page.words import period_name, signed, words
+from reports.page.words import period_name, plain_words, signed, words
 from reports.text import counted, listed
 
 _VERBS = {"added": ("is new", "are new"), "moved": ("changed",) * 2, "removed": ("is gone", "are gone")}
@@ -23,9 +23,10 @@ def change_of(run: Run) -> str:
     sizes = moved.filter(pl.col("difference") != 0).sort(
         pl.col("in_std_errors").abs(), pl.col("difference").abs(), descending=True, nulls_last=True
     )
+    named = plain_words if run.is_plugin else words
     for row in sizes.head(1).to_dicts():
         errors = "" if row["in_std_errors"] is None else f", which is {abs(row['in_std_errors']):.2g} standard errors"
-        where = ", ".join(row[name] if name == "firm_id" else period_name(words(str(row[name]))) for name in key)
+        where = ", ".join(row[name] if name == "firm_id" else period_name(named(str(row[name]))) for name in key)
         values = signed(f"from {row['before']:.4g} to {row['after']:.4g}")
-        sentences.append(f"The largest move is in the {words(row['estimate'])} for {where}, {values}{errors}.")
+        sentences.append(f"The largest move is in the {named(row['estimate'])} for {where}, {values}{errors}.")
     return " ".join(sentences)

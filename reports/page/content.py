@@ -30,6 +30,7 @@ class Run:
     moved: pl.DataFrame | None = None  # since then, as `diff` gives it
     changed_settings: Sequence[str] = ()
     verdict: Sequence[str] = ()  # how far it can be trusted
+    is_plugin: bool = False
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,7 @@ def run_of(origin: Origin, notes: Sequence[str], read: Callable[[str], pl.DataFr
         warning=origin.warning,
         read=read,
         verdict=estimator.verdict(headline) if estimator.verdict else (),
+        is_plugin=estimator.is_plugin,
     )
 
 

@@ -5,7 +5,7 @@ import polars as pl
 from models.declarations import Estimator, Table
 from models.declarations.sections import INTERVAL, Chart, Listing, Section
 from reports.page.figures import MOST_LAYERS
-from reports.page.words import label_of
+from reports.page.words import capitalised, plain_words
 
 _MOST_POINTS = 30  # With more rows than this, a histogram is easier to read than a point for each.
 _LISTED_ROWS = 12
@@ -19,7 +19,7 @@ def default_section(estimator: Estimator, rows: pl.DataFrame) -> Section:
     listing = Listing(
         f"{title} of {table.name}",
         table.name,
-        {name: label_of(name) for name in names},
+        {name: capitalised(plain_words(name)) for name in names},
         last_rows=_LISTED_ROWS,
         is_verbatim=True,
     )
@@ -36,7 +36,7 @@ def shown_columns(estimator: Estimator) -> list[str]:
 def default_chart(table: Table, rows: pl.DataFrame) -> Chart:
     """Lines for a few series, a point for each of a few named rows, and otherwise a histogram."""
     column = next(iter(table.estimates))
-    label, unit = label_of(column), table.column(column).comment
+    label, unit = capitalised(plain_words(column)), table.column(column).comment
     band = INTERVAL if set(INTERVAL) <= set(table.names) else None
     shared = ("estimate", label, table.name)
     if table.is_series:

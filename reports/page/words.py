@@ -102,6 +102,11 @@ def words(code: str) -> str:
     return code.replace("within 1 years", "within a year")
 
 
+def plain_words(code: str) -> str:
+    """For a plugin's names. Its alpha or mu need not mean what a built-in estimator's does."""
+    return code.replace("_", " ")
+
+
 def label_of(code: str) -> str:
     return capitalised(words(code))
 

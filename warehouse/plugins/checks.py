@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import TYPE_CHECKING, get_args
@@ -94,6 +95,15 @@ def _check_name(what: str, name: object, pattern: str, signs: str) -> None:
         raise InputError(f'{what} cannot be named "{name}". Use up to 64 small letters, digits and {signs}.')
 
 
+def check_recordable(settings: Settings, recorded: str) -> None:
+    """Raise an error unless the settings come back the same from the JSON that a run records."""
+    where = "Its settings, as a run would record them"
+    read_back = type(settings).parse(json.loads(recorded), where)
+    for name, value in settings:
+        if value != getattr(read_back, name):
+            raise InputError(f"{where}: {name} = {value!r} would become {getattr(read_back, name)!r}. Write it so.")
+
+
 def check_inputs(estimator: Estimator, settings: Settings, find_table: Callable[[str], Table]) -> None:
     """Raise an error unless a plugin's inputs under these settings name views and columns that exist."""
     inputs = estimator.inputs(settings)
@@ -104,8 +114,8 @@ def check_inputs(estimator: Estimator, settings: Settings, find_table: Callable[
         table = find_table(declared.name)
         if arguments.count(argument) > 1:
             raise InputError(f"It reads {argument} twice. Name all columns in one Input, or give each an argument.")
-        if isinstance(declared.required, str) or isinstance(declared.optional, str):
-            raise InputError(f'The columns of its input {declared.name} must be a list, such as ["spread"].')
+        if any(isinstance(names, str) for names in (declared.required, declared.optional, declared.series)):
+            raise InputError(f'The columns and series of its input {declared.name} must be lists, such as ["spread"].')
         if any(made.name == table.name for made in estimator.tables):
             raise InputError(f"It reads {table.name}, which it makes itself. Leave that input out.")
         for name in (*declared.required, *declared.optional):
@@ -140,7 +150,22 @@ def _checked_rows(table: Table, result: Result) -> pl.DataFrame:
         raise FrictionsError(f"{table.name} has several rows for {repeated}. Return one, or add a column to its key.")
     if lacking := [column.name for column in keys if column.has_nulls()]:
         raise FrictionsError(f"{table.name} has rows without {lacking[0]}, which is in its key. Drop or complete them.")
+    if table.is_series:
+        _check_periods(table, rows)
     return rows
+
+
+def _check_periods(table: Table, rows: pl.DataFrame) -> None:
+    """A forecast takes the frequency from the period and the time from the date, so the two must agree."""
+    import polars as pl
+
+    from models.calendars.series import EVERY, period_label
+
+    period = pl.col("period")
+    agrees = pl.any_horizontal(period.eq_missing(period_label(pl.col("date"), frequency)) for frequency in EVERY)
+    wrong = rows.filter(period.str.contains(r"^\d{4}(Q\d|-\d\d)?$"), ~agrees)
+    for label, day in wrong.select("period", "date").head(1).rows():
+        raise FrictionsError(f"In {table.name} the period {label} has the date {day}. Give it a day of that period.")
 
 
 def _storable(text: object) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from etl.datasets import DATASETS
+from etl.datasets import DATASETS, MACRO
 from etl.fields import Dataset
 from etl.measures import STEPS
 from models.declarations import Estimator, Input, Settings, Table
@@ -76,18 +76,18 @@ def input_versions(database: Database, estimator: Estimator, settings: Settings,
         "SELECT estimator, spec, arg_max(run_id, promotion_id) AS version FROM promotions GROUP BY ALL"
     )
     runs = as_of.runs if as_of else {(row["estimator"], row["spec"]): row["version"] for row in current}
-    versions: Versions = {}
-    for declared in estimator.inputs(settings):
+    inputs, versions = estimator.inputs(settings), {}
+    for declared in inputs:
         for name, table in sources_of(declared).items():
-            if not isinstance(table, Dataset):
-                version = runs.get((maker_of(table).name, declared.spec))
-            elif declared.series is not None and name in loads:  # Loads of other series do not count.
-                version = _series_version(database, declared, loads[name])
+            if isinstance(table, Dataset):
+                versions[name] = loads.get(name)
             else:
-                version = loads.get(name)
-            if version:  # Two inputs may name different series of macro, and then the later change counts.
-                versions[name] = max(version, versions.get(name, version))
-    return versions
+                versions[name] = runs.get((maker_of(table).name, declared.spec))
+    # Where the inputs name the macro series that they read, loads of other series do not count.
+    of_macro = [declared for declared in inputs if declared.name == MACRO.name]
+    if of_macro and MACRO.name in loads and all(declared.series is not None for declared in of_macro):
+        versions[MACRO.name] = _series_version(database, of_macro, loads[MACRO.name])
+    return {name: version for name, version in versions.items() if version}
 
 
 def todays_versions(database: Database, run: Mapping[str, Any]) -> Versions:
@@ -170,11 +170,12 @@ def _digest(stored: StoredInput, estimator: Estimator, basis: int | None) -> tup
     return content_digest(frame), frame.height
 
 
-def _series_version(database: Database, declared: Input, load: int) -> int | None:
-    """The last load, up to this one, that changed the series. None if they then had no rows."""
+def _series_version(database: Database, inputs: list[Input], load: int) -> int | None:
+    """The last load, up to this one, that changed any series of these inputs. None if they then had no rows."""
+    is_read = " OR ".join(map(series_condition, inputs))
     version: int | None = database.value(
         f"SELECT max(if(valid_to <= {load}, valid_to, valid_from)) FROM stored.macro "
-        f"WHERE {series_condition(declared)} AND valid_from <= {load} HAVING bool_or(coalesce(valid_to > {load}, true))"
+        f"WHERE ({is_read}) AND valid_from <= {load} HAVING bool_or(coalesce(valid_to > {load}, true))"
     )
     return version
 
@@ -218,10 +219,13 @@ def _require(frame: pl.DataFrame, declared: Input, estimator: Estimator) -> None
     if frame.is_empty():
         raise MissingInput(f"{estimator.name} needs {_how_to_get(declared)}")
     if lacking := [name for name in declared.required if not frame[name].count()]:
-        remedy = declared.remedies.get(lacking[0]) or (
-            f"Load what they are derived from; or load them, with --map {lacking[0]}=COLUMN if the file uses another "
-            "name."
-        )
+        remedy = f"See whether the estimator that makes {declared.name} still fills that column."
+        if isinstance(find_table(declared.name), Dataset):
+            remedy = (
+                f"Load what they are derived from; or load them, with --map {lacking[0]}=COLUMN if the file uses "
+                "another name."
+            )
+        remedy = declared.remedies.get(lacking[0], remedy)
         raise MissingInput(
             f"{estimator.name} needs {' and '.join(lacking)} in {declared.name}, which has no such values. {remedy}"
         )

@@ -15,7 +15,7 @@ from models.execution.work import digest
 from warehouse import catalog
 from warehouse.config import Config
 from warehouse.incremental.stored_inputs import Versions, sources_of
-from warehouse.plugins.checks import check_inputs
+from warehouse.plugins.checks import check_inputs, check_recordable
 from warehouse.plugins.remembering import unavailable
 from warehouse.runs.inputs import AsOf, input_versions, lacking_input, todays_versions
 from warehouse.storage.database import Database
@@ -98,7 +98,7 @@ class Planner:
         try:
             settings = settings or self.config.settings(estimator, spec)
             if estimator.is_plugin:
-                settings_json(settings)  # This fails for a value that a run could not record.
+                check_recordable(settings, settings_json(settings))
                 check_inputs(estimator, settings, catalog.find_table)
         except (Exception, SystemExit) as error:
             if not estimator.is_plugin:

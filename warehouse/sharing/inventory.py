@@ -11,6 +11,7 @@ from warehouse.catalog import UNLOAD, find_estimator, stored_estimators
 from warehouse.datasets import rules_of
 from warehouse.loading.unloading import loads_taken_back
 from warehouse.storage.database import Database
+from warehouse.storage.sql import identifiers
 
 # The folders in a file's name. They are cut, since they mean nothing to a reader elsewhere and may be private.
 FOLDERS = r"^.*[/\\]"
@@ -103,9 +104,10 @@ def _loaded(database: Database, dataset: Dataset, taken_back: list[int]) -> pl.D
 
 
 def _by_group_sql(dataset: Dataset, group: str) -> str:
-    # A row that an unload brought back is from the file of the version that the unloaded load had ended.
-    loads = f"""SELECT valid_from FROM history.{dataset.name} h
-        WHERE h.{group} = m.{group} AND (valid_to IS NULL OR valid_to IN $taken_back)"""
+    # A current row is from the last load of its key that stands, also if an unload has brought it back since.
+    loads = f"""SELECT max(valid_from) FILTER (valid_from IN (SELECT load_id FROM {_FILES}))
+        FROM history.{dataset.name} h WHERE h.{group} = m.{group}
+        GROUP BY {identifiers(dataset.key)} HAVING bool_or(valid_to IS NULL)"""
     return f"""SELECT '{dataset.name}' AS dataset, {group} AS part, count(*) AS n_rows, min(date) AS first,
             max(date) AS last, (SELECT {_FILE_NAMES} FROM {_FILES} WHERE load_id IN ({loads})) AS files,
             bool_or(simulated) AS simulated

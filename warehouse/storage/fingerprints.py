@@ -36,11 +36,11 @@ def content_digest(frame: pl.DataFrame, key: Sequence[str] = ()) -> str:
 
 
 def settings_json(settings: Settings) -> str:
-    values = settings.model_dump(mode="json")
+    values = settings.model_dump(mode="json", warnings=False)
     for name, value in settings:
         if isinstance(value, set | frozenset):  # Their order differs from one process to the next.
             values[name] = sorted(values[name], key=str)
-    return json.dumps(values, sort_keys=True)
+    return json.dumps(dict(sorted(values.items())))  # A dictionary within a setting keeps its order, which may matter.
 
 
 def fingerprint(method: int | str, settings: Settings, digests: Mapping[str, str], simulated: bool) -> str:

@@ -63,10 +63,11 @@ class Folder:
         target, folder = output.resolve(), self.path.resolve()
         is_in_folder = target.parent == folder and (
             target.suffix.lower() in (".duckdb", ".wal", ".undo", ".toml", ".lock")
-            or target.name in (self.journal.name, self.pointer.name)
+            or target.name in (self.journal.name, self.pointer.name, self.unpublished.name)
         )
         is_store = target in (self.store.resolve(), log_of(self.store))  # The store may be a link to another disk.
-        if is_in_folder or is_store or target.is_relative_to(self.backups.resolve()):
+        is_kept = any(target.is_relative_to(kept.resolve()) for kept in (self.backups, self.publication.parent))
+        if is_in_folder or is_store or is_kept:
             raise InputError(f"{output} would overwrite a file of the warehouse. Name another.")
         return output
 

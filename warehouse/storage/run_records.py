@@ -56,7 +56,8 @@ def are_alike(run: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
 
 
 def changed_settings(before: str, after: str) -> list[str]:
-    old, new = json.loads(before), json.loads(after)
+    """The keys whose values differ between two records of settings. The order within a dictionary counts."""
+    old, new = (dict(json.loads(text, object_pairs_hook=list)) for text in (before, after))
     return [key for key in {**old, **new} if old.get(key) != new.get(key)]
 
 

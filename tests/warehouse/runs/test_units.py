@@ -46,20 +46,47 @@ def test_interrupted_work_resumes_from_its_finished_units_even_if_the_cache_is_t
         assert map_units("Squares", squares, 4, [3], 2)[0]["square"][0] == 9
 
 
-def test_two_tasks_with_equal_fields_do_not_share_outputs(tmp_path):
-    @dataclass
-    class Add:
-        number: int
+@dataclass
+class Add:
+    number: int
 
-        def __call__(self, _, units):
-            return [{"value": np.array(unit + self.number)} for unit in units]
+    def __call__(self, _, units):
+        return [{"value": np.array(unit + self.number)} for unit in units]
 
-    class Subtract(Add):
-        def __call__(self, _, units):
-            return [{"value": np.array(unit - self.number)} for unit in units]
+    @staticmethod
+    def fit(_, units):
+        return Add(1)(None, units)
 
+
+class Subtract(Add):
+    def __call__(self, _, units):
+        return [{"value": np.array(unit - self.number)} for unit in units]
+
+    @staticmethod
+    def fit(_, units):
+        return Subtract(1)(None, units)
+
+
+def apply(model, units):
+    return model(None, units)
+
+
+def add_first(numbers, units):
+    return Add(next(iter(numbers.values())))(None, units)
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        [(Add(1), None), (Subtract(1), None)],
+        [(Add.fit, None), (Subtract.fit, None)],
+        [(apply, Add(1)), (apply, Subtract(1))],
+        [(add_first, {"a": 1, "b": -1}), (add_first, {"b": -1, "a": 1})],
+    ],
+)
+def test_tasks_and_data_that_only_look_alike_do_not_share_outputs(tmp_path, pair):
     with working(LocalCores(1), UnitMemory(tmp_path, "test")):
-        assert [map_units("", task, None, [5], 1)[0]["value"] for task in (Add(1), Subtract(1))] == [6, 4]
+        assert [map_units("", task, shared, [5], 1)[0]["value"] for task, shared in pair] == [6, 4]
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")

@@ -205,6 +205,9 @@ def test_the_data_page_names_the_files_of_rows_that_an_unload_brought_back(empty
     empty.unload(4)
     empty.unload(5)
     assert files() == {"second.csv", "firms.csv"}
+    empty.unload(2)
+    empty.load("fred", write("date,GS10\n1997-01-01,4.5\n1997-02-01,4.4", "third.csv"))
+    assert files() == {"third.csv", "firms.csv"}
 
 
 def test_replication_sets_ours_beside_the_papers(demo, estimated):
