@@ -197,6 +197,7 @@ def test_a_forecast_follows_the_plugins_series_in_one_refresh(empty, plugin, con
 
 
 def test_columns_and_tables_may_come_go_and_widen(extended, plugin):
+    assert state(extended) == ("fresh", None)
     second = (
         'MORE = Table(name="more", comment="", key=("date",), columns=(DATE, Column("gap", "real", "")))\n@frictions'
     )
