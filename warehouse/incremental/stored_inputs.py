@@ -149,6 +149,7 @@ class StoredInput:
             return "joined_part"
         name = f"joined_{digest([query])[:16]}"
         self.database.duckdb.execute(f"CREATE TEMP TABLE IF NOT EXISTS {name} AS {query}")
+        self.database.release_memory()  # The join has filled DuckDB's memory with rows that are no longer needed.
         return name
 
     def _likely_rows(self, part: Part) -> pl.DataFrame:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import tempfile
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -41,6 +41,12 @@ class Database:
 
         table = frame.to_arrow(compat_level=pl.CompatLevel.newest())
         self.duckdb.register(name, pa.Table.from_batches(table.to_batches(ROW_GROUP), table.schema))
+
+    def release_memory(self) -> None:
+        """Drop the blocks that DuckDB keeps of what it has read, to make room for a computation."""
+        with suppress(duckdb.OutOfMemoryException):
+            self.duckdb.execute("SET memory_limit = '100MB'")
+        limit_memory(self.duckdb)
 
     def value(self, query: str, *parameters: object) -> Any:
         row = self.duckdb.sql(query, params=parameters or None).fetchall()

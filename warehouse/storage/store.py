@@ -83,12 +83,6 @@ class Store(Database):
         self.execute(f"INSERT INTO {table} BY NAME FROM incoming")
         self.duckdb.unregister("incoming")
 
-    def release_memory(self) -> None:
-        """Drop the blocks that DuckDB keeps of what it has read, to make room for a computation."""
-        with suppress(duckdb.OutOfMemoryException):
-            self.execute("SET memory_limit = '100MB'")
-        limit_memory(self.duckdb)
-
     def next_id(self, table: Table) -> int:
         return int(self.value(f"SELECT coalesce(max({table.key[0]}), 0) + 1 FROM stored.{table.name}"))
 
