@@ -134,13 +134,21 @@ def test_its_runs_keep_their_meaning(released, stored_format, frictions):
     ids=["quick", "all"],
 )
 def test_its_runs_are_reproduced_from_their_recorded_settings(migrated, stored_format, estimators, monkeypatch):
+    def differing_views(run_id, tolerance):
+        monkeypatch.setattr("warehouse.runs.reproducing.TOLERANCE", tolerance)
+        return migrated.reproduce(run_id).filter(reproduced=False)["view"].to_list()
+
     runs = migrated.sql("FROM runs WHERE is_current AND estimator IN ? ORDER BY run_id", [estimators])
     assert set(runs["estimator"]) == set(estimators) & set(migrated.history()["estimator"])
     assert runs.height >= 6
     for run_id, name in runs.select("run_id", "estimator").rows():
-        monkeypatch.setattr("warehouse.runs.reproducing.TOLERANCE", 1e-3 if name in SEARCHES else TOLERANCE)
-        differing = ["recession_probability"] if (name, stored_format) == ("recession", "0006") else []
-        assert migrated.reproduce(run_id).filter(reproduced=False)["view"].to_list() == differing, name
+        differing = differing_views(run_id, 1e-3 if name in SEARCHES else TOLERANCE)
+        if differing == ["default_losses_sensitivity"]:
+            # This view inverts numerical derivatives, which magnifies rounding. With OpenBLAS's kernels for AVX-512,
+            # one cell is 1.3e-7 off, and the release 52236b0 does not reproduce that view either.
+            differing = differing_views(run_id, 1e-6)
+        corrected = ["recession_probability"] if (name, stored_format) == ("recession", "0006") else []
+        assert differing == corrected, name
 
 
 @pytest.mark.parametrize("stored_format", ["0006"])
