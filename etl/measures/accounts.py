@@ -4,11 +4,12 @@ from copy import copy
 
 import polars as pl
 
+from etl.measures.leaving_out import LEFT_OUT
 from etl.measures.settings import AccountSettings
+from etl.measures.stand_ins import filled, months_between
 from models.declarations import PROXY
 from models.execution.errors import InputError
 from models.execution.parts import Intermediates, Part, differing
-from models.execution.screens import first_reason
 
 DATING = ("firm_id", "start", "fiscal_date", "annual")  # the columns that say when accounts count
 _BALANCES = ("assets", "short_term_debt", "long_term_debt")
@@ -21,15 +22,15 @@ class Accounts:
     """All firms' fiscal quarters, each with the day (`start`) from which it counts.
 
     An empty or negative balance is filled from that quarter or earlier ones, never from later ones. The column
-    NAME_fallback then says, as the end of a sentence, what stands in for it.
+    NAME_fallback then says, as the end of a sentence, what stands in for it. See stand_ins.py.
     """
 
     def __init__(self, fundamentals: pl.DataFrame, settings: AccountSettings) -> None:
         self.settings = settings
         self.notes: list[str] = []
-        local = fundamentals.filter(
-            pl.col("currency").str.to_uppercase().fill_null("").is_in(["", settings.currency.upper()])
-        )
+        local = fundamentals.filter(is_in_currency(settings.currency))
+        if LEFT_OUT not in local.columns:
+            local = local.with_columns(pl.lit("").alias(LEFT_OUT))
         if unstated := local.filter(
             pl.col("currency").is_null(), pl.any_horizontal(pl.col(_BALANCES).is_not_null())
         ).height:
@@ -40,7 +41,7 @@ class Accounts:
         )
         usable = rows.filter(~is_between_balance_sheets())
         not_negative = usable.with_columns(pl.when(pl.col(c) >= 0).then(pl.col(c)) for c in (*_BALANCES, *_LIABILITIES))
-        self.rows = self._filled(self._with_start(not_negative).sort("firm_id", "fiscal_date"))
+        self.rows = filled(self._with_start(not_negative).sort("firm_id", "fiscal_date"), settings)
         self.dropped = {
             f"accounts not in {settings.currency}": fundamentals.height - local.height,
             "accounts without a balance sheet": rows.height - usable.height,
@@ -108,40 +109,6 @@ class Accounts:
                     )
                 return  # Only the first ratio that has data is checked.
 
-    def _filled(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """Fill each empty balance with the first of its stand-ins that has a value.
-
-        Any balance takes the firm's last recent value. Short-term debt then takes its last share of current
-        liabilities, then all of those, and then zero, as far as the setting allows.
-        """
-
-        def latest(value: pl.Expr) -> pl.Expr:
-            return value.forward_fill().over("firm_id")
-
-        def carried(name: str) -> pl.Expr:
-            age = months_between(latest(pl.when(pl.col(name).is_not_null()).then("fiscal_date")), pl.col("fiscal_date"))
-            return pl.when(age <= self.settings.carry_months).then(latest(pl.col(name)))
-
-        def fill(name: str, stand_ins: dict[str, pl.Expr]) -> tuple[pl.Expr, pl.Expr]:
-            used = {f"{words} stands in for {name}": value.is_not_null() for words, value in stand_ins.items()}
-            fallback = pl.when(pl.col(name).is_null()).then(first_reason(**used) if used else pl.lit(None, pl.String))
-            return pl.coalesce(name, *stand_ins.values()), fallback.alias(f"{name}_fallback")
-
-        last = "the firm's last reported value"
-        for name in ("assets", "long_term_debt", *_LIABILITIES):
-            rows = rows.with_columns(fill(name, {last: carried(name)}))
-        proxy, debt, current = self.settings.short_term_debt_proxy, "short_term_debt", pl.col("current_liabilities")
-        stand_ins = {} if proxy == "none" else {last: carried(debt)}
-        if proxy == "current_liabilities":
-            # A firm that has reported the debt would otherwise jump to all of its current liabilities.
-            share = latest(pl.when(current > 0).then(pl.col(debt) / current))
-            stand_ins |= {"its last reported share of current_liabilities": share * current, proxy: current}
-        if proxy != "none":
-            # Unless zero was asked for, it serves only firms with long-term debt, so that none seems free of debt.
-            long_term = pl.col("long_term_debt")
-            stand_ins["zero"] = pl.when(long_term.is_not_null() if proxy == "zero" else long_term > 0).then(0.0)
-        return rows.with_columns(fill(debt, stand_ins))
-
     def _with_start(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Add the day from which accounts count, and drop those that became public after a later quarter's."""
         fiscal, lag = pl.col("fiscal_date"), self.settings.report_lag_days
@@ -155,9 +122,16 @@ class Accounts:
         return rows.filter(fiscal == fiscal.cum_max().over("firm_id"))
 
 
+def is_in_currency(currency: str) -> pl.Expr:
+    """Whether accounts state this currency, or none."""
+    return pl.col("currency").str.to_uppercase().fill_null("").is_in(["", currency.upper()])
+
+
 def is_between_balance_sheets() -> pl.Expr:
     """Whether a row has only flows or a rating. Such a row must not hide the firm's last balance sheet."""
-    balances = pl.any_horizontal(pl.col(*_BALANCES, *_LIABILITIES).is_not_null())
+    # A sheet that the audit emptied is still one. Frames that did not pass the audit lack its column.
+    was_emptied = pl.col(f"^{LEFT_OUT}$").str.contains("assets|liabilities|debt")
+    balances = pl.any_horizontal(pl.col(*_BALANCES, *_LIABILITIES).is_not_null(), was_emptied)
     return ~balances & balances.any().over("firm_id")
 
 
@@ -171,7 +145,3 @@ def fallbacks(rows: pl.DataFrame, column: str, unit: str = "firm-months") -> lis
         .sort(column)
     )
     return [f"{words} in {count:,} {unit} of {firms:,} firms." for words, count, firms in counts.rows()]
-
-
-def months_between(earlier: pl.Expr, later: pl.Expr) -> pl.Expr:
-    return 12 * (later.dt.year() - earlier.dt.year()) + later.dt.month() - earlier.dt.month()

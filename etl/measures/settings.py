@@ -1,11 +1,14 @@
 """The choices in deriving measures. Users set them in one table; a step's fingerprint has those that it uses."""
 
+from datetime import date
 from itertools import pairwise
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from etl.measures.finding_kinds import KINDS
 from models.declarations import MACRO_SOURCES, Settings
+from models.execution.errors import suggestion
 from models.ratings import standard_agency
 
 Summary = Literal["mean", "median", "last"]
@@ -21,7 +24,45 @@ RECOMMENDED = {
 }
 
 
-class AccountSettings(Settings):
+class CurrencySettings(Settings):
+    currency: str = "USD"
+    """The currency of market values. Accounts that state another are left out."""
+
+
+class Overrule(Settings):
+    """A user's decision on the audit's findings. A key that is not given matches all of them."""
+
+    firm_id: str | None = None
+    bond_id: str | None = None
+    kind: str | None = None
+    since: date | None = None
+    until: date | None = None
+    use: bool = True
+    reason: str = ""
+
+    @field_validator("firm_id", "bond_id", mode="before")
+    @classmethod
+    def _as_text(cls, name: object) -> object:
+        return str(name) if type(name) is int else name
+
+    @model_validator(mode="after")
+    def _can_match(self) -> Self:
+        if self.kind is not None and self.kind not in KINDS:
+            raise ValueError(f'"{self.kind}" is no kind of finding. {suggestion(self.kind, KINDS)}')
+        if self.since and self.until and self.since > self.until:
+            raise ValueError("since is later than until. Swap them")
+        if not (self.firm_id or self.bond_id or self.kind):
+            raise ValueError("An overrule must name a firm_id, a bond_id or a kind")
+        return self
+
+
+class AuditSettings(CurrencySettings):
+    overrule: tuple[Overrule, ...] = ()
+    """Decisions on the audit's findings. Each has a firm_id, a bond_id or a kind, and may have the dates since and
+    until and a reason. The values are then used, or with use = false they are left out."""
+
+
+class AccountSettings(CurrencySettings):
     former: ClassVar = {"carry_months": 0}
 
     timing: Literal["fiscal", "point-in-time"] = "fiscal"
@@ -32,13 +73,14 @@ class AccountSettings(Settings):
     """The same for annual accounts."""
     report_lag_days: int = Field(90, ge=0, le=730)
     """Point-in-time accounts without a report date count from this many days after the quarter's end."""
+    debt_definition: Literal["reported", "current_liabilities", "long_term"] = "reported"
+    """reported takes short_term_debt wherever it is loaded. The others keep one definition where it is loaded only for
+    some periods: current liabilities count as short-term debt throughout, or long-term debt counts alone."""
     short_term_debt_proxy: Literal["current_liabilities", "zero", "none"] = "current_liabilities"
     """What stands in for an empty short_term_debt that no recent quarter fills. Without current liabilities it is
     zero. none forbids every stand-in."""
     carry_months: int = Field(12, ge=0, le=120)
     """An empty balance takes the firm's last reported one, if that is at most this many months older."""
-    currency: str = "USD"
-    """The currency of market values. Accounts that state another are left out."""
     check_money_units: bool = True
     """Refuse market equity whose size against the accounts suggests different units."""
 
@@ -175,5 +217,5 @@ class FirmSettings(AccountSettings, RatingSettings):
         return self
 
 
-class MeasureSettings(FirmSettings, BondSettings, DistanceSettings, VolatilitySettings, CurveSettings):
+class MeasureSettings(FirmSettings, BondSettings, DistanceSettings, VolatilitySettings, CurveSettings, AuditSettings):
     """The [measures] table of frictions.toml."""

@@ -106,6 +106,11 @@ class Settings(BaseModel):
             problem = next((p for p in problems if p["type"] == "extra_forbidden"), problems[0])
         key = str(problem["loc"][0]) if problem["loc"] else ""
         reason = problem["msg"].removeprefix("Value error, ")
+        if problem["type"] == "extra_forbidden" and len(problem["loc"]) > 1:  # The key is within a setting.
+            inner = get_args(cls.model_fields[key].annotation)
+            known = getattr(inner[0], "model_fields", ()) if inner else ()
+            unknown = str(problem["loc"][-1])
+            raise InputError(f'{where}: {key} has the unknown key "{unknown}". {suggestion(unknown, known)}')
         if problem["type"] == "extra_forbidden":
             raise InputError(f'{where}: unknown key "{key}". {suggestion(key, cls.model_fields)}')
         if problem["type"] == "missing":
