@@ -34,7 +34,7 @@ from models.merton import History, distance_to_default
 from models.numerics.arrays import Integers
 
 _FALLBACKS = ("near_fallback", "far_fallback")
-_FROM_ACCOUNTS = ("assets", "long_term_debt", "default_point", *_FALLBACKS)
+_FROM_ACCOUNTS = ("assets", "long_term_debt", "default_point", "default_point_basis", *_FALLBACKS)
 _LEAST_PAYOUT = 0.1  # a day's fall in market equity must exceed this share to count as a payout
 
 
@@ -136,9 +136,10 @@ def _batch(
 
 
 def _default_point(settings: DistanceSettings) -> dict[str, pl.Expr]:
-    """The default point is what is due within a year plus half of the rest. Two more columns name any stand-ins."""
+    """The default point is what is due within a year plus half of the rest. More columns name any stand-ins."""
     near, far = pl.col("short_term_debt"), pl.col("long_term_debt")
     near_fallback, far_fallback = pl.col("short_term_debt_fallback"), pl.col("long_term_debt_fallback")
+    basis = pl.col("debt_basis")
     if settings.default_point == "kmv":
         current, total = pl.col("current_liabilities"), pl.col("liabilities")
         debt_instead = pl.lit("short_term_debt stands in for current_liabilities")
@@ -147,6 +148,7 @@ def _default_point(settings: DistanceSettings) -> dict[str, pl.Expr]:
             .then("current_liabilities_fallback")
             .otherwise(pl.concat_str(debt_instead, near_fallback, separator=", and ", ignore_nulls=True))
         )
+        basis = pl.when(current.is_not_null()).then(pl.lit("current_liabilities")).otherwise(basis)
         near = pl.coalesce(current, near)
         far_fallback = (
             pl.when(total >= near)
@@ -154,7 +156,13 @@ def _default_point(settings: DistanceSettings) -> dict[str, pl.Expr]:
             .otherwise(pl.lit("long_term_debt stands in for liabilities due after a year"))
         )
         far = pl.when(total >= near).then(total - near).otherwise(far)
-    return {"default_point": near + far / 2, "near_fallback": near_fallback, "far_fallback": far_fallback}
+    point = near + far / 2
+    return {
+        "default_point": point,
+        "default_point_basis": pl.when(point.is_not_null()).then(basis),
+        "near_fallback": near_fallback,
+        "far_fallback": far_fallback,
+    }
 
 
 def _months(returns: pl.DataFrame, wanted: Part, settings: DistanceSettings) -> pl.DataFrame:

@@ -19,7 +19,7 @@ FACT_DATASETS = ("fundamentals", "firm_months", "firm_quarters", "industry_range
 _KEY = ["firm_id", "date"]
 _BALANCES = ("assets", "short_term_debt", "long_term_debt")
 FALLBACKS = tuple(f"{name}_fallback" for name in _BALANCES)
-FROM_ACCOUNTS = (*_BALANCES, *FALLBACKS, "sales", "rating", "industry", "naics3", "ff17")
+FROM_ACCOUNTS = (*_BALANCES, *FALLBACKS, "debt_basis", "sales", "rating", "industry", "naics3", "ff17")
 # The frames of `Firms` that a run keeps for the next, beside the accounts.
 _KEPT = ("codes", "known", "own_ids", "directory", "event_ratings", "monthly_ratings", "rating_names", "issuer_names")
 

@@ -18,19 +18,28 @@ from operator import or_
 
 import polars as pl
 
-from etl.datasets import FIRM_MONTHS, FIRM_QUARTERS
-from etl.measures.accounts import Accounts, fallbacks, months_between
+from etl.datasets import FIRM_MONTHS, FIRM_QUARTERS, SPREAD
+from etl.measures.accounts import Accounts
 from etl.measures.default_probabilities import edf_from_distance, with_edf, with_term_edf
 from etl.measures.firm_facts import FACT_DATASETS, FALLBACKS, FROM_ACCOUNTS, Firms
+from etl.measures.firm_notes import proxy_notes, with_proxies
 from etl.measures.maturities import stated_years, with_next_maturity
 from etl.measures.portfolios import BOND_DETAILS, firm_spreads, firms_with_preferred_source, from_bonds, from_quotes
 from etl.measures.settings import FirmSettings
-from etl.measures.tables import ASSETS, CODES, DEFAULT_DISTANCES, DERIVED_FIRM_MONTHS, DERIVED_FIRM_QUARTERS, TERM
+from etl.measures.stand_ins import months_between
+from etl.measures.tables import (
+    ASSETS,
+    CODES,
+    DEFAULT_DISTANCES,
+    DERIVED_FIRM_MONTHS,
+    DERIVED_FIRM_QUARTERS,
+    EQUITY_MONTHS,
+    TERM,
+)
 from etl.measures.unlinked import link_tables, spans
 from etl.measures.whole import from_nothing
 from models.calendars.series import period_end
 from models.declarations import Result, Table
-from models.declarations.proxies import proxy_note
 from models.execution.parts import EVERYTHING, FIRST, LAST, Intermediates, Part, StepInput, differing
 
 __all__ = ["edf_from_distance", "firm_measures", "patch"]  # the first was released from this module
@@ -63,8 +72,8 @@ def firm_measures(
     return from_nothing(
         patch,
         settings,
-        equity_months=equity_months,
-        default_distances=DEFAULT_DISTANCES.completed(default_distances, ASSETS),
+        equity_months=EQUITY_MONTHS.completed(equity_months, ["return_basis"]),
+        default_distances=DEFAULT_DISTANCES.completed(default_distances, (*ASSETS, "default_point_basis")),
         bond_months=bond_months,
         derived_bond_months=derived_bond_months,
         spread_days=spread_days,
@@ -174,7 +183,7 @@ def _assembled(
     months = (
         firms.accounts.join(months, *FROM_ACCOUNTS)
         .rename({"rating": "issuer_rating"})
-        .join(equity_months.select(*_KEY, "market_equity", *_VOLATILITIES), on=_KEY, how="left")
+        .join(equity_months.select(*_KEY, "market_equity", *_VOLATILITIES, "return_basis"), on=_KEY, how="left")
         .join(default_distances, on=_KEY, how="left")
         .join(spreads, on=_KEY, how="left")
         .join(firm_months.drop(CODES, strict=False).rename(_LOADED), on=_KEY, how="left", suffix="_loaded")
@@ -192,13 +201,14 @@ def _monthly_rows(months: pl.DataFrame, firms: Firms) -> pl.DataFrame:
     """The rows of derived_firm_months: add the leverages, the maturity, the term EDF and the industry codes."""
     rows = (
         _with_leverage(months, firms.accounts, max_age=0)
+        .pipe(_within_limits)
         .with_columns(
             **stated_years(loaded_in="firm_months", derived="spread_years", derived_source="spread_source"),
             serves_spread=pl.coalesce("spread_loaded", "spread").is_not_null(),
             term_edf_loaded="term_edf_of_month",
         )
         .pipe(with_term_edf, firms.settings)
-        .pipe(_with_proxies, ("market_leverage", "book_leverage"), firms.settings)
+        .pipe(with_proxies, ("market_leverage", "book_leverage"), firms.settings)
     )
     return (
         _with_codes(rows, firms.codes).select(*DERIVED_FIRM_MONTHS.names, *_FOR_NOTES, *_FOR_CHECK_OF_UNITS).sort(_KEY)
@@ -211,6 +221,7 @@ def _quarterly_rows(months: pl.DataFrame, firm_quarters: pl.DataFrame, firms: Fi
     derived = (
         _with_leverage(_quarters(months, firms.settings), firms.accounts, max_age=2)
         .filter(has_measure)
+        .pipe(_within_limits)
         # From here on, NAME_loaded is the value in firm_quarters, and no longer that in firm_months.
         .drop("edf_loaded", "spread_loaded", "spread_years_loaded")
         .join(firm_quarters.rename({"term_edf": "term_edf_loaded"}), on=_KEY, how="left", suffix="_loaded")
@@ -219,7 +230,7 @@ def _quarterly_rows(months: pl.DataFrame, firm_quarters: pl.DataFrame, firms: Fi
         )
         .pipe(with_next_maturity, firm_quarters)
         .pipe(with_term_edf, firms.settings)
-        .pipe(_with_proxies, ("leverage",), firms.settings)
+        .pipe(with_proxies, ("leverage",), firms.settings)
     )
     # A quarter that was only loaded needs a row here to learn its rating, or from the accounts that it is financial.
     only_loaded = (
@@ -239,8 +250,8 @@ def _result(intermediates: Intermediates, firms: Firms, quotes: pl.DataFrame, re
     accounts.check_units(monthly)
     notes = [
         *accounts.notes,
-        *_notes(monthly, "firm_months", firms.settings),
-        *_notes(quarters, "firm_quarters", firms.settings),
+        *proxy_notes(monthly, "firm_months", firms.settings),
+        *proxy_notes(quarters, "firm_quarters", firms.settings),
     ]
     if n_equally_weighted := intermediates["bonds"].filter(pl.col("par").is_null(), pl.col("n_bonds") > 1).height:
         notes.append(
@@ -252,7 +263,10 @@ def _result(intermediates: Intermediates, firms: Firms, quotes: pl.DataFrame, re
     )
     dropped["months of quotes under a second name of their firm"] = intermediates["quotes"].height - quotes.height
     n_spreads = intermediates["bonds"]["spread"].count() + quotes["spread"].count()
-    dropped["firm-months of the other spread source"] = n_spreads - monthly["spread"].count()
+    n_beyond = monthly["beyond_limits"].count()
+    dropped["firm-months of the other spread source"] = n_spreads - monthly["spread"].count() - n_beyond
+    dropped["firm-months with a spread beyond its limits"] = n_beyond
+    dropped["firm-quarters with a spread beyond its limits"] = quarters["beyond_limits"].count()
     if accounts.rows.height or any(accounts.dropped.values()):
         dropped["firm-months without fresh accounts"] = monthly["fiscal_date"].null_count()
         dropped["firm-quarters of firms without accounts"] = intermediates["quarters"].height - quarters.height
@@ -274,50 +288,16 @@ def _links(intermediates: Intermediates, firms: Firms) -> tuple[dict[Table, pl.D
     return link_tables(vendor_names, issuers, firms.issuer_names, can_link=bool(firms.own_ids.height))
 
 
-def _with_proxies(rows: pl.DataFrame, leverages: tuple[str, ...], settings: FirmSettings) -> pl.DataFrame:
-    """Mark the proxies that each row rests on. Where a loaded value hides the derived one, its proxy is not marked."""
+def _within_limits(rows: pl.DataFrame) -> pl.DataFrame:
+    """Empty each derived spread that no load would accept, and note it in `beyond_limits` for the audit.
 
-    def is_shown(*names: str) -> pl.Expr:
-        return pl.any_horizontal(pl.col(n).is_not_null() & pl.col(f"{n}_loaded").is_null() for n in names)
-
+    The other measures are within their columns' limits by construction.
+    """
+    is_beyond = ~pl.col("spread").is_between(SPREAD.low, SPREAD.high)
     return rows.with_columns(
-        *(pl.when(is_shown(*leverages)).then(name) for name in FALLBACKS),
-        is_mapped=is_shown("edf") & (pl.col("edf_source") == settings.edf_mapping),
-        is_term_mapped=is_shown("term_edf") & (pl.col("term_edf_source") == settings.term_mapping),
+        pl.when(~is_beyond).then("spread"),
+        beyond_limits=pl.when(is_beyond).then(pl.format("spread={}", pl.col("spread").round_sig_figs(4))),
     )
-
-
-def _notes(rows: pl.DataFrame, view: str, settings: FirmSettings) -> list[str]:
-    if view == "firm_quarters":
-        texts = {"leverage": fallbacks(rows, "long_term_debt_fallback", "rows")}
-    else:
-        texts = {"total debt": [text for name in FALLBACKS for text in fallbacks(rows, name, "rows")]}
-    if mapped := rows["is_mapped"].sum():
-        texts["edf"] = [f"{mapped:,} values come from distances by the {settings.edf_mapping} mapping."]
-    texts |= _term_notes(rows, settings)
-    return [proxy_note(text, subject, view) for subject, lines in texts.items() for text in lines]
-
-
-def _term_notes(rows: pl.DataFrame, settings: FirmSettings) -> dict[str, list[str]]:
-    """The notes on term_edf and spread_years. An assumed maturity is counted only in rows that serve a spread."""
-    counts = rows.select(
-        mapped=pl.col("is_term_mapped").sum(),
-        assumed=(pl.col("serves_spread") & (pl.col("spread_years_source") == "assumed")).sum(),
-        shortened=(pl.col("is_term_mapped") & (pl.col("spread_years") > settings.max_term_years)).sum(),
-    )
-    mapped, assumed, shortened = counts.row(0)
-    texts: dict[str, list[str]] = {"term_edf": [], "spread_years": []}
-    if mapped:
-        texts["term_edf"].append(f"{mapped:,} values come from assets by the {settings.term_mapping} mapping.")
-    if shortened:
-        years = f"{settings.max_term_years:g} years"
-        texts["term_edf"].append(f"{shortened:,} values cover {years}, though their spread's maturity is longer.")
-    if assumed:
-        texts["spread_years"].append(
-            f"{settings.assumed_spread_years:g} years stand in for the spread's maturity in {assumed:,} rows. "
-            "To state it, load quotes or a panel with --constant spread_years=YEARS, or bonds with maturity_date."
-        )
-    return texts
 
 
 def _with_codes(rows: pl.DataFrame, codes: pl.DataFrame) -> pl.DataFrame:

@@ -63,6 +63,20 @@ _TERM_COLUMNS = (
     Column("spread_years_source", "text", "bonds, quotes, firm_months, firm_quarters, next_quarter or assumed"),
     Column("term_edf_source", "text", "firm_months, or the mapping that made this proxy"),
 )
+_RETURN_BASIS = Column(
+    "return_basis", "text", "What most of the month's returns are: loaded returns, or equity's growth"
+)
+_POINT_BASIS = Column("default_point_basis", "text", "As debt_basis, for the default point")
+_BEYOND_LIMITS = Column(
+    "beyond_limits", "text", "A value that was left out as beyond its column's limits, as NAME=VALUE"
+)
+# What the audit reads to find changes of definition.
+BASES = (
+    Column("debt_basis", "text", "What counts as short-term debt: reported, current_liabilities, zero or a share"),
+    _POINT_BASIS,
+    _RETURN_BASIS,
+    _BEYOND_LIMITS,
+)
 _TERM_NAMES = tuple(column.name for column in _TERM_COLUMNS)
 
 
@@ -137,7 +151,9 @@ EQUITY_MONTHS = Table(
             "text",
             "ok, stale_prices, too_few_observations, or no_factors, which leaves total volatility only",
         ),
+        _RETURN_BASIS,
     ),
+    later=(_RETURN_BASIS.name,),
     estimates={"equity_volatility": None},
 )
 DEFAULT_DISTANCES = Table(
@@ -162,7 +178,9 @@ DEFAULT_DISTANCES = Table(
             "ok, stale_prices, too_few_observations, no_accounts, no_default_point, no_debt, no_risk_free_rate or "
             "not_converged",
         ),
+        _POINT_BASIS,
     ),
+    later=(_POINT_BASIS.name,),
     estimates={"distance_to_default": None},
 )
 DERIVED_BOND_MONTHS = Table(
@@ -199,8 +217,9 @@ DERIVED_FIRM_MONTHS = Table(
         *_FIRM_SOURCES,
         *_plain(FIRM_MONTHS, *CODES),
         *_TERM_COLUMNS,
+        *BASES,
     ),
-    later=(*CODES, *_TERM_NAMES),
+    later=(*CODES, *_TERM_NAMES, *(column.name for column in BASES)),
     estimates={"spread": None},
 )
 DERIVED_FIRM_QUARTERS = Table(
@@ -217,8 +236,9 @@ DERIVED_FIRM_QUARTERS = Table(
         Column("bond_par", "real", "Their amount outstanding; money"),
         Column("traded_share", "real", "That amount over long-term debt"),
         *_TERM_COLUMNS,
+        _BEYOND_LIMITS,
     ),
-    later=(*CODES, "n_bonds", "bond_years", "bond_par", "traded_share", *_TERM_NAMES),
+    later=(*CODES, "n_bonds", "bond_years", "bond_par", "traded_share", *_TERM_NAMES, _BEYOND_LIMITS.name),
     estimates={"spread": None},
 )
 _NAME = (

@@ -105,7 +105,8 @@ def _by_month(days: pl.DataFrame, factors: pl.DataFrame, wanted: Part, settings:
     equity = days["market_equity"].to_numpy()
     closing = np.full(months.height, np.nan)
     closing[month_of_day[equity > 0]] = equity[equity > 0]  # A month's last value overwrites its earlier ones.
-    earned = pl.col("earned")
+    earned, is_growth = pl.col("earned"), 2 * pl.col("proxied") > pl.col("used")
+    basis = pl.when(is_growth).then(pl.lit("equity's growth")).otherwise(pl.lit("loaded returns"))
     months = months.with_columns(
         market_equity=pl.Series(closing, nan_to_null=True),
         n_days=pl.col("used"),
@@ -113,6 +114,7 @@ def _by_month(days: pl.DataFrame, factors: pl.DataFrame, wanted: Part, settings:
         equity_return=pl.when(summed(observed, earned.is_not_null()) > 0).then(
             pl.Series(np.expm1(summed(observed, earned.log1p()).to_numpy()))
         ),
+        return_basis=pl.when(pl.col("used") > 0).then(basis),
         month_volatility=(summed(returns, pl.col("ret") ** 2) / summed(returns, pl.col("elapsed")) * PER_YEAR).sqrt(),
     )
     months = wanted.within(months)
