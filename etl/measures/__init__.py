@@ -6,6 +6,7 @@ from typing import Any
 
 from etl.datasets import BOND_MONTHS, BONDS, FACTORS, FIRM_MONTHS, YIELD_CURVE
 from etl.measures import settings, tables
+from etl.measures.audit.tables import BALANCES, DATA_WARNINGS, DOUBTFUL_VALUES
 from models.declarations import Estimator, Input, Result
 
 _DEBT = (
@@ -43,6 +44,54 @@ _SHARES = ("shares", "split", "dividends", "public_float", "float_date")
 _LINKS = _if_any("firm_links", "link_end", "from_sec")
 _TREASURY = _if_any("treasury_months", "curve_date", *_CURVE)
 
+_QUARTERS = ("spread", "leverage", "edf", "term_edf", "rating", "industry")
+_MONTHS = tuple(name for name in FIRM_MONTHS.names if name not in (*FIRM_MONTHS.key, *tables.CODES, "spread_years"))
+
+VALUE_AUDIT = Estimator(
+    name="value-audit",
+    title="Audit of values",
+    summary="Loaded accounts, equity and bond prices that cannot be right, or are odd",
+    method_version=1,
+    settings=settings.AuditSettings,
+    inputs=lambda _: (
+        _if_any("fundamentals", *BALANCES, "book_equity", "cash", "ppe", "market_equity", "currency", wrong="kept"),
+        _if_any("equity_days", "ret", "market_equity", streamed=True, wrong="kept"),
+        _if_any(
+            "bond_months",
+            *("firm_id", "price", "convertible", "rating", "in_default", "default_date"),
+            loaded_only=True,
+            wrong="kept",
+        ),
+    ),
+    needs_any=("fundamentals", "equity_days", "bond_months"),
+    tables=(DOUBTFUL_VALUES,),
+    estimate=_lazily("audit.values:value_audit"),
+    patch=_lazily("audit.values:patch"),
+)
+DATA_AUDIT = Estimator(
+    name="data-audit",
+    title="Audit of the panel",
+    summary="All warnings about the data: doubtful values, and breaks in the panel",
+    method_version=1,
+    settings=settings.AuditSettings,
+    inputs=lambda _: (
+        _if_any("doubtful_values", *DOUBTFUL_VALUES.names),
+        _if_any("firm_months", *_MONTHS, loaded_only=True),
+        _if_any(
+            "derived_firm_months",
+            *(*_MONTHS, "leverage", "spread_source", "spread_years_source"),
+            *(column.name for column in tables.BASES),
+        ),
+        _if_any("firm_quarters", *_QUARTERS, loaded_only=True),
+        _if_any("derived_firm_quarters", *_QUARTERS, "spread_source", "beyond_limits"),
+        _if_any("derived_bond_months", "firm_id"),
+    ),
+    needs_any=("doubtful_values", "derived_firm_months", "firm_months", "firm_quarters"),
+    tables=(DATA_WARNINGS,),
+    estimate=_lazily("audit.panel:data_audit"),
+    patch=_lazily("audit.panel:patch"),
+)
+
 # In the order in which they run.
 STEPS = (
     Estimator(
@@ -75,11 +124,12 @@ STEPS = (
         tables=(tables.SHARE_COUNTS,),
         estimate=_lazily("shares:share_counts"),
     ),
+    VALUE_AUDIT,
     Estimator(
         name="equity-volatility",
         title="Equity volatility",
         summary="Month-end equity, and total, aggregate and idiosyncratic volatility",
-        method_version=3,
+        method_version=4,
         settings=settings.VolatilitySettings,
         inputs=lambda _: (_EQUITY, _if_any("factors", *FACTORS.names)),
         tables=(tables.EQUITY_MONTHS,),
@@ -90,9 +140,9 @@ STEPS = (
         name="default-distance",
         title="Distance to default",
         summary="Merton's distance to default",
-        method_version=3,
+        method_version=4,
         settings=settings.DistanceSettings,
-        inputs=lambda _: (_EQUITY, Input("fundamentals", optional=_DEBT), _TREASURY),
+        inputs=lambda _: (_EQUITY, Input("fundamentals", optional=_DEBT, wrong="marked"), _TREASURY),
         tables=(tables.DEFAULT_DISTANCES,),
         estimate=_lazily("distance:default_distance"),
         patch=_lazily("distance:patch"),
@@ -122,14 +172,16 @@ STEPS = (
         name="firm-measures",
         title="Firms' measures",
         summary="Leverage, EDF, spread, rating and industry by firm, for months and quarters",
-        method_version=5,
+        method_version=6,
         settings=settings.FirmSettings,
         inputs=lambda _: (
             _if_any(
-                "fundamentals", *_DEBT, "market_equity", "sales", "rating", "industry", "naics", "sic", *_IDENTIFIERS
+                "fundamentals",
+                *(*_DEBT, "market_equity", "sales", "rating", "industry", "naics", "sic", *_IDENTIFIERS),
+                wrong="marked",
             ),
             _if_any("equity_months", *tables.EQUITY_MONTHS.names),
-            _if_any("default_distances", "distance_to_default", "status", *tables.ASSETS),
+            _if_any("default_distances", "distance_to_default", "status", *tables.ASSETS, "default_point_basis"),
             _if_any("bond_months", "spread", "issuer", *_BOND_TERMS, loaded_only=True),
             _if_any("derived_bond_months", *tables.DERIVED_BOND_MONTHS.names),
             _if_any(
@@ -147,4 +199,5 @@ STEPS = (
         estimate=_lazily("firms:firm_measures"),
         patch=_lazily("firms:patch"),
     ),
+    DATA_AUDIT,
 )

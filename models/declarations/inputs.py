@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from typing import Literal
 
 DEFAULT_SPEC = "benchmark"
 
@@ -28,6 +29,8 @@ class Input:
         lagged: If given, `serves` holds for these columns alone, which serve the spreads of the next period.
         is_evidence: If true, it only serves to check the estimates, and a figure names its files last.
         remedies: For a required column, what to tell a user whose data lack it, in place of the general advice.
+        wrong: What becomes of loaded values that the audit finds cannot be right. They are emptied; or also marked,
+            in a column left_out_items; or kept as they were loaded.
 
     Example:
         >>> from frictions import Input
@@ -49,3 +52,4 @@ class Input:
     lagged: tuple[str, ...] = ()
     is_evidence: bool = False
     remedies: Mapping[str, str] = field(default_factory=dict, hash=False)
+    wrong: Literal["emptied", "marked", "kept"] = "emptied"

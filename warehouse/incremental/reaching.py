@@ -28,6 +28,8 @@ def result_still_holds(
         return False
     inputs = [StoredInput(database, declared, after, before) for declared in estimator.inputs(settings)]
     changed = [stored for stored in inputs if not stored.is_as_before]
+    if estimator.patch:  # A step that can be patched finds out for itself how far a change reaches.
+        return not changed
     return all(map(_is_cheap_to_compare, changed)) and all(map(_is_same_where_used, changed))
 
 

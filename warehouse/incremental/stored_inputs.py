@@ -7,9 +7,11 @@ from functools import cached_property
 import polars as pl
 
 from etl.fields import Dataset
+from etl.measures.audit.tables import AUDITED, DOUBTFUL_VALUES
+from etl.measures.leaving_out import left_out_cells, without
 from models.declarations import Input, Table
 from models.execution.ordering import in_order
-from models.execution.parts import Part
+from models.execution.parts import Part, differing
 from models.execution.progress import report_progress
 from models.execution.work import digest
 from warehouse.catalog import derived_table, find_table
@@ -27,7 +29,19 @@ STREAM_ROWS = 500_000
 
 
 def sources_of(declared: Input) -> dict[str, Table]:
-    """The stored tables behind an input, by the names under which their versions are recorded."""
+    """The stored tables behind an input, by the names under which their versions are recorded.
+
+    The audit's findings are among them, if they can empty any of its columns.
+    """
+    return _suppliers_of(declared) | ({DOUBTFUL_VALUES.name: DOUBTFUL_VALUES} if _is_audited(declared) else {})
+
+
+def _is_audited(declared: Input) -> bool:
+    audited = AUDITED.get(declared.name, ())
+    return declared.wrong != "kept" and any(name in audited for name in (*declared.required, *declared.optional))
+
+
+def _suppliers_of(declared: Input) -> dict[str, Table]:
     table = find_table(declared.name)
     if not isinstance(table, Dataset):
         return {source_name(table, declared.spec): table}
@@ -79,12 +93,40 @@ class StoredInput:
 
     @property
     def sources(self) -> dict[str, Table]:
-        """Those of the stored tables behind it that have a version."""
-        return {name: table for name, table in sources_of(self.declared).items() if name in self.versions}
+        """Those of the stored tables with its values that have a version."""
+        return {name: table for name, table in _suppliers_of(self.declared).items() if name in self.versions}
+
+    @property
+    def is_audited(self) -> bool:
+        return _is_audited(self.declared) and DOUBTFUL_VALUES.name in self.versions
+
+    @cached_property
+    def left_out(self) -> pl.DataFrame:
+        """The spans of its cells that the audit empties."""
+        return self._left_out(self.versions)
+
+    def _left_out(self, versions: Versions) -> pl.DataFrame:
+        findings = pl.DataFrame(schema=DOUBTFUL_VALUES.schema)
+        if DOUBTFUL_VALUES.name in versions:
+            rows = Vintage(versions).result(DOUBTFUL_VALUES)
+            findings = self.database.frame(f"FROM {rows} WHERE left_out AND dataset = {literal(self.table.name)}")
+        cells = left_out_cells(findings, self.table.name, self.table.key[0])
+        return cells.filter(pl.col("item").is_in(self.columns))
+
+    @cached_property
+    def _changed_by_audit(self) -> Part | None:
+        """Where the audit empties other cells than at the `earlier` versions, if it does."""
+        name = DOUBTFUL_VALUES.name
+        if not _is_audited(self.declared) or self.earlier.get(name) == self.versions.get(name):
+            return None
+        cells, unit = differing(self._left_out(self.earlier), self.left_out), self.table.key[0]
+        ends = pl.concat(cells.select(unit, date=end) for end in ("since", "until"))
+        return Part.of(ends, unit) if cells.height else None
 
     @property
     def is_as_before(self) -> bool:
-        return all(self.earlier.get(name) == self.versions.get(name) for name in sources_of(self.declared))
+        is_same = all(self.earlier.get(name) == self.versions.get(name) for name in _suppliers_of(self.declared))
+        return is_same and not self._changed_by_audit
 
     @cached_property
     def changes(self) -> Part:
@@ -96,7 +138,7 @@ class StoredInput:
             for supplier in suppliers_of(table):
                 if (part := changed_by_supplier(database, supplier, before, after)) is not None:
                     changed |= part
-        return changed
+        return changed | self._changed_by_audit if self._changed_by_audit else changed
 
     def rows_sql(self, part: Part | None = None) -> str:
         """A subquery for the rows of a part, or for all."""
@@ -112,7 +154,11 @@ class StoredInput:
 
     def read(self, part: Part | None = None) -> pl.DataFrame:
         """The rows of a part, or all rows. Only the latter are kept for the next call."""
-        return (self.rows_with_derived_flags if part is None else self._frame(part)).select(self.columns)
+        rows = self.rows_with_derived_flags if part is None else self._frame(part)
+        return self._audited(rows.select(self.columns))
+
+    def _audited(self, rows: pl.DataFrame) -> pl.DataFrame:
+        return without(rows, self.left_out, marked=self.declared.wrong == "marked") if self.is_audited else rows
 
     def stream(self, part: Part | None = None) -> Iterator[pl.DataFrame]:
         """Frames of about STREAM_ROWS rows that split no firm, in order of firm and date."""
@@ -135,7 +181,7 @@ class StoredInput:
         for number, (_, first, last) in enumerate(batches.rows(), 1):
             query = f"SELECT {columns} FROM {rows} WHERE {unit} BETWEEN {literal(first)} AND {literal(last)}"
             if (frame := database.frame(query)).height:
-                yield in_order(frame, (unit, "date"))
+                yield self._audited(in_order(frame, (unit, "date")))
             report_progress(f"{self.reader}: {self.declared.name}", number / batches.height)
 
     def _joined_once(self, query: str, is_whole: bool) -> str:

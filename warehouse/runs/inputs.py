@@ -10,9 +10,11 @@ import polars as pl
 from etl.datasets import DATASETS, MACRO
 from etl.fields import Dataset
 from etl.measures import STEPS
+from etl.measures.audit.tables import DOUBTFUL_VALUES
 from models.declarations import Estimator, Input, Settings, Table
 from models.declarations.proxies import is_proxy, passed_on
 from models.execution.errors import MissingInput
+from reports.text import counted
 from warehouse.catalog import NO_RUN, find_table, maker_of
 from warehouse.datasets.composing import DERIVED
 from warehouse.incremental.stored_inputs import (
@@ -149,7 +151,20 @@ def read_inputs(
             record = {"input": name, "load_id": None, "source_run_id": None, "n_rows": count, "digest": digest}
             inputs.sources[name] = record | {version: versions[name]}
             _trace(database, inputs, declared, source, versions[name], supplied)
+        if stored.is_audited:
+            _record_audit(inputs, stored, argument)
     return inputs
+
+
+def _record_audit(inputs: Inputs, stored: StoredInput, argument: str) -> None:
+    """Record the audit's run as an input, and say what it keeps from this one."""
+    name, cells, unit = DOUBTFUL_VALUES.name, stored.left_out, stored.table.key[0]
+    inputs.sources[name] = {"input": name, "source_run_id": stored.versions[name]}
+    inputs.sources[name] |= dict.fromkeys(("load_id", "n_rows", "digest"))
+    if cells.height:
+        inputs.digests[f"{argument} without"] = content_digest(cells)
+        owners = counted(cells[unit].n_unique(), unit.removesuffix("_id"))
+        inputs.notes.append(f"The audit leaves out values of {owners} in {stored.table.name}, which cannot be right.")
 
 
 def _digest(stored: StoredInput, estimator: Estimator, basis: int | None) -> tuple[str, int | None]:

@@ -3,13 +3,15 @@
 import logging
 from dataclasses import replace
 
-from models.execution.errors import InputError, MissingInput
+from etl.measures import STEPS, VALUE_AUDIT
+from models.declarations import DEFAULT_SPEC
+from models.execution.errors import FrictionsError, InputError, MissingInput
 from models.execution.work import Workers
 from warehouse.catalog import NO_RUN, UNLOAD, find_estimator
 from warehouse.runs.computing import Outcome, run_estimator
 from warehouse.runs.planning import Planner, SpecStatus
 from warehouse.runs.promoting import promote
-from warehouse.storage.run_records import reads_behind, settings_of
+from warehouse.storage.run_records import current_run, reads_behind, settings_of
 from warehouse.storage.store import Store
 
 log = logging.getLogger("frictions")
@@ -23,14 +25,30 @@ def run_or_withdraw(
     try:
         done = run_estimator(store, spec_status, force=force, workers=workers, as_of=planner.as_of)
     except MissingInput as error:
-        return Outcome(NO_RUN, "withdrawn" if _withdraw(store, planner, spec_status) else "skipped", error)
-    if not isinstance(done.error, InputError) or not rests_on_unloaded(planner, spec_status):
+        return Outcome(
+            NO_RUN,
+            "withdrawn" if _withdraw(store, planner, spec_status) else "skipped",
+            _explained(error, planner, spec_status),
+        )
+    if not isinstance(done.error, InputError):
         return done
+    if not rests_on_unloaded(planner, spec_status):
+        return replace(done, error=_explained(done.error, planner, spec_status))
     # What reads a failed step is not computed, and would go on serving the unloaded data.
     with store.transaction():
         for affected in (spec_status, *_readers(planner, spec_status)):
             _withdraw(store, planner, affected)
     return replace(done, error=InputError(f"{done.error} Its last result rested on unloaded rows, and is withdrawn."))
+
+
+def _explained(error: FrictionsError, planner: Planner, spec_status: SpecStatus) -> FrictionsError:
+    """Add the audit's note to an estimator's error. It has one only if it keeps most accounts from the measures."""
+    audit = current_run(planner.database, VALUE_AUDIT.name, DEFAULT_SPEC)
+    if not audit or not audit["notes"] or spec_status.estimator in STEPS:
+        return error
+    if VALUE_AUDIT not in planner.upstream_steps(spec_status.estimator, spec_status.settings):
+        return error
+    return type(error)(f"{error} The likely cause: {audit['notes']}")
 
 
 def _readers(planner: Planner, spec_status: SpecStatus) -> list[SpecStatus]:

@@ -5,6 +5,8 @@ from datetime import date, timedelta
 import polars as pl
 
 from etl.measures import STEPS
+from etl.measures.audit.tables import AUDITED
+from etl.measures.leaving_out import left_out_cells, without
 from etl.measures.settings import MeasureSettings
 from warehouse.catalog import find_table
 
@@ -27,6 +29,9 @@ def derive(settings=None, **data):
             table = find_table(needed.name)
             frame = found.get(needed.name, pl.DataFrame(schema=table.schema))
             frame = frame.select(list(dict.fromkeys([*table.key, *needed.optional])))
+            if needed.wrong != "kept" and needed.name in AUDITED and "doubtful_values" in found:
+                cells = left_out_cells(found["doubtful_values"], needed.name, table.key[0])
+                frame = without(frame, cells, marked=needed.wrong == "marked")
             arguments[needed.name] = frame.partition_by("firm_id") if needed.streamed else frame
         result = step.estimate(**arguments, settings=chosen)
         found |= {table.name: table.conform(result[table.name]) for table in step.tables}

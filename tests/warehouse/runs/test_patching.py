@@ -10,6 +10,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from etl.measures import STEPS, bonds, distance, firms, volatility
+from etl.measures.audit import panel, values
 from tests.warehouse.runs.market import Deliveries
 from warehouse import Warehouse
 from warehouse.catalog import find_estimator
@@ -94,13 +95,13 @@ def patched_steps(monkeypatch):
     def watch(module, patch):
         def watched(earlier, **arguments):
             result = patch(earlier, **arguments)
-            if earlier and result.redone:
+            if earlier and (result.redone or module in (values, panel)):  # The audit stores its few rows whole.
                 modules.add(module)
             return result
 
         monkeypatch.setattr(module, "patch", watched)
 
-    for module in (volatility, distance, bonds, firms):
+    for module in (values, volatility, distance, bonds, firms, panel):
         watch(module, module.patch)
     return modules
 
