@@ -15,11 +15,11 @@ from models.declarations.doubts import is_doubt
 from models.declarations.sections import Chart
 from models.execution.errors import InputError, described, unknown
 from reports.frames import serialize
-from reports.page.content import Run, rows_of, run_of
+from reports.page.content import Run, run_of
 from reports.page.default_section import default_chart, shown_columns
-from reports.page.figures import Layer, drawn
+from reports.page.figures import drawn
 from reports.page.overview import indicator
-from reports.page.results import findings_of, footer_of, further_charts, has_values
+from reports.page.results import findings_of, footer_of, further_charts, has_values, layer_of
 from reports.text import counted, printable
 
 _SHORT_ROWS, _WIDTH = 5, 110
@@ -83,7 +83,7 @@ def plot(result: Result, name: str | None) -> Figure:
     if name is not None and name not in charts:
         raise unknown("figure", name, charts)
     chart = charts[name or next(iter(charts))]
-    layers = [Layer(run.spec, rows_of(run, chart))]
+    layers = [layer_of(run, chart)]
     return drawn(NotebookFigure(), chart, layers, footer_of(chart, [run]), run.simulated)
 
 
@@ -101,7 +101,7 @@ def _heading(result: Result) -> str:
 
 def _warnings(result: Result) -> list[str]:
     stale = [f"It may be out of date. {result.origin.warning}."] if result.origin and result.origin.warning else []
-    return [*stale, *filter(is_doubt, result.notes)]
+    return [*stale, *filter(is_doubt, result.notes), *map(str, result.origin.breaks if result.origin else ())]
 
 
 def _findings(result: Result) -> list[str]:

@@ -1,6 +1,7 @@
 """What a refresh did, as a page for a person: the steps, the latest estimates, and what moved materially."""
 
 import math
+import textwrap
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -8,7 +9,7 @@ import polars as pl
 
 from reports.frames import serialize
 from reports.next_steps import waiting_lines
-from reports.text import printable
+from reports.text import listed, printable
 from reports.text_tables import Cells, text_table
 
 _SHOWN_MOVES = 3  # for each specification
@@ -24,6 +25,8 @@ def refresh_summary(steps: pl.DataFrame, latest: pl.DataFrame, material: pl.Data
             f"{_title(row)}: {row['warning']}\n" for row in latest.to_dicts() if row.get("warning")
         )
         parts.append(f"Latest estimates\n{_latest(latest)}{''.join(warnings)}")
+    if breaks := "".join(f"{printable(line)}\n" for line in _breaks(latest)):
+        parts.append(f"Breaks in the data\n{breaks}")
     if latest.height or moves:
         parts.append(f"What moved materially\n{moves}" if moves else "No earlier estimate moved materially.\n")
     return "\n".join(parts)
@@ -60,14 +63,31 @@ def _latest(latest: pl.DataFrame) -> str:
     return text_table(Cells(name, cells, name in numeric, False) for name, cells in texts.items() if any(cells))
 
 
+def _breaks(latest: pl.DataFrame) -> Iterator[str]:
+    """Each break once, in order of date, with the series that cross it."""
+    series: dict[str, dict[str, None]] = {}
+    for row in latest.to_dicts():
+        for line in (row.get("breaks") or "").splitlines():
+            series.setdefault(line, {})[_title(row)] = None
+    for line in sorted(series):
+        yield line
+        yield from textwrap.wrap(
+            f"It is crossed by {listed(list(series[line]))}.",
+            110,
+            initial_indent="  ",
+            subsequent_indent="  ",
+            break_on_hyphens=False,
+        )
+
+
 def _moves(material: pl.DataFrame) -> Iterator[str]:
     for _, rows in material.group_by("estimator", "spec", maintain_order=True):
         first, moved = rows.row(0, named=True), rows.filter(change="moved")
         yield f"{_title(first)}, after {first['cause']}"
         for change, word in (("added", "New"), ("removed", "No longer estimated")):
             if keys := rows.filter(change=change)["key"].unique(maintain_order=True).to_list():
-                listed = ", ".join(keys) if len(keys) <= _SHOWN_MOVES else f"{keys[0]} to {keys[-1]} ({len(keys):,})"
-                yield f"  {word}: {listed}."
+                names = ", ".join(keys) if len(keys) <= _SHOWN_MOVES else f"{keys[0]} to {keys[-1]} ({len(keys):,})"
+                yield f"  {word}: {names}."
         for row in moved.head(_SHOWN_MOVES).to_dicts():
             size = abs(row["size"])
             amount = (
@@ -87,7 +107,7 @@ def _title(row: Mapping[str, Any]) -> str:
 
 def _caution(row: Mapping[str, Any]) -> str:
     doubts = [row["status"]] if row["status"] not in (None, "ok") else []
-    return ", ".join([*doubts, *(flag for flag in ("warning", "stale", "simulated") if row.get(flag))])
+    return ", ".join([*doubts, *(flag for flag in ("warning", "breaks", "stale", "simulated") if row.get(flag))])
 
 
 def _number(value: float | None, digits: int = 4) -> str:

@@ -78,16 +78,24 @@ class Warehouse:
 
         return migrate(self._access)
 
-    def check(self) -> pl.DataFrame:
-        """Verify the warehouse's integrity.
+    def check(self, *, data: bool = False) -> pl.DataFrame:
+        """Verify the warehouse's integrity, or audit its data.
+
+        Args:
+            data: If true, the measures are brought up to date, and the audit's warnings are returned.
 
         Returns:
-            A row for each check that passed, and for each problem.
+            A row for each check that passed, and for each problem. With `data`, the rows of the view data_warnings,
+            each with a remedy, and with those that matter most first.
 
         Example:
             >>> warehouse.check()["ok"].all()
             True
         """
+        if data:
+            from warehouse.runs.auditing import data_warnings
+
+            return data_warnings(self._access)
         from warehouse.storage.integrity import check
 
         return check(self._access)

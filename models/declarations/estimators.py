@@ -9,6 +9,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, cast
 
+from models.declarations.doubts import Break
 from models.declarations.inputs import DEFAULT_SPEC, Input
 from models.declarations.sections import Section
 from models.declarations.settings import Settings
@@ -121,6 +122,7 @@ class Origin:
     finished_at: datetime | None = None
     sources: Sequence[str] = ()  # the names of the files behind it
     warning: str | None = None  # why it may be out of date
+    breaks: Sequence[Break] = ()  # the breaks in the panel that its series crosses
 
 
 @dataclass(frozen=True, repr=False)
@@ -132,7 +134,7 @@ class Result:
         notes: Sentences that a reader should know. One that starts with "Warning:" or "Caution:" doubts the whole.
         dropped: The number of rows that were left out, by reason.
         origin: Its `estimator` and `settings`, and whether it is `simulated`. From a warehouse it also has `spec`,
-            `run_id`, and a `warning` if it may be out of date.
+            `run_id`, the `breaks` in the panel that it crosses, and a `warning` if it may be out of date.
 
     Example:
         >>> result = warehouse.result("bankruptcy-cost", "no-rating")

@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from models.declarations.doubts import Break
 from models.declarations.estimators import Origin
 from models.declarations.sections import Chart, Finding, Listing, Reading
 
@@ -31,6 +32,7 @@ class Run:
     changed_settings: Sequence[str] = ()
     verdict: Sequence[str] = ()  # how far it can be trusted
     is_plugin: bool = False
+    breaks: Sequence[Break] = ()  # in the panel, that its series crosses
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class Inventory:
     is_linked: bool  # whether the step that links has run
     is_derived: bool  # whether all derived measures are up to date
     proxies: Sequence[str]  # the notes of derived measures that name a stand-in
+    warnings: pl.DataFrame | None = None  # title, fate, n_findings and n_firms, for each kind that the audit found
 
 
 def run_of(origin: Origin, notes: Sequence[str], read: Callable[[str], pl.DataFrame]) -> Run:
@@ -69,6 +72,7 @@ def run_of(origin: Origin, notes: Sequence[str], read: Callable[[str], pl.DataFr
         read=read,
         verdict=estimator.verdict(headline) if estimator.verdict else (),
         is_plugin=estimator.is_plugin,
+        breaks=origin.breaks,
     )
 
 

@@ -59,6 +59,7 @@ class DataPage(NamedTuple):
     dropped: Table | None
     more_dropped: Table | None
     proxies: list[str]
+    warnings: Table | None
 
 
 def data_page(inventory: Inventory, gallery: Gallery) -> DataPage:
@@ -83,7 +84,14 @@ def data_page(inventory: Inventory, gallery: Gallery) -> DataPage:
         *_linking(inventory),
         *_dropped(inventory.dropped),
         [_in_words(text.removeprefix("Proxy for ")) for text in inventory.proxies],
+        _warnings(inventory.warnings),
     )
+
+
+def _warnings(kinds: pl.DataFrame | None) -> Table | None:
+    if kinds is None or kinds.is_empty():
+        return None
+    return table_of("", kinds, {"title": "Finding", "fate": "Treatment", "n_findings": "Times", "n_firms": "Firms"})
 
 
 def _dataset_name(title: str, source: str | None, is_simulated: bool) -> str:

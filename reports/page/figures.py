@@ -1,5 +1,6 @@
 """Draw a declared chart. Each figure carries its own title and footer, since it may travel alone."""
 
+import datetime
 import io
 import math
 import textwrap
@@ -41,10 +42,11 @@ _STYLE: Any = {
 
 
 class Layer(NamedTuple):
-    """One specification's rows."""
+    """One specification's rows, and the dates of the breaks in the panel that they cross."""
 
     label: str
     rows: pl.DataFrame
+    breaks: Sequence[datetime.date] = ()
 
 
 class Trace(NamedTuple):
@@ -74,6 +76,9 @@ def drawn(figure: Figure, chart: Chart, layers: Sequence[Layer], footer: str, si
         axes.grid(axis="x" if chart.kind == "points" else "y", color="#e6e6e6")
         axes.set(xlabel=_shortened(chart.x_label, 62), ylabel=_shortened(chart.unit, 36))
         _KINDS[chart.kind](axes, _traces(chart, layers), chart)
+        for number, day in enumerate(sorted({day for layer in layers for day in layer.breaks})):
+            style: Any = {"color": _DOUBT, "linestyle": ":", "linewidth": 1, "zorder": 1}
+            axes.axvline(np.datetime64(day), label=None if number else "Break in the data", **style)  # type: ignore[arg-type]
         if chart.limits:
             axes.set_ylim(*chart.limits)
         _frame(

@@ -12,7 +12,7 @@ from models.declarations.doubts import CAUTION, WARNING, doubts_in
 from models.declarations.proxies import is_proxy
 from models.declarations.sections import Reading
 from reports.page.content import Run, rows_of
-from reports.page.words import capitalised, percent, period_name, reason_for, signed, words
+from reports.page.words import break_names, capitalised, percent, period_name, reason_for, signed, words
 from reports.text import counted, listed
 
 Trust = Literal["Usable", "Use with care", "Doubtful"]
@@ -215,6 +215,8 @@ def _cautions(reading: Reading, run: Run, rows: pl.DataFrame, today: datetime.da
     for status in set(run.read(reading.fit)["status"]) - {"ok", last["status"]} if reading.fit else ():
         yield f"{capitalised(reason_for(status))}."
     yield from _doubts(reading, run, CAUTION)
+    if reading.is_estimated and run.breaks:
+        yield f"Its history crosses {counted(len(run.breaks), 'break')} in the data: {break_names(run.breaks)}."
     if reading.caveat and (caveat := reading.caveat(last, run.notes)):
         yield caveat
     if _WEAK_SHARE * rows.height < (weak := (rows["status"] != "ok").sum()) < rows.height:

@@ -9,11 +9,12 @@ from urllib.parse import quote
 
 import polars as pl
 
+from models.declarations.doubts import Break
 from models.declarations.sections import Chart, Finding, Listing, Section
 from reports.page.content import Run, rows_of
 from reports.page.figures import MOST_LAYERS, Layer, draw
 from reports.page.tables import Table, table_of
-from reports.page.words import capitalised, label_of, reason_for, signed, words
+from reports.page.words import break_names, capitalised, label_of, reason_for, signed, words
 from reports.text import first_two, listed
 
 
@@ -103,7 +104,7 @@ def _chart(chart: Chart, runs: Sequence[Run], gallery: Gallery) -> Image | None:
         name = drawn[0].estimator
         if len(drawn) == 1:
             name += f".{quote(drawn[0].spec, safe='')}"
-        layers = [Layer(run.spec, rows_of(run, chart)) for run in drawn]
+        layers = [layer_of(run, chart) for run in drawn]
         return gallery.image(name, chart, layers, footer_of(chart, drawn), any(run.simulated for run in drawn))
 
     together = drawable[: MOST_LAYERS if chart.is_shared else 1]
@@ -112,6 +113,18 @@ def _chart(chart: Chart, runs: Sequence[Run], gallery: Gallery) -> Image | None:
             if together != [run]:
                 image([run])
     return image(together)
+
+
+def layer_of(run: Run, chart: Chart) -> Layer:
+    return Layer(run.spec, rows_of(run, chart), [crossed.date for crossed in _breaks_in(chart, run)])
+
+
+def _breaks_in(chart: Chart, run: Run) -> list[Break]:
+    """Those of the run's breaks that lie within a chart over time."""
+    days = rows_of(run, chart)[chart.x].drop_nulls()
+    if days.dtype != pl.Date or days.is_empty():
+        return []
+    return [crossed for crossed in run.breaks if min(days) < crossed.date <= max(days)]
 
 
 def footer_of(chart: Chart, runs: Sequence[Run]) -> str:
@@ -127,6 +140,8 @@ def footer_of(chart: Chart, runs: Sequence[Run]) -> str:
         doubts |= set(rows["status"].drop_nulls()) - {"ok"} if "status" in rows.columns else set(run.doubts)
     if doubts:
         text += f" Doubtful: {', '.join(sorted(map(words, doubts)))}."
+    if breaks := sorted({crossed for run in runs for crossed in _breaks_in(chart, run)}):
+        text += f" Breaks in the data: {break_names(breaks)}."
     if stale := [run.spec for run in runs if run.warning]:
         text += f" Out of date: {', '.join(stale)}."
     return text

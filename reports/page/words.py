@@ -2,6 +2,9 @@
 
 import calendar
 import re
+from collections.abc import Sequence
+
+from models.declarations.doubts import Break
 
 # Each status in short, and as the reason why a number is doubtful.
 STATUSES = {
@@ -124,6 +127,12 @@ def period_name(period: str) -> str:
     """2008-10 is October 2008, and 2008Q4 stays."""
     match = re.fullmatch(r"(\d{4})-(\d\d)", period)
     return f"{calendar.month_name[int(match[2])]} {match[1]}" if match else period
+
+
+def break_names(breaks: Sequence[Break]) -> str:
+    """The latest three in a few words each, such as "rating ends (2017-03)", and the number of the others."""
+    names = [f"{plain_words(crossed.label)} ({crossed.date:%Y-%m})" for crossed in breaks[-3:]]
+    return ", ".join([*names, f"and {len(breaks) - 3} earlier"] if len(breaks) > 3 else names)
 
 
 def percent(share: float) -> str:

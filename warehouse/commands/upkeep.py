@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from models.execution.errors import FrictionsError
+from warehouse.commands.streams import write
 from warehouse.commands.terminal import (
     ClusterOption,
     CoresOption,
@@ -41,11 +42,22 @@ def migrate(context: typer.Context) -> None:
 
 
 @app.command()
-def check(context: typer.Context, form: FormatOption = Format.table) -> None:
-    """Verify the warehouse's integrity."""
-    checks = warehouse_of(context).check()
+def check(
+    context: typer.Context,
+    form: FormatOption = Format.table,
+    data: Annotated[
+        bool, typer.Option("--data", help="List values that cannot be right, odd ones, and breaks in the panel.")
+    ] = False,
+) -> None:
+    """Verify the warehouse's integrity, or audit its data."""
+    checks = warehouse_of(context).check(data=data)
+    if data and form is Format.table:
+        from reports.data_warnings import warnings_page
+
+        write(warnings_page(checks).encode(), None)
+        return
     show(checks, form)
-    if not checks["ok"].all():
+    if not data and not checks["ok"].all():
         raise FrictionsError("The warehouse has the problems listed above.")
 
 

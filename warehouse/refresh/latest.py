@@ -7,6 +7,7 @@ import polars as pl
 from models.declarations import Table
 from models.declarations.doubts import WARNING, doubts_in
 from warehouse import catalog
+from warehouse.runs.breaks import breaks_crossed
 from warehouse.runs.explaining import stored_rows
 from warehouse.runs.planning import Planner, Staleness
 from warehouse.storage.run_records import current_run
@@ -19,6 +20,7 @@ LATEST = {
     "status": pl.String,
     **dict.fromkeys(("stale", "simulated"), pl.Boolean),
     "warning": pl.String,
+    "breaks": pl.String,  # a line for each break in the panel that its series crosses
 }
 
 
@@ -34,6 +36,7 @@ def latest_values(planner: Planner) -> pl.DataFrame:
             of_run = {name: spec_status.run[name] for name in ("estimator", "spec", "run_id", "simulated")}
             of_run["stale"] = bool(staleness.reasons(spec_status))
             of_run["warning"] = " ".join(doubts_in((spec_status.run["notes"] or "").splitlines(), WARNING)) or None
+            of_run["breaks"] = "\n".join(map(str, breaks_crossed(planner.database, spec_status.run))) or None
             rows = list(_values(table, stored_rows(planner.database, table, of_run["run_id"])))
             none: dict[str, object] = {"estimate": next(iter(table.estimates)), "status": "no_estimate"}
             frames.append(pl.DataFrame([of_run | row for row in rows or [none]], LATEST))

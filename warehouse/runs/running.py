@@ -6,18 +6,20 @@ from typing import Any
 
 import polars as pl
 
+from etl.datasets import FIRM_QUARTERS
 from etl.fields import Dataset
-from etl.measures import STEPS
+from etl.measures import DATA_AUDIT, STEPS
 from models.declarations import DEFAULT_SPEC, Estimator, Settings
 from models.declarations.doubts import is_doubt
 from models.execution.errors import FrictionsError, InputError, MissingInput
 from models.execution.work import Workers
 from reports.next_steps import supply_line
 from reports.text import listed
-from warehouse.catalog import find_table, maker_of
+from warehouse.catalog import find_estimator, find_table, maker_of
 from warehouse.config import Config
-from warehouse.runs.computing import Outcome
-from warehouse.runs.inputs import AsOf
+from warehouse.runs.breaks import breaks_crossed
+from warehouse.runs.computing import Outcome, compute
+from warehouse.runs.inputs import AsOf, read_inputs
 from warehouse.runs.needs import needs_of
 from warehouse.runs.planning import Planner, SpecStatus, Staleness
 from warehouse.runs.withdrawing import run_or_withdraw
@@ -119,7 +121,10 @@ class Runner:
         Another estimator's results are read as they stand, since its run may take long, or be rolled back on purpose.
         Only for a run as of the past are they computed too, as of that time.
         """
-        self.derive(self.planner.upstream_steps(estimator, settings), quiet=True)
+        steps = self.planner.upstream_steps(estimator, settings)
+        self.derive(steps, quiet=True)
+        if not self.as_of and all(step in steps for step in self.planner.upstream_steps(DATA_AUDIT, settings)):
+            self._audit()
         for declared in estimator.inputs(settings):
             table = find_table(declared.name)
             if isinstance(table, Dataset) or (maker := maker_of(table)) in STEPS:
@@ -135,6 +140,20 @@ class Runner:
                     raise error
             elif Staleness(self.planner).reasons(upstream):
                 log.warning(f"{declared.name} is stale. Run `frictions estimate {maker.name}` to bring it up to date.")
+
+    def _audit(self) -> None:
+        """Bring data_warnings up to date, since a series names the breaks that it crosses.
+
+        A finished quarterly panel needs no step, and its first estimate is run 1. That stays so if it has no warnings.
+        """
+        audit = self.planner.status_of(DATA_AUDIT)
+        if not audit.run and set(audit.versions) == {FIRM_QUARTERS.name}:
+            found = compute(
+                DATA_AUDIT, audit.settings, read_inputs(self.store, DATA_AUDIT, audit.settings, audit.versions)
+            )
+            if found[DATA_AUDIT.tables[0].name].is_empty():
+                return
+        self.derive([DATA_AUDIT], quiet=True)
 
     def _report(self, title: str, done: Outcome) -> tuple[object, ...]:
         run = find_run(self.store, done.run_id)
@@ -152,6 +171,9 @@ class Runner:
             if note not in self.said and not is_doubt(note):  # The command ends with the doubts.
                 log.info(f"  {note}")
                 self.said.add(note)
+        if find_estimator(run["estimator"]) not in STEPS:
+            for crossed in breaks_crossed(self.store, run):  # Each series names its own, even if another has.
+                log.info(f"  {crossed}")
 
 
 def _raise_last(errors: list[FrictionsError]) -> None:

@@ -5,6 +5,7 @@ import polars as pl
 from etl.datasets import DATASETS
 from etl.fields import Dataset
 from etl.measures import STEPS
+from etl.measures.finding_kinds import KINDS
 from models.declarations.proxies import is_proxy
 from reports.page import Inventory
 from warehouse.catalog import UNLOAD, find_estimator, stored_estimators
@@ -49,6 +50,11 @@ _DROPPED = f"""
         ) USING (load_id, file) GROUP BY ALL
     ) WHERE n_rows > 0 ORDER BY ALL"""
 
+_WARNINGS = """
+    SELECT kind, CASE WHEN firm_id IS NULL THEN 'A break' WHEN left_out THEN 'Left out' ELSE 'Used' END AS fate,
+        count(*) AS n_findings, coalesce(max(n_firms), count(DISTINCT firm_id)) AS n_firms
+    FROM data_warnings WHERE left_out OR NOT overruled GROUP BY kind, fate ORDER BY list_position(?, kind), fate"""
+
 
 def inventory_of(database: Database, states: pl.DataFrame) -> Inventory:
     """Gather all that the page shows. `states` has the rows of the command `status`."""
@@ -78,6 +84,9 @@ def inventory_of(database: Database, states: pl.DataFrame) -> Inventory:
         is_derived=bool((states.filter(pl.col("name").is_in(steps))["state"] == "fresh").all()),
         proxies=list(
             dict.fromkeys(line for text in notes.drop_nulls() for line in text.splitlines() if is_proxy(line))
+        ),
+        warnings=database.frame(_WARNINGS, list(KINDS)).with_columns(
+            title=pl.col("kind").replace({name: kind.title for name, kind in KINDS.items()})
         ),
     )
 

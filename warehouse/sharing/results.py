@@ -11,6 +11,7 @@ from models.declarations.estimators import Origin
 from models.execution.errors import InputError, suggestion
 from warehouse.catalog import find_estimator
 from warehouse.refresh.status import status
+from warehouse.runs.breaks import breaks_crossed
 from warehouse.runs.explaining import lineage, stored_rows
 from warehouse.sharing.inventory import FOLDERS
 from warehouse.storage.access import Access
@@ -58,6 +59,7 @@ def origin_of(database: Database, states: pl.DataFrame, run: Mapping[str, Any]) 
         finished_at=run["finished_at"],
         sources=files.str.replace(FOLDERS, "").unique(maintain_order=True).to_list(),
         warning=_warning(states, run),
+        breaks=breaks_crossed(database, run),
     )
 
 
