@@ -21,6 +21,7 @@ NAMES = (
     "misallocation",
     "refresh",
     "nightly",
+    "audit",
     "starting",
 )
 

@@ -32,7 +32,8 @@ class Market:
         return self.common | ({"crsp": self.crsp} if through_crsp else {"equity_days": self.ready_made})
 
 
-def write_market(folder: Path, firms: int, nights: int) -> Market:
+def write_market(folder: Path, firms: int, nights: int, wrong_days: float = 0) -> Market:
+    """On the share `wrong_days` of days, a firm's market value is twenty times what it should be."""
     rng = np.random.default_rng(0)
     calendar = pl.date_range(FIRST, LAST.replace(year=LAST.year + 1), eager=True).alias("date")
     calendar = calendar.filter(trading_clock(calendar.to_numpy())[1])
@@ -65,6 +66,8 @@ def write_market(folder: Path, firms: int, nights: int) -> Market:
     for kind, frame in frames.items():
         frame.write_csv(market.common[kind])
 
+    if wrong_days:
+        equity[rng.random(equity.shape) < wrong_days] *= 20
     company_days = _company_days(companies, days, ret, equity)
     ready_made = company_days.filter(pl.col("date") <= LAST).select("gvkey", "date", "ret", "market_equity")
     ready_made.write_csv(market.ready_made)

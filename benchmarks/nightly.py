@@ -16,16 +16,28 @@ from warehouse import Warehouse
 
 FIRMS, NIGHTS = 4000, 30
 ROUNDS = 2  # on shared cores, one refresh can take a third longer than the same one a minute later
+_COMMAND = ("-m", "warehouse")
+# The command, with the audit's two steps taken off the list of those that a refresh runs.
+WITHOUT_AUDIT = (
+    "-c",
+    """import sys
+if "refresh" in sys.argv:
+    from warehouse.runs.planning import Planner
+    specs = Planner.specs
+    Planner.specs = lambda planner, step: [] if step.name.endswith("-audit") else specs(planner, step)
+from warehouse.commands import main
+main()""",
+)
 
 
 class Copy:
     """A warehouse, and the code that runs it."""
 
-    def __init__(self, folder: Path, environment: Mapping[str, str]) -> None:
-        self.folder, self.environment = folder, environment
+    def __init__(self, folder: Path, environment: Mapping[str, str], program: Sequence[str] = _COMMAND) -> None:
+        self.folder, self.environment, self.program = folder, environment, program
 
     def run(self, *arguments: object) -> Usage:
-        return command(*PYTHON, "-m", "warehouse", "-w", self.folder, *arguments, env=self.environment)
+        return command(*PYTHON, *self.program, "-w", self.folder, *arguments, env=self.environment)
 
     def load(self, kind: str, file: Path) -> Usage:
         return self.run("load", kind, file, "--simulated")
@@ -39,7 +51,7 @@ class Copy:
     def copied(self, environment: Mapping[str, str] | None = None) -> "Copy":
         folder = self.folder.with_name(f"{self.folder.name}-copy")
         shutil.rmtree(folder, ignore_errors=True)
-        return Copy(shutil.copytree(self.folder, folder), environment or self.environment)
+        return Copy(shutil.copytree(self.folder, folder), environment or self.environment, self.program)
 
     def night(self, file: Path) -> Usage:
         load, refresh = self.load("crsp", file), self.run("refresh")
@@ -80,7 +92,7 @@ def main() -> None:
         _against_release(Copy(scratch / "old", released).filled(market, through_crsp=False), ready)
 
 
-def _first_refreshes(*loaded: Copy, environment: Mapping[str, str] | None = None) -> list[tuple[Copy, Usage]]:
+def first_refreshes(*loaded: Copy, environment: Mapping[str, str] | None = None) -> list[tuple[Copy, Usage]]:
     """Refresh a copy of each, in turns. Gives the last copy of each, with the mean time and the greatest memory."""
     usages: list[list[Usage]] = [[] for _ in loaded]
     for _ in range(ROUNDS):
@@ -95,7 +107,7 @@ def _first_refreshes(*loaded: Copy, environment: Mapping[str, str] | None = None
 
 def _linking(title: str, environment: Mapping[str, str], linked: Copy, ready: Copy, small: Copy) -> tuple[Copy, float]:
     """Returns the refreshed warehouse that went through CRSP, and the seconds that its refresh took."""
-    (ours, usage), (peer, peers), (_, smaller) = _first_refreshes(linked, ready, small, environment=environment)
+    (ours, usage), (peer, peers), (_, smaller) = first_refreshes(linked, ready, small, environment=environment)
     report(f"{title}: the first refresh through crsp and ccm, seconds", usage.seconds)
     report("times as long as from ready-made equity", usage.seconds / peers.seconds, at_most=1.5)
     report("times as long as for a quarter of the firms", usage.seconds / smaller.seconds, at_most=4.5)
@@ -126,9 +138,16 @@ def _nights(warehouse: Copy, files: Sequence[Path], first_refresh: float, scratc
 
 
 def _against_release(old: Copy, new: Copy) -> None:
-    """The release cannot link CRSP at this size, so both start from ready-made equity, under its frictions.toml."""
+    """The release cannot link CRSP at this size, so both start from ready-made equity, under its frictions.toml.
+
+    It has no audit either, whose cost the group `audit` measures.
+    """
     shutil.copyfile(old.folder / "frictions.toml", new.folder / "frictions.toml")
-    (refreshed, theirs), (_, ours) = _first_refreshes(old, new)
+    (refreshed, theirs), (_, ours) = first_refreshes(old, Copy(new.folder, new.environment, WITHOUT_AUDIT))
     report("the release, which derives no term_edf: first refresh, seconds", theirs.seconds)
-    report("ours under its frictions.toml, times as long", ours.seconds / theirs.seconds, at_most=1.05)
+    report(
+        "ours under its frictions.toml and without the audit, times as long",
+        ours.seconds / theirs.seconds,
+        at_most=1.05,
+    )
     report("migrating the release's warehouse, seconds", Copy(refreshed.folder, TODAY).run("migrate").seconds)
