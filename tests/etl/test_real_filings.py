@@ -49,10 +49,22 @@ def test_the_secs_accounts_agree_with_simfins(filings, simfin):
     )
     both = ours.join(simfin.sql("FROM fundamentals"), on=["firm_id", "date"])
     least = {"assets": 0.95, "sales": 0.95, "cash_flow": 0.95, "long_term_debt": 0.9, "short_term_debt": 0.8}
+    least |= {"liabilities": 0.95}
     for name, share in least.items():
         theirs = both.filter(pl.col(f"{name}_right") != 0)
         agreeing = ((theirs[name] / theirs[f"{name}_right"] - 1).abs() <= 0.02).sum()
         assert agreeing >= share * theirs.height > 100
+
+
+def test_the_secs_accounts_add_up(filings):
+    rows = filings.sql("FROM fundamentals ORDER BY firm_id, date")
+    debt = pl.sum_horizontal("short_term_debt", "long_term_debt")
+    claims = pl.col("liabilities") + pl.col("book_equity")
+    assert rows.filter((debt > pl.col("liabilities")) | (claims > 1.02 * pl.col("assets"))).is_empty()
+    is_one_year = pl.col("date").diff(3).over("firm_id").dt.total_days() < 290
+    gaps = rows.select(pl.when(is_one_year).then(pl.col("depreciation").rolling_sum(4) / pl.col("annual_depreciation")))
+    assert gaps.drop_nulls().height > 150
+    assert (gaps.to_series() - 1).abs().max() < 0.02
 
 
 def equity(warehouse, cik):

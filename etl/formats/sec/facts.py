@@ -1,6 +1,6 @@
 """The SEC's company facts, of one filer or of all in the bulk zip."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
@@ -10,6 +10,7 @@ from etl.datasets import ANNUAL, FUNDAMENTALS
 from etl.delivery import LINE, FileReading
 from etl.formats.sec.accounts import IFRS, accounts_in
 from etl.formats.sec.documents import read_documents
+from etl.formats.sec.remarks import Remarks
 from etl.formats.sec.tags import BALANCES, FLOWS
 
 _COLUMNS = ("firm_id", "date", "report_date", "currency", "annual", *BALANCES, *FLOWS, *ANNUAL.values())
@@ -19,11 +20,11 @@ _NAMED = 5
 
 
 def read_facts(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
-    doubts: Counter[str] = Counter()
+    remarks = Remarks()
     lacking: dict[str, list[str]] = defaultdict(list)
     for batch in read_documents(path, reading, accounts_in, is_json, spread=True):
         for _, filer in batch:
-            doubts += filer.doubts
+            remarks.include(filer.remarks)
             if filer.lacking:
                 lacking[filer.lacking].append(filer.name)
         if rows := [row | {LINE: number} for number, filer in batch for row in filer.rows]:
@@ -32,8 +33,8 @@ def read_facts(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     if names := lacking.get(IFRS):
         more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
         reading.note(f"Accounts under IFRS are not supported, so it leaves out {'; '.join(names[:_NAMED])}{more}.")
-    for reason, count in doubts.items():
-        reading.note(f"Not taken: {count:,} {reason}.")
+    for note in remarks.notes():
+        reading.note(note)
 
 
 def is_json(name: str) -> bool:

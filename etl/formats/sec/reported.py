@@ -1,17 +1,16 @@
 """One filer's facts, by tag and period, as each of its filings reported them."""
 
-import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from datetime import date
 from functools import lru_cache
-from statistics import median_low
 from typing import Any
 
-from etl.formats.sec.tags import Values
+from etl.formats.sec.rules import Values
 
 Period = tuple[int | None, int]  # the ordinals of its first and last day; a balance has no first
+History = dict[Period, dict[int, float]]  # one tag's values, by period and by day of filing
 _REPORTS = re.compile(r"(10-[KQ]T?|[24]0-F)(/A)?")
 
 
@@ -19,10 +18,10 @@ class Reported:
     """A filer's values by tag, period and filing. A filing is identified by the day on which it was filed."""
 
     def __init__(self, taxonomy: Mapping[str, Any], tags: Iterable[str], unit: str) -> None:
-        self.facts: dict[str, dict[Period, dict[int, float]]] = {}
+        self.facts: dict[str, History] = {}
         self.foreign: set[int] = set()  # the filings on forms 20-F and 40-F
         for tag in tags:
-            periods: dict[Period, dict[int, float]] = defaultdict(dict)
+            periods: History = defaultdict(dict)
             for fact in taxonomy.get(tag, {}).get("units", {}).get(unit, ()):
                 if _is_report(form := fact["form"]) and fact["val"] is not None:
                     period = ordinal(fact["start"]) if "start" in fact else None, ordinal(fact["end"])
@@ -32,35 +31,30 @@ class Reported:
             if periods:
                 self.facts[tag] = periods
 
-    def drop_misscaled(self, tag: str) -> int:
-        """Forget each filing that gives a value of this tag about a thousand times off from most. Returns how many."""
-        wrong = set()
-        for filings in self.facts.get(tag, {}).values():
-            if len(values := [value for value in filings.values() if value > 0]) > 2:
-                usual = median_low(values)
-                if 2 * sum(0.5 < value / usual < 2 for value in values) > len(values):
-                    wrong |= {
-                        day for day, value in filings.items() if value > 0 and abs(math.log10(value / usual)) > 2.9
-                    }
-        for periods in self.facts.values() if wrong else ():
+    def forget(self, days: set[int]) -> None:
+        """Remove all that these filings reported."""
+        for periods in self.facts.values():
             for period, filings in list(periods.items()):
-                periods[period] = {day: value for day, value in filings.items() if day not in wrong}
+                periods[period] = {day: value for day, value in filings.items() if day not in days}
                 if not periods[period]:
                     del periods[period]
-        return len(wrong)
 
-    def known(self, period: Period, day: int) -> Values:
-        """Each tag's latest value by that day."""
+    def known(self, tags: Iterable[str], period: Period, day: int) -> dict[str, float]:
+        """Each tag's latest value by that day. What was filed before the period ended is a plan, and is passed over."""
+        values = {}
+        for tag in tags:
+            filings = self.facts[tag].get(period)
+            if filings and (earlier := [filed for filed in filings if period[1] <= filed <= day]):
+                values[tag] = filings[max(earlier)]
+        return values
 
-        def value(tag: str) -> float | None:
-            filings = self.facts[tag].get(period) if tag in self.facts else None
-            return filings.get(max((filed for filed in filings if filed <= day), default=0)) if filings else None
-
-        return value
-
-    def filed(self, period: Period, day: int) -> Values:
+    def filed(self, tags: Iterable[str], period: Period, day: int) -> Values:
         """Each tag's value in that day's filing."""
-        return lambda tag: self.facts.get(tag, {}).get(period, {}).get(day)
+        return {tag: self.facts[tag][period][day] for tag in tags if day in self.facts[tag].get(period, ())}
+
+    def used(self, tags: Iterable[str]) -> list[str]:
+        """Those of the tags that the filer has ever used. `known` and `filed` take only such tags."""
+        return [tag for tag in tags if tag in self.facts]
 
     def first_filings(self, tags: Iterable[str]) -> dict[Period, int]:
         first: dict[Period, int] = {}

@@ -7,18 +7,25 @@ from fractions import Fraction
 from statistics import median_low
 from typing import Any
 
+from etl.formats.sec.remarks import Remarks
 from etl.formats.sec.reported import Period, Reported
-from etl.formats.sec.tags import BALANCE_SHARES, COVER_SHARES, FLOAT, MEAN_SHARES, Found
+from etl.formats.sec.rules import Found
+from etl.formats.sec.slips import correct_share_scales
+from etl.formats.sec.tags import BALANCE_SHARES, COVER_SHARES, FLOAT, MEAN_SHARES
 
 _Counts = Mapping[tuple[str, Period], float]
 _LEAST_SPLIT = math.log(1.015)  # dividends in stock are a few percent, and prices are adjusted for them too
 
 
-def share_columns(facts: Mapping[str, Any], reports: Sequence[tuple[int, int]]) -> Iterator[dict[str, Any]]:
+def share_columns(
+    facts: Mapping[str, Any], reports: Sequence[tuple[int, int]], remarks: Remarks
+) -> Iterator[dict[str, Any]]:
     """For each period's end and filing day, in order: `shares` as filed, the `split` since the last, and the float."""
     statements = Reported(facts["us-gaap"], (*MEAN_SHARES, BALANCE_SHARES), "shares")
+    cover_pages = Reported(facts.get("dei", {}), [COVER_SHARES], "shares")
+    correct_share_scales(statements, cover_pages, remarks)
     counts = statements.by_filing((*MEAN_SHARES, BALANCE_SHARES))
-    covers = Reported(facts.get("dei", {}), [COVER_SHARES], "shares").by_filing([COVER_SHARES])
+    covers = cover_pages.by_filing([COVER_SHARES])
     floats = Reported(facts.get("dei", {}), [FLOAT], "USD").by_filing([FLOAT])
     basis, last, sure = 1.0, None, None  # the last size, and the last count, on the first filing's basis
     seen: dict[tuple[str, Period], float] = {}  # each count as first filed, on the first filing's basis
@@ -56,7 +63,7 @@ def _count(stated: _Counts, end: int, cover: float | None) -> Found | None:
     if balance and (_agree(balance, cover, 1.1) or (mean and _agree(balance, mean.value, 1.1 if cover else 1.5))):
         return Found(balance, BALANCE_SHARES)
     others = [count for count in (balance, mean and mean.value) if count]
-    if cover and any(_agree(cover, count * scale, 1.4) for count in others for scale in (1, 1e3, 1e6)):
+    if cover and any(_agree(cover, count, 1.4) for count in others):
         return Found(cover, COVER_SHARES)
     if cover or len(others) != 1:
         return None
