@@ -1,6 +1,7 @@
 """SimFin's bulk files of balance sheets, income statements and cash flows, each of which fills its own columns."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from etl.datasets import FUNDAMENTALS
 from etl.delivery import LINE, FileReading
 from etl.fields import Field
 from etl.formats.accounts import by_span
+from etl.meaning.spacing import spacing_of
 from etl.reading import read_file
 
 # Each statement is known by its first item. A minus marks what SimFin writes as a negative amount.
@@ -55,7 +57,8 @@ _FIELDS = [
 
 def read_simfin(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     """Firms are named by their tickers, and amounts are turned into millions."""
-    if "ttm" in path.name.lower().replace(".", "-").split("-"):
+    name_words = re.findall("[a-z]+", f"{path.name} {reading.member or ''}".lower())
+    if "ttm" in name_words:
         raise reading.refusal("its flows are those of the last twelve months. Download the quarterly files.")
     if not (batches := list(read_file(path, _FIELDS, ("date", "fiscal_period"), reading))):
         return
@@ -71,13 +74,38 @@ def read_simfin(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     columns = [pl.col(name) / (-1e6 if heading[0] == "-" else 1e6) + 0 for name, heading in items.items()]
     if _BALANCE in statements:
         columns += [pl.col("^published$").alias("report_date"), pl.col("firm_id").alias("ticker")]
-    is_annual = pl.col("fiscal_period").str.to_uppercase() == "FY"
+    is_annual = _is_annual(rows, name_words, has_flows=statements != [_BALANCE], reading=reading)
     rows = rows.select(LINE, *FUNDAMENTALS.key, "^currency$", *columns, annual=is_annual)
     if "short_term_debt" in rows.columns:
         rows = _without_short_term_debt(rows, reading)
-    if "dividends" in rows.columns and rows["annual"].any():
-        rows = rows.drop("dividends")
-    yield from by_span(rows, reading)
+    for batch in by_span(rows, reading):
+        if "dividends" in batch.columns and batch["annual"].any():
+            reading.note("A year's dividends are left out, since the column holds a quarter's.")
+            yield batch.drop("dividends")
+        else:
+            yield batch
+
+
+def _is_annual(rows: pl.DataFrame, name_words: Sequence[str], has_flows: bool, reading: FileReading) -> pl.Expr:
+    """SimFin labels a year's flows FY, but its balance sheet Q4, as in the quarterly files.
+
+    The result is null for balance sheets of which neither the file's name nor its dates tell. The load then goes by
+    the flows that it has for them.
+    """
+    period = pl.col("fiscal_period").str.to_uppercase()
+    if "quarterly" in name_words or not rows.select(period.is_in(["Q4", "FY"]).all()).item():
+        return period == "FY"
+    if "annual" in name_words:
+        return pl.lit(True)
+    if has_flows:
+        return period == "FY"
+    if (spacing := spacing_of(rows, "firm_id")) and spacing.name == "annual":
+        reading.note(
+            "Its balance sheets are all of fourth quarters, and were read as annual accounts. If they are not, put "
+            '"quarterly" in the name of the file.'
+        )
+        return pl.lit(True)
+    return pl.when(period == "FY").then(True)
 
 
 def _without_short_term_debt(rows: pl.DataFrame, reading: FileReading) -> pl.DataFrame:

@@ -1,4 +1,4 @@
-"""Accounts. Year-to-date sums become quarters' flows, and the dataset filers fills the gaps in sic and ticker."""
+"""Accounts. Year-to-date sums become quarters' flows, and years join quarters. Filers fill gaps in sic and ticker."""
 
 from etl.datasets import ANNUAL, FILERS, YEAR_TO_DATE
 from etl.delivery import LINE
@@ -112,6 +112,68 @@ def refuse_years_over_quarters(stage: Stage) -> None:
             )
 
 
+def join_years_and_quarters(stage: Stage) -> None:
+    """Give one value of `annual` to the statements that SimFin's annual and quarterly files have for one date.
+
+    The result is the same in whichever order the files come. A quarterly file's balance sheet wins over an annual
+    file's, which differs in its mean count of shares. It then counts as annual only if the next is a year later.
+    """
+    if stage.kind.name != "simfin" or not stage.n_rows:
+        return
+    store, has_sheet = stage.store, stage.gives_sql("assets")
+    _find_spans(stage)
+    same_key = "stage.firm_id = spans.firm_id AND stage.date = spans.date"
+    gives_way = f"{same_key} AND quarter_wins AND stage.annual AND {has_sheet}"
+    outdone = store.rows(f"SELECT _file, count(*) AS n FROM stage JOIN spans ON {gives_way} GROUP BY 1")
+    for row in outdone:
+        stage.readings[row["_file"]].note(
+            f"{row['n']:,} of its balance sheets are also in a quarterly file, whose figures are kept."
+        )
+    if outdone:
+        names = [name for name in stage.value_columns if name not in ("annual", *ANNUAL.values())]
+        emptied, bits = ", ".join(f"{name} = NULL" for name in names), sum(map(stage.bit, names))
+        store.execute(f"UPDATE stage SET {emptied}, _given = _given & ~{bits} FROM spans WHERE {gives_way}")
+    store.execute(f"UPDATE stage SET annual = is_annual FROM spans WHERE {same_key}; DROP TABLE spans")
+
+
+def _find_spans(stage: Stage) -> None:
+    """Create `spans`, which says for each delivered key whether it `is_annual`, and whether a `quarter_wins` there."""
+    has_sheet = stage.gives_sql("assets")
+    stage.store.execute(
+        f"""CREATE OR REPLACE TEMP TABLE spans AS
+        WITH delivered AS (
+            SELECT firm_id, date, bool_or({has_sheet}) AS has_sheet,
+                bool_or({has_sheet} AND annual) AS annual_sheet, bool_or({has_sheet} AND NOT annual) AS quarterly_sheet,
+                bool_or(annual) AS has_year, bool_or(NOT annual) AS has_quarter
+            FROM stage GROUP BY ALL
+        ), old AS (
+            SELECT firm_id, date, assets IS NOT NULL AS has_sheet, annual IS TRUE AS annual,
+                coalesce(sales, earnings, cash_flow) IS NOT NULL AS has_quarter
+            FROM stored.fundamentals SEMI JOIN stage USING (firm_id) WHERE {stage.stays}
+        ), sheets AS (
+            SELECT firm_id, date, date_diff('month', lag(date) OVER firm, date) AS months_since,
+                date_diff('month', date, lead(date) OVER firm) AS months_until
+            FROM (
+                SELECT firm_id, date FROM delivered WHERE has_sheet UNION SELECT firm_id, date FROM old WHERE has_sheet
+            )
+            WINDOW firm AS (PARTITION BY firm_id ORDER BY date)
+        )
+        SELECT firm_id, date,
+            (annual_sheet OR (old.has_sheet AND old.annual)) IS TRUE AS in_annual_file,
+            -- A stored balance sheet is known to be a quarterly file's only if another lies within the year.
+            (quarterly_sheet OR (old.has_sheet AND NOT old.annual AND least(months_since, months_until) < 11)) IS TRUE
+                AS in_quarterly_file,
+            (months_until >= 11) IS TRUE AS lasts_a_year,
+            -- The last of a firm's stored quarters is marked annual if only years follow it.
+            in_quarterly_file OR (old.has_sheet AND months_since <= 3 AND lasts_a_year) IS TRUE AS quarter_wins,
+            CASE WHEN in_quarterly_file THEN in_annual_file AND lasts_a_year
+                WHEN in_annual_file THEN true
+                ELSE (has_year OR old.annual) IS TRUE AND (delivered.has_quarter OR old.has_quarter) IS NOT TRUE
+            END AS is_annual
+        FROM delivered LEFT JOIN old USING (firm_id, date) LEFT JOIN sheets USING (firm_id, date)"""
+    )
+
+
 def _filers(vintage: Vintage, _: Part | None) -> str | None:
     """Some accounts name firms by ticker. So a filer is also listed under its ticker, unless another shares that."""
     if not vintage.has(FILERS):
@@ -130,6 +192,7 @@ def _changed_by_filers(database: Database, before: Vintage, after: Vintage) -> P
 
 
 RULES = Rules(
+    after_reading=(join_years_and_quarters,),
     before_comparing=(complete_flows, refuse_years_over_quarters),
     before_unloading=correct_after_unload,
     composition=Composition(
