@@ -76,7 +76,7 @@ def balance_sheet(filed: Values, remarks: Remarks) -> dict[str, Found | None]:
 
 def _assets(values: Values, remarks: Remarks) -> Found | None:
     """Where the two sides' totals differ, the one to which liabilities and equity add up."""
-    readings = list(BALANCES["assets"].readings(values))
+    readings = BALANCES["assets"].readings(values)
     if len({found.value for found in readings}) < 2:
         return next(iter(readings), None)
     equities = (EQUITY_WITH_MINORITIES(values), _parent_and_minorities(values))
@@ -135,7 +135,7 @@ def _with_right_sign(equity: _Equity, values: Values, assets: Found | None, rema
 
 def _liabilities(values: Values, assets: Found | None, equity: Found | None, remarks: Remarks) -> Found | None:
     """The stated total, or else assets less all equity: the first that holds current liabilities and the debt."""
-    readings = list(BALANCES["liabilities"].readings(values))
+    readings = BALANCES["liabilities"].readings(values)
     usual = next(iter(readings), None)
     if assets and equity:
         # Some filers put this tag on the total of liabilities and equity.
@@ -163,7 +163,7 @@ def _liabilities(values: Values, assets: Found | None, equity: Found | None, rem
 
 def _short_term_debts(values: Values, remarks: Remarks) -> list[Found]:
     """The readings of short-term debt. A part that exceeds the total is believed, unless it repeats long-term debt."""
-    readings = list(BALANCES["short_term_debt"].readings(values))
+    readings = BALANCES["short_term_debt"].readings(values)
     if "DebtCurrent" in values and readings[0].formula != "DebtCurrent":
         long_term = BALANCES["long_term_debt"](values)
         if long_term and long_term.value == readings[0].value:

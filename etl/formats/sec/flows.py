@@ -37,6 +37,7 @@ class _Span(NamedTuple):
     before: Period | None  # the same year up to the quarter before
     stated: Values  # for the quarter itself
     so_far: Values
+    totals: list[Found]  # the readings of the year so far
     earlier: Values
 
 
@@ -62,11 +63,13 @@ class Flow:
             quarter, difference_of = self._quarter(span)
         else:
             quarter = self._possible(self.rule(stated), stated, self.item)
-        in_year = self._values([start for start in starts if end - start in _YEAR], end, day)
-        year = self.rule(in_year)
-        if year and quarter:
-            alike = (found for found in self.rule.readings(in_year) if terms_of(found) == terms_of(quarter))
-            year = next((found for found in alike if not _is_smaller(found.value, year.value)), year)
+        if not (in_year := self._values([start for start in starts if end - start in _YEAR], end, day)):
+            return Amounts(quarter, None, difference_of)
+        years = self.rule.readings(in_year)
+        year = years[0] if years else None
+        if year and quarter and len(years) > 1:
+            alike = (found for found in years if terms_of(found) == terms_of(quarter))
+            year = next((found for found in alike if not _is_smaller(found.value, years[0].value)), year)
         return Amounts(quarter, self._possible(year, in_year, f"annual_{self.item}"), difference_of)
 
     def is_recast(self, periods: tuple[Period, Period]) -> bool:
@@ -80,18 +83,18 @@ class Flow:
         unpaired = None
         for start in starts:
             so_far = self._values(_near(start, starts), end, day)
-            if not self.rule(so_far):
+            if not (totals := self.rule.readings(so_far)):
                 continue
             for earlier_end in (end - days for days in QUARTER if end - days in self.starts):
                 earlier_starts = _near(start, self.starts[earlier_end])
                 if earlier := self._values(earlier_starts, earlier_end, day):
-                    return _Span(day, (start, end), (earlier_starts[0], earlier_end), stated, so_far, earlier)
-            unpaired = _Span(day, (start, end), None, stated, so_far, {})
+                    return _Span(day, (start, end), (earlier_starts[0], earlier_end), stated, so_far, totals, earlier)
+            unpaired = _Span(day, (start, end), None, stated, so_far, totals, {})
         return unpaired
 
     def _quarter(self, span: _Span) -> tuple[Found | None, tuple[Period, Period] | None]:
         """The quarter under the first tags that hold all of the year so far, and the periods that it is taken from."""
-        totals = list(self.rule.readings(span.so_far))
+        totals = span.totals
         wholes = [total for total in totals if not self._is_part(total.value, totals[0].value)]
         quarter, is_difference = None, False
         for total in wholes:
@@ -156,6 +159,8 @@ class Flow:
 
     def _stated_alone(self, rival: Found, span: _Span) -> Found | None:
         """The quarter under tags that have no sum for the year so far, if they are as good as the rival's tags."""
+        if span.stated.keys() <= span.so_far.keys():
+            return None
         stated = self.rule(span.stated)
         if not stated or _under(terms_of(stated), span.so_far) or _has_wrong_sign(terms_of(stated), span.stated):
             return None

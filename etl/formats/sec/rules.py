@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from functools import reduce
 from typing import NamedTuple
 
 Values = Mapping[str, float]  # one period's, by tag
@@ -34,28 +35,29 @@ class Rule:
 
     def __call__(self, values: Values) -> Found | None:
         """The preferred reading."""
-        return next(self.readings(values), None)
+        readings = self.readings(values)
+        return readings[0] if readings else None
 
-    def readings(self, values: Values) -> Iterator[Found]:
+    def readings(self, values: Values) -> list[Found]:
         """Each reading that the values allow, from the most preferred."""
-        return iter(()) if self.tags.isdisjoint(values) else self._readings(values)
-
-    def _readings(self, values: Values) -> Iterator[Found]:
         raise NotImplementedError
+
+    def _given(self, values: Values) -> list[list[Found]]:
+        """The readings of each part that has any."""
+        return [found for part in self.parts if not part.tags.isdisjoint(values) and (found := part.readings(values))]
 
 
 class _Tag(Rule):
     def __init__(self, tag: str) -> None:
         self.tag, self.tags = tag, frozenset([tag])
 
-    def readings(self, values: Values) -> Iterator[Found]:
-        return iter((Found(values[self.tag], self.tag),) if self.tag in values else ())
+    def readings(self, values: Values) -> list[Found]:
+        return [Found(values[self.tag], self.tag)] if self.tag in values else []
 
 
 class First(Rule):
-    def _readings(self, values: Values) -> Iterator[Found]:
-        for part in self.parts:
-            yield from part.readings(values)
+    def readings(self, values: Values) -> list[Found]:
+        return [found for part in self.parts if not part.tags.isdisjoint(values) for found in part.readings(values)]
 
 
 class FirstWhole(Rule):
@@ -63,13 +65,13 @@ class FirstWhole(Rule):
 
     least_share = PLAINLY_A_PART
 
-    def _readings(self, values: Values) -> Iterator[Found]:
-        sizes = [(abs(found.value), part) for part in self.parts if (found := part(values))]
-        least = self.least_share * max((size for size, _ in sizes), default=0)
-        wholes = [part for size, part in sizes if size >= least]
-        lesser = [part for size, part in sizes if size < least]
-        for part in wholes + lesser:
-            yield from part.readings(values)
+    def readings(self, values: Values) -> list[Found]:
+        parts = self._given(values)
+        if len(parts) < 2:
+            return parts[0] if parts else []
+        least = self.least_share * max(abs(part[0].value) for part in parts)
+        parts.sort(key=lambda part: abs(part[0].value) < least)
+        return [found for part in parts for found in part]
 
 
 class Largest(FirstWhole):
@@ -81,44 +83,42 @@ class Largest(FirstWhole):
 class TotalOrParts(Rule):
     """A total and then its parts. The parts come first if one of them alone exceeds the total."""
 
-    def _readings(self, values: Values) -> Iterator[Found]:
-        total, parts = self.parts
-        stated, summed = total(values), parts(values)
-        if stated and summed and stated.value < (1 - NEAR) * max(values[tag] for tag in terms_of(summed)):
-            total, parts = parts, total
-        yield from total.readings(values)
-        yield from parts.readings(values)
+    def readings(self, values: Values) -> list[Found]:
+        totals, sums = self.parts[0].readings(values), self.parts[1].readings(values)
+        if totals and sums and totals[0].value < (1 - NEAR) * max(values[tag] for tag in terms_of(sums[0])):
+            return sums + totals
+        return totals + sums
 
 
 class Sum(Rule):
     """The sum of the terms that are given."""
 
-    def _readings(self, values: Values) -> Iterator[Found]:
+    def readings(self, values: Values) -> list[Found]:
         terms: list[Found] = []
-        for part in self.parts:
-            if (term := part(values)) and not any(_repeats(term, other) for other in terms):
+        for term, *_ in self._given(values):
+            if not any(_repeats(term, other) for other in terms):
                 terms.append(term)
-        if terms:
-            yield Found(sum(term.value for term in terms), " + ".join(term.formula for term in terms))
+        return [reduce(Found.plus, terms)] if terms else []
 
 
 class SumOfAll(Sum):
     """As `Sum`, but only if every term is given."""
 
-    def _readings(self, values: Values) -> Iterator[Found]:
-        if all(part(values) for part in self.parts):
-            yield from super()._readings(values)
+    def readings(self, values: Values) -> list[Found]:
+        return super().readings(values) if len(self._given(values)) == len(self.parts) else []
 
 
 class Less(Rule):
     """The first, less the second if that is given."""
 
-    def _readings(self, values: Values) -> Iterator[Found]:
+    def readings(self, values: Values) -> list[Found]:
         whole, part = self.parts
+        readings = []
         for found in whole.readings(values):
             rest = found.less(part(values))
             # A debt that is all due may be filed once before its discount and once after.
-            yield Found(0.0, rest.formula) if -NEAR * found.value < rest.value < 0 else rest
+            readings.append(Found(0.0, rest.formula) if -NEAR * found.value < rest.value < 0 else rest)
+        return readings
 
 
 def terms_of(found: Found) -> list[str]:
