@@ -133,6 +133,12 @@ def join_years_and_quarters(stage: Stage) -> None:
         names = [name for name in stage.value_columns if name not in ("annual", *ANNUAL.values())]
         emptied, bits = ", ".join(f"{name} = NULL" for name in names), sum(map(stage.bit, names))
         store.execute(f"UPDATE stage SET {emptied}, _given = _given & ~{bits} FROM spans WHERE {gives_way}")
+        # An emptied row stays only to carry `annual` for a date that no other row has.
+        store.execute(
+            f"""DELETE FROM stage WHERE _given = {stage.bit("annual")} AND EXISTS (
+                FROM stage other
+                WHERE other.firm_id = stage.firm_id AND other.date = stage.date AND other._given <> stage._given)"""
+        )
     store.execute(f"UPDATE stage SET annual = is_annual FROM spans WHERE {same_key}; DROP TABLE spans")
 
 

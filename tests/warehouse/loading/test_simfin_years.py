@@ -85,7 +85,9 @@ STORED = "SELECT date, annual, shares, sales, annual_sales FROM fundamentals ORD
 def test_annual_and_quarterly_files_load_together_and_again_without_a_change(empty, mixed):
     empty.load("simfin", *mixed)
     assert empty.sql(STORED).rows() == MIXED
-    assert "1 of its balance sheets are also in a quarterly file" in empty.sql("SELECT notes FROM loads").item()
+    notes = empty.sql("SELECT notes FROM loads").item()
+    assert "1 of its balance sheets are also in a quarterly file" in notes
+    assert "repeats an earlier row" not in notes
     for file in mixed:
         empty.load("simfin", file)
         assert empty.sql(STORED).rows() == MIXED
