@@ -78,6 +78,8 @@ def read_simfin(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     rows = rows.select(LINE, *FUNDAMENTALS.key, "^currency$", *columns, annual=is_annual)
     if "short_term_debt" in rows.columns:
         rows = _without_short_term_debt(rows, reading)
+    if "shares" in rows.columns:
+        rows = rows.with_columns(shares_restated=True)
     for batch in by_span(rows, reading):
         if "dividends" in batch.columns and batch["annual"].any():
             reading.note("A year's dividends are left out, since the column holds a quarter's.")

@@ -40,7 +40,7 @@ def _if_any(name: str, *columns: str, **options: Any) -> Input:
 
 _CURVE = ("source", "quoted_years", *tables.KNOTS, *tables.SVENSSON)
 _IDENTIFIERS = ("ticker", "cusip", "isin", "cik")
-_SHARES = ("shares", "split", "dividends", "public_float", "float_date")
+_SHARES = ("shares", "shares_restated", "split", "dividends", "public_float", "float_date")
 _LINKS = _if_any("firm_links", "link_end", "from_sec")
 _TREASURY = _if_any("treasury_months", "curve_date", *_CURVE)
 
@@ -114,10 +114,10 @@ STEPS = (
         name="share-counts",
         title="Share counts",
         summary="Filed shares on the basis of each ticker's prices, which together give market equity",
-        method_version=1,
+        method_version=2,
         settings=settings.AccountSettings,
         inputs=lambda _: (
-            Input("price_days", optional=("close", "with_dividends"), streamed=True),
+            Input("price_days", optional=("close", "with_dividends", "split"), streamed=True),
             _if_any("fundamentals", "report_date", *_SHARES, *_IDENTIFIERS),
             _LINKS,
         ),

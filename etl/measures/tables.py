@@ -129,7 +129,7 @@ SHARE_COUNTS = Table(
             "status",
             "text",
             "ok, low_float, unchecked, no_firm, no_shares, stale_shares, float_disagrees, count_jumps, basis_unknown, "
-            "prices_not_adjusted or other_security",
+            "dividends_unknown, prices_not_adjusted or other_security",
         ),
     ),
     estimates={"shares": None},
