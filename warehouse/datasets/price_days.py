@@ -2,12 +2,28 @@
 
 from etl.datasets import MOST_DAYS_IN_RETURN
 from etl.delivery import LINE
+from etl.formats.quotes.notes import merge_notes
 from warehouse.datasets.rules import Rules
 from warehouse.storage.staging import Stage
 
 _SAME = 0.002  # Prices are rounded, so a factor this near to 1 is no change.
 _LEAST_OVERLAP = 3  # The days that a file must share with the store to give a factor.
 _SEAM = 0.18  # A larger log change between two files may be a split. The smallest usual one is five for four.
+
+
+def note_what_is_assumed(stage: Stage) -> None:
+    """Say what follows when a file in the dataset's own columns gives closes alone. `load prices` fills the others."""
+    merge_notes(stage.readings)
+    if stage.kind.name != stage.dataset.name:
+        return
+    for reading in (reading for reading in stage.readings if "close" in reading.columns):
+        if "with_dividends" not in reading.columns:
+            reading.note(
+                "With no with_dividends, new closes count as traded prices, adjusted for splits alone. If they are "
+                "adjusted for dividends too, as yfinance's and Stooq's are, pass --constant with_dividends=true."
+            )
+        if "ret" not in reading.columns:
+            reading.note("With no ret, new days have no returns. `frictions load prices` computes them from closes.")
 
 
 def keep_one_basis(stage: Stage) -> None:
@@ -30,6 +46,10 @@ def keep_one_basis(stage: Stage) -> None:
         _refuse(stage, mixed, "are adjusted for dividends in only one of")
     moved = f"FROM rebased WHERE abs(factor - 1) > {_SAME} AND n >= {_LEAST_OVERLAP}"
     _refuse(stage, f"{moved} AND scatter > 0.05", "differ by no one factor between")
+    # A file that ends before a stored split must not take that split out of the stored closes.
+    last_days = "SELECT ticker, max(date) AS last_day FROM stage GROUP BY ticker"
+    later_splits = f"SELECT ticker FROM beside JOIN ({last_days}) USING (ticker) WHERE split > 0 AND date > last_day"
+    _refuse(stage, f"{moved} AND ticker IN ({later_splits})", "are adjusted for a later split in only one of")
     if count := store.value(f"SELECT count(*) FROM ({moved})"):
         store.execute(
             f"""INSERT INTO stage BY NAME
@@ -74,4 +94,4 @@ def _refuse(stage: Stage, found: str, fault: str) -> None:
         )
 
 
-RULES = Rules(before_comparing=(keep_one_basis,), dates_from="equity_months")
+RULES = Rules(after_reading=(note_what_is_assumed,), before_comparing=(keep_one_basis,), dates_from="equity_months")
