@@ -11,6 +11,27 @@ from etl.measures.tables import SHARE_COUNTS, WITH_EQUITY
 from models.declarations import Result
 from models.declarations.proxies import proxy_note
 
+# For each doubt that counts_on_basis marks in a column, the note on the tickers that give market equity despite it.
+_DOUBTS = {
+    "has_later_dividends": (
+        "dividends were paid after the last close of {}. If the closes were downloaded after those, market equity is "
+        "too low by up to about 5%."
+    ),
+    "lacks_dividends": (
+        "closes are adjusted for dividends, and the accounts give none by which to undo that, for {}. Market equity "
+        "is too low if any were paid."
+    ),
+    "outlasts_accounts": (
+        "dividends between the last accounts and the download of the closes cannot be undone for {}. Market equity "
+        "is too low by their yield."
+    ),
+    "has_last_split": (
+        "a split in the prices came after the last count of shares, and was applied to it, for {}. If a vendor has "
+        "already restated the counts, load them with --constant shares_restated=true."
+    ),
+}
+_MOST_NAMED = 5
+
 
 def share_counts(
     price_days: Iterable[pl.DataFrame], fundamentals: pl.DataFrame, firm_links: pl.DataFrame, settings: AccountSettings
@@ -36,7 +57,7 @@ def share_counts(
     rows = rows.join(_one_each(pl.concat(owners)), on="ticker")
     others = rows.filter(~pl.col("is_chosen")).unique("ticker").select("ticker", "firm_id", date="first")
     rows = pl.concat([rows.filter("is_chosen"), others.with_columns(status=pl.lit("other_security"))], how="diagonal")
-    return _result(rows.select(SHARE_COUNTS.names).sort(SHARE_COUNTS.key))
+    return _result(rows.sort(SHARE_COUNTS.key))
 
 
 def _reports(fundamentals: pl.DataFrame, settings: AccountSettings) -> pl.DataFrame:
@@ -100,9 +121,25 @@ def _result(rows: pl.DataFrame) -> Result:
     if count := served.filter(pl.col("dividend_factor") > 1)["ticker"].n_unique():
         text = f"filed dividends undo the adjustment for dividends in the closes of {count:,} tickers."
         notes.append(proxy_note(text))
+    for doubt, text in _DOUBTS.items():
+        if doubt in rows.columns and (doubted := served.filter(doubt)).height:
+            notes.append(proxy_note(text.format(_named(doubted))))
+    if tickers.get("dividends_unknown"):
+        notes.append(
+            f"The closes of {_named(rows.filter(status='dividends_unknown'))} may be adjusted for dividends that were "
+            "paid after they end, and give no market equity. Load prices up to today, or with both Close and Adj "
+            "Close, as yfinance gives with auto_adjust=False."
+        )
     dropped = {
         f"tickers with days without market equity: {status}": count
         for status, count in tickers.items()
         if status not in WITH_EQUITY
     }
-    return Result({SHARE_COUNTS.name: rows}, tuple(notes), dropped)
+    return Result({SHARE_COUNTS.name: rows.select(SHARE_COUNTS.names)}, tuple(notes), dropped)
+
+
+def _named(rows: pl.DataFrame) -> str:
+    """The number of tickers in these rows, and the first of them."""
+    tickers = rows["ticker"].unique().sort()
+    more = ", ..." if len(tickers) > _MOST_NAMED else ""
+    return f"{len(tickers):,} tickers ({', '.join(tickers.head(_MOST_NAMED))}{more})"

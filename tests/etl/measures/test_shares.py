@@ -8,6 +8,7 @@ from etl.datasets import FIRM_LINKS, FUNDAMENTALS
 from etl.measures.settings import AccountSettings
 from etl.measures.shares import share_counts
 from tests.invented_filings import month_end
+from tests.support import CASES
 
 ENDS = [month_end(2018, month) for month in range(3, 49, 3)]
 DAYS = pl.date_range(date(2018, 3, 31), date(2021, 12, 31), eager=True)
@@ -121,3 +122,78 @@ def test_the_users_link_gives_a_reused_ticker_to_the_failed_firm():
     links = pl.DataFrame(rows, FIRM_LINKS.schema, orient="row")
     found = share_counts([prices(25)], filed, links, AccountSettings())["share_counts"]
     assert found.select("firm_id", "status").unique().rows() == [("GONE", "ok")]
+
+
+def notes(days, filed):
+    return " ".join(share_counts([days], filed, pl.DataFrame(schema=FIRM_LINKS.schema), AccountSettings()).notes)
+
+
+@pytest.mark.parametrize("vendor", ["yfinance", "Stooq"])
+def test_closes_that_end_long_before_the_dividends_do_give_no_equity(empty, write, vendor):
+    folder = CASES / "prices" / "late_dividends"
+    lines = (folder / "ACME.csv").read_text().splitlines()
+    empty.load("fundamentals", folder / "accounts.csv")
+    empty.load(
+        "prices", write("\n".join(lines if vendor == "yfinance" else ["Date,Close,Volume", *lines[3:]]), "ACME.csv")
+    )
+    empty.derive()
+    assert empty.sql("SELECT DISTINCT status FROM share_counts").item() == "dividends_unknown"
+    assert empty.sql("SELECT count(market_equity), count(ret) FROM equity_days", store=True).row(0) == (0, 11)
+
+
+@pytest.mark.parametrize("floats", [0.6, 0.9])
+@pytest.mark.parametrize("split", [1.0, 4.0, 0.5])
+def test_later_dividends_never_pass_whatever_split_and_float_come_with_them(split, floats):
+    paid_later = np.array([sum(day < date(end.year, end.month - 1, 20) for end in ENDS) for day in DAYS])
+    days = prices(100 / split * 0.97**paid_later, with_dividends=True, until=date(2020, 6, 30))
+    rows = counts(days, accounts(split, floats, dividends=30.0))
+    assert set(rows["status"]) in ({"dividends_unknown"}, {"basis_unknown"})
+    assert not rows["shares"].count()
+
+
+def test_small_later_dividends_give_equity_with_a_note_and_traded_closes_need_none():
+    filed = accounts(1.0, dividends=pl.when(pl.row_index() > 8).then(5.0))
+    adjusted, traded = (prices(100, with_dividends=flag, until=date(2020, 3, 31)) for flag in (True, False))
+    assert equity(adjusted, filed).unique().to_list() == [1000]
+    assert "paid after the last close of 1 tickers (AAAAA)" in notes(adjusted, filed)
+    assert "dividends" not in notes(traded, accounts(1.0, dividends=50.0))
+
+
+def test_closes_that_lack_a_later_split_lack_the_dividends_after_it_too():
+    filed = accounts(dividends=pl.when(pl.row_index() >= 10).then(50.0))
+    assert equity(prices(100, with_dividends=True, until=date(2020, 3, 1)), filed).unique().to_list() == [1000]
+
+
+def test_dividends_that_the_accounts_cannot_show_are_named():
+    assert "the accounts give none" in notes(prices(25, with_dividends=True), accounts())
+    assert "between the last accounts and the download" in notes(
+        prices(25, with_dividends=True), accounts(dividends=1.0)
+    )
+
+
+def test_dividends_in_a_gap_between_the_closes_are_undone_too():
+    paid_later = np.array([sum(day < date(end.year, end.month - 1, 20) for end in ENDS) for day in DAYS])
+    days = prices(25 * 0.98**paid_later, with_dividends=True).filter(pl.col("date").dt.year() != 2020)
+    assert equity(days, accounts(dividends=20.0))[0] == pytest.approx(1000, rel=0.01)
+
+
+@pytest.mark.parametrize(("split", "floats", "found"), [(4.0, 0.9, 1000), (1.5, 0.7, None)])
+def test_a_later_split_that_only_the_counts_show_is_settled_by_the_float_or_gives_no_equity(split, floats, found):
+    filed = accounts(split, floats).with_columns(split=pl.lit(None, pl.Float64))
+    assert equity(prices(100 / split, until=date(2020, 3, 1)), filed).unique().to_list() == [found]
+
+
+@pytest.mark.parametrize("until", [date(2020, 8, 20), date(2021, 6, 30)])
+@pytest.mark.parametrize(
+    "filed",
+    [
+        accounts(floats=None),
+        accounts().with_columns(split=pl.lit(None, pl.Float64)),
+        accounts().with_columns(shares=40.0, split=pl.lit(None, pl.Float64)),
+        accounts(floats=None).head(10),
+    ],
+    ids=["filed", "in the counts", "restated", "after the accounts"],
+)
+def test_a_split_in_the_prices_counts_once(filed, until):
+    days = prices(25, until=until).with_columns(split=pl.when(date=date(2020, 8, 15)).then(4.0))
+    assert equity(days, filed).unique().to_list() == [1000]
