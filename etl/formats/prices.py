@@ -78,7 +78,7 @@ def _read_tables(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
             rows = _with_close(pl.concat(batches), reading)
             if "ticker" not in rows.columns:
                 rows = rows.with_columns(ticker=pl.lit(_ticker_outside(path, table.sheet, len(tables), reading)))
-            elif not rows["ticker"].count():
+            elif rows["close"].count() and not rows["ticker"].count():
                 raise reading.refusal(
                     f'its column "{reading.columns["ticker"][0]}" is empty. Fill it, or pass --constant ticker=AAPL.'
                 )

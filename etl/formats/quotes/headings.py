@@ -38,7 +38,7 @@ class Heading(NamedTuple):
 
 def is_ticker(text: str) -> bool:
     """Whether a heading is written as a ticker: in capitals, without spaces, and not as a common word of headings."""
-    return bool(_TICKER.fullmatch(text)) and text not in _NO_TICKERS
+    return bool(_TICKER.fullmatch(text)) and _NO_TICKERS.isdisjoint(text.split("_"))
 
 
 def is_close(heading: str) -> bool:

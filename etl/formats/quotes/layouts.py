@@ -157,19 +157,19 @@ def _lengthened(
 
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         wanted = {position: sources[position] for position in positions if position in sources}
-        is_empty = True
-        for batch in table.batches(sorted({place for source in wanted.values() for place in source.values()})):
-            is_empty = is_empty and batch.is_empty()
-            owners = pl.Series("1", tickers).gather(
-                pl.int_range(len(tickers) * batch.height, eager=True) // max(batch.height, 1)
-            )
+        values = sorted({place for position, source in wanted.items() if position for place in source.values()})
+        has_values = False
+        for batch in table.batches(sorted({date, *values})):
+            is_bare = batch.select(pl.all_horizontal(True, *(pl.col(str(i)).is_null() for i in values))).to_series()
+            has_values = has_values or not is_bare.all()
             cells = [_stacked(batch, [source.get(t) for t in tickers]).alias(str(i)) for i, source in wanted.items()]
             lines = [pl.concat([batch[name]] * len(tickers)) for name in (LINE, FAULT)]
-            rows = pl.DataFrame([*cells, owners, *lines, (f"{items[-1]} of " + owners).alias(HEADING)])
-            if batch[FAULT].count():  # A malformed line is reported once, and not for each ticker.
-                rows = rows.filter(pl.col(FAULT).is_null() | (pl.col("1") == tickers[0]))
-            yield rows
-        if is_empty:
+            owners = pl.concat(pl.repeat(ticker, batch.height, eager=True) for ticker in tickers)
+            rows = pl.DataFrame([*cells, *lines, (f"{items[-1]} of " + owners).alias(HEADING)])
+            # A line that is blank, a footer or malformed belongs to no ticker, and is given once.
+            is_shared = pl.concat([is_bare | batch[FAULT].is_not_null()] * len(tickers))
+            yield rows.with_columns(owners.set(is_shared, None).alias("1")).filter(~is_shared | (owners == tickers[0]))
+        if not has_values:
             note_failed_tickers(reading, tickers)
 
     return replace(table, header=header, batches=batches)

@@ -162,6 +162,20 @@ def test_packed_files_and_a_failed_download_in_a_folder(empty, write, tmp_path):
     assert "left out. This concerns GONE." in notes
 
 
+@pytest.mark.parametrize(
+    "layout", [download(CLOSES), renamed(download(CLOSES), "{}_{}".format)], ids=["rows", "joined"]
+)
+def test_blank_lines_and_a_footer_belong_to_no_ticker(read, layout):
+    text = layout.to_csv().replace("\n2024-03-15", "\n\n2024-03-15") + "\nSource: Yahoo Finance\n"
+    assert stored(read(text, "prices")) == expected(CLOSES)
+    assert read.last.dropped["footer"] == 1
+
+
+def test_a_file_with_days_and_no_close_names_its_ticker(read):
+    assert read(download([], failed=["GONE"]).to_csv(), "prices").is_empty()
+    assert any("failed download" in note and "GONE" in note for note in read.last.notes)
+
+
 def test_a_frame_loads_without_being_saved(empty):
     empty.load("prices", download(CLOSES))
     assert stored(empty.sql("FROM price_days", store=True)) == expected(CLOSES)
@@ -204,8 +218,9 @@ def test_units_and_titles_are_not_taken_for_tickers(read, write, text):
         (download(CLOSES).to_csv().replace("53.04,21.0", "53.04,oops"), {}, 'line 6, column "Close of LOW"'),
         ("Date,Close,Close\n,ACME,ACME\n2024-03-14,5,6\n", {}, 'both headed "Close" for ACME'),
         ("Date,Close_USD\n2024-03-14,5\n", {}, "no column Close"),
+        ("Date,PX_LAST\n2024-03-14,5\n", {}, "no column Close"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_what_cannot_be_read_is_refused_with_its_cause(read, text, options, words):
     with pytest.raises(InputError, match=words):
