@@ -21,6 +21,8 @@ FLOWS = {
     "capex": "Capital expenditure",
     "acquisitions": "Cash paid for acquisitions",
 }
+# The items of the balance sheet that cannot be negative.
+BALANCES = ("assets", "liabilities", "current_liabilities", "short_term_debt", "long_term_debt", "cash", "ppe")
 # A flow over another span than a quarter has a column of its own.
 ANNUAL = {name: f"annual_{name}" for name in FLOWS}
 YEAR_TO_DATE = {name: f"{name}_ytd" for name in ("cash_flow", "capex", "acquisitions")}
@@ -131,7 +133,7 @@ BOND_MONTHS = Dataset(
         MONTH,
         FIRM,
         replace(SPREAD, low=None, high=None),  # bonds near default or maturity have any spread
-        Field("price", "real", "Clean price per 100 of par", low=0),
+        Field("price", "real", "Clean price per 100 of par", low=0, unit="per-100", typical=(2.5, 250)),
         rate("yield", "Yield to maturity, decimal per year, compounded twice a year", typical=(1e-3, 0.25)),
         Field("duration", "real", "Duration in years; Macaulay's where derived"),
         money("par", "Amount outstanding", low=0),
@@ -403,7 +405,9 @@ YIELD_CURVE = Dataset(
         Field("tau1", "real", "Svensson τ1, years", low=0),
         Field("tau2", "real", "Svensson τ2, years; null for a Nelson-Siegel curve", low=0, missing_codes=(-999.99,)),
         *(_curve_rate(f"zero_{n}y", f"{n}-year zero yield, continuously compounded decimal", 0.2) for n in MATURITIES),
+        _curve_rate("zero_3m", "3-month zero yield, continuously compounded decimal", 0.2),
     ),
+    reader="treasury:read_yield_curve",
 )
 MACRO = Dataset(
     name="macro",

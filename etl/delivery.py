@@ -79,6 +79,8 @@ class FileReading:
     options: ReadOptions = field(default_factory=ReadOptions)
     redact: Callable[[str], str] = str
     member: str | None = None  # of an archive whose files are read one by one
+    sheet: str | None = None  # of a workbook whose sheets are read one by one
+    sheet_firm: tuple[str, str] | None = None  # the column that the sheet's name fills, and that name
     place: str = "line"
     rows: int = 0
     # For each column: the file's heading for it, and how its values were read.
@@ -94,6 +96,15 @@ class FileReading:
     beside: list[pl.DataFrame] = field(default_factory=list)
     # Reads the file again, and gives all cells of these lines by heading, and some of its other rows.
     look_up: Callable[[Collection[int]], pl.DataFrame] | None = None
+
+    @property
+    def constants(self) -> dict[str, str]:
+        """The text of each column that is the same in all rows, from --constant or from the sheet's name."""
+        constants = dict(self.options.constant)
+        if self.sheet_firm and not self.options.wide:  # A wide table is given a column of firms when it is made long.
+            column, firm = self.sheet_firm
+            constants[column] = firm
+        return constants
 
     def note(self, text: str) -> None:
         if (text := self.redact(text)) not in self.notes:
@@ -129,7 +140,12 @@ class FileReading:
         lines = [self.describe(problem) for problem in problems.head(_SHOWN).iter_rows(named=True)]
         if problems.height > _SHOWN:
             lines.append(f"At least {problems.height - _SHOWN:,} more rows are bad.")
-        raise InputError("\n".join([*lines, "Correct the file, or pass --skip-bad to load the other rows."]))
+        remedy, bad = "Correct the file, or pass --skip-bad to load the other rows.", problems["line"].n_unique()
+        if 2 * bad > self.rows > 1:
+            remedy = (
+                f"Correct the file or the options. --skip-bad would leave out {bad:,} of the {self.rows:,} rows read."
+            )
+        raise InputError("\n".join([*lines, remedy]))
 
     def describe(self, problem: Mapping[str, object]) -> str:
         where = f"{self.name}, {self.place} {problem['line']}"

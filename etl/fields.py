@@ -1,6 +1,6 @@
 """How a dataset and its columns are declared."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -10,7 +10,9 @@ Period = Literal["day", "month", "quarter", "year"]
 # The power of ten that turns each unit into the stored one.
 RATE_UNITS = {"decimal": 0, "percent": -2, "bp": -4}
 MONEY_UNITS = {"millions": 0, "ones": -6, "thousands": -3, "billions": 3}
-UNIT_EXPONENTS = RATE_UNITS | MONEY_UNITS
+# A bond's price is for so much of par.
+PRICE_UNITS = {"per-1": 2, "per-10": 1, "per-100": 0, "per-1000": -1, "per-10000": -2, "per-100000": -3}
+UNIT_EXPONENTS = RATE_UNITS | MONEY_UNITS | PRICE_UNITS
 # For ratings that are written as numbers: that of AAA, and the step from one notch to the next lower.
 RATING_SCALES = {"1-22": (1, 1), "0-21": (0, 1), "22-1": (22, -1), "21-1": (21, -1)}
 
@@ -48,6 +50,13 @@ class Field(Column):
     missing_words: tuple[str, ...] = ()
     # It only serves a screen or a refinement. Unless --map names it, an unreadable cell is missing, and is counted.
     lenient: bool = False
+
+    @property
+    def units(self) -> Collection[str]:
+        """The units that --unit may state for it."""
+        if self.role == "rating":
+            return RATING_SCALES
+        return next((units for units in (RATE_UNITS, MONEY_UNITS, PRICE_UNITS) if self.unit in units), ())
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -3,9 +3,10 @@
 from collections.abc import Collection, Sequence
 
 from etl.delivery import FileReading
-from etl.fields import MONEY_UNITS, RATE_UNITS, RATING_SCALES, Field
+from etl.fields import Field
 from etl.files.table import plain_name
 from etl.meaning.headings import check_headings, near_heading, other_meaning
+from etl.meaning.totals import with_totals
 from models.execution.errors import InputError, suggestion, unknown
 
 _WIDE = " If it has a column for each firm, pass --wide with what the cells hold, such as --wide spread."
@@ -24,7 +25,7 @@ def locate(
     shown = [heading.strip() for heading in header if heading.strip()]
     positions = {}
     for field in fields:
-        if field.name in options.constant:
+        if field.name in reading.constants:
             continue
         mapped = options.map.get(field.name)
         known = (*field.aliases, field.name) if field.prefer_aliases else (field.name, *field.aliases)
@@ -43,7 +44,8 @@ def locate(
             possible = [heading for heading in shown if not other_meaning(field.name, heading)]
             raise reading.refusal(f'it has no column "{mapped}" for --map. {suggestion(mapped, possible)}')
 
-    given = {*positions, *options.constant}
+    positions = with_totals(positions, header, fields, reading)
+    given = {*positions, *reading.constants}
     if lacking := [name for name in required if name not in given]:
         advice = ""
         if lacking[0] == "firm_id" and len(shown) > 2 and not positions.keys() - {"date"}:
@@ -55,9 +57,8 @@ def locate(
             f"Its columns are: {', '.join(shown[:30])[:600]}{', ...' if len(shown) > 30 else ''}.{advice}"
         )
     for name, unit in options.unit.items():
-        field = fields[names.index(name)]
-        units = RATING_SCALES if field.role == "rating" else RATE_UNITS if field.unit in RATE_UNITS else MONEY_UNITS
-        if field.unit is None and field.role != "rating":
+        units = fields[names.index(name)].units
+        if not units:
             raise InputError(f"{name} takes no --unit, and is stored as it is. Leave the option out.")
         if unit not in units:
             raise InputError(f"{name} cannot be in {unit}. Choose from: {', '.join(units)}.")

@@ -1,5 +1,6 @@
 """The one reader: from a source's cells to checked rows of declared fields."""
 
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
@@ -12,10 +13,11 @@ from etl.files.firm_columns import open_firm_columns
 from etl.files.table import FAULT, HEADING, FileTable, HeaderScore, naming, plain_name
 from etl.locating import locate
 from etl.meaning.cusips import with_lost_zeros
-from etl.values.cells import Parsed
+from etl.values.cells import Parsed, marks_in
 from etl.values.dates import DateReader
 from etl.values.labels import LabelReader
 from etl.values.numbers import DecimalMark, NumberReader
+from etl.values.subheadings import below_subheadings
 from models.execution.errors import InputError
 
 _FOOTER_START = r"(?i)^(#|\*|©|(grand )?(total|sum|mean|average|count|source|note|copyright)s?\b)"
@@ -58,16 +60,21 @@ def read_fields(
     # Text files and sheets bring their first column too, since that is where a footer is written.
     clocks = [i for i, name in enumerate(table.header) if plain_name(name) in _CLOCK_HEADINGS and reading.options.keep]
     wanted = sorted({*positions.values(), *clocks, *([0] if table.delimiter or table.sheet else [])})
-    footer = pl.DataFrame()
+    footer, marks, is_first = pl.DataFrame(), Counter[tuple[str, str]](), True
     for batch in table.batches(wanted):
+        reading.rows += batch[LINE].n_unique() if HEADING in batch.columns else batch.height
+        if is_first and batch.height and HEADING not in batch.columns:
+            of_numbers = {name: reader for name, reader in readers.items() if isinstance(reader, NumberReader)}
+            batch, is_first = below_subheadings(batch, positions, required, of_numbers, reading), False
         if batch.is_empty():
             continue
-        reading.rows += batch[LINE].n_unique() if HEADING in batch.columns else batch.height
         cells = {name: batch[str(position)] for name, position in positions.items()}
         if batch[FAULT].count():  # a malformed row's cells are out of place, and must not settle units or formats
             cells = {name: column.set(batch[FAULT].is_not_null(), None) for name, column in cells.items()}
         decimal.settle({headings[name]: cells[name] for name in numbers})
         parsed = {name: _parsed(reader, cells[name], headings[name], reading) for name, reader in readers.items()}
+        for name in (name for name, reader in readers.items() if not isinstance(reader, LabelReader)):
+            marks.update({(headings[name], mark): n for mark, n in marks_in(cells[name], parsed[name].values).items()})
         rows = pl.DataFrame({LINE: batch[LINE], **{name: found.values for name, found in parsed.items()}})
         if "cusip" in parsed:
             rows = rows.with_columns(with_lost_zeros(rows["cusip"], reading))
@@ -87,6 +94,9 @@ def read_fields(
         reading.columns.update({name: (headings[name], reader.how) for name, reader in readers.items()})
         if rows.height:
             yield rows.with_columns(constants)
+    if marks:
+        found = "; ".join(f'"{mark}" in {heading} ({count:,})' for (heading, mark), count in marks.items())
+        reading.note(f"Marks that were read as missing: {found}.")
     if footer.height:
         reading.dropped["footer"] += footer.height
         reading.note(f"The text from {reading.place} {footer['line'][0]} on was taken as a footer.")
@@ -123,13 +133,16 @@ def _parsed(
 def _constants(fields: Sequence[Field], required: Collection[str], reading: FileReading) -> list[pl.Expr]:
     columns = []
     for field in fields:
-        if (text := reading.options.constant.get(field.name)) is None:
+        if (text := reading.constants.get(field.name)) is None:
             continue
         typed = FileReading(f"--constant {field.name}", ReadOptions(unit=reading.options.unit, decimal="point"))
         value, reasons = _reader(field, field.name, fields, DecimalMark(None, typed))(pl.Series([text]))
         if reasons is not None or (value[0] is None and field.name in required):
             raise typed.refusal(f'"{text}" {"is empty. Give a value." if reasons is None else reasons[0]}')
-        reading.columns[field.name] = ("--constant", text)
+        reading.columns[field.name] = (
+            "--constant" if field.name in reading.options.constant else "the sheet's name",
+            text,
+        )
         columns.append(pl.lit(value[0], value.dtype).alias(field.name))
     return columns
 

@@ -9,6 +9,7 @@ from etl.datasets import ANNUAL, FUNDAMENTALS, YEAR_TO_DATE
 from etl.delivery import FileReading
 from etl.meaning.flows import check_flows
 from etl.meaning.spacing import spacing_of
+from etl.meaning.totals import check_balances
 from etl.reading import read_file
 
 _IF_NOT = "If they are single quarters', pass --constant annual=false."
@@ -19,6 +20,7 @@ def read_fundamentals(path: Path, reading: FileReading) -> Iterator[pl.DataFrame
     if not (batches := list(read_file(path, FUNDAMENTALS.columns, FUNDAMENTALS.key, reading))):
         return
     rows = pl.concat(batches)
+    check_balances(rows, reading)
     check_flows(rows, reading)
     sums = [total for total in YEAR_TO_DATE.values() if total in rows.columns]
     if sums and "fiscal_quarter" not in rows.columns:

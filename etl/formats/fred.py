@@ -1,4 +1,4 @@
-"""FRED's downloads, its clients' exports, and ALFRED's, which hold several vintages of each series."""
+"""Downloads from FRED, its clients, the Federal Reserve Board, and ALFRED, whose files hold several vintages."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -15,6 +15,7 @@ from etl.files import open_table, open_tables
 from etl.files.choosing import chosen_rows
 from etl.files.table import FileTable, plain_name
 from etl.formats.macro import as_series, date_field, date_header, layout_of, read_wide
+from etl.meaning.curves import is_treasurys_curve, treasury_columns
 from etl.reading import read_fields
 from models.execution.errors import InputError, suggestion
 
@@ -58,7 +59,35 @@ def _rows(table: FileTable, reading: FileReading) -> Iterator[pl.DataFrame]:
     table = _with_whole_vintages(table, earlier, reading)
     if "series" in options.constant and len(columns) > 1:
         raise reading.refusal("--constant series names one series, and it has several. Add --map value=COLUMN.")
-    return read_wide(table, index, columns, reading)
+    _note_multipliers(table, columns, reading)
+    return read_wide(table, index, _with_treasury_names(table, columns, reading), reading)
+
+
+def _note_multipliers(table: FileTable, columns: dict[int, str], reading: FileReading) -> None:
+    """The Board states above each series what its values must be multiplied by."""
+    for row in table.preamble:
+        if row and plain_name(row[0]) == "multiplier":
+            for position, name in columns.items():
+                if position < len(row) and row[position].strip() not in ("", "1"):
+                    reading.note(f"{name} is stored as it is written, in units of {row[position].strip()}.")
+
+
+def _with_treasury_names(table: FileTable, columns: dict[int, str], reading: FileReading) -> dict[int, str]:
+    """Spell headings such as "10 Yr" as the Treasury does, since that tells `derive` nominal yields from real ones."""
+    maturities = {i: maturity for i, maturity in treasury_columns(table.header).items() if i in columns}
+    if not maturities or "series" in reading.options.constant:
+        return columns
+    if is_treasurys_curve(table.header):
+        reading.note(
+            "Its headings are those of the Treasury's par yields, from which `derive` builds the zero curve. If they "
+            "are other rates, rename them and take this load back."
+        )
+        return columns | {i: maturity.treasury for i, maturity in maturities.items()}
+    reading.note(
+        "Its headings are not those of the Treasury's whole nominal curve, and may be of inflation-indexed yields. "
+        "They are stored in capitals, and give no zero curve."
+    )
+    return columns | {i: columns[i].upper() for i in maturities}
 
 
 def _long(table: FileTable, values: Sequence[str], is_named: bool, reading: FileReading) -> Iterator[pl.DataFrame]:

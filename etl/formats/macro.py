@@ -20,6 +20,8 @@ from models.calendars.series import period_end
 from models.execution.errors import suggestion
 
 _DATE_HEADINGS = ("date", "observation_date", "sasdate")
+# The Federal Reserve Board heads its dates so. Other publishers use these words for a label beside their dates.
+_BOARD_DATE_HEADING = "time_period"
 _PERIODS: dict[str, Period] = {"daily": "day", "monthly": "month", "quarterly": "quarter", "annual": "year"}
 _FED_SERIES = ("gz_spread", "ebp", "est_prob")
 _NIPA_PERIOD = re.compile(r"\d{4}(Q[1-4]|M\d\d?)?")
@@ -75,24 +77,28 @@ def read_nipa(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
 
 
 def date_header(reading: FileReading) -> HeaderScore:
-    return naming([reading.options.map["date"]] if "date" in reading.options.map else _DATE_HEADINGS)
+    if "date" in reading.options.map:
+        return naming([reading.options.map["date"]])
+    usual, boards = naming(_DATE_HEADINGS), naming([_BOARD_DATE_HEADING])
+    return lambda cells: usual(cells) or boards(cells) / 2
 
 
 def date_field(reading: FileReading, frequency: str | None = None) -> Field:
     """The date column, told the frequency if that is known: it settles whether 2/1/1973 is in January."""
     frequency = reading.options.constant.get("frequency", frequency or "").lower()
-    field = replace(MACRO.field("date"), aliases=_DATE_HEADINGS)
+    field = replace(MACRO.field("date"), aliases=(*_DATE_HEADINGS, _BOARD_DATE_HEADING))
     return replace(field, period=_PERIODS.get(frequency))
 
 
 def layout_of(table: FileTable, reading: FileReading) -> tuple[int, dict[int, str]]:
     """The position of the dates, and the name of the series at each other position."""
     score = date_header(reading)
-    index = next((i for i, heading in enumerate(table.header) if score([heading])), None)
-    if index is None:
+    scores = [score([heading]) for heading in table.header]
+    if not any(scores):
         raise reading.refusal(
             f"it has no column of dates. Name one with --map date=COLUMN. {suggestion('date', table.header)}"
         )
+    index = scores.index(max(scores))
     return index, {i: name.strip() for i, name in enumerate(table.header) if i != index and name.strip()}
 
 

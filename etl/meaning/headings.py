@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from difflib import SequenceMatcher
 
+from etl.datasets import BALANCES
 from etl.delivery import FileReading
 from etl.fields import MONEY_UNITS, RATE_UNITS, Field
 from etl.files.table import plain_name
@@ -28,6 +29,8 @@ _OTHER_MEANINGS = (
     ("edf|term_edf", r"(.+_)?(cedf|cum|cumulative)(?![a-z]).*", "a cumulative probability, which is cumulative_edf"),
     ("term_edf", r"(edf|pd)(_?1_?(y|yr|year)?)?", "a probability over one year, which is edf"),
     ("edf", r"(edf|pd)_?([2-9]|10)_?(y|yr|years?)?(_.+)?", "a probability over several years, which is term_edf"),
+    (r"zero_\d+[ym]", r"\d+_(mo|yr)|d?gs\d+(mo?)?|riflgfc\w+", "a par yield, which needs no --map"),
+    ("|".join(BALANCES), r"(.+_)?(changes?|chg|increase|decrease)(_.+)?", "a change in the cash-flow statement"),
     (_QUARTER_FLOWS, rf"{_FLOW_ITEMS}", "a whole year's flow in Compustat"),
     (_QUARTER_FLOWS, rf"({_FLOW_ITEMS})y|(.+_)?ytd(_.+)?", "a sum for the year to date"),
     (_QUARTER_FLOWS, r"(.+_)?(ttm|ltm|annual)(_.+)?", "a whole year's flow"),
@@ -53,9 +56,9 @@ def other_meaning(name: str, heading: str) -> str | None:
 
 def near_heading(name: str, headings: Iterable[str]) -> str | None:
     """A heading that differs from a field's name only by spelling, a unit or an idle word."""
-    wanted = _core(name)
+    wanted = core_words(name)
     for heading in (heading for heading in headings if not other_meaning(name, heading)):
-        words = _core(heading)
+        words = core_words(heading)
         alike = len(words) == len(wanted) and all(map(_is_spelt_alike, words, wanted))
         if alike or "".join(words) == "".join(wanted):
             return heading
@@ -70,7 +73,7 @@ def check_headings(headings: Mapping[str, str], fields: Sequence[Field], reading
                 raise reading.refusal(f'column "{heading}" is {meaning}, and not {field.name}. Leave that --map out.')
             reading.note(f'Check that "{heading}" is {field.name}: such a heading is usually {meaning}.')
     _note_tenor(headings, fields, reading)
-    _check_money(headings, [field for field in fields if field.unit in MONEY_UNITS and field.name in headings], reading)
+    check_money_units(headings, fields, reading)
 
 
 def _note_tenor(headings: Mapping[str, str], fields: Sequence[Field], reading: FileReading) -> None:
@@ -86,9 +89,10 @@ def _note_tenor(headings: Mapping[str, str], fields: Sequence[Field], reading: F
         )
 
 
-def _check_money(headings: Mapping[str, str], fields: Sequence[Field], reading: FileReading) -> None:
+def check_money_units(headings: Mapping[str, str], fields: Sequence[Field], reading: FileReading) -> None:
     """Money may be in any one unit. So a heading's is an error only where it disagrees with another."""
     options = reading.options
+    fields = [field for field in fields if field.unit in MONEY_UNITS and field.name in headings]
     named = {
         field: unit
         for field in fields
@@ -108,7 +112,8 @@ def _words(heading: str) -> list[str]:
     return re.findall(r"[%$€£]|\d+|[^\W\d_]+", spaced)
 
 
-def _core(heading: str) -> list[str]:
+def core_words(heading: str) -> list[str]:
+    """The words that say which quantity a heading names, without its unit and idle words."""
     words = re.sub("|".join(_UNITS.values()), " ", " ".join(_words(heading))).split()
     return " ".join(_SYNONYMS.get(word, word) for word in words if word not in _IDLE_WORDS).split()
 

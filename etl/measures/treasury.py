@@ -10,29 +10,38 @@ from numpy.typing import NDArray
 
 from etl.measures.settings import CURVE_GAP_DAYS, CurveSettings
 from etl.measures.tables import CONSTANT_MATURITIES, KNOTS, SVENSSON, TREASURY_DAYS, TREASURY_MONTHS
+from etl.par_yields import PAR_MATURITIES, REAL_SERIES
 from models.bonds import Curve
 from models.calendars.series import find_series
 from models.declarations import PROXY, Result
 from models.numerics.arrays import Array
-from models.yield_curve import svensson_yield
+from models.yield_curve import svensson_yield, zero_yields_from_par
 
 _YEARS = np.array(list(KNOTS.values()))
 _MIN_CHANGES = 10
 _WIDEST_HOLE = 5  # the ratio of two neighbouring maturities, as from 1 year to 5
+_LATEST_START = 2  # in years; par yields that start later say too little of the rates that discount their coupons
 
 
 def treasury_curve(yield_curve: pl.DataFrame, macro: pl.DataFrame, settings: CurveSettings) -> Result:
-    """Compute treasury_days and treasury_months. FRED's series may stand in for months without a loaded curve."""
-    days = _daily(yield_curve)
+    """Compute treasury_days and treasury_months.
+
+    A month takes the loaded curve, or else the daily par yields in `macro`, or else their monthly means.
+    """
+    loaded = _daily(yield_curve)
+    means, origins = _from_constant_maturities(macro if settings.curve_proxy else macro.clear(), settings)
+    bootstrapped = _from_par_yields(macro, loaded, means, settings)
+    par_days = bootstrapped[TREASURY_DAYS.name]
+    days = pl.concat([loaded, par_days], how="diagonal").sort("date")
     months, early = _month_ends(days)
-    ten_year, notes = [days.select("date", value="zero_10y")], []
+    ten_year = [curves.select("date", value="zero_10y") for curves in (loaded, par_days)]
+    notes = list(bootstrapped.notes)
     if labelled := months["curve_date"].null_count():
         notes.append(
             f"{labelled:,} curves dated the first of a month, with no other near, stand for their whole month."
         )
     if settings.curve_proxy:
-        proxy, origins = _from_constant_maturities(macro, settings)
-        proxy = proxy.join(months, on="date", how="anti")
+        proxy = means.join(months, on="date", how="anti")
         months = pl.concat([months, proxy], how="diagonal")
         if proxy.height:
             notes.append(f"{PROXY} in {proxy.height:,} months, {', '.join(origins)} stand in for the zero curve.")
@@ -44,7 +53,8 @@ def treasury_curve(yield_curve: pl.DataFrame, macro: pl.DataFrame, settings: Cur
         {TREASURY_MONTHS.name: _with_shape(months), TREASURY_DAYS.name: _with_shape(days)},
         tuple(notes),
         {
-            "days without parameters or yields": yield_curve.height - days.height,
+            "days without parameters or yields": yield_curve.height - loaded.height,
+            **bootstrapped.dropped,
             f"months whose last curve is over {CURVE_GAP_DAYS} days before their end": early,
         },
     )
@@ -90,7 +100,9 @@ def _month_ends(days: pl.DataFrame) -> tuple[pl.DataFrame, int]:
 
 
 def _daily(yield_curve: pl.DataFrame) -> pl.DataFrame:
-    rows = yield_curve.with_columns(zero_3m=pl.lit(None, pl.Float64)).sort("date")
+    rows = yield_curve.sort("date")
+    if "zero_3m" not in rows.columns:
+        rows = rows.with_columns(zero_3m=pl.lit(None, pl.Float64))
     fitted = svensson_yield(_YEARS[:, None], rows.select(SVENSSON).to_numpy().T).T
     has_parameters = np.asarray(np.isfinite(fitted).all(axis=1))
     loaded = rows.select(list(KNOTS)).to_numpy()
@@ -103,6 +115,74 @@ def _daily(yield_curve: pl.DataFrame) -> pl.DataFrame:
         source=pl.Series(np.where(has_parameters, "svensson", "zero_yields"), dtype=pl.String),
         quoted_years=_listed(np.where(has_parameters[:, None], covered, np.isfinite(loaded))),
     ).filter(pl.any_horizontal(pl.col(*KNOTS).is_not_null()))
+
+
+def _from_par_yields(macro: pl.DataFrame, loaded: pl.DataFrame, means: pl.DataFrame, settings: CurveSettings) -> Result:
+    """Rows of treasury_days from daily par yields, in the months at whose end no `loaded` curve lies."""
+    par, origins = _par_yields(macro, settings)
+    month = pl.col("date").dt.month_end()
+    par = par.filter(~month.is_in(_month_ends(loaded)[0]["date"].implode())).join(loaded, on="date", how="anti")
+    names, years = [maturity.column for maturity in PAR_MATURITIES], [maturity.years for maturity in PAR_MATURITIES]
+    quotes = par.select(names).to_numpy()
+    solved = zero_yields_from_par(years, quotes)
+    is_solved = np.asarray((np.isfinite(solved) == np.isfinite(quotes)).all(axis=1))
+    zero = pl.DataFrame(solved, names, orient="row").fill_nan(None).with_columns(par["date"]).filter(is_solved)
+    empty = [pl.lit(None, pl.Float64).alias(name) for name in (*KNOTS, *SVENSSON) if name not in names]
+    curves = _daily(zero.with_columns(empty).drop("zero_6m")).with_columns(source=pl.lit("par_yields"))
+
+    # One daily series, such as DGS10, must not displace monthly means that span the whole curve.
+    beside_means = curves.join(means.select("date", mean_years="quoted_years"), left_on=month, right_on="date")
+    pairs = beside_means.select("quoted_years", "mean_years").unique()
+    narrower = pairs.filter(pl.Series([_reaches_less(*pair) for pair in pairs.iter_rows()], dtype=pl.Boolean))
+    displaced = beside_means.join(narrower, on=pairs.columns, how="semi")
+    curves = curves.join(displaced, on="date", how="anti")
+
+    starts_late = pl.col("quoted_years").str.split(",").list.first().cast(pl.Float64) > _LATEST_START
+    n_late = curves.filter(starts_late).height
+    if not settings.curve_proxy:
+        curves = curves.filter(~starts_late)
+    notes = []
+    if curves.height:
+        notes.append(f"On {curves.height:,} days the zero curve was bootstrapped from {', '.join(origins)}.")
+    if n_late and settings.curve_proxy:
+        notes.append(
+            f"{PROXY} on {n_late:,} days the par yields start beyond {_LATEST_START} years, and the curve is taken as "
+            "flat up to there. Load shorter ones too, such as DGS1."
+        )
+    if displaced.height:
+        notes.append(
+            f"The par yields of {displaced.height:,} days were not used, since monthly means reach maturities that "
+            "they do not. Load the daily series of those maturities too."
+        )
+    dropped = {"days whose par yields no zero curve fits": par.height - zero.height}
+    if not settings.curve_proxy:
+        dropped[f"days whose par yields start beyond {_LATEST_START} years"] = n_late
+    return Result({TREASURY_DAYS.name: curves}, tuple(notes), {reason: n for reason, n in dropped.items() if n})
+
+
+def _par_yields(macro: pl.DataFrame, settings: CurveSettings) -> tuple[pl.DataFrame, list[str]]:
+    """Daily par yields as decimals, with a column for each maturity, and the series that gave them.
+
+    FRED and the Board republish the Treasury's numbers, so one's series may fill the days that another's lacks.
+    """
+    nominal = macro.filter(~pl.col("series").is_in(REAL_SERIES))
+    rows, origins = pl.DataFrame(schema={"date": pl.Date}), []
+    for maturity in PAR_MATURITIES:
+        quotes = [pl.DataFrame(schema={"date": pl.Date, "value": pl.Float64})]
+        for name in maturity.series:
+            if series := find_series(nominal, [name], "daily", settings.macro_sources):
+                quotes.append(series.values)
+                origins.append(series.name)
+        values = pl.concat(quotes).unique("date", keep="first")
+        values = values.select("date", (pl.col("value") / 100).alias(maturity.column))
+        rows = rows.join(values, on="date", how="full", coalesce=True)
+    return rows.sort("date"), origins
+
+
+def _reaches_less(quoted_years: str, other_years: str) -> bool:
+    """Whether a curve with these maturities cannot serve some bond that a curve with the others can."""
+    beyond, beyond_other = (is_beyond({"quoted_years": years}, _YEARS) for years in (quoted_years, other_years))
+    return bool((beyond & ~beyond_other).any())
 
 
 def _from_constant_maturities(macro: pl.DataFrame, settings: CurveSettings) -> tuple[pl.DataFrame, list[str]]:

@@ -1,5 +1,6 @@
 """What the readers of cells share."""
 
+from collections import Counter
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -15,6 +16,17 @@ MISSING = frozenset(
 # How Bloomberg's and Datastream's messages start, in a cell for which they have no value.
 MISSING_STARTS = ("#N/A", "$$ER")
 
+# Publishers' marks for a missing number or date, in upper case. Among identifiers and labels they are ordinary text.
+PUBLISHERS_MARKS = (
+    *("ND", "N.D.", "N.D", "N/D", "NC", "N.C.", "N/C"),  # no data and not calculable, at the Federal Reserve Board
+    *("N.S.", "N.S", "NS", "N/S", "N.A", "N. A.", "N.AV.", "N.AP."),  # not significant and not available, in Orbis
+    *("NM", "N.M.", "N/M", "NMF"),  # not meaningful, in Capital IQ and Value Line
+    *("(NA)", "(N/A)", "(NM)", "(D)", "(S)", "(X)"),  # unavailable or withheld, at the BEA and the Census Bureau
+    *(":", ": C", ":C", ": Z", ":Z", ": U", ":U"),  # Eurostat, with its flags
+    *("..", "...", "....", ".....", "…"),  # the World Bank, the OECD and the IMF
+    *("K.A.", "N.V.", "NOT AVAILABLE", "NOT APPLICABLE", "NO DATA", "MISSING"),
+)
+
 
 class Parsed(NamedTuple):
     values: pl.Series
@@ -28,6 +40,14 @@ class BadValue(Exception):
 
 def is_missing(text: str) -> bool:
     return text.upper() in MISSING or text.upper().startswith(MISSING_STARTS)
+
+
+def marks_in(cells: pl.Series, values: pl.Series) -> Counter[str]:
+    """Count the publishers' marks among cells that were read as these values."""
+    if cells.dtype != pl.String or values.null_count() == cells.null_count():
+        return Counter()
+    unread = cells.filter(values.is_null()).str.strip_chars()
+    return Counter(unread.filter(unread.str.to_uppercase().is_in(PUBLISHERS_MARKS)))
 
 
 def as_text(cells: pl.Series) -> pl.Series:

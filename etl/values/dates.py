@@ -11,7 +11,7 @@ from etl.delivery import FileReading
 from etl.fields import Field, Period
 from etl.meaning.origins import EPOCHS, origin_of
 from etl.meaning.spacing import require_daily
-from etl.values.cells import BadValue, Lookup, Parsed, as_text, is_missing
+from etl.values.cells import PUBLISHERS_MARKS, BadValue, Lookup, Parsed, as_text, is_missing
 
 _MONTHS_IN = {"day": 0, "month": 1, "quarter": 3, "year": 12}
 _MONTH_NAMES = (
@@ -151,7 +151,7 @@ class DateReader:
         return in_january and not as_firsts
 
     def _is_missing(self, text: str) -> bool:
-        return is_missing(text) or text.upper() in self.field.missing_words
+        return is_missing(text) or text.upper() in (*PUBLISHERS_MARKS, *self.field.missing_words)
 
     def _day(self, text: str) -> date | None:
         return None if self._is_missing(text) else period_end(*self._written(text))

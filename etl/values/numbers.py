@@ -6,11 +6,13 @@ from collections.abc import Mapping
 import polars as pl
 
 from etl.delivery import FileReading
-from etl.fields import MONEY_UNITS, RATE_UNITS, UNIT_EXPONENTS, Field
+from etl.fields import MONEY_UNITS, PRICE_UNITS, RATE_UNITS, UNIT_EXPONENTS, Field
 from etl.meaning.headings import unit_in
-from etl.values.cells import DASHES, MISSING, MISSING_STARTS, Parsed
+from etl.values.cells import DASHES, MISSING, MISSING_STARTS, PUBLISHERS_MARKS, Parsed
+from models.execution.errors import InputError
 
 _UNIT_WORDS = {"decimal": "decimals", "percent": "percent", "bp": "basis points"}
+_UNIT_WORDS |= {unit: f"prices per {int(unit.removeprefix('per-')):,} of par" for unit in PRICE_UNITS}
 _MONEY_WORDS = {unit: f"{unit}, stored as millions" for unit in MONEY_UNITS}
 _SPACES = " '’\u00a0\u202f\u2009"
 
@@ -59,10 +61,16 @@ class NumberReader:
         self.stated = stated
         self.unit = self.stated or field.unit
         self.exponent = UNIT_EXPONENTS[self.unit or "decimal"]
-        # Stating "decimal" is how a user vouches for unusual sizes.
-        self.unit_checked = field.typical is None or self.stated == "decimal"
+        # Stating the unit that is stored is how a user vouches for unusual sizes.
+        self.unit_checked = field.typical is None or self.stated in ("decimal", "per-100")
         self.named = unit_in(heading, field) if field.unit in RATE_UNITS and not stated else None
         self.is_negated = self.reading.options.map.get(field.name, "").startswith("-") and not heading.startswith("-")
+
+    def add_heading(self, text: str) -> None:
+        """Take a second row of headings into account, which may name the unit."""
+        self.heading = f"{self.heading} {text}"
+        if self.field.unit in RATE_UNITS and not self.stated:
+            self.named = self.named or unit_in(text, self.field)
 
     @property
     def how(self) -> str:
@@ -92,7 +100,7 @@ class NumberReader:
         remedy = "Correct it, or leave it empty"
         if field.unit in RATE_UNITS and not self.stated:
             remedy = f"Correct it, or give the column's unit with --unit {field.name}=percent or =bp"
-        scaled = " once it is a decimal" if self.exponent else ""
+        scaled = " once it is a decimal" if self.exponent and self.unit not in PRICE_UNITS else ""
         comma = " with a decimal comma" if self.decimal.mark == "," else ""
         checks = {f"is not a number{comma}. Correct it, or leave it empty.": pl.col("bad") | value.is_infinite()}
         if field.low is not None:
@@ -154,7 +162,8 @@ class NumberReader:
         valid = (whole + part != "") & (cell_exponent.is_null() | (self.unit in RATE_UNITS))
         upper = pl.col("text").str.to_uppercase()
         missing = pl.any_horizontal(
-            upper.is_in([*MISSING, *self.field.missing_words]), *map(upper.str.starts_with, MISSING_STARTS)
+            upper.is_in([*MISSING, *PUBLISHERS_MARKS, *self.field.missing_words]),
+            *map(upper.str.starts_with, MISSING_STARTS),
         )
         if self.unit in MONEY_UNITS:  # in accounts a dash is as often zero
             missing &= ~upper.is_in(DASHES)
@@ -175,16 +184,37 @@ class NumberReader:
             return
         self.unit_checked = True
         (low, high), name = self.field.typical, self.field.name
+        written = median / 10.0**self.exponent
+        if self.unit in PRICE_UNITS:
+            # Once the scale is stated, low prices are those of bonds in default.
+            if median > high or (median < low and not self.stated):
+                raise self._wrong_price_scale(written, "large" if median > high else "small")
+            return
         # Tiny values with no unit applied are not a matter of units: no smaller unit exists.
         if median <= high and (median >= low or not self.exponent):
             return
-        written = median / 10.0**self.exponent
         fitting = [unit for unit, power in RATE_UNITS.items() if low <= written * 10.0**power <= high]
         options = [f"--unit {name}={unit} if it is in {_UNIT_WORDS[unit]}" for unit in fitting]
         if "decimal" not in fitting and not self.exponent and written <= (self.field.high or math.inf):
             options.append(f"--unit {name}=decimal if the values are right as they are")
+        if not options and median > high and self.stated and self.reading.sheet:
+            # A sheet may hold one firm, and that firm may be near default.
+            self.reading.note(f'Check "{self.heading}": its median of {written:.4g} is very large for {name}.')
+            return
         raise self.reading.refusal(
             f'column "{self.heading}" has a median of {written:.4g}, too {"large" if median > high else "small"} '
             f"for {name} in {_UNIT_WORDS[self.unit or 'decimal']}.\n"
             + (f"Pass {', or '.join(options)}." if options else "Check that it is the right column.")
+        )
+
+    def _wrong_price_scale(self, median: float, size: str) -> InputError:
+        """The refusal of a column of prices. It suggests the scale that brings their median nearest to par."""
+        name = self.field.name
+        likely = min(PRICE_UNITS, key=lambda unit: abs(math.log10(median / 100) + PRICE_UNITS[unit]))
+        remedy = f"Pass --unit {name}={likely} if they are {_UNIT_WORDS[likely]}"
+        if likely != "per-100":
+            remedy += f", or --unit {name}=per-100 if they are right as they are, as for bonds in default"
+        return self.reading.refusal(
+            f'column "{self.heading}" has a median of {round(median, 4):,}, too {size} for '
+            f"{_UNIT_WORDS[str(self.unit)]}.\n{remedy}."
         )

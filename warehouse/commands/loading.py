@@ -36,7 +36,8 @@ def load(
         _pairs(
             "--unit",
             "NAME=UNIT",
-            "bp, percent or decimal; for money ones, thousands, millions or billions; for ratings 1-22.",
+            "bp, percent or decimal; for money ones, thousands, millions or billions; for bond prices per-1, "
+            "per-100 or per-1000; for ratings 1-22.",
         ),
     ] = None,
     constant: Annotated[list[str] | None, _pairs("--constant", "NAME=VALUE", "A column that the file lacks.")] = None,

@@ -142,11 +142,11 @@ def test_the_store_settles_what_one_files_dates_do_not(empty, write):
 @pytest.mark.parametrize("times", [("153000", "093000"), ("55800", "34200"), ("0.65", "0.39")])
 def test_keep_reads_a_time_that_is_a_number(read, times):
     rows = read(
-        "bond_id,date,trd_exctn_tm,price\nB,2019-10-30,{},1\nB,2019-10-30,{},2".format(*times),
+        "bond_id,date,trd_exctn_tm,price\nB,2019-10-30,{},101\nB,2019-10-30,{},102".format(*times),
         "bond_months",
         keep="last",
     )
-    assert rows.sort("_moment")["price"].to_list() == [2, 1]
+    assert rows.sort("_moment")["price"].to_list() == [102, 101]
 
 
 @pytest.mark.parametrize(

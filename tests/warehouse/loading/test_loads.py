@@ -45,9 +45,9 @@ def test_csv_and_parquet_are_the_same_content(estimated, panel, tmp_path):
 
 
 def test_a_bad_value_in_any_file_stores_nothing(empty, write, frictions):
-    done = frictions("load", "firm_quarters", write(FIRST, "a.csv"), write(HEADER + "C,2008Q4,n/m,0.01", "b.csv"))
+    done = frictions("load", "firm_quarters", write(FIRST, "a.csv"), write(HEADER + "C,2008Q4,high,0.01", "b.csv"))
     assert done.code == 2
-    assert 'b.csv, line 2, column "leverage": "n/m" is not a number. Correct it' in done.err
+    assert 'b.csv, line 2, column "leverage": "high" is not a number. Correct it' in done.err
     assert "Nothing was loaded" in done.err
     assert (
         empty.sql("SELECT (SELECT count(*) FROM loads) + (SELECT count(*) FROM firm_quarters)", store=True).item() == 0
