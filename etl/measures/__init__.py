@@ -7,6 +7,7 @@ from typing import Any
 from etl.datasets import BOND_MONTHS, BONDS, FACTORS, FIRM_MONTHS, YIELD_CURVE
 from etl.measures import settings, tables
 from etl.measures.audit.tables import BALANCES, DATA_WARNINGS, DOUBTFUL_VALUES
+from etl.par_yields import PAR_SERIES
 from models.declarations import Estimator, Input, Result
 
 _DEBT = (
@@ -39,6 +40,7 @@ def _if_any(name: str, *columns: str, **options: Any) -> Input:
 
 
 _CURVE = ("source", "quoted_years", *tables.KNOTS, *tables.SVENSSON)
+_MEAN_YIELDS = tuple(name for names in tables.CONSTANT_MATURITIES.values() for name in names)
 _IDENTIFIERS = ("ticker", "cusip", "isin", "cik")
 _SHARES = ("shares", "shares_restated", "split", "dividends", "public_float", "float_date")
 _LINKS = _if_any("firm_links", "link_end", "from_sec")
@@ -98,13 +100,11 @@ STEPS = (
         name="treasury-curve",
         title="Treasury curve",
         summary="Zero yields, level, slope and curvature, from the yield curve or from Treasury series",
-        method_version=2,
+        method_version=3,
         settings=settings.CurveSettings,
         inputs=lambda _: (
             _if_any("yield_curve", *YIELD_CURVE.names),
-            _if_any(
-                "macro", "value", series=tuple(name for names in tables.CONSTANT_MATURITIES.values() for name in names)
-            ),
+            _if_any("macro", "value", series=(*_MEAN_YIELDS, *PAR_SERIES)),
         ),
         needs_any=("yield_curve", "macro"),
         tables=(tables.TREASURY_MONTHS, tables.TREASURY_DAYS),

@@ -110,7 +110,9 @@ def _result(rows: pl.DataFrame, redone: Part) -> Result:
     wanted = rows.select("status", "on_proxy").filter(~rows["has_spread"])
     if proxied := wanted.filter("on_proxy", status="ok").height:
         text = f"Treasury series stand in for the zero curve in {proxied:,} bond-months."
-        notes.append(proxy_note(f"{text} They are monthly means, so a move within the month enters spreads.", "spread"))
+        notes.append(
+            proxy_note(f"{text} Where they are monthly means, a move within the month enters spreads.", "spread")
+        )
     unpriced = wanted["status"].filter(wanted["status"] != "ok")
     notes += [remedy for status, remedy in _REMEDIES.items() if status in unpriced]
     dropped = tally(unpriced, "bond-months without a spread: ")

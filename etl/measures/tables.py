@@ -4,10 +4,10 @@ from etl.datasets import BOND_MONTHS, FIRM_MONTHS, FIRM_QUARTERS, MATURITIES, YI
 from models.declarations import DATE, Column, Table
 
 SVENSSON = ("beta0", "beta1", "beta2", "beta3", "tau1", "tau2")
-# FRED's constant-maturity yields by years to maturity, each under its monthly and its daily name.
+# FRED's constant-maturity yields by years to maturity, under its monthly and daily names and the Board's monthly one.
 CONSTANT_MATURITIES = {
-    0.25: ("GS3M", "DGS3MO", "TB3MS"),
-    **{float(n): (f"GS{n}", f"DGS{n}") for n in (1, 2, 3, 5, 7, 10, 20, 30)},
+    0.25: ("GS3M", "DGS3MO", "RIFLGFCM03_N.M", "TB3MS"),
+    **{float(n): (f"GS{n}", f"DGS{n}", f"RIFLGFCY{n:02}_N.M") for n in (1, 2, 3, 5, 7, 10, 20, 30)},
 }
 CODES = ("naics", "sic")
 TERM = ("spread_years", "term_edf")
@@ -29,7 +29,7 @@ KNOTS = {"zero_3m": 0.25, **{f"zero_{n}y": float(n) for n in MATURITIES}}
 _FIRM = Column("firm_id", "text", "Firm")
 _FISCAL = Column("fiscal_date", "date", "End of the fiscal quarter whose accounts were used")
 _CURVE = (
-    Column("source", "text", "svensson, zero_yields, or the proxy constant_maturity"),
+    Column("source", "text", "svensson, zero_yields, par_yields, or the proxy constant_maturity"),
     Column("level", "real", "Mean of the 1-, 5- and 10-year zero yields"),
     Column("slope", "real", "10-year less 1-year zero yield"),
     Column("curvature", "real", "Twice the 5-year zero yield, less the 1- and 10-year ones"),
