@@ -8,13 +8,18 @@ import polars as pl
 from etl.datasets import EQUITY_DAYS, FACTORS, SECURITY_DAYS, SPREAD_DAYS
 from etl.delivery import FileReading
 from etl.fields import Dataset, Field
+from etl.files import open_table
+from etl.meaning.regions import REGION, require_us_factors
 from etl.meaning.spacing import DAILY, coarse_spacing
 from etl.meaning.tenors import with_spread_years
-from etl.reading import read_file
+from etl.reading import header_of, read_fields, read_file
 
 
 def read_factors(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
-    return read_file(path, [*FACTORS.columns, DAILY], FACTORS.key, reading)
+    fields = [*FACTORS.columns, DAILY, REGION]
+    with open_table(path, header_of(fields, reading.options), reading) as table:
+        require_us_factors(path, table, reading, is_frenchs=False)
+        yield from read_fields(table, fields, FACTORS.key, reading)
 
 
 def read_equity_days(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:

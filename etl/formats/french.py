@@ -12,19 +12,25 @@ from etl.delivery import LINE, FileReading
 from etl.files import open_table
 from etl.files.decoding import line_blocks
 from etl.files.packing import open_content
+from etl.meaning.regions import REGION, note_us_holidays, require_us_factors
 from etl.meaning.spacing import DAILY
 from etl.reading import header_of, read_fields
 
-_FIELDS = [*(replace(f, unit="percent", missing_codes=(-99.99, -999)) if f.unit else f for f in FACTORS.columns), DAILY]
+_IN_PERCENT = [replace(f, unit="percent", missing_codes=(-99.99, -999)) if f.unit else f for f in FACTORS.columns]
+# His files of other regions head momentum WML, for winners minus losers.
+_FIELDS = [*(replace(f, aliases=(*f.aliases, "wml")) if f.name == "mom" else f for f in _IN_PERCENT), DAILY, REGION]
 _INDUSTRY = re.compile(r"\s*\d{1,2} +([A-Za-z]\w*)(\s.*)?")
 _RANGE = re.compile(r"\s*(\d{4})-(\d{4})(\s.*)?")
 
 
 def read_factors(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     with open_table(path, header_of(_FIELDS, reading.options), reading) as table:
+        require_us_factors(path, table, reading, is_frenchs=True)
         if table.header and not table.header[0].strip():  # his dates have no heading
             table = replace(table, header=["date", *table.header[1:]])
-        yield from read_fields(table, _FIELDS, ["date"], reading)
+        for rows in read_fields(table, _FIELDS, ["date"], reading):
+            note_us_holidays(rows, reading)
+            yield rows
 
 
 def defines_industries(path: Path, reading: FileReading) -> bool:
