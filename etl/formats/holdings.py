@@ -10,6 +10,7 @@ import polars as pl
 
 from etl.datasets import FUND_HOLDINGS
 from etl.delivery import MOMENT, FileReading
+from etl.described_bonds import TERMS, described_id
 from etl.fields import Field
 from etl.files import open_table
 from etl.reading import header_of, read_fields
@@ -48,8 +49,14 @@ def read_ishares(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
         if not (batches := list(read_fields(table, _FIELDS, (), reading))):
             return
     rows = pl.concat(batches)
-    if "price" not in rows.columns or not {"code", "isin"} & set(rows.columns):
-        raise reading.refusal("it lacks Price, or both CUSIP and ISIN. Download the holdings of a bond fund.")
+    if "price" not in rows.columns:
+        raise reading.refusal("it has no column Price. Name the clean price per 100 of par with --map price=COLUMN.")
+    has_terms = set(TERMS) <= set(rows.columns)
+    if not has_terms and not {"code", "isin"} & set(rows.columns):
+        raise reading.refusal(
+            "it has neither CUSIP nor ISIN, and not all of Name, Coupon (%) and Maturity, by which a bond is known "
+            "without them. Download a bond fund's holdings with all columns."
+        )
     if "date" not in rows.columns:
         rows = rows.with_columns(date=_day(opening, reading))
     if "fund_id" not in rows.columns:
@@ -69,13 +76,17 @@ def read_ishares(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
         pl.lit(default, pl.String).alias(name) for name, default in absent.items() if name not in rows
     )
     rows = rows.with_columns(cusip="code").with_columns(bond_id=bond_id())
+    is_bond, unidentified = pl.col("asset_class") == "Fixed Income", "neither CUSIP nor ISIN"
+    if has_terms and not rows.filter(is_bond)["bond_id"].count():
+        rows, unidentified = rows.with_columns(bond_id=described_id(rows)), "no name, coupon or maturity"
+        reading.note("It gives no CUSIP or ISIN, so its bonds are known by their issuer, coupon and maturity.")
     currency = pl.coalesce(pl.col("^market_currency$"), "currency")
     conditions = {
-        "not a bond": pl.col("asset_class") == "Fixed Income",
+        "not a bond": is_bond,
         "not corporate debt": ~pl.col("sector").str.contains(_NOT_CORPORATE).fill_null(False),
         "no fixed coupon": ~pl.col("issuer").str.contains(r"\b(FRN|FLT|FLOAT)\b").fill_null(False),
         "not in US dollars": currency == "USD",
-        "neither CUSIP nor ISIN": pl.col("bond_id").is_not_null(),
+        unidentified: pl.col("bond_id").is_not_null(),
         "no date": pl.col("date").is_not_null(),
         f"no price from {PRICES[0]} to {PRICES[1]}": pl.col("price").is_between(*PRICES),
     }

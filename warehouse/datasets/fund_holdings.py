@@ -4,6 +4,7 @@ from collections import Counter
 
 import polars as pl
 
+from etl import described_bonds
 from etl.datasets import BOND_MONTHS, FUND_HOLDINGS, NO_BOND
 from etl.delivery import LINE, MOMENT
 from etl.fields import Dataset
@@ -16,6 +17,8 @@ from warehouse.storage.store import Store
 # Prices this many days apart are still pooled, since some funds end a month on its last trading day.
 _MOST_DAYS_APART = 3
 _RANK = "struct_pack(amended := coalesce(amended, false), filed := coalesce(filed, date))"
+_IS_DESCRIBED = f"contains(bond_id, {literal(described_bonds.MARK)})"
+_HELD = "(FROM stored.fund_holdings WHERE valid_to IS NULL)"
 _KEY = "bond_id, date"
 PRICE_COLUMNS = ("price", "n_funds", "price_dispersion", "trade_date")
 _USUAL = ("coupon", "issue_date", "maturity_date", "issuer", "lei")
@@ -34,6 +37,42 @@ _MEDIANS_QUERY = f"""
         median(price) - quantile_disc(price, 0.5) <= greatest(2, 0.1 * median(price)) AS is_borne_out
     FROM (FROM held QUALIFY max(trade_date) OVER (PARTITION BY {_KEY}) - trade_date <= {_MOST_DAYS_APART})
     GROUP BY {_KEY}"""
+
+
+def identify_described_bonds(stage: Stage) -> None:
+    """Give a bond that is known by its terms the CUSIP of the held bond with those terms, so that it counts once."""
+    if not set(described_bonds.TERMS) <= stage.given:
+        return
+    store, issued = stage.store, "issue_date" if "issue_date" in stage.given else "NULL::DATE"
+
+    def bonds(rows: str, condition: str) -> pl.DataFrame:
+        issue_date = issued if rows == "stage" else "issue_date"
+        return store.frame(
+            f"""SELECT DISTINCT bond_id, issuer, round(coupon, 4) AS coupon, maturity_date, {issue_date} AS issue_date
+            FROM {rows} WHERE {condition} AND bond_id <> {literal(NO_BOND)}"""
+        )
+
+    delivered, stored = bonds("stage", _IS_DESCRIBED), bonds(_HELD, _IS_DESCRIBED)
+    if delivered.is_empty() and stored.is_empty():
+        return
+    newly_coded = bonds("stage", f"NOT {_IS_DESCRIBED}")
+    if delivered.height:
+        pairs = described_bonds.matching_codes(
+            delivered, pl.concat([newly_coded, bonds(_HELD, f"NOT {_IS_DESCRIBED}")])
+        )
+        if pairs.height:
+            store.execute("CREATE OR REPLACE TEMP TABLE identified (bond_id VARCHAR, code VARCHAR)")
+            store.append("identified", pairs)
+            store.execute("UPDATE stage SET bond_id = code FROM identified WHERE stage.bond_id = identified.bond_id")
+            stage.readings[0].note(
+                f"{pairs.height:,} bonds without a CUSIP took that of the one held bond with their issuer, coupon and "
+                "maturity."
+            )
+    if twice := described_bonds.matching_codes(stored, newly_coded).height:
+        stage.readings[0].note(
+            f"{twice:,} of its bonds are also stored by their terms, from holdings without CUSIPs, and would count "
+            "twice. Load those holdings again, which gives them these CUSIPs."
+        )
 
 
 def settle_filings(stage: Stage) -> None:
@@ -104,4 +143,4 @@ MEDIANS = FollowUp(
     rows=pooled,
     retiring=f"SEMI JOIN pooling USING ({_KEY})",
 )
-RULES = Rules(after_reading=(settle_filings,), follow_up=MEDIANS)
+RULES = Rules(after_reading=(identify_described_bonds, settle_filings), follow_up=MEDIANS)
