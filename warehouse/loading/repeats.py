@@ -11,12 +11,13 @@ from typing import Any
 import polars as pl
 
 from etl.delivery import LINE, MOMENT, RANK
-from etl.meaning.repeats import Differences, differences
+from etl.meaning.repeats import Differences, RepeatCounts, differences
 from models.execution.errors import InputError
 from warehouse.storage.sql import identifier, literal
 from warehouse.storage.staging import Stage
 
 _EXPLAINED_KEYS = 200
+_SAMPLED_KEYS = 2000  # these show what share of a file a --where would keep
 
 
 def settle_repeats(stage: Stage) -> None:
@@ -40,7 +41,8 @@ def settle_repeats(stage: Stage) -> None:
         if not options.keep:
             _reject_conflicts(stage, found)
         if found.columns:
-            stage.readings[0].note(f"Rows with one key differ in {found}. --where chooses by those.")
+            advice = " --where chooses by those." if found.choice else ""
+            stage.readings[0].note(f"Rows with one key differ in {found}.{advice}")
     settled = "true" if options.keep else "_conflict IS NULL"
     # A row that only adds columns to another is not counted as left out, unless one of its values was overridden.
     overridden = " OR ".join(
@@ -102,7 +104,17 @@ def _differences(stage: Stage) -> Differences:
     for (file, *_), rows in _conflicts(stage, _EXPLAINED_KEYS).group_by("_file", *stage.dataset.key):
         if rows[LINE].n_unique() > 1:
             groups[file].append(rows[LINE].to_list())
-    return differences(stage.readings[min(groups)], stage.dataset, groups[min(groups)]) if groups else Differences()
+    if not groups:
+        return Differences()
+    file = min(groups)
+    # A sample by hash is spread over the whole file, however that is sorted.
+    keys = f"SELECT DISTINCT {stage.key} FROM stage WHERE _file = {file}"
+    sampled = stage.store.frame(
+        f"""SELECT list({LINE}) FROM stage
+        SEMI JOIN (FROM ({keys}) ORDER BY hash({stage.key}) LIMIT {_SAMPLED_KEYS}) USING ({stage.key})
+        WHERE _file = {file} GROUP BY {stage.key}"""
+    )
+    return differences(stage.readings[file], stage.dataset, groups[file], sampled.to_series().to_list())
 
 
 def _reject_conflicts(stage: Stage, found: Differences) -> None:
@@ -114,7 +126,9 @@ def _reject_conflicts(stage: Stage, found: Differences) -> None:
         f"SELECT count(*) FROM repeated JOIN merged USING ({stage.key}) WHERE _conflict IS NOT NULL"
     )
     if not stage.readings[0].options.skip_bad or (found.columns and 2 * count > stage.n_rows):
-        raise _conflict_error(stage, _conflicts(stage, 1).to_dicts(), found)
+        keys = stage.store.value(f"SELECT count(*) FROM (SELECT DISTINCT {stage.key} FROM stage)")
+        counts = RepeatCounts(stage.n_rows, keys, count)
+        raise _conflict_error(stage, _conflicts(stage, 1).to_dicts(), found.remedy(stage.dataset, counts))
     for (file,), group in _conflicts(stage, None).partition_by("_file", as_dict=True).items():
         stage.readings[file].reject(
             group.select(
@@ -127,7 +141,7 @@ def _reject_conflicts(stage: Stage, found: Differences) -> None:
         )
 
 
-def _conflict_error(stage: Stage, rows: Sequence[Mapping[str, Any]], found: Differences) -> InputError:
+def _conflict_error(stage: Stage, rows: Sequence[Mapping[str, Any]], remedy: str) -> InputError:
     name = rows[0]["_conflict"]
     first, *others = (row for row in rows if row["_given"] & stage.bit(name))
     second = next(row for row in others if row[name] != first[name])
@@ -138,7 +152,8 @@ def _conflict_error(stage: Stage, rows: Sequence[Mapping[str, Any]], found: Diff
 
     key = ", ".join(f"{column} {first[column]}" for column in stage.dataset.key)
     values = " and ".join("missing" if row[name] is None else str(row[name]) for row in (first, second))
+    if stage.readings[first["_file"]].sheet != stage.readings[second["_file"]].sheet:
+        remedy += " --sheet reads one sheet alone."
     return InputError(
-        f"{place(first)} and {place(second)} are both for {key}, but differ in {name} ({values}).\n"
-        + found.remedy(stage.dataset)
+        f"{place(first)} and {place(second)} are both for {key}, but differ in {name} ({values}).\n{remedy}"
     )
