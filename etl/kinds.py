@@ -54,7 +54,7 @@ class Kind:
         """Checked batches with the line of each row and those of the dataset's columns that the file gives."""
         from etl.reading import read_file
 
-        reading.options = self._fitted(reading.options)
+        reading.options = self.fitted(reading.options)
         if self.reader:
             yield from resolve_name(f"etl.formats.{self.reader}")(path, reading)
         else:
@@ -68,7 +68,7 @@ class Kind:
                 return kind
         return self
 
-    def _fitted(self, options: ReadOptions) -> ReadOptions:
+    def fitted(self, options: ReadOptions) -> ReadOptions:
         """Refuse an option that this kind would ignore, and name the column that --wide fills."""
         if options.vintage and not self.takes_vintage:
             raise InputError("--vintage is for ALFRED's files, of the kind fred. Leave it out.")

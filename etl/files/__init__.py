@@ -14,9 +14,9 @@ from etl.files.choosing import chosen_rows
 from etl.files.columnar import parquet_table, statistical_table
 from etl.files.decoding import BLOCK_BYTES, line_blocks
 from etl.files.delimited import delimited_table
-from etl.files.packing import open_content
+from etl.files.packing import Content, open_content
 from etl.files.table import FileTable, HeaderScore
-from etl.files.workbook import sheet_tables
+from etl.files.workbook import names_of_sheets, sheet_tables
 
 _SIGNATURES = {
     "parquet": rb"PAR1",
@@ -38,7 +38,7 @@ def open_table(path: Path, score: HeaderScore, reading: FileReading) -> Iterator
 
 def header_in(path: Path, score: HeaderScore, reading: FileReading) -> Sequence[str]:
     """The header of the file's table. Looking at it adds no notes or counts to `reading`."""
-    with open_unfiltered(path, score, _scratch(reading)) as table:
+    with open_unfiltered(path, score, scratch_reading(reading)) as table:
         return table.header
 
 
@@ -55,7 +55,8 @@ def open_unfiltered(path: Path, score: HeaderScore, reading: FileReading) -> Ite
             names = ", ".join(str(table.sheet) for table in (first, *others[:10]))
             raise reading.refusal(f"several sheets could be the table: {names}. Name one with --sheet.")
         if len(tables) > 1:
-            reading.note(f'Of {len(tables)} sheets, "{first.sheet}" was read.')
+            unread = ", ".join(str(table.sheet) for table in tables if table is not first)
+            reading.note(f'Of {len(tables)} sheets, "{first.sheet}" was read, and not {unread}. --sheet reads another.')
         yield first
 
 
@@ -64,25 +65,43 @@ def open_tables(path: Path, score: HeaderScore, reading: FileReading) -> Iterato
     """Each table of the file. Only a workbook has several."""
     with ExitStack() as stack:
         content = stack.enter_context(open_content(path, reading))
-        kind = next((kind for kind, magic in _SIGNATURES.items() if re.match(magic, content.start)), None)
-        if kind is None:
+        if (kind := _format_of(content)) is None:
             yield iter([delimited_table(line_blocks(content.read, reading), score, reading)])
             return
         reading.place = "row"
-        if content.packing:  # these formats are read out of order, so they need a file
-            path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "unpacked"
-            with path.open("wb") as file:
-                while chunk := content.read(BLOCK_BYTES):
-                    file.write(chunk)
+        path = _unpacked(path, content, stack)
         if kind == "workbook":
             yield sheet_tables(path, score, reading)
         else:
             yield iter([parquet_table(path, reading) if kind == "parquet" else statistical_table(path, kind, reading)])
 
 
+def sheet_names(path: Path, reading: FileReading) -> list[str]:
+    """The names of a workbook's sheets. Any other file has none."""
+    with ExitStack() as stack:
+        content = stack.enter_context(open_content(path, reading))
+        return names_of_sheets(_unpacked(path, content, stack), reading) if _format_of(content) == "workbook" else []
+
+
+def _format_of(content: Content) -> str | None:
+    """A key of _SIGNATURES, or None for text."""
+    return next((kind for kind, magic in _SIGNATURES.items() if re.match(magic, content.start)), None)
+
+
+def _unpacked(path: Path, content: Content, stack: ExitStack) -> Path:
+    """A file with the content, for the formats that are read out of order. It lasts as long as the stack."""
+    if not content.packing:
+        return path
+    path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "unpacked"
+    with path.open("wb") as file:
+        while chunk := content.read(BLOCK_BYTES):
+            file.write(chunk)
+    return path
+
+
 def _rows_at(path: Path, score: HeaderScore, reading: FileReading, lines: Collection[int]) -> pl.DataFrame:
     """Read the file again for the cells on these lines, and for its first rows as a sample."""
-    scratch, found = _scratch(reading), list[pl.DataFrame]()
+    scratch, found = scratch_reading(reading), list[pl.DataFrame]()
     with open_table(path, score, scratch) as table:
         columns = {heading.strip(): i for i, heading in enumerate(table.header) if heading.strip() not in ("", LINE)}
         for batch in table.batches(list(columns.values())):
@@ -93,6 +112,6 @@ def _rows_at(path: Path, score: HeaderScore, reading: FileReading, lines: Collec
     return pl.concat(found)
 
 
-def _scratch(reading: FileReading) -> FileReading:
+def scratch_reading(reading: FileReading) -> FileReading:
     """A second reading of the same file, whose notes and counts are thrown away."""
-    return FileReading(reading.name, reading.options, reading.redact, reading.member)
+    return FileReading(reading.name, reading.options, reading.redact, reading.member, reading.sheet)

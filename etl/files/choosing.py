@@ -41,6 +41,8 @@ def chosen_rows(table: FileTable, where: Mapping[str, Sequence[str]], reading: F
                 # A malformed row's cells are out of place, so it stays, and is reported.
                 rows = reading.keep(rows, fits | rows[FAULT].is_not_null(), f"{column} is not {' or '.join(values)}")
             yield rows.select(name for name in batch.columns if not name.isdigit() or int(name) in wanted)
+        if reading.sheet:  # Another sheet of the workbook may have the chosen rows.
+            return
         for column in (column for column in where if column not in matched):
             values = reading.redact(", ".join(sorted(seen[column] - {""})))[:300]
             raise reading.refusal(

@@ -29,10 +29,14 @@ def open_firm_columns(path: Path, unit: str, value: str, reading: FileReading) -
     options = reading.options
     if unit in options.map or unit in options.constant:
         raise reading.refusal(f"--wide takes {unit} from the headings. Leave out the --map or --constant for it.")
-    with open_unfiltered(path, _score, reading) as table:
+    with open_unfiltered(path, wide_header, reading) as table:
         row_filters = {name: values for name, values in options.where.items() if name != unit}
         filtered = {position_of(name, table.header, reading) for name in row_filters}
-        headings, body = _split(chosen_rows(table, row_filters, reading), reading)
+        if not (parts := _split(chosen_rows(table, row_filters, reading), reading)):
+            raise reading.refusal(
+                "--wide needs headings, and below them dates in the first column or in one headed date."
+            )
+        headings, body = parts
         columns = _columns(headings, filtered, options.map.get(value), reading)
         long = replace(
             table,
@@ -43,13 +47,25 @@ def open_firm_columns(path: Path, unit: str, value: str, reading: FileReading) -
         yield chosen_rows(long, {name: values for name, values in options.where.items() if name == unit}, reading)
 
 
-def _score(cells: Row) -> float:
+def firms_in_headings(table: FileTable, unit: str, value: str, reading: FileReading) -> list[str]:
+    """What heads each column of values. A table without dated rows, such as a sheet of notes, has none."""
+    if not (parts := _split(table, reading)):
+        return []
+    filtered = {position_of(name, table.header, reading) for name in reading.options.where if name != unit}
+    headings, chosen = parts[0], reading.options.map.get(value)
+    date_of = _dates_of_values(headings, filtered, chosen, reading)
+    if firms := _firms(headings, date_of, chosen, reading):
+        return firms
+    return [next(row[position] for row in headings[::-1] if row[position]) for position in date_of]
+
+
+def wide_header(cells: Row) -> float:
     """Score rows so that the header is the first of the widest without data. `_split` finds any headings below it."""
     return len(cells) * (sum(bool(cell.strip()) for cell in cells) > 1 and not _DATED.match(cells[0]))
 
 
-def _split(table: FileTable, reading: FileReading) -> tuple[list[Row], Iterator[pl.DataFrame]]:
-    """All rows above the first dated one, and the batches from there on."""
+def _split(table: FileTable, reading: FileReading) -> tuple[list[Row], Iterator[pl.DataFrame]] | None:
+    """All rows above the first dated one, and the batches from there on. None if it lacks headings or dates."""
     width = len(table.header)
     batches = (batch for batch in table.batches(range(width)) if batch.height)
     first = next(batches, None)
@@ -57,7 +73,7 @@ def _split(table: FileTable, reading: FileReading) -> tuple[list[Row], Iterator[
     place = position_of("date", table.header, reading) or 0
     start = next((i for i, row in enumerate(opening) if _DATED.match(row[place])), None)
     if first is None or start is None or _DATED.match(table.header[place]):
-        raise reading.refusal("--wide needs headings, and below them dates in the first column or in one headed date.")
+        return None
     rows = [*table.preamble, table.header, *opening[:start]]
     return [[*(cell.strip() for cell in row), *[""] * width][:width] for row in rows], chain([first[start:]], batches)
 
@@ -69,21 +85,46 @@ def _columns(
 
     If `chosen` is given, only the columns that have it among their headings count.
     """
+    date_of = _dates_of_values(headings, skipped, chosen, reading)
+    if reading.sheet_firm:
+        return {position: (dates, reading.sheet_firm[1]) for position, dates in date_of.items()}
+    if not (firms := _firms(headings, date_of, chosen, reading)):
+        raise reading.refusal(
+            "no row of its headings gives each column of values a firm of its own. If each firm has several columns, "
+            "choose one with --map, such as --map spread=PX_LAST."
+        )
+    more = ", ..." if len(firms) > 3 else ""
+    reading.note(f"The headings name {len(firms):,} firms: {', '.join(firms[:3])}{more}.")
+    return {position: (date_of[position], firm) for position, firm in zip(date_of, firms, strict=True)}
+
+
+def _date_headings(reading: FileReading) -> set[str]:
+    return {*_DATE_HEADINGS, plain_name(reading.options.map.get("date", "date"))}
+
+
+def _dates_of_values(
+    headings: Sequence[Row], skipped: set[int | None], chosen: str | None, reading: FileReading
+) -> dict[int, int]:
+    """Map the position of each column of values to the position of its dates."""
     stacks = [[plain_name(row[i]) for row in headings] for i in range(len(headings[0]))]
-    names = {*_DATE_HEADINGS, plain_name(reading.options.map.get("date", "date"))}
-    dates = [i for i, stack in enumerate(stacks) if names & set(stack)]
+    dates = [i for i, stack in enumerate(stacks) if _date_headings(reading) & set(stack)]
     dates = dates if dates and (dates[0] == 0 or any(stacks[0])) else [0, *dates]
     values = [i for i, stack in enumerate(stacks) if i not in (*dates, *skipped) and any(stack)]
     # A column before the dates may hold the row numbers that pandas or R wrote.
     values = [i for i in values if i > dates[0] or not re.fullmatch(r"unnamed_\d+|index|x", stacks[i][-1])]
     if failed := [i for i in values if any(row[i].upper() == "#ERROR" for row in headings)]:
         reading.note(f"Columns headed #ERROR were not read: {len(failed):,}.")
-    values = [i for i in values if i not in failed and (not chosen or plain_name(chosen) in stacks[i])]
-    date_of = {i: max((position for position in dates if position < i), default=dates[0]) for i in values}
+    values = [i for i in values if i not in failed and (not chosen or _is_headed(headings, i, chosen))]
+    return {i: max((position for position in dates if position < i), default=dates[0]) for i in values}
+
+
+def _firms(headings: Sequence[Row], date_of: dict[int, int], chosen: str | None, reading: FileReading) -> list[str]:
+    """The firm of each column of values, or none if no row of headings tells them all apart."""
+    values, names = list(date_of), _date_headings(reading)
 
     def firms_in(row: Row) -> list[str]:
         """The firms that this row names, if any. A firm with a column of dates may have its name over that."""
-        cells = [row[i] or (row[date_of[i]] if len(dates) > 1 or len(headings) > 1 else "") for i in values]
+        cells = [row[i] or row[date_of[i]] for i in values]
         plain = [plain_name(cell) for cell in cells]
         is_field = any(
             cell in names or cell == plain_name(chosen or "") or _VENDOR_FIELD.fullmatch(cell) for cell in plain
@@ -92,17 +133,17 @@ def _columns(
 
     coded = [row for row in headings if plain_name(row[0]) in _ID_ROWS]
     full = [row for row in headings if plain_name(row[0]) != "currency" and all(row[i] for i in values)]
-    if not (firms := next(filter(None, map(firms_in, [*coded, *full, *headings[::-1]])), None)):
-        raise reading.refusal(
-            "no row of its headings gives each column of values a firm of its own. If each firm has several columns, "
-            "choose one with --map, such as --map spread=PX_LAST."
-        )
+    firms = next(filter(None, map(firms_in, [*coded, *full, *headings[::-1]])), list[str]())
     # Datastream ends a code with the type of its data, in brackets.
     short = [re.sub(r"\(\w+\)$", "", firm) for firm in firms]
-    firms = short if coded and len(set(short)) == len(short) else firms
-    more = ", ..." if len(firms) > 3 else ""
-    reading.note(f"The headings name {len(firms):,} firms: {', '.join(firms[:3])}{more}.")
-    return {i: (date_of[i], firm) for i, firm in zip(values, firms, strict=True)}
+    return short if coded and len(set(short)) == len(short) else firms
+
+
+def _is_headed(headings: Sequence[Row], position: int, chosen: str) -> bool:
+    """Whether `chosen` is among a column's headings, or ends one in brackets, as in "ACME5Y=R (PAR_MID1)"."""
+    cells = [row[position] for row in headings]
+    bracketed = [match[1] for cell in cells if (match := re.search(r"\((\w+)\)$", cell))]
+    return plain_name(chosen) in map(plain_name, (*cells, *bracketed))
 
 
 def _long(batch: pl.DataFrame, columns: dict[int, tuple[int, str]], reading: FileReading) -> pl.DataFrame:

@@ -3,7 +3,9 @@
 import re
 import zipfile
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -22,22 +24,41 @@ from etl.files.table import (
 )
 from models.execution.errors import suggestion
 
+if TYPE_CHECKING:
+    from python_calamine import CalamineWorkbook
+
 
 def sheet_tables(path: Path, score: HeaderScore, reading: FileReading) -> Iterator[FileTable]:
-    """A table for each sheet that has cells, or for the one that --sheet names."""
+    """A table for each sheet that has cells, or for the one that `reading` or --sheet names."""
+    # A workbook that is read sheet by sheet was measured once, when its sheets were chosen.
+    if zipfile.is_zipfile(path) and not reading.sheet:
+        _check_size(path, reading)
+    with _opened(path, reading) as workbook:
+        names, wanted = workbook.sheet_names, reading.sheet or reading.options.sheet
+        if wanted is not None and wanted not in names:
+            raise reading.refusal(f'it has no sheet "{wanted}". {suggestion(wanted, names)}')
+        for number, name in enumerate(names):
+            if wanted in (None, name) and (rows := workbook.get_sheet_by_name(name).to_python(False)):
+                reading.on_progress(number / len(names))
+                yield _sheet_table(name, rows, score, reading)
+
+
+def names_of_sheets(path: Path, reading: FileReading) -> list[str]:
+    """The names of all sheets, empty ones too. No sheet is read for this."""
+    if zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            _check_unpacked_size(archive, path, reading)
+    with _opened(path, reading) as workbook:
+        return workbook.sheet_names
+
+
+@contextmanager
+def _opened(path: Path, reading: FileReading) -> Iterator["CalamineWorkbook"]:
     from python_calamine import CalamineError, CalamineWorkbook
 
-    if zipfile.is_zipfile(path):
-        _check_size(path, reading)
     try:
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as workbook:
-            names, wanted = workbook.sheet_names, reading.options.sheet
-            if wanted is not None and wanted not in names:
-                raise reading.refusal(f'it has no sheet "{wanted}". {suggestion(wanted, names)}')
-            for number, name in enumerate(names):
-                if wanted in (None, name) and (rows := workbook.get_sheet_by_name(name).to_python(False)):
-                    reading.on_progress(number / len(names))
-                    yield _sheet_table(name, rows, score, reading)
+            yield workbook
     except CalamineError as error:
         raise reading.refusal(f"the workbook cannot be read ({error}). Save it again, without a password.") from None
 
@@ -59,12 +80,16 @@ def _text(cell: object) -> str:
     return repr(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
 
 
+def _check_unpacked_size(archive: zipfile.ZipFile, path: Path, reading: FileReading) -> None:
+    unpacked = sum(member.file_size for member in archive.infolist())
+    check_unpacked(unpacked, path.stat().st_size, reading, MAX_WORKBOOK_BYTES)
+
+
 def _check_size(path: Path, reading: FileReading) -> None:
     """A sheet is held as a full rectangle, so one stray cell far away would take all memory."""
     with zipfile.ZipFile(path) as archive:
-        members = archive.infolist()
-        check_unpacked(sum(m.file_size for m in members), path.stat().st_size, reading, MAX_WORKBOOK_BYTES)
-        for member in (m for m in members if re.fullmatch(r"xl/worksheets/[^/]+\.xml", m.filename)):
+        _check_unpacked_size(archive, path, reading)
+        for member in (m for m in archive.infolist() if re.fullmatch(r"xl/worksheets/[^/]+\.xml", m.filename)):
             columns, last_row = {b"A"}, 1
             with archive.open(member) as sheet:
                 while chunk := sheet.read(1 << 24):

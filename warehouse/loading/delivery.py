@@ -12,6 +12,7 @@ import polars as pl
 from etl.delivery import FileReading, ReadOptions
 from etl.files.packing import members
 from etl.kinds import Kind
+from etl.sheets import sheet_readings
 from models.execution.errors import InputError
 from models.execution.progress import report_progress
 from warehouse.catalog import LOADS
@@ -76,7 +77,8 @@ def _readings(
             for member in inside:
                 yield path, FileReading(f"{name}/{redact(member)}", options, redact, member)
         else:
-            yield path, FileReading(name, options, redact)
+            for reading in sheet_readings(kind, path, FileReading(name, options, redact)):
+                yield path, reading
 
 
 def _watched(

@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -58,7 +59,7 @@ def load(
     is_switch = switches_real_and_simulated(store, dataset, replace, simulated)
     stage = Stage(store, kind, replaces=replace)
     for file in files:
-        stage.add(file.reading, file.batches, may_be_empty=kind.may_be_empty)
+        stage.add(file.reading, file.batches, may_be_empty=kind.may_be_empty or bool(file.reading.sheet))
     if not stage.value_columns or (replace and not stage.n_rows):
         raise no_rows_error(files[0].reading)
     stage.retiring = retiring
@@ -86,7 +87,8 @@ def load(
     if not dry_run and (counts["added"] or counts["revised"] or counts["retired"]):
         record["load_id"] = load_id = store.next_id(LOADS)
         with store.transaction(), ThreadPoolExecutor(1) as pool:
-            digests = pool.map(_digest, files)  # computed while the rows are stored
+            # These are computed while the rows are stored. The sheets of a workbook share its digest.
+            digests = pool.map(cache(_digest), [file.path for file in files])
             store.execute(
                 f"UPDATE stored.{dataset.name} SET valid_to = {load_id} WHERE rowid IN (FROM superseded);"
                 f"INSERT INTO stored.{dataset.name} BY NAME SELECT *, {load_id} AS valid_from FROM changes"
@@ -229,10 +231,10 @@ def _first_bad_row(reading: FileReading) -> str:
     return f"The first bad row: {reading.describe(reading.rejected[0].row(0, named=True))}"
 
 
-def _digest(file: DeliveredFile) -> str | None:
-    if not file.path:
+def _digest(path: Path | None) -> str | None:
+    if not path:
         return None
-    with file.path.open("rb") as content:
+    with path.open("rb") as content:
         return hashlib.file_digest(content, "sha256").hexdigest()
 
 

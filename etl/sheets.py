@@ -1,0 +1,197 @@
+"""Which sheets of a workbook hold firms' data, and whose. Each of those is then read as a file of the delivery."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import polars as pl
+
+from etl.datasets import RATINGS
+from etl.delivery import FileReading
+from etl.fields import Field
+from etl.files import open_tables, scratch_reading, sheet_names
+from etl.files.firm_columns import firms_in_headings, wide_header
+from etl.files.table import FileTable, plain_name
+from etl.formats import ratings
+from etl.kinds import Kind
+from etl.reading import header_of
+
+_UNITS = ("firm_id", "ticker", "permno", "bond_id")
+_YEAR = re.compile(r"(fy_?)?(19|20)\d\d(_?q[1-4]|_\d\d|_(19|20)\d\d)?")
+_NOTES = re.compile(r"(.+_)?(notes|read_?me|contents|legend|disclaimer|documentation|change_?log|request_table)(_.+)?")
+# Names that spreadsheets give by default, and those of tenors, quotes, statements and versions.
+_NO_FIRM = re.compile(
+    r"(sheet|tabelle|feuil|hoja|foglio|blad|planilha|table|table_data|data|export|page)_?\d*(_\d+)?|\d+_?(y|yr|years?|m)"
+    r"|bid|ask|mid|close|prices?|spreads?|returns?|summary|total|average|all|old|new|raw|clean|annual|quarterly"
+    r"|monthly|daily|balance(_sheet)?|income(_statement)?|cash_?flows?(_statement)?"
+)
+_MOST_NAMED = 10
+
+
+@dataclass(frozen=True)
+class DataSheet:
+    """A sheet that has dates and values."""
+
+    name: str
+    # The dataset's columns that it gives, or under --wide the headings of its columns of values.
+    columns: frozenset[str]
+    # The firms or securities in its own column of them. None if it has no such column.
+    firms: frozenset[str] | None = None
+
+
+def sheet_readings(kind: Kind, path: Path, reading: FileReading) -> list[FileReading]:
+    """A reading for each sheet of a workbook whose firms are spread over sheets. Any other file keeps its one."""
+    options, unit = reading.options, "firm_id" if kind.dataset is RATINGS else kind.dataset.key[0]
+    is_by_firm = unit in _UNITS and kind.name in (kind.dataset.name, kind.dataset.usual_format)
+    if not is_by_firm or options.sheet or unit in options.constant or len(names := sheet_names(path, reading)) < 2:
+        return [reading]
+    survey = scratch_reading(reading)
+    if options.wide:
+        sheets = _wide_sheets(kind, path, unit, survey)
+        named_by_sheet = _are_wide_sheets_firms(sheets, reading)
+    else:
+        sheets = _long_sheets(kind, path, unit, survey)
+        if not _are_read_together(sheets, unit, reading):
+            return [reading]
+        named_by_sheet = sheets[0].firms is None
+    if not sheets:
+        return [reading]
+
+    readings = []
+    for sheet in sheets:
+        name = f"{reading.name}/{reading.redact(sheet.name)}"
+        readings.append(FileReading(name, options, reading.redact, reading.member, sheet=sheet.name))
+        if named_by_sheet:
+            readings[-1].sheet_firm = (unit, sheet.name.strip())
+    read = [sheet.name for sheet in sheets]
+    naming = f" Each one's name is its {unit}." if named_by_sheet else ""
+    readings[0].note(f"Of the workbook's {len(names):,} sheets, {len(read):,} were read: {_listed(read)}.{naming}")
+    if skipped := [name for name in names if name not in read]:
+        readings[0].note(f"Skipped, as empty or without dates and values to load: {', '.join(skipped)}.")
+    for note in survey.notes:
+        readings[0].note(note)
+    return readings
+
+
+def _wide_sheets(kind: Kind, path: Path, unit: str, survey: FileReading) -> list[DataSheet]:
+    survey.options = kind.fitted(survey.options)
+    sheets = []
+    with open_tables(path, wide_header, survey) as tables:
+        for table in _without_notes(tables):
+            own_reading = replace(scratch_reading(survey), name=f"{survey.name}/{table.sheet}")
+            if firms := firms_in_headings(table, unit, str(survey.options.wide), own_reading):
+                sheets.append(DataSheet(str(table.sheet), frozenset(firms)))
+    return sheets
+
+
+def _are_wide_sheets_firms(sheets: Sequence[DataSheet], reading: FileReading) -> bool:
+    """True if each sheet is one firm's, and False if the headings name the firms. It is refused if that is unclear."""
+    if len(sheets) < 2:
+        return False
+    if all(len(sheet.columns) == 1 and _may_be_a_firm(sheet.name) for sheet in sheets):
+        return True
+    repeated = _repeated(sheet.columns for sheet in sheets)
+    fields = _repeated(_bracketed(sheet.columns) for sheet in sheets if _has_fields_of_one_code(sheet.columns))
+    if (repeated or fields) and not _are_years(sheets):
+        heading = min(repeated or fields)
+        raise reading.refusal(
+            f'several sheets have a column "{heading}": {_listed([sheet.name for sheet in sheets])}. If each sheet is '
+            f"a firm's, name the sheets after their firms, and choose one column, as in --map {reading.options.wide}="
+            f'"{heading}". Otherwise name one sheet with --sheet.'
+        )
+    return False
+
+
+def _has_fields_of_one_code(headings: frozenset[str]) -> bool:
+    """Refinitiv heads the columns of one instrument as in "ACME5Y=R (BID)" and "ACME5Y=R (ASK)"."""
+    return len({heading.partition("(")[0] for heading in headings}) < len(headings)
+
+
+def _bracketed(headings: Iterable[str]) -> set[str]:
+    return {heading.partition("(")[2].rstrip(")") for heading in headings} - {""}
+
+
+def _long_sheets(kind: Kind, path: Path, unit: str, survey: FileReading) -> list[DataSheet]:
+    fields = ratings.FIELDS if kind.dataset is RATINGS else kind.dataset.columns
+    units = ("firm_id", "bond_id") if kind.dataset is RATINGS else (unit,)
+    needs_date = "date" in kind.dataset.key and "date" not in survey.options.constant
+    sheets = []
+    with open_tables(path, header_of(fields, survey.options), survey) as tables:
+        for table in _without_notes(tables):
+            positions = _positions(table.header, fields, survey)
+            values = frozenset(positions.keys() - {*units, "date"})
+            if not values or (needs_date and "date" not in positions):
+                continue
+            if not (batches := list(table.batches(sorted(set(positions.values()))))):
+                continue
+            # A footer may stand in the column of firms too, but has no values beside it.
+            rows = pl.concat(batches).filter(pl.any_horizontal(pl.col(str(positions[n])).is_not_null() for n in values))
+            ids = [rows[str(positions[name])] for name in units if name in positions]
+            firms = frozenset(pl.concat(ids).drop_nulls().str.strip_chars()) if ids else None
+            if rows.height:
+                sheets.append(DataSheet(str(table.sheet), values, firms))
+    return sheets
+
+
+def _positions(header: Sequence[str], fields: Sequence[Field], reading: FileReading) -> dict[str, int]:
+    """Where each field seems to be. Unlike `locate` it refuses nothing, since a sheet may be no table at all."""
+    plain, positions = [plain_name(heading) for heading in header], {}
+    for field in fields:
+        mapped = reading.options.map.get(field.name)
+        for heading in map(plain_name, (mapped,) if mapped else (field.name, *field.aliases)):
+            if heading in plain:
+                positions[field.name] = plain.index(heading)
+                break
+    return positions
+
+
+def _are_read_together(sheets: Sequence[DataSheet], unit: str, reading: FileReading) -> bool:
+    """Whether the sheets are parts of one table. If they are not, one sheet is the table, as `open_table` finds."""
+    without_firms = [sheet for sheet in sheets if sheet.firms is None]
+    if not without_firms:
+        # Sheets that share a firm may be versions of one table, and must not be merged unless they are its years.
+        shared = _repeated(sheet.firms or () for sheet in sheets)
+        return len(sheets) > 1 and (not shared or _are_years(sheets))
+    if len(without_firms) < 2:
+        return False
+    fullest = max(sheets, key=lambda sheet: len(sheet.columns))
+    for sheet in sheets:
+        if sheet.firms is not None or unit in reading.options.map:
+            doubt = f'"{without_firms[0].name}" lacks the column for {unit}'
+        elif not _may_be_a_firm(sheet.name):
+            doubt = f'"{sheet.name}" does not look like the name of a firm'
+        elif not sheet.columns & fullest.columns:
+            doubt = f'"{sheet.name}" has other columns than "{fullest.name}"'
+        else:
+            continue
+        raise reading.refusal(
+            f"several sheets hold data: {_listed([sheet.name for sheet in sheets])}. They are not read as a sheet for "
+            f"each firm, since {doubt}. Give every sheet a column for {unit}, or read one with --sheet NAME "
+            f"--constant {unit}=NAME."
+        )
+    return True
+
+
+def _without_notes(tables: Iterable[FileTable]) -> Iterable[FileTable]:
+    return (table for table in tables if not _NOTES.fullmatch(plain_name(str(table.sheet))))
+
+
+def _may_be_a_firm(sheet: str) -> bool:
+    """A few of the words that name no firm are also tickers, such as ALL, and count as those if in capitals."""
+    if re.fullmatch(r"[A-Z]{1,4}", sheet) and sheet not in ("BID", "ASK", "MID", "DATA", "OLD", "NEW", "RAW"):
+        return True
+    return not _NO_FIRM.fullmatch(plain_name(sheet)) and not _YEAR.fullmatch(plain_name(sheet))
+
+
+def _are_years(sheets: Iterable[DataSheet]) -> bool:
+    return all(_YEAR.fullmatch(plain_name(sheet.name)) for sheet in sheets)
+
+
+def _repeated(groups: Iterable[Iterable[str]]) -> list[str]:
+    return [text for text, count in Counter(text for group in groups for text in group).items() if count > 1]
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:_MOST_NAMED]) + (", ..." if len(names) > _MOST_NAMED else "")
