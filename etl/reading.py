@@ -74,7 +74,8 @@ def read_fields(
         decimal.settle({headings[name]: cells[name] for name in numbers})
         parsed = {name: _parsed(reader, cells[name], headings[name], reading) for name, reader in readers.items()}
         for name in (name for name, reader in readers.items() if not isinstance(reader, LabelReader)):
-            marks.update({(headings[name], mark): n for mark, n in marks_in(cells[name], parsed[name].values).items()})
+            counts = marks_in(cells[name], parsed[name].values, readers[name].field.missing_words)
+            marks.update({(headings[name], mark): count for mark, count in counts.items()})
         rows = pl.DataFrame({LINE: batch[LINE], **{name: found.values for name, found in parsed.items()}})
         if "cusip" in parsed:
             rows = rows.with_columns(with_lost_zeros(rows["cusip"], reading))

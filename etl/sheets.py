@@ -67,7 +67,7 @@ def sheet_readings(kind: Kind, path: Path, reading: FileReading) -> list[FileRea
             readings[-1].sheet_firm = (unit, sheet.name.strip())
     read = [sheet.name for sheet in sheets]
     naming = f" Each one's name is its {unit}." if named_by_sheet else ""
-    readings[0].note(f"Of the workbook's {len(names):,} sheets, {len(read):,} were read: {_listed(read)}.{naming}")
+    readings[0].note(f"Of the workbook's {len(names):,} sheets, {len(read):,} were read ({_listed(read)}).{naming}")
     if skipped := [name for name in names if name not in read]:
         readings[0].note(f"Skipped, as empty or without dates and values to load: {', '.join(skipped)}.")
     for note in survey.notes:
@@ -94,6 +94,12 @@ def _are_wide_sheets_firms(sheets: Sequence[DataSheet], reading: FileReading) ->
         return True
     repeated = _repeated(sheet.columns for sheet in sheets)
     fields = _repeated(_bracketed(sheet.columns) for sheet in sheets if _has_fields_of_one_code(sheet.columns))
+    fuller = max(sheets, key=lambda sheet: len(sheet.columns))
+    if not (repeated or fields) and len(fuller.columns) > 1 and all(map(_is_headed_by_its_name, sheets)):
+        raise reading.refusal(
+            f'it seems to have a sheet for each firm, but "{fuller.name}" has several columns of values: '
+            f"{_listed(sorted(fuller.columns))}. Choose one with --map {reading.options.wide}=COLUMN."
+        )
     if (repeated or fields) and not _are_years(sheets):
         heading = min(repeated or fields)
         raise reading.refusal(
@@ -102,6 +108,11 @@ def _are_wide_sheets_firms(sheets: Sequence[DataSheet], reading: FileReading) ->
             f'"{heading}". Otherwise name one sheet with --sheet.'
         )
     return False
+
+
+def _is_headed_by_its_name(sheet: DataSheet) -> bool:
+    """Whether exactly one of its headings starts with the sheet's name, as an instrument's code does."""
+    return sum(heading.upper().startswith(sheet.name.upper()) for heading in sheet.columns) == 1
 
 
 def _has_fields_of_one_code(headings: frozenset[str]) -> bool:

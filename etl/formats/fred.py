@@ -34,7 +34,9 @@ def read_fred(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     with open_tables(path, score, reading) as tables:
         for table in (table for table in tables if score(table.header)):
             found = True
-            yield from as_series(_rows(chosen_rows(table, reading.options.where, reading), reading), "fred", reading)
+            rows = _rows(chosen_rows(table, reading.options.where, reading), reading)
+            # The Treasury's maturities share one frequency, even if one of them has a single value so far.
+            yield from as_series(rows, "fred", reading, together=is_treasurys_curve(table.header))
     if not found:
         with open_table(path, score, reading) as table:
             layout_of(table, reading)  # which says what it lacks

@@ -46,6 +46,7 @@ def read_ishares(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     """The file's par value is what this fund holds, so it is not read as the amount outstanding."""
     with open_table(path, header_of(_FIELDS, reading.options), reading) as table:
         opening = [[cell.strip() for cell in row if cell.strip()] for row in table.preamble]
+        opening = [row for row in opening if not (row and row[0].startswith("sep="))]  # Excel's hint is no title.
         if not (batches := list(read_fields(table, _FIELDS, (), reading))):
             return
     rows = pl.concat(batches)

@@ -128,7 +128,7 @@ def _from_par_yields(macro: pl.DataFrame, loaded: pl.DataFrame, means: pl.DataFr
     is_solved = np.asarray((np.isfinite(solved) == np.isfinite(quotes)).all(axis=1))
     zero = pl.DataFrame(solved, names, orient="row").fill_nan(None).with_columns(par["date"]).filter(is_solved)
     empty = [pl.lit(None, pl.Float64).alias(name) for name in (*KNOTS, *SVENSSON) if name not in names]
-    curves = _daily(zero.with_columns(empty).drop("zero_6m")).with_columns(source=pl.lit("par_yields"))
+    curves = _daily(zero.with_columns(empty).drop("zero_6m"))
 
     # One daily series, such as DGS10, must not displace monthly means that span the whole curve.
     beside_means = curves.join(means.select("date", mean_years="quoted_years"), left_on=month, right_on="date")
@@ -139,6 +139,9 @@ def _from_par_yields(macro: pl.DataFrame, loaded: pl.DataFrame, means: pl.DataFr
 
     starts_late = pl.col("quoted_years").str.split(",").list.first().cast(pl.Float64) > _LATEST_START
     n_late = curves.filter(starts_late).height
+    # Later steps know a proxy by its source, and say so in their own notes.
+    source = pl.when(starts_late).then(pl.lit("constant_maturity")).otherwise(pl.lit("par_yields"))
+    curves = curves.with_columns(source=source)
     if not settings.curve_proxy:
         curves = curves.filter(~starts_late)
     notes = []

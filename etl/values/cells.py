@@ -1,7 +1,7 @@
 """What the readers of cells share."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -42,12 +42,13 @@ def is_missing(text: str) -> bool:
     return text.upper() in MISSING or text.upper().startswith(MISSING_STARTS)
 
 
-def marks_in(cells: pl.Series, values: pl.Series) -> Counter[str]:
-    """Count the publishers' marks among cells that were read as these values."""
+def marks_in(cells: pl.Series, values: pl.Series, expected: Collection[str]) -> Counter[str]:
+    """Count the publishers' marks among cells that were read as these values, apart from the `expected` ones."""
     if cells.dtype != pl.String or values.null_count() == cells.null_count():
         return Counter()
     unread = cells.filter(values.is_null()).str.strip_chars()
-    return Counter(unread.filter(unread.str.to_uppercase().is_in(PUBLISHERS_MARKS)))
+    marks = [mark for mark in PUBLISHERS_MARKS if mark not in expected]
+    return Counter(unread.filter(unread.str.to_uppercase().is_in(marks)))
 
 
 def as_text(cells: pl.Series) -> pl.Series:

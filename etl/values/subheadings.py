@@ -7,7 +7,7 @@ import polars as pl
 from etl.delivery import FileReading
 from etl.files.table import FAULT
 from etl.meaning.headings import check_money_units
-from etl.values.cells import PUBLISHERS_MARKS, is_missing
+from etl.values.cells import DASHES, PUBLISHERS_MARKS, is_missing
 from etl.values.numbers import NumberReader
 
 _MOST_ROWS = 4
@@ -44,7 +44,9 @@ def _subheadings_in(
     if not key or (texts.keys() & key and texts.get("date", "").lower() not in _DATE_WORDS):
         return None
     over_numbers = [texts[name] for name in numbers if name in texts]
-    words = [text for text in over_numbers if not is_missing(text) and text.upper() not in PUBLISHERS_MARKS]
+    # In a row of units, a dash says that the column has none.
+    gaps = [text for text in over_numbers if is_missing(text) or text.upper() in PUBLISHERS_MARKS]
+    words = [text for text in over_numbers if text in DASHES or text not in gaps]
     return texts if words and not any(map(_is_number, words)) else None
 
 

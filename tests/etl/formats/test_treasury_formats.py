@@ -89,7 +89,7 @@ def test_daily_yields_give_way_only_to_a_loaded_curve_or_to_means_that_reach_fur
 def test_a_long_par_yield_alone_is_a_proxy():
     macro = series("daily", [NOVEMBER], DGS10=4.0)
     found = derive(macro=macro)
-    assert found["treasury_months"]["zero_10y"].to_list() == pytest.approx([FLAT])
+    assert found["treasury_months"].select("source", "zero_10y").rows() == [("constant_maturity", pytest.approx(FLAT))]
     assert any("start beyond 2 years" in note for note in found["notes"])
     forbidden = derive({"curve_proxy": False}, macro=macro)
     assert forbidden["treasury_months"].is_empty()
@@ -157,3 +157,8 @@ def test_the_boards_download_loads_as_it_is(read):
     monthly = read("Multiplier:,1,1000\nTime Period,RIFLGFCY10_N.M,X\n2024-02,4,1\n2024-03,4,1", "fred")
     assert "X is stored as it is written, in units of 1000." in read.last.notes
     assert derive(macro=monthly)["treasury_months"]["source"].to_list() == ["constant_maturity"] * 2
+
+
+def test_a_new_maturity_with_one_value_is_daily_like_the_others(read):
+    rows = read("Date,4 Mo,1 Yr,5 Yr,10 Yr\n2022-10-18,,4,4,4\n2022-10-19,4,4,4,4", "fred")
+    assert rows["frequency"].to_list() == ["daily"] * 7

@@ -140,6 +140,7 @@ def test_a_label_that_looks_like_a_mark_is_kept(read):
 def test_a_second_row_of_headings_is_no_data_but_its_unit_counts(read):
     assert read("firm_id,date,spread\n,,Close\na,2024-03-28,0.01", "spread_days")["spread"].to_list() == [0.01]
     assert read.last.dropped == {"another row of headings": 1}
+    assert read("firm_id,date,edf\n,,-\na,2024Q1,0.1")["edf"].to_list() == [0.1]
     with pytest.raises(InputError, match="names percent"):
         read("firm_id,date,edf\n,,%\na,2024Q1,0.1")
     with pytest.raises(InputError, match="unlike other money"):

@@ -59,3 +59,7 @@ def test_a_real_fund_without_its_codes_gives_the_same_bonds(empty, write):
     empty.load("etf-holdings", path, **day)
     assert empty.sql(query).equals(described)
     assert empty.load("etf-holdings", bare, **day)["added"][0] == 0
+
+
+def test_excels_separator_line_is_not_the_funds_name(read):
+    assert read("sep=,\n" + CODED, "etf-holdings")["fund_id"].to_list() == ["Other Fund"]

@@ -106,3 +106,6 @@ def test_a_sheet_in_another_unit_and_fields_that_pass_for_firms_are_refused(empt
     book = workbook(**{firm: [["Date", f"{firm}=R (BID)", f"{firm}=R (ASK)"], [DAY, 130, 140]] for firm in "AB"})
     with pytest.raises(InputError, match='--map spread="ASK"'):
         empty.load("spread_days", book, wide="spread", **BP)
+    book = workbook(ACME=[["Date", "ACME5Y", "Volume"], [DAY, 130, 140]], BOLT=[["Date", "BOLT5Y"], [DAY, 310]])
+    with pytest.raises(InputError, match='"ACME" has several columns of values'):
+        empty.load("spread_days", book, wide="spread", **BP)
