@@ -67,6 +67,8 @@ def _specifications(planner: Planner, journal: Journal) -> Iterator[dict[str, An
             if spec not in (*expected, *planner.config.known(estimator)):  # This is a --save-as that failed.
                 continue
             spec_status = planner.stored(estimator, spec)
+            if spec_status.waits_for_warning and not its_attempts:
+                continue
             row = _state(staleness, spec_status, journal)
             if spec in promoted_at and not spec_status.run:
                 row["detail"] = "; ".join(filter(None, ["withdrawn after an unload", row.get("detail")]))

@@ -85,6 +85,8 @@ def run_estimator(
         raise
     except (Exception, SystemExit, pl.exceptions.PanicException) as error:
         return _commit_failure(store, run, inputs, error)
+    if spec_status.waits_for_warning and all(rows.is_empty() for rows in result.tables.values()):
+        raise MissingInput(f"{estimator.name} needs a warning to store, and the panel gives none.")
     return _commit(store, spec_status, run, inputs, result, basis)
 
 

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from etl.fields import Dataset
-from etl.measures import STEPS
+from etl.measures import DATA_AUDIT, STEPS
 from models.declarations import DEFAULT_SPEC, Estimator, Settings
 from models.execution.errors import InputError, described
 from models.execution.work import digest
@@ -63,6 +63,14 @@ class SpecStatus:
     def state(self) -> str:
         """A digest of the method, the settings and the inputs' versions, which are all that staleness depends on."""
         return _state(self.estimator.method, settings_json(self.settings), self.versions)
+
+    @property
+    def waits_for_warning(self) -> bool:
+        """Whether this is the first audit of a warehouse with only a quarterly panel, which is not stored if empty.
+
+        Such a warehouse needs no other step, and so its runs stay those of its estimates alone.
+        """
+        return self.estimator is DATA_AUDIT and not self.run and list(self.versions) == ["firm_quarters"]
 
     @property
     def reads(self) -> set[str]:

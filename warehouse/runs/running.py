@@ -6,7 +6,6 @@ from typing import Any
 
 import polars as pl
 
-from etl.datasets import FIRM_QUARTERS
 from etl.fields import Dataset
 from etl.measures import DATA_AUDIT, STEPS
 from models.declarations import DEFAULT_SPEC, Estimator, Settings
@@ -18,8 +17,8 @@ from reports.text import listed
 from warehouse.catalog import find_estimator, find_table, maker_of
 from warehouse.config import Config
 from warehouse.runs.breaks import breaks_crossed
-from warehouse.runs.computing import Outcome, compute
-from warehouse.runs.inputs import AsOf, read_inputs
+from warehouse.runs.computing import Outcome
+from warehouse.runs.inputs import AsOf
 from warehouse.runs.needs import needs_of
 from warehouse.runs.planning import Planner, SpecStatus, Staleness
 from warehouse.runs.withdrawing import run_or_withdraw
@@ -123,8 +122,9 @@ class Runner:
         """
         steps = self.planner.upstream_steps(estimator, settings)
         self.derive(steps, quiet=True)
+        # A series names the breaks that it crosses, so those are renewed whenever all the measures are.
         if not self.as_of and all(step in steps for step in self.planner.upstream_steps(DATA_AUDIT, settings)):
-            self._audit()
+            self.derive([DATA_AUDIT], quiet=True)
         for declared in estimator.inputs(settings):
             table = find_table(declared.name)
             if isinstance(table, Dataset) or (maker := maker_of(table)) in STEPS:
@@ -140,20 +140,6 @@ class Runner:
                     raise error
             elif Staleness(self.planner).reasons(upstream):
                 log.warning(f"{declared.name} is stale. Run `frictions estimate {maker.name}` to bring it up to date.")
-
-    def _audit(self) -> None:
-        """Bring data_warnings up to date, since a series names the breaks that it crosses.
-
-        A finished quarterly panel needs no step, and its first estimate is run 1. That stays so if it has no warnings.
-        """
-        audit = self.planner.status_of(DATA_AUDIT)
-        if not audit.run and set(audit.versions) == {FIRM_QUARTERS.name}:
-            found = compute(
-                DATA_AUDIT, audit.settings, read_inputs(self.store, DATA_AUDIT, audit.settings, audit.versions)
-            )
-            if found[DATA_AUDIT.tables[0].name].is_empty():
-                return
-        self.derive([DATA_AUDIT], quiet=True)
 
     def _report(self, title: str, done: Outcome) -> tuple[object, ...]:
         run = find_run(self.store, done.run_id)

@@ -7,6 +7,7 @@ panel is first reduced to the rows at which a state changes, which are few.
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
+from itertools import pairwise
 from math import sqrt
 
 import numpy as np
@@ -52,9 +53,7 @@ def state_changes(rows: pl.DataFrame, tracks: Mapping[str, Track], months_apart:
     return pl.concat(found).drop("follows").collect()
 
 
-def break_findings(
-    changes: pl.DataFrame, tracks: Mapping[str, Track], dataset: str, months_apart: int
-) -> list[Finding]:
+def break_findings(changes: pl.DataFrame, tracks: Mapping[str, Track], dataset: str) -> list[Finding]:
     """The breaks of all tracks. Those of one kind and date are joined, under the words of the first track."""
     if changes.is_empty():
         return []
@@ -63,12 +62,17 @@ def break_findings(
     by_track = changes.with_columns(pl.col("month") - start).partition_by("track", as_dict=True)
     histories = {name: _History(by_track[name,], stop - start) for name in tracks if (name,) in by_track}
     has_data = np.any([history.firms > 0 for history in histories.values()], axis=0)
+    # Prices and accounts usually reach further than spreads. What they lack out there concerns hardly an estimate.
+    matters = has_data.copy()
+    if "spread" in histories:
+        quoted = np.flatnonzero(histories["spread"].firms)
+        matters[: quoted[0]] = matters[quoted[-1] + 1 :] = False
     joined: dict[tuple[str, int], Finding] = {}
     for name, history in histories.items():
         track = tracks[name]
         found = list(_switches(history, track))
         if not track.of_definition:
-            found += _coverage(history, track, has_data, months_apart)
+            found += _coverage(history, track, has_data, matters)
         for kind, month, count, share, detail in found:
             day = _month_end(start + month)
             new = finding(kind, dataset, [], day, detail, size=share, n_firms=count)
@@ -126,29 +130,30 @@ def _switches(history: _History, track: Track) -> Iterator[_Break]:
             yield kind, first, count, count / firms, detail
 
 
-def _coverage(history: _History, track: Track, has_data: np.ndarray, months_apart: int) -> Iterator[_Break]:
-    """Where the column starts or ends while the panel has other data, and the waves of entry and exit in between."""
+def _coverage(history: _History, track: Track, has_data: np.ndarray, matters: np.ndarray) -> Iterator[_Break]:
+    """Where the column starts or ends in the months that matter, and the waves of entry and exit in between."""
     active = np.flatnonzero(history.firms)
     # Annual values in a monthly panel leave eleven months empty each year, which is no hole.
     usual_hole = int(np.median(np.diff(active) - 1)) if len(active) > 1 else 0
     entries, exits = history.entries.copy(), history.exits.copy()
-    entries[: active[0] + _WINDOW] = 0  # It takes a quarter for all firms' first accounts to arrive.
-    for last, following in zip([-1, *active], [*active, history.months], strict=True):
-        least = usual_hole + (_WARM_UP if last < 0 else _LEAST_HOLE)
-        if has_data[last + 1 : following].sum() < least:
+    # Each pair is a month with values and the next such month. The panel's edges stand before and after them.
+    for last, following in pairwise([-1, *active, history.months]):
+        hole, least = slice(last + 1, following), usual_hole + (_WARM_UP if last < 0 else _LEAST_HOLE)
+        if last >= 0 and has_data[hole].sum() < least:
+            continue
+        # It takes a quarter for all firms' accounts to lapse or to arrive, and that is no wave of its own.
+        exits[max(last + 2 - _WINDOW, 0) : following + 1] = 0
+        entries[following : following + _WINDOW] = 0
+        if matters[hole].sum() < least:
             continue
         if last >= 0:
             count = int(history.firms[max(last + 1 - _WINDOW, 0) : last + 1].max())
-            detail = f"No firm has {track.subject} from here on, where {count:,} had before."
-            if following < history.months:
-                detail = f"No firm has {track.subject} for {following - last - 1} months, where {count:,} had before."
-            yield "column_ends", last + 1, count, 1.0, detail
-            exits[max(last + 2 - _WINDOW, 0) : following + 1] = 0
+            time = f"for {following - last - 1} months" if following < history.months else "from here on"
+            yield "column_ends", last + 1, count, 1.0, f"No firm has {track.subject} {time}, where {count:,} had."
         if following < history.months:
             count = int(history.firms[following : following + _WINDOW].max())
             detail = f"{count:,} firms have {track.subject} from here on, and none just before."
             yield "column_starts", following, count, 1.0, detail
-            entries[following : following + _WINDOW] = 0
     for kind, counts, verb in (("entry_wave", entries, "gain"), ("exit_wave", exits, "lose")):
         for first, last, count in _waves(counts, history):
             before, after = history.firms_before(first), int(history.firms[last])

@@ -15,7 +15,8 @@ _KEY = ("firm_id", "date")
 # Nearly all listed firms have market equity within these multiples of their assets. That only decides which side of a
 # large jump is wrong. Without a jump, equity must be outside the second pair to be called odd.
 PLAUSIBLE, _UNREMARKABLE = (0.005, 50.0), (0.002, 100.0)
-_LEAST_FALSE_RETURN = log(1.4)  # A price that misses a split of three for two falls by the factor 1.5.
+# A price that misses the smallest usual split falls by the factor 1.5, and by 2 it rises in the smallest reverse one.
+_NO_SPLIT = (-log(1.4), log(1.8))
 _NO_DAYS = pl.DataFrame(schema={"firm_id": pl.String, "date": pl.Date, "ret": pl.Float64, "market_equity": pl.Float64})
 
 
@@ -38,7 +39,7 @@ def _scanned(days: pl.DataFrame, last_values: pl.DataFrame | None) -> Intermedia
         valued = in_order(pl.concat([before, valued], how="diagonal"), _KEY)
     move, earned = pl.col("move").abs(), pl.col("earned").abs()
     large = steps_of(valued, "firm_id", "market_equity").filter(pl.max_horizontal(move, earned) >= log(1.3)).collect()
-    false_returns = large.filter(earned >= _LEAST_FALSE_RETURN, move <= earned / 4)
+    false_returns = large.filter(~pl.col("earned").is_between(*_NO_SPLIT), move <= earned / 4)
     return {
         "jumps": jumps_among(large.lazy(), "firm_id"),
         "false_returns": false_returns.select(*_KEY, "ret", "before", "after"),

@@ -184,7 +184,7 @@ def _panel_findings(
     spell = (~continues).fill_null(True).cum_sum().alias("spell")
     spells = odd.group_by(spell).agg(pl.all().first(), last_date=pl.last("date"))
     found = [_odd_finding(row, panel) for row in spells.iter_rows(named=True)]
-    return found + break_findings(scanned["changes"], tracks, panel.name, months_apart)
+    return found + break_findings(scanned["changes"], tracks, panel.name)
 
 
 def _odd_finding(row: Finding, panel: Dataset) -> Finding:

@@ -89,7 +89,9 @@ def test_two_share_classes_are_one_firm_and_its_debt_counts_once(empty, write):
     empty.derive()
     assert empty.sql("SELECT firm_id, leverage, derived FROM firm_quarters").rows() == [("001004", 0.5, "leverage")]
     assert empty.sql("SELECT market_leverage, book_leverage FROM firm_months").rows() == [(60 / 160, 0.3)]
-    assert [source.rpartition("/")[2] for source in empty.lineage(1)["source"]] == ["data.csv", "data.csv"]
+    files = empty.lineage(empty.history("equity-volatility")["run_id"].item()).filter(run_id=pl.max("run_id"))
+    files = files.drop_nulls("load_id")
+    assert [source.rpartition("/")[2] for source in files["source"]] == ["data.csv", "data.csv"]
 
 
 def test_links_join_within_their_dates_and_rows_never_multiply(empty, write):

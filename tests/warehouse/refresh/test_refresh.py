@@ -188,7 +188,7 @@ def test_a_run_as_of_the_past_derives_its_own_measures_and_does_not_become_curre
     past = empty.estimate(NAME, "benchmark", as_of=2)["run_id"][0]
     found = empty.sql("SELECT mu FROM history.bankruptcy_cost WHERE run_id = ?", [past])["mu"]
     np.testing.assert_allclose(found, bankruptcy_cost.estimate(panel)["bankruptcy_cost"]["mu"], rtol=1e-9)
-    assert empty.history().filter("is_current")["run_id"].to_list() == [current - 1, current]
+    assert empty.history().filter("is_current")["run_id"].to_list() == list(range(1, current + 1))
     assert empty.estimate(NAME, "benchmark", as_of=now().date())["run_id"][0] == current
     assert empty.reproduce(past)["reproduced"].all()
     for when, message in (("2001-01-01", "no load as of"), (9, "no load as of"), ("soon", "takes a load_id or a date")):

@@ -85,7 +85,7 @@ def test_what_lacks_input_is_folded_with_the_formats_that_supply_it(empty, frict
     empty.load("fundamentals", write("firm_id,date,assets,long_term_debt\nA,2020-03-31,10,2\n"))
     *_, advice, step = frictions("status").out.splitlines()
     assert step.startswith("Next, run `frictions refresh`")
-    assert empty.status().filter(state="not_run")["name"].to_list() == ["firm-measures"]
+    assert empty.status().filter(state="not_run")["name"].to_list() == ["value-audit", "firm-measures", "data-audit"]
     assert "accounts" not in advice and "daily equity (crsp, prices or equity_days)" in advice
     assert frictions("refresh").out.splitlines()[-1] == frictions("status").out.splitlines()[-1] == advice
     refusal = frictions("estimate", "bankruptcy-cost").err

@@ -134,7 +134,7 @@ def test_a_finished_quarterly_panel_is_audited_too(empty, frictions):
     empty.load("firm_quarters", rows.with_columns(pl.when(day < date(1998, 7, 1)).then("rating")), simulated=True)
     said = frictions("estimate", "bankruptcy-cost", "--spec", "benchmark").err
     assert "Break in 1998-03: 20 firms gain a spread, and the number with one goes from 40 to 60." in said
-    assert "Break in 1998-09: No firm has a rating from here on, where 60 had before." in said
+    assert "Break in 1998-09: No firm has a rating from here on, where 60 had." in said
 
 
 def test_accounts_in_euros_end_the_estimate_with_the_setting(empty, frictions, configure):
@@ -162,7 +162,6 @@ def test_the_real_cds_panel_has_its_known_breaks(empty):
     load_us_cds(empty)
     empty.derive()
     assert empty.sql(BREAKS).select("kind", "date").rows() == [
-        ("column_starts", date(2010, 1, 31)),
         ("entry_wave", date(2012, 1, 31)),
         ("column_ends", date(2017, 3, 31)),
     ]

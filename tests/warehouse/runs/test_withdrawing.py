@@ -48,10 +48,10 @@ def test_a_result_without_inputs_leaves_the_views_and_returns_with_them(estimate
 @pytest.mark.parametrize("command", [("refresh",), ("estimate", NAME)])
 def test_measures_derived_from_unloaded_rows_are_not_read_again(derived, frictions, command):
     derived.unload(2)
-    assert frictions(*command).err.count("is withdrawn") == 2
+    assert frictions(*command).err.count("is withdrawn") == 3  # The audit of values, the measures and μ.
     assert derived.sql("SELECT count(leverage) FROM firm_quarters").item() == 0
     assert derived.sql("FROM bankruptcy_cost").is_empty()
-    assert derived.reproduce(2)["reproduced"].all()
+    assert derived.reproduce(derived.history(NAME)["run_id"][0])["reproduced"].all()
     assert frictions("report").code == 0
 
 
