@@ -29,38 +29,43 @@ def filled(rows: pl.DataFrame, settings: AccountSettings) -> pl.DataFrame:
         age = months_between(_latest(pl.when(is_reported).then("fiscal_date")), pl.col("fiscal_date"))
         return pl.when(age <= settings.carry_months).then(_latest(pl.when(is_reported).then(value)))
 
-    # These bounds come from what each sheet reports, before anything is filled.
+    # What `_carried_debt` goes by comes from the items that each sheet reports, before any is filled.
     near = pl.max_horizontal(_CURRENT, _SHORT, 0)
     rows = rows.with_columns(
-        room_for_long=_TOTAL - near,
-        room_for_short=pl.min_horizontal(_CURRENT, (_TOTAL - _LONG.fill_null(0)).clip(0)),
+        long_term_debt_room=_TOTAL - near,
+        short_term_debt_room=pl.min_horizontal(_CURRENT, _TOTAL - _LONG.fill_null(0)),
         slack=(ROUNDING - 1) * pl.coalesce(_TOTAL, _CURRENT),
-        last_long=carried(_LONG),
-        last_short=carried(_SHORT),
-        short_rise=_SHORT - carried(_SHORT.fill_null(0), beside=_LONG),
-        size_rise=pl.coalesce(size - carried(size, beside=_LONG) for size in (_TOTAL, pl.col("assets"))),
     )
+    for name, other in (("long_term_debt", _SHORT), ("short_term_debt", _LONG)):
+        debt = pl.col(name)
+        growth = pl.coalesce(size - carried(size, beside=debt) for size in (_TOTAL, pl.col("assets")))
+        rows = rows.with_columns(
+            carried(debt).alias(f"{name}_last"),
+            (other - carried(other.fill_null(0), beside=debt)).alias(f"{name}_other_rise"),
+            growth.alias(f"{name}_growth"),
+        )
     last_total, last_current = carried(_TOTAL), carried(_CURRENT)
     rows = rows.with_columns(
         *_fill("assets", {_LAST: carried(pl.col("assets"))}),
         *_fill("liabilities", {_LAST: pl.when(ROUNDING * last_total >= near + _LONG.fill_null(0)).then(last_total)}),
         *_fill("current_liabilities", {_LAST: _fitting(last_current, _TOTAL - _LONG.fill_null(0))}),
-        *_fill("long_term_debt", _long_term_stand_ins()),
+        *_fill("long_term_debt", _carried_debt("long_term_debt", "short_term_debt")),
     )
     return _with_short_term_debt(rows, settings)
 
 
-def _long_term_stand_ins() -> dict[str, pl.Expr]:
-    """Debt that becomes current, as after a breach of covenant, must not also be carried as long-term.
+def _carried_debt(name: str, other: str) -> dict[str, pl.Expr]:
+    """The stand-ins for one line of debt that come from its last value.
 
-    It has become current if short-term debt rose by much of it, and the balance sheet did not grow to match.
+    Debt that has moved to the other line, as after a breach of covenant or a refinancing, must not also be carried.
+    It has moved if that line rose by much of it, and the balance sheet did not grow to match.
     """
-    last, rise = pl.col("last_long"), pl.col("short_rise")
-    has_moved = ((rise >= last / 2) & (rise > 0) & (pl.col("size_rise") < rise / 2)).fill_null(False)
-    rest = pl.when(rise > 0).then((last - rise).clip(0))
+    last, room = pl.col(f"{name}_last"), pl.col(f"{name}_room")
+    rise, growth = pl.col(f"{name}_other_rise"), pl.col(f"{name}_growth")
+    has_moved = ((rise >= last / 2) & (rise > 0) & (growth < rise / 2)).fill_null(False)
     return {
-        _LAST: pl.when(~has_moved).then(_fitting(last, pl.col("room_for_long"))),
-        "its last reported value less the rise in short_term_debt": _fitting(rest, pl.col("room_for_long")),
+        _LAST: pl.when(~has_moved).then(_fitting(last, room)),
+        f"{_LAST} less the rise in {other}": _fitting(pl.when(rise > 0).then((last - rise).clip(0)), room),
     }
 
 
@@ -70,7 +75,7 @@ def _with_short_term_debt(rows: pl.DataFrame, settings: AccountSettings) -> pl.D
         rows = rows.with_columns(short_term_debt=pl.lit(None, pl.Float64))
         proxy = "zero" if settings.debt_definition == "long_term" else "current_liabilities"
     elif proxy != "none":
-        stand_ins[_LAST] = _fitting(pl.col("last_short"), pl.col("room_for_short"))
+        stand_ins = _carried_debt("short_term_debt", "long_term_debt")
     if proxy == "current_liabilities":
         # A firm that has reported the debt would otherwise jump to all of its current liabilities.
         stand_ins |= {_SHARE: _latest(pl.when(_CURRENT > 0).then(_SHORT / _CURRENT)) * _CURRENT, proxy: _CURRENT}
@@ -81,9 +86,9 @@ def _with_short_term_debt(rows: pl.DataFrame, settings: AccountSettings) -> pl.D
             has_debt &= ~is_left_out("current_liabilities")
         stand_ins["zero"] = pl.when(_LONG.is_not_null() if proxy == "zero" else has_debt).then(0.0)
     # A carried value keeps the meaning of a reported one.
-    meanings = {"reported" if words == _LAST else words: value.is_not_null() for words, value in stand_ins.items()}
-    meanings["reported"] = _SHORT.is_not_null() | meanings.get("reported", False)
-    basis = first_reason(reported=meanings.pop("reported"), **meanings)
+    carried = (value for words, value in stand_ins.items() if words.startswith(_LAST))
+    others = {words: value.is_not_null() for words, value in stand_ins.items() if not words.startswith(_LAST)}
+    basis = first_reason(reported=pl.coalesce(_SHORT, *carried).is_not_null(), **others)
     rows = rows.with_columns(*_fill("short_term_debt", stand_ins), debt_basis=basis)
     return rows.with_columns(pl.when(_SHORT.is_not_null()).then("debt_basis"))
 

@@ -79,7 +79,8 @@ def _linking(vintage: Vintage) -> str:
     A security without a company number takes the link table's. CRSP dates a delisting return, which has no market
     value, after the last trade. So for such rows a link lasts a week longer, unless another has begun.
     """
-    securities, links = vintage.loaded(SECURITY_DAYS), vintage.loaded(SECURITY_LINKS)
+    securities = vintage.kept(f"SELECT DISTINCT permno, permco FROM {vintage.loaded(SECURITY_DAYS)}")
+    links = vintage.loaded(SECURITY_LINKS)
     return f"""
         owners AS (
             SELECT permno, arg_max(permco, (link_start, permco)) AS permco FROM (
@@ -90,7 +91,7 @@ def _linking(vintage: Vintage) -> str:
         classes AS MATERIALIZED (
             SELECT permno, d.permco, dense_rank() OVER (ORDER BY permno) * 1e-9 AS tie_break,
                 coalesce('permco:' || coalesce(d.permco, o.permco), 'permno:' || permno) AS company
-            FROM (SELECT DISTINCT permno, permco FROM {securities}) d LEFT JOIN owners o USING (permno)
+            FROM {securities} d LEFT JOIN owners o USING (permno)
         ),
         links AS (
             SELECT company, permno, firm_id, is_primary, is_after, link_start,

@@ -13,7 +13,6 @@ from models.declarations import Input, Table
 from models.execution.ordering import in_order
 from models.execution.parts import Part, differing
 from models.execution.progress import report_progress
-from models.execution.work import digest
 from warehouse.catalog import derived_table, find_table
 from warehouse.datasets.composing import DERIVED, suppliers_of, tables_behind, tables_with_rows, view_rows
 from warehouse.incremental.changes import changed_by_supplier, changed_part
@@ -132,7 +131,7 @@ class StoredInput:
     def changes(self) -> Part:
         """Where the rows may differ from those at the `earlier` versions."""
         database, table = self.database, self.table
-        before, after = Vintage(self.earlier), Vintage(self.versions)
+        before, after = Vintage(self.earlier, database), Vintage(self.versions, database)
         changed = changed_part(database, table, before, after, self.declared.spec)
         if isinstance(table, Dataset) and not self.declared.loaded_only:
             for supplier in suppliers_of(table):
@@ -142,7 +141,7 @@ class StoredInput:
 
     def rows_sql(self, part: Part | None = None) -> str:
         """A subquery for the rows of a part, or for all."""
-        vintage, table = Vintage(self.versions), self.table
+        vintage, table = Vintage(self.versions, self.database), self.table
         if not isinstance(table, Dataset):
             rows = vintage.result(table, self.declared.spec)
         elif self.declared.loaded_only:
@@ -185,16 +184,11 @@ class StoredInput:
             report_progress(f"{self.reader}: {self.declared.name}", number / batches.height)
 
     def _joined_once(self, query: str, is_whole: bool) -> str:
-        """Keep a query's rows in a temporary table, and return its name. Joining again for each frame is too slow.
-
-        A query for all rows names their versions, so the same text always gives the same rows. Its table therefore
-        serves the next step of this command too. DuckDB moves the table to disk when it needs the memory.
-        """
+        """Keep a query's rows in a temporary table, and return its name. Joining again for each frame is too slow."""
         if not is_whole:
             self.database.duckdb.execute(f"CREATE OR REPLACE TEMP TABLE joined_part AS {query}")
             return "joined_part"
-        name = f"joined_{digest([query])[:16]}"
-        self.database.duckdb.execute(f"CREATE TEMP TABLE IF NOT EXISTS {name} AS {query}")
+        name = Vintage(self.versions, self.database).kept(query)
         self.database.release_memory()  # The join has filled DuckDB's memory with rows that are no longer needed.
         return name
 

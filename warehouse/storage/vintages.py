@@ -1,11 +1,13 @@
 """SQL for a stored table's rows: as they stand now, for the views, or as of given loads and runs, for a run."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from etl.fields import Dataset
 from models.declarations import DEFAULT_SPEC, Table
+from models.execution.work import digest
 from warehouse.catalog import maker_of
+from warehouse.storage.database import Database
 from warehouse.storage.spans import rows_of_run_sql
 from warehouse.storage.sql import identifiers, literal
 
@@ -19,6 +21,19 @@ class Vintage:
     """
 
     versions: Mapping[str, int] | None = None
+    database: Database | None = field(default=None, compare=False)  # where `kept` may store rows
+
+    def kept(self, query: str) -> str:
+        """SQL for the rows of a costly query on this vintage, which later steps of the same command need too.
+
+        The query names its tables' versions, so the same text always gives the same rows. They are kept in a temporary
+        table, which DuckDB moves to disk when it needs the memory.
+        """
+        if self.database is None or self.versions is None:
+            return f"({query})"
+        name = f"kept_{digest([query])[:16]}"
+        self.database.duckdb.execute(f"CREATE TEMP TABLE IF NOT EXISTS {name} AS {query}")
+        return name
 
     def loaded(self, dataset: Dataset) -> str:
         """SQL for a dataset's loaded rows, with the column `simulated`."""

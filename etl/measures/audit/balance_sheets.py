@@ -143,6 +143,7 @@ def with_units(sheets: pl.DataFrame) -> pl.DataFrame:
 
 def unit_findings(units: pl.DataFrame, month_ends: pl.DataFrame) -> Iterator[Finding]:
     """The sheets that are not in the firm's right unit: the one that fits its market equity, or else its commonest."""
+    month_ends = month_ends.filter(pl.col("firm_id").is_in(units["firm_id"].implode()))
     ratio = (pl.col("market_equity") / pl.col("assets")).median()
     fit = pl.when(ratio.is_between(*PLAUSIBLE)).then(1).when(ratio.is_null()).then(0).otherwise(-1)
     right = (

@@ -1,6 +1,6 @@
 """Audit market equity against its returns and the firm's assets, and returns against market equity."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from math import exp, log
 
@@ -8,6 +8,7 @@ import polars as pl
 
 from etl.measures.audit.findings import Finding, amount, finding
 from etl.measures.audit.jumps import Verdict, jumps_among, steps_of, verdicts
+from models.calendars.trading_days import month_ends
 from models.execution.ordering import in_order
 from models.execution.parts import Intermediates
 
@@ -21,7 +22,7 @@ _NO_DAYS = pl.DataFrame(schema={"firm_id": pl.String, "date": pl.Date, "ret": pl
 
 
 def scanned(equity_days: Iterable[pl.DataFrame], last_values: pl.DataFrame | None = None) -> Intermediates:
-    """Reduce daily equity to its `jumps`, its `false_returns`, and the `closes` on each month's last day with a value.
+    """Reduce daily equity to its `jumps`, its `false_returns`, and each month's `closes` on its last `day` with a value.
 
     `last_values` has each firm's last close before these days, with which the first of them is compared.
     """
@@ -32,8 +33,8 @@ def scanned(equity_days: Iterable[pl.DataFrame], last_values: pl.DataFrame | Non
 def _scanned(days: pl.DataFrame, last_values: pl.DataFrame | None) -> Intermediates:
     valued = days.filter(pl.col("market_equity") > 0)
     is_firms_last = pl.col("firm_id").ne_missing(pl.col("firm_id").shift(-1))
-    ends_month = is_firms_last | (pl.col("date").dt.month_end() < pl.col("date").shift(-1))
-    closes = valued.select(*_KEY, "market_equity").filter(ends_month)
+    ends_month = is_firms_last | (pl.Series(month_ends(valued["date"].to_numpy())) < pl.col("date").shift(-1))
+    closes = valued.filter(ends_month).select("firm_id", pl.col("date").dt.month_end(), "market_equity", day="date")
     if last_values is not None:
         before = last_values.join(closes, on="firm_id", how="semi")
         valued = in_order(pl.concat([before, valued], how="diagonal"), _KEY)
@@ -54,18 +55,25 @@ def false_return_findings(false_returns: pl.DataFrame) -> Iterator[Finding]:
         yield finding("return_mismatch", "equity_days", ["ret"], day, detail, firm_id=firm, size=size)
 
 
-def jump_findings(dataset: str, jumps: pl.DataFrame, values: pl.DataFrame, assets: pl.DataFrame) -> Iterator[Finding]:
-    """Judge the jumps in a dataset's market equity. `values` has that equity by month or quarter."""
-    values = values.filter(pl.col("firm_id").is_in(jumps["firm_id"].implode())).select(*_KEY, "market_equity")
-    first_days = dict(values.group_by("firm_id").agg(pl.min("date").dt.month_start()).rows())
-    sides = (jumps.select("firm_id", date=day, market_equity=value) for day, value in _SIDES)
-    ratios = (
-        pl.concat([values, *sides])
-        .sort("date")
-        .join_asof(assets.sort("date"), on="date", by="firm_id", strategy="nearest", check_sortedness=False)
-        .select(*_KEY, ratio=pl.col("market_equity") / pl.col("assets"))
-        .drop_nulls()
+def jump_findings(
+    dataset: str, jumps: pl.DataFrame, sheets: pl.DataFrame, first_days: Mapping[str, date]
+) -> Iterator[Finding]:
+    """Judge the jumps in a dataset's market equity, which starts on `first_days`.
+
+    `sheets` has assets by fiscal date, and that market equity where it is known. A level may be too short to have a
+    sheet of its own, so the values on both sides of a jump are also set against the nearest assets.
+    """
+    sides = pl.concat(
+        [
+            jumps.select("firm_id", date="day_before", market_equity="before"),
+            jumps.select("firm_id", "date", market_equity="after"),
+        ]
     )
+    sheets = sheets.filter(pl.col("firm_id").is_in(jumps["firm_id"].implode())).sort("date")
+    sides = sides.sort("date").join_asof(
+        sheets.drop("market_equity"), on="date", by="firm_id", strategy="nearest", check_sortedness=False
+    )
+    ratios = pl.concat([sheets, sides], how="diagonal").with_columns(ratio=pl.col("market_equity") / pl.col("assets"))
     for firm, verdict in verdicts(jumps, ratios, PLAUSIBLE):
         jump, items = verdict.jump, ["market_equity"]
         if dataset == "equity_days" and verdict.side == "between" and not jump.is_unexplained:
@@ -82,7 +90,6 @@ def jump_findings(dataset: str, jumps: pl.DataFrame, values: pl.DataFrame, asset
         )
 
 
-_SIDES = (("day_before", "before"), ("date", "after"))
 _ENDINGS = {
     "before": " The earlier level does not fit the firm's assets.",
     "between": " It comes back later.",

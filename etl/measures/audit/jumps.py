@@ -3,10 +3,11 @@
 A jump's size is a log ratio. The thresholds are far outside what markets do, so that a crash is not taken for a fault.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
+from itertools import groupby
 from math import inf, log
-from statistics import median
+from operator import itemgetter
 from typing import NamedTuple
 
 import polars as pl
@@ -30,6 +31,9 @@ class Jump(NamedTuple):
     ret: float | None
     size: float
     is_unexplained: bool
+    # Whether the level on each side is plausible beside the yardstick. It is None where that is not known.
+    fits_before: bool | None
+    fits_after: bool | None
 
 
 class Verdict(NamedTuple):
@@ -56,7 +60,7 @@ def steps_of(rows: pl.DataFrame, unit: str, value: str) -> pl.LazyFrame:
 
 
 def jumps_among(steps: pl.LazyFrame, unit: str) -> pl.DataFrame:
-    """The steps that are large enough to be judged, with the columns of a `Jump` and with `date` for its day."""
+    """The steps that are large enough to be judged, with the first columns of a `Jump` and with `date` for its day."""
     move, gap = pl.col("move"), pl.col("move") - pl.col("earned")
     # Where the return is the one that is out of line, the value did not jump.
     is_unexplained = ((gap.abs() >= LEAST_UNEXPLAINED) & (move.abs() >= gap.abs() / 2)).fill_null(False)
@@ -72,35 +76,29 @@ def verdicts(
 ) -> Iterator[tuple[str, Verdict]]:
     """Judge the jumps of each unit, which is the first column of both frames.
 
-    `ratios` has a `ratio` of the series to some yardstick on some dates, and is in order. A level whose ratio is
-    outside the `plausible` bounds is the wrong side of a large jump.
+    `ratios` has a `ratio` of the series to some yardstick on some dates. A level whose median ratio is outside the
+    `plausible` bounds is the wrong side of a large jump.
     """
     unit = jumps.columns[0]
-    ratios = ratios.filter(pl.col(unit).is_in(jumps[unit].implode()))
-    known: dict[str, list[tuple[date, float]]] = {}
-    for name, day, ratio in ratios.select(unit, "date", "ratio").iter_rows():
-        known.setdefault(name, []).append((day, ratio))
-    series: dict[str, list[Jump]] = {}
-    for name, *values in jumps.sort(unit, "date").iter_rows():
-        series.setdefault(name, []).append(Jump(*values))
-    for name, its_jumps in series.items():
-        for verdict in _judged(its_jumps, _plausibility(known.get(name, []), plausible)):
+    # A unit's levels are numbered by the jumps before them.
+    jumps = jumps.sort(unit, "date").with_columns(level=pl.int_range(1, pl.len() + 1).over(unit))
+    levels = (
+        ratios.filter(pl.col(unit).is_in(jumps[unit].implode()))
+        .select(unit, "date", "ratio")
+        .sort("date")
+        .join_asof(jumps.select(unit, "date", "level").sort("date"), on="date", by=unit, check_sortedness=False)
+        .group_by(unit, pl.col("level").fill_null(0))
+        .agg(fits_after=pl.median("ratio").is_between(*plausible))
+    )
+    earlier = levels.select(unit, pl.col("level") + 1, fits_before="fits_after")
+    for side in (earlier, levels):
+        jumps = jumps.join(side, on=[unit, "level"], how="left", maintain_order="left")
+    for name, rows in groupby(jumps.drop("level").iter_rows(), itemgetter(0)):
+        for verdict in _judged([Jump(*row[1:]) for row in rows]):
             yield name, verdict
 
 
-# Whether the series' level from one day to another is plausible. It is None if nothing is known of that time.
-_IsPlausible = Callable[[date, date], bool | None]
-
-
-def _plausibility(ratios: Sequence[tuple[date, float]], bounds: tuple[float, float]) -> _IsPlausible:
-    def is_plausible(first: date, last: date) -> bool | None:
-        within = [ratio for day, ratio in ratios if first <= day <= last]
-        return bounds[0] <= median(within) <= bounds[1] if within else None
-
-    return is_plausible
-
-
-def _judged(jumps: Sequence[Jump], is_plausible: _IsPlausible) -> Iterator[Verdict]:
+def _judged(jumps: Sequence[Jump]) -> Iterator[Verdict]:
     """Walk through one series' jumps, from the level at which it starts.
 
     A level that is left and soon regained was right, and what lay between is wrong. So is all that follows a jump which
@@ -110,14 +108,11 @@ def _judged(jumps: Sequence[Jump], is_plausible: _IsPlausible) -> Iterator[Verdi
     while position < len(jumps):
         jump, later = jumps[position], jumps[position + 1 :]
         is_large = abs(jump.size) >= _LARGE and _lacks_explanation(jump)
-        fits_before = is_plausible(level_since, jump.day_before) if is_large else None
-        fits_after = is_plausible(jump.day, later[0].day_before if later else date.max) if is_large else None
+        fits = (jump.fits_before, jump.fits_after) if is_large else None
         # A firm can issue many times its shares in a merger. It cannot buy back most of them in a day.
-        is_impossible = is_large and (
-            jump.size <= -_LARGE or jump.size >= _HUGE or (fits_before is True and fits_after is False)
-        )
+        is_impossible = is_large and (jump.size <= -_LARGE or jump.size >= _HUGE or fits == (True, False))
         steps_back = _steps_back(jump, later, inf if is_impossible else _LONG_DAYS)
-        if fits_before is False and fits_after is True:
+        if fits == (False, True):
             yield Verdict("before", jump, level_since, jump.day_before)
         elif steps_back:
             back = later[steps_back - 1]

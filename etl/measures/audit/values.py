@@ -11,7 +11,7 @@ import polars as pl
 from etl.measures.accounts import is_in_currency
 from etl.measures.audit import balance_sheets, equity
 from etl.measures.audit.bond_prices import price_findings
-from etl.measures.audit.findings import Finding, as_frame, overruled
+from etl.measures.audit.findings import as_frame, overruled
 from etl.measures.audit.jumps import jumps_among, steps_of
 from etl.measures.audit.tables import BALANCES, DOUBTFUL_VALUES
 from etl.measures.leaving_out import left_out_cells, without
@@ -46,8 +46,7 @@ def patch(
         kept["of_bonds"] = as_frame(price_findings(bond_months.read()))
     if fundamentals.changes:
         kept |= _of_accounts(fundamentals.read(), settings)
-    month_ends = kept["closes"].with_columns(pl.col("date").dt.month_end())
-    findings = pl.concat([kept["of_bonds"], kept["of_accounts"], _of_equity(kept, month_ends)])
+    findings = pl.concat([kept["of_bonds"], kept["of_accounts"], _of_equity(kept)])
     findings = overruled(findings, settings.overrule)
     dropped = _counts(findings, {"fundamentals": kept["sheets"], "equity_days": kept["closes"]})
     return Result({DOUBTFUL_VALUES.name: findings}, tuple(kept["notes"]["note"]), dropped, kept)
@@ -58,7 +57,8 @@ def _scanned(earlier: Intermediates, equity_days: StepInput) -> Intermediates:
         return equity.scanned(equity_days.stream(EVERYTHING))
     reached = equity_days.changes.widened().onwards()
     before = earlier["closes"].join(reached.spans, on="firm_id").filter(pl.col("date") < pl.col("since"))
-    last_values = before.group_by("firm_id").agg(pl.col("date", "market_equity").get(pl.col("date").arg_max()))
+    latest = pl.col("day").arg_max()
+    last_values = before.group_by("firm_id").agg(pl.col("market_equity").get(latest), date=pl.max("day"))
     return reached.patched(earlier, equity.scanned(equity_days.stream(reached), last_values))
 
 
@@ -96,21 +96,27 @@ def _currency_notes(foreign: pl.DataFrame, local: pl.DataFrame, currency: str) -
     ]
 
 
-def _of_equity(kept: Intermediates, month_ends: pl.DataFrame) -> pl.DataFrame:
+def _of_equity(kept: Intermediates) -> pl.DataFrame:
     """The findings that set accounts beside market equity. Each check sees what the earlier ones left in."""
-    rescaled = as_frame(balance_sheets.unit_findings(kept["units"], month_ends))
+    rescaled = as_frame(balance_sheets.unit_findings(kept["units"], kept["closes"]))
     sheets = _without(in_order(kept["sheets"], _KEY), rescaled, "fundamentals")
-    assets = sheets.select(*_KEY, "assets").drop_nulls()
-    found: list[Finding] = list(equity.false_return_findings(kept["false_returns"]))
-    quarterly_jumps = jumps_among(steps_of(sheets, "firm_id", "market_equity"), "firm_id")
+    assets, in_accounts = (sheets.select(*_KEY, name).drop_nulls() for name in ("assets", "market_equity"))
+    found = [rescaled, as_frame(equity.false_return_findings(kept["false_returns"]))]
     for dataset, jumps, values in (
-        ("equity_days", kept["jumps"], kept["closes"]),
-        ("fundamentals", quarterly_jumps, sheets.select(*_KEY, "market_equity").drop_nulls()),
+        ("equity_days", kept["jumps"], kept["closes"].drop("day")),
+        ("fundamentals", jumps_among(steps_of(in_accounts, "firm_id", "market_equity"), "firm_id"), in_accounts),
     ):
-        judged = list(equity.jump_findings(dataset, jumps, values, assets))
-        sound = _without(values, as_frame(judged), dataset).with_columns(pl.col("date").dt.month_end())
-        found += [*judged, *equity.scale_findings(dataset, assets.join(sound, on=_KEY, maintain_order="left"))]
-    return pl.concat([rescaled, as_frame(found)])
+        if values.is_empty():
+            continue
+        first_days = dict(
+            values.group_by("firm_id").agg(pl.min("date")).with_columns(pl.col("date").dt.month_start()).rows()
+        )
+        beside = assets.join(values, on=_KEY, how="left", maintain_order="left")
+        judged = as_frame(equity.jump_findings(dataset, jumps, beside, first_days))
+        # A month's close may be from any of its days, so a month that is left out in part is not judged again.
+        touched = judged.with_columns(pl.col("last_date").dt.month_end())
+        found += [judged, as_frame(equity.scale_findings(dataset, _without(beside, touched, dataset)))]
+    return pl.concat(found)
 
 
 def _without(rows: pl.DataFrame, findings: pl.DataFrame, dataset: str) -> pl.DataFrame:

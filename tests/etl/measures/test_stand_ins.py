@@ -14,6 +14,7 @@ FIRST = {
     "short_term_debt": 0.0,
     "long_term_debt": 600.0,
 }
+DUE = {"current_liabilities": 500.0, "short_term_debt": 400.0, "long_term_debt": 200.0}
 
 
 def second_quarter(first, second, **settings):
@@ -41,13 +42,12 @@ def second_quarter(first, second, **settings):
         ({}, {"assets": 1600.0, "liabilities": 1350.0, "short_term_debt": 600.0}, 1200, 600),
         # The debt was repaid, and nothing says how much is left.
         ({}, {"liabilities": 150.0, "current_liabilities": 100.0, "short_term_debt": 0.0}, None, None),
-        # Short-term debt was refinanced, so only its last share of current liabilities can still be there.
-        (
-            {"current_liabilities": 500.0, "short_term_debt": 400.0, "long_term_debt": 200.0},
-            {"liabilities": 750.0, "current_liabilities": 100.0, "long_term_debt": 600.0},
-            680,
-            600,
-        ),
+        # Short-term debt is refinanced as long-term, on sheets with and without totals.
+        (DUE, {"liabilities": 750.0, "current_liabilities": 100.0, "long_term_debt": 600.0}, 600, 600),
+        (DUE | {"liabilities": 2000.0}, {"liabilities": 2000.0, "long_term_debt": 600.0}, 600, 600),
+        (DUE | {"liabilities": None, "current_liabilities": None}, {"long_term_debt": 600.0}, 600, 600),
+        # It no longer fits, so only its last share of current liabilities can still be there.
+        (DUE, {"liabilities": 350.0, "current_liabilities": 100.0, "long_term_debt": 200.0}, 280, 200),
     ],
 )
 def test_debt_is_carried_only_as_far_as_it_fits(first, second, debt, long_term):
