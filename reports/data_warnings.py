@@ -19,7 +19,8 @@ def warnings_page(warnings: pl.DataFrame) -> str:
     if blocks:
         ending = [
             "The view data_warnings has all findings, and so has `check --data --format csv`. To overrule one, add "
-            '[[measures.overrule]] to frictions.toml, with lines such as firm_id = "ACME" and since = 2020-01-01.'
+            '[[measures.overrule]] to frictions.toml, with lines such as firm_id = "ACME", since = 2020-03-01 and '
+            "until = 2020-03-31."
         ]
     if overruled := warnings.height - standing.height:
         ending.append(f"Not shown: {counted(overruled, 'finding')} that frictions.toml overrules.")

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from etl.measures.accounts import DATING, Accounts, fallbacks
+from etl.measures.leaving_out import is_left_out
 from etl.measures.returns import (
     FOLLOWS,
     clock_of,
@@ -149,7 +150,12 @@ def _default_point(settings: DistanceSettings) -> dict[str, pl.Expr]:
             .otherwise(pl.concat_str(debt_instead, near_fallback, separator=", and ", ignore_nulls=True))
         )
         basis = pl.when(current.is_not_null()).then(pl.lit("current_liabilities")).otherwise(basis)
-        near = pl.coalesce(current, near)
+        near = pl.when(~is_left_out("current_liabilities"), ~is_left_out("liabilities")).then(
+            pl.coalesce(current, near)
+        )
+        basis += (
+            pl.when(total >= near).then(pl.lit(" with other liabilities")).otherwise(pl.lit(" with long_term_debt"))
+        )
         far_fallback = (
             pl.when(total >= near)
             .then("liabilities_fallback")

@@ -64,7 +64,7 @@ IMPOSSIBLE = {
     "part_exceeds_total": Kind("A part of the balance sheet exceeds its total", _CORRECT),
     "negative_balance": Kind("Assets, liabilities or debt are negative", _CORRECT),
     "return_mismatch": Kind(
-        "A large return leaves market equity as it was",
+        "Market equity does not bear out a large return",
         "The return may come from a price that is not adjusted for a split. Load the adjusted return.",
     ),
     "price_off_scale": Kind(
@@ -82,8 +82,8 @@ ODD = {
         "Check that both are in millions, and that the shares are the whole firm's.",
     ),
     "equity_shift": Kind(
-        "Market equity moves far more than its return, and stays there",
-        "A merger, an issue or a spin-off does that. If there was none, check the count of shares on both sides.",
+        "Market equity jumps to another level, and stays there",
+        "A merger, an issue, a spin-off or a collapse does that. Otherwise check the count of shares on both sides.",
     ),
     "balance_jump": Kind("An item of the balance sheet is far from the firm's last one", _CORRECT),
     "sheet_does_not_add_up": Kind("The items of a balance sheet do not add up", _CORRECT),

@@ -1,5 +1,6 @@
 """The choices in deriving measures. Users set them in one table; a step's fingerprint has those that it uses."""
 
+import re
 from datetime import date
 from itertools import pairwise
 from typing import Annotated, ClassVar, Literal, Self
@@ -44,6 +45,13 @@ class Overrule(Settings):
     @classmethod
     def _as_text(cls, name: object) -> object:
         return str(name) if type(name) is int else name
+
+    @field_validator("since", "until", mode="before")
+    @classmethod
+    def _is_day(cls, day: object) -> object:
+        if day is not None and not re.fullmatch(r"(1[89]|2[01])\d\d-\d\d-\d\d", str(day)):
+            raise ValueError(f"Write the date {day} as a day between 1800 and 2199, such as 2020-03-31")
+        return day
 
     @model_validator(mode="after")
     def _can_match(self) -> Self:

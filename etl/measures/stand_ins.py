@@ -7,6 +7,7 @@ from etl.measures.settings import AccountSettings
 from models.execution.screens import first_reason
 
 ROUNDING = 1.02  # A part may be this many times its total, since items are rounded and debt may be at face value.
+_OUTGROWN = 1.5  # Old assets do not serve if liabilities exceed them, and have grown by this factor since.
 _LAST = "the firm's last reported value"
 _SHARE = "its last reported share of current_liabilities"
 _SHORT, _LONG, _CURRENT = pl.col("short_term_debt"), pl.col("long_term_debt"), pl.col("current_liabilities")
@@ -31,11 +32,7 @@ def filled(rows: pl.DataFrame, settings: AccountSettings) -> pl.DataFrame:
 
     # What `_carried_debt` goes by comes from the items that each sheet reports, before any is filled.
     near = pl.max_horizontal(_CURRENT, _SHORT, 0)
-    rows = rows.with_columns(
-        long_term_debt_room=_TOTAL - near,
-        short_term_debt_room=pl.min_horizontal(_CURRENT, _TOTAL - _LONG.fill_null(0)),
-        slack=(ROUNDING - 1) * pl.coalesce(_TOTAL, _CURRENT),
-    )
+    rows = rows.with_columns(long_term_debt_room=_TOTAL - near, slack=(ROUNDING - 1) * pl.coalesce(_TOTAL, _CURRENT))
     for name, other in (("long_term_debt", _SHORT), ("short_term_debt", _LONG)):
         debt = pl.col(name)
         growth = pl.coalesce(size - carried(size, beside=debt) for size in (_TOTAL, pl.col("assets")))
@@ -44,12 +41,16 @@ def filled(rows: pl.DataFrame, settings: AccountSettings) -> pl.DataFrame:
             (other - carried(other.fill_null(0), beside=debt)).alias(f"{name}_other_rise"),
             growth.alias(f"{name}_growth"),
         )
-    last_total, last_current = carried(_TOTAL), carried(_CURRENT)
+    rows = rows.with_columns(_fill("long_term_debt", _carried_debt("long_term_debt", "short_term_debt")))
+
+    # The other items must also fit beside a long-term debt that was carried.
+    assets, last_total, room = pl.col("assets"), carried(_TOTAL), _TOTAL - _LONG.fill_null(0)
+    has_outgrown = pl.max_horizontal(carried(assets), _OUTGROWN * carried(_TOTAL, beside=assets)) < _TOTAL
     rows = rows.with_columns(
-        *_fill("assets", {_LAST: carried(pl.col("assets"))}),
+        *_fill("assets", {_LAST: pl.when(~has_outgrown.fill_null(False)).then(carried(assets))}),
         *_fill("liabilities", {_LAST: pl.when(ROUNDING * last_total >= near + _LONG.fill_null(0)).then(last_total)}),
-        *_fill("current_liabilities", {_LAST: _fitting(last_current, _TOTAL - _LONG.fill_null(0))}),
-        *_fill("long_term_debt", _carried_debt("long_term_debt", "short_term_debt")),
+        *_fill("current_liabilities", {_LAST: _fitting(carried(_CURRENT), room)}),
+        short_term_debt_room=pl.min_horizontal(_CURRENT, room),
     )
     return _with_short_term_debt(rows, settings)
 

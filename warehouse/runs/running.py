@@ -123,7 +123,7 @@ class Runner:
         steps = self.planner.upstream_steps(estimator, settings)
         self.derive(steps, quiet=True)
         # A series names the breaks that it crosses, so those are renewed whenever all the measures are.
-        if not self.as_of and all(step in steps for step in self.planner.upstream_steps(DATA_AUDIT, settings)):
+        if all(step in steps for step in self.planner.upstream_steps(DATA_AUDIT, settings)):
             self.derive([DATA_AUDIT], quiet=True)
         for declared in estimator.inputs(settings):
             table = find_table(declared.name)
@@ -149,15 +149,16 @@ class Runner:
 
     def _say(self, title: str, done: Outcome, run: Mapping[str, Any]) -> None:
         log.info(f"{title}: {_WORDS[done.outcome]} {done.run_id}{' (simulated data)' if run['simulated'] else ''}.")
+        is_step = find_estimator(run["estimator"]) in STEPS
         dropped = self.store.rows(f"FROM run_drops WHERE run_id = {done.run_id}") if done.outcome == "new" else []
         for note in [
             *(run["notes"] or "").splitlines(),
             *(f"Left out: {d['n_rows']:,} {d['reason']}." for d in dropped),
         ]:
-            if note not in self.said and not is_doubt(note):  # The command ends with the doubts.
+            if note not in self.said and (is_step or not is_doubt(note)):  # `estimate` ends with an estimator's doubts.
                 log.info(f"  {note}")
                 self.said.add(note)
-        if find_estimator(run["estimator"]) not in STEPS:
+        if not is_step:
             for crossed in breaks_crossed(self.store, run):  # Each series names its own, even if another has.
                 log.info(f"  {crossed}")
 

@@ -136,18 +136,18 @@ def with_units(sheets: pl.DataFrame) -> pl.DataFrame:
     power = (growth / log(1000)).round()
     is_alike = pl.when(other.is_finite()).then((other - power * log(1000)).abs() <= log(4)).otherwise(True)
     step = pl.when(_SAME_FIRM, (growth - power * log(1000)).abs() <= log(3), is_alike).then(power).otherwise(0)
-    rows = sheets.select("firm_id", "date", "assets", step=step.cast(pl.Int64))
+    rows = sheets.select("firm_id", "date", "assets", "market_equity", step=step.cast(pl.Int64))
     rows = rows.filter(pl.col("firm_id").is_in(rows.filter(pl.col("step") != 0)["firm_id"].implode()))
-    return rows.select("firm_id", "date", "assets", power=pl.col("step").cum_sum().over("firm_id"))
+    return rows.with_columns(power=pl.col("step").cum_sum().over("firm_id")).drop("step")
 
 
 def unit_findings(units: pl.DataFrame, month_ends: pl.DataFrame) -> Iterator[Finding]:
     """The sheets that are not in the firm's right unit: the one that fits its market equity, or else its commonest."""
     month_ends = month_ends.filter(pl.col("firm_id").is_in(units["firm_id"].implode()))
-    ratio = (pl.col("market_equity") / pl.col("assets")).median()
+    ratio = (pl.coalesce("market_equity_daily", "market_equity") / pl.col("assets")).median()
     fit = pl.when(ratio.is_between(*PLAUSIBLE)).then(1).when(ratio.is_null()).then(0).otherwise(-1)
     right = (
-        units.join(month_ends, on=["firm_id", "date"], how="left")
+        units.join(month_ends, on=["firm_id", "date"], how="left", suffix="_daily")
         .group_by("firm_id", right="power")
         .agg(fit=fit, count=pl.len(), first=pl.min("date"), usual=pl.median("assets"))
         .sort("fit", "count", "first", descending=[True, True, False])

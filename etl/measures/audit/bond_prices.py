@@ -23,7 +23,7 @@ def price_findings(bond_months: pl.DataFrame) -> Iterator[Finding]:
     is_distressed = is_defaulted() | pl.col("rating").is_in(["CC", "C"]).fill_null(False)
     distressed = set(rows.filter(is_distressed).select("bond_id", "date").rows())
 
-    for bond, verdict in verdicts(jumps, rows.rename({"price": "ratio"}), (_LEAST, _MOST)):
+    for bond, verdict in verdicts(jumps, rows, rows.rename({"price": "ratio"}), (_LEAST, _MOST)):
         jump, prices = verdict.jump, rows.filter(bond_id=bond)
         if verdict.side is None or (verdict.side == "after" and (bond, jump.day) in distressed):
             continue

@@ -186,12 +186,17 @@ def _usual(sums: Integers, first: int, has_firms: np.ndarray) -> float:
     """The median count of the windows around this one.
 
     A panel may be restless on one side alone, as one of quarterly accounts is until daily prices start. If that side
-    has two quarters or more, its own median counts.
+    has two quarters or more, its own median counts. So does what happens at this time of every year.
     """
     offset = np.arange(len(sums)) - first
     is_near = (np.abs(offset) >= _WINDOW) & (np.abs(offset) <= _NEIGHBOURHOOD) & has_firms
     sides = [side for side in (sums[is_near & (offset < 0)], sums[is_near & (offset > 0)]) if len(side) >= 2 * _WINDOW]
-    return max((float(np.median(counts)) for counts in (sums[is_near], *sides) if len(counts)), default=0.0)
+    medians = [float(np.median(counts)) for counts in (sums[is_near], *sides) if len(counts)]
+    first_month, last_month = np.flatnonzero(has_firms)[[0, -1]] - first
+    other_years = sums[np.isin(np.abs(offset), (12, 24)) & (first_month < offset) & (offset <= last_month)]
+    if len(other_years) > 1:
+        medians.append(float(np.quantile(other_years, 0.5, method="lower")))
+    return max(medians, default=0.0)
 
 
 def _month_end(month: int) -> date:

@@ -1,13 +1,13 @@
 """Audit market equity against its returns and the firm's assets, and returns against market equity."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from datetime import date
-from math import exp, log
+from math import exp, expm1, log
 
 import polars as pl
 
 from etl.measures.audit.findings import Finding, amount, finding
-from etl.measures.audit.jumps import Verdict, jumps_among, steps_of, verdicts
+from etl.measures.audit.jumps import BEYOND_MARKETS, LARGE, LEAST_UNEXPLAINED, Verdict, jumps_among, steps_of, verdicts
 from models.calendars.trading_days import month_ends
 from models.execution.ordering import in_order
 from models.execution.parts import Intermediates
@@ -22,7 +22,7 @@ _NO_DAYS = pl.DataFrame(schema={"firm_id": pl.String, "date": pl.Date, "ret": pl
 
 
 def scanned(equity_days: Iterable[pl.DataFrame], last_values: pl.DataFrame | None = None) -> Intermediates:
-    """Reduce daily equity to its `jumps`, its `false_returns`, and each month's `closes` on its last `day` with a value.
+    """Reduce daily equity to its `jumps`, its `false_returns`, and the `closes` on each month's last valued `day`.
 
     `last_values` has each firm's last close before these days, with which the first of them is compared.
     """
@@ -40,7 +40,11 @@ def _scanned(days: pl.DataFrame, last_values: pl.DataFrame | None) -> Intermedia
         valued = in_order(pl.concat([before, valued], how="diagonal"), _KEY)
     move, earned = pl.col("move").abs(), pl.col("earned").abs()
     large = steps_of(valued, "firm_id", "market_equity").filter(pl.max_horizontal(move, earned) >= log(1.3)).collect()
-    false_returns = large.filter(~pl.col("earned").is_between(*_NO_SPLIT), move <= earned / 4)
+    contradicted = large.filter(~pl.col("earned").is_between(*_NO_SPLIT), move <= earned / 4)
+    # A share may collapse in a day. It never rises fiftyfold, and eightfold so seldom that equity must confirm it.
+    confirmed = large.filter((pl.col("move") - pl.col("earned")).abs() < LEAST_UNEXPLAINED, earned < BEYOND_MARKETS)
+    soaring = days.filter(pl.col("ret") >= expm1(LARGE)).select(*_KEY, "ret").join(confirmed, on=_KEY, how="anti")
+    false_returns = pl.concat([contradicted, soaring], how="diagonal").unique(_KEY, keep="first")
     return {
         "jumps": jumps_among(large.lazy(), "firm_id"),
         "false_returns": false_returns.select(*_KEY, "ret", "before", "after"),
@@ -50,15 +54,15 @@ def _scanned(days: pl.DataFrame, last_values: pl.DataFrame | None) -> Intermedia
 
 def false_return_findings(false_returns: pl.DataFrame) -> Iterator[Finding]:
     for firm, day, ret, before, after in false_returns.iter_rows():
-        detail = f"The return is {ret:+.0%}, but market equity goes from {amount(before)} to {amount(after)}."
+        detail = f"The return is {ret:+.0%}, which no market gives in a day."
+        if before is not None:
+            detail = f"The return is {ret:+.0%}, but market equity goes from {amount(before)} to {amount(after)}."
         size = max(1 + ret, 1 / (1 + ret))
         yield finding("return_mismatch", "equity_days", ["ret"], day, detail, firm_id=firm, size=size)
 
 
-def jump_findings(
-    dataset: str, jumps: pl.DataFrame, sheets: pl.DataFrame, first_days: Mapping[str, date]
-) -> Iterator[Finding]:
-    """Judge the jumps in a dataset's market equity, which starts on `first_days`.
+def jump_findings(dataset: str, jumps: pl.DataFrame, values: pl.DataFrame, sheets: pl.DataFrame) -> Iterator[Finding]:
+    """Judge the jumps in a dataset's market equity, which `values` has by month or quarter.
 
     `sheets` has assets by fiscal date, and that market equity where it is known. A level may be too short to have a
     sheet of its own, so the values on both sides of a jump are also set against the nearest assets.
@@ -74,15 +78,15 @@ def jump_findings(
         sheets.drop("market_equity"), on="date", by="firm_id", strategy="nearest", check_sortedness=False
     )
     ratios = pl.concat([sheets, sides], how="diagonal").with_columns(ratio=pl.col("market_equity") / pl.col("assets"))
-    for firm, verdict in verdicts(jumps, ratios, PLAUSIBLE):
+    for firm, verdict in verdicts(jumps, values, ratios, PLAUSIBLE):
         jump, items = verdict.jump, ["market_equity"]
-        if dataset == "equity_days" and verdict.side == "between" and not jump.is_unexplained:
+        if dataset == "equity_days" and verdict.side == "between" and jump.return_agrees:
             items.append("ret")
         yield finding(
             "equity_jump" if verdict.side else "equity_shift",
             dataset,
             items,
-            max(verdict.first, first_days[firm]),
+            verdict.first,
             _described(verdict),
             firm_id=firm,
             last_date=verdict.last,
@@ -91,7 +95,7 @@ def jump_findings(
 
 
 _ENDINGS = {
-    "before": " The earlier level does not fit the firm's assets.",
+    "before": " The earlier level is the one in doubt.",
     "between": " It comes back later.",
     "after": " It does not come back.",
     None: "",

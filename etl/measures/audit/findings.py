@@ -31,7 +31,7 @@ def amount(value: float) -> str:
 
 
 def overruled(findings: pl.DataFrame, overrules: Sequence[Overrule]) -> pl.DataFrame:
-    """Apply each overrule in turn, so that a later one wins. A finding that one covers only in part is divided."""
+    """Apply each overrule in turn, so that a later one wins."""
     for overrule in overrules:
         is_met = concerns(overrule)
         parts = (part for row in findings.filter(is_met).to_dicts() for part in _divided(row, overrule))
@@ -56,16 +56,18 @@ def concerns(overrule: Overrule) -> pl.Expr:
 
 
 def _divided(row: Mapping[str, Any], overrule: Overrule) -> Iterator[Finding]:
-    """The finding's parts before, within and after the overrule's dates."""
-    since, until = overrule.since or FIRST, overrule.until
+    """A finding that starts within the overrule's dates is overruled whole, and an earlier one only for those dates."""
+    since, until, last = overrule.since or FIRST, overrule.until, row["last_date"]
+    decided = {**row, "left_out": not overrule.use, "overruled": True}
     if not overrule.use and (overrule.firm_id or overrule.bond_id):
         # A finding may mark only the edge of a wrong stretch, so the user's dates say how far to leave values out.
-        last = row["last_date"] and max(row["last_date"], until or FIRST)
-        row = {**row, "date": min(row["date"], overrule.since or LAST), "last_date": last}
-    if row["date"] < since:
+        first = min(row["date"], overrule.since or LAST)
+        yield decided | {"date": first, "last_date": last and max(last, until or FIRST)}
+    elif row["date"] >= since:
+        yield decided
+    else:
         yield {**row, "last_date": since - _DAY}
-    lasts_longer = until is not None and (row["last_date"] or LAST) > until
-    last = until if lasts_longer else row["last_date"]
-    yield {**row, "date": max(row["date"], since), "last_date": last, "left_out": not overrule.use, "overruled": True}
-    if until and lasts_longer:
-        yield {**row, "date": until + _DAY}
+        if until and (last or LAST) > until:
+            yield {**row, "date": until + _DAY}
+            last = until
+        yield decided | {"date": since, "last_date": last}

@@ -12,17 +12,18 @@ from typing import NamedTuple
 
 import polars as pl
 
-# The least jump that a return does not explain, and that is judged. A count of shares that misses a split gives 2.
+# The least jump that a return contradicts, and that is judged. A count of shares that misses a split gives 2.
 LEAST_UNEXPLAINED = log(1.8)
-LEAST_MOVE = log(8)  # the least that is judged where the return agrees, or where there is none
-_BEYOND_MARKETS = log(50)  # A larger move is judged as if no return explained it.
-_ODD, _LARGE, _HUGE = log(4), log(8), log(100)
-_SHORT_DAYS, _LONG_DAYS = 14, 400  # the time within which a move, or an unexplained jump, must come back
+LARGE = log(8)  # the least jump that is judged where the return agrees, or where there is none
+BEYOND_MARKETS = log(50)
+_ODD, _HUGE = log(4), log(100)
+_COMES_BACK_DAYS = 400
 _RETURN_DAYS = 7  # Over a longer gap, a row's return may not cover the whole change.
+_QUARTER_DAYS = 93
 
 
 class Jump(NamedTuple):
-    """A change from one value of a series to the next. `is_unexplained` if a return says that it did not happen."""
+    """A change from one value of a series to the next."""
 
     day_before: date
     day: date
@@ -30,14 +31,27 @@ class Jump(NamedTuple):
     after: float
     ret: float | None
     size: float
-    is_unexplained: bool
+    return_agrees: bool | None  # None if no return covers the whole time between the two values
     # Whether the level on each side is plausible beside the yardstick. It is None where that is not known.
     fits_before: bool | None
     fits_after: bool | None
 
+    @property
+    def is_beyond_markets(self) -> bool:
+        """Whether no move of the price can be behind it.
+
+        A fall that its return confirms is a collapse, however deep. The exception is a fall by just about 100 or 1,000,
+        since a return that was computed from prices also follows a change in their unit.
+        """
+        if self.return_agrees is False:
+            return True
+        if self.return_agrees and self.size < 0:
+            return any(abs(self.size + log(unit)) < 0.1 for unit in (100, 1000))
+        return abs(self.size) >= BEYOND_MARKETS
+
 
 class Verdict(NamedTuple):
-    """`side` says which values are wrong: those before the jump, after it, or between it and its return. Or none."""
+    """`side` says which values are wrong: those before the jump, after it, or between it and its way back. Or none."""
 
     side: str | None
     jump: Jump
@@ -63,27 +77,30 @@ def jumps_among(steps: pl.LazyFrame, unit: str) -> pl.DataFrame:
     """The steps that are large enough to be judged, with the first columns of a `Jump` and with `date` for its day."""
     move, gap = pl.col("move"), pl.col("move") - pl.col("earned")
     # Where the return is the one that is out of line, the value did not jump.
-    is_unexplained = ((gap.abs() >= LEAST_UNEXPLAINED) & (move.abs() >= gap.abs() / 2)).fill_null(False)
-    jumps = steps.filter(is_unexplained | (move.abs() >= LEAST_MOVE))
+    is_unexplained = (gap.abs() >= LEAST_UNEXPLAINED) & (move.abs() >= gap.abs() / 2)
+    jumps = steps.filter(is_unexplained | (move.abs() >= LARGE))
     size = pl.when(is_unexplained).then(gap).otherwise(move)
-    return jumps.select(
-        unit, "day_before", "date", "before", "after", "ret", size=size, is_unexplained=is_unexplained
-    ).collect()
+    columns = (unit, "day_before", "date", "before", "after", "ret")
+    return jumps.select(*columns, size=size, return_agrees=~is_unexplained).collect()
 
 
 def verdicts(
-    jumps: pl.DataFrame, ratios: pl.DataFrame, plausible: tuple[float, float]
+    jumps: pl.DataFrame, values: pl.DataFrame, ratios: pl.DataFrame, plausible: tuple[float, float]
 ) -> Iterator[tuple[str, Verdict]]:
-    """Judge the jumps of each unit, which is the first column of both frames.
+    """Judge the jumps of each unit, which is their first column. `values` has the months in which each has a value.
 
     `ratios` has a `ratio` of the series to some yardstick on some dates. A level whose median ratio is outside the
     `plausible` bounds is the wrong side of a large jump.
     """
     unit = jumps.columns[0]
+    has_jump = pl.col(unit).is_in(jumps[unit].implode())
+    spans = values.filter(has_jump).group_by(unit).agg(first=pl.min("date"), last=pl.max("date"))
+    spans = spans.with_columns(pl.col("first").dt.month_start())
+    span_of = {name: (first, last) for name, first, last in spans.iter_rows()}
     # A unit's levels are numbered by the jumps before them.
     jumps = jumps.sort(unit, "date").with_columns(level=pl.int_range(1, pl.len() + 1).over(unit))
     levels = (
-        ratios.filter(pl.col(unit).is_in(jumps[unit].implode()))
+        ratios.filter(has_jump)
         .select(unit, "date", "ratio")
         .sort("date")
         .join_asof(jumps.select(unit, "date", "level").sort("date"), on="date", by=unit, check_sortedness=False)
@@ -94,51 +111,64 @@ def verdicts(
     for side in (earlier, levels):
         jumps = jumps.join(side, on=[unit, "level"], how="left", maintain_order="left")
     for name, rows in groupby(jumps.drop("level").iter_rows(), itemgetter(0)):
-        for verdict in _judged([Jump(*row[1:]) for row in rows]):
+        for verdict in _judged([Jump(*row[1:]) for row in rows], *span_of[name]):
             yield name, verdict
 
 
-def _judged(jumps: Sequence[Jump]) -> Iterator[Verdict]:
+def _judged(jumps: Sequence[Jump], first_day: date, last_day: date) -> Iterator[Verdict]:
     """Walk through one series' jumps, from the level at which it starts.
 
-    A level that is left and soon regained was right, and what lay between is wrong. So is all that follows a jump which
-    no firm can make. Either holds unless the yardstick shows that the earlier level was the wrong one.
+    A level that is left and regained was right, and what lay between is wrong. So is all that follows a jump which no
+    firm can make. Either holds unless the earlier level is the one that is in doubt.
     """
-    position, level_since = 0, date.min
+    position, arrival = 0, None  # `arrival` is the jump that led to the present level.
     while position < len(jumps):
         jump, later = jumps[position], jumps[position + 1 :]
-        is_large = abs(jump.size) >= _LARGE and _lacks_explanation(jump)
-        fits = (jump.fits_before, jump.fits_after) if is_large else None
-        # A firm can issue many times its shares in a merger. It cannot buy back most of them in a day.
-        is_impossible = is_large and (jump.size <= -_LARGE or jump.size >= _HUGE or fits == (True, False))
-        steps_back = _steps_back(jump, later, inf if is_impossible else _LONG_DAYS)
-        if fits == (False, True):
+        level_since = arrival.day if arrival else first_day
+        is_impossible = _is_impossible(jump)
+        steps_back = _steps_back(jump, later, inf if is_impossible else _COMES_BACK_DAYS)
+        if _is_large(jump) and (jump.fits_before, jump.fits_after) == (False, True):
             yield Verdict("before", jump, level_since, jump.day_before)
         elif steps_back:
             back = later[steps_back - 1]
             # If the return followed the wrong values, then that of the day on which they come back is wrong too.
-            has_wrong_return = back.ret is not None and not back.is_unexplained
-            yield Verdict("between", jump, jump.day, back.day if has_wrong_return else back.day_before)
+            yield Verdict("between", jump, jump.day, back.day if back.return_agrees else back.day_before)
             position += steps_back + 1
             continue
         elif is_impossible:
-            yield Verdict("after", jump, jump.day, None)
-            return
-        elif abs(jump.size) >= _ODD and _lacks_explanation(jump):
+            days_before, days_after = (jump.day - level_since).days, (last_day - jump.day).days
+            # The earlier level is in doubt if it was brief, or was itself reached by a jump the other way.
+            is_in_doubt = days_before <= _QUARTER_DAYS or (arrival is not None and arrival.size * jump.size < 0)
+            if is_in_doubt and days_before < days_after and jump.fits_after is not False:
+                yield Verdict("before", jump, level_since, jump.day_before)
+            else:
+                yield Verdict("after", jump, jump.day, None)
+        elif abs(jump.size) >= _ODD and not (jump.return_agrees and jump.size < 0):
             yield Verdict(None, jump, jump.day, jump.day)
-        position, level_since = position + 1, jump.day
+        position, arrival = position + 1, jump
 
 
-def _lacks_explanation(jump: Jump) -> bool:
-    return jump.is_unexplained or abs(jump.size) >= _BEYOND_MARKETS
+def _is_large(jump: Jump) -> bool:
+    return abs(jump.size) >= LARGE and jump.is_beyond_markets
+
+
+def _is_impossible(jump: Jump) -> bool:
+    """A firm can issue many times its shares in a merger. It cannot buy back most of them in a day.
+
+    After a long time without trading, as in bankruptcy, it can come back with any value that fits its assets.
+    """
+    if not _is_large(jump):
+        return False
+    if (jump.fits_before, jump.fits_after) == (True, False):
+        return True
+    return (jump.size < 0 or jump.size >= _HUGE) and (jump.day - jump.day_before).days <= _QUARTER_DAYS
 
 
 def _steps_back(jump: Jump, later: Sequence[Jump], days: float) -> int:
     """How many of the later jumps it takes to come back to the level before this one. It is 0 if they never do."""
     away = jump.size
     for count, step in enumerate(later, 1):
-        # The time is counted to the last day away, so that one wrong value of a monthly series is soon enough.
-        if (step.day_before - jump.day).days > (days if _lacks_explanation(jump) else _SHORT_DAYS):
+        if (step.day_before - jump.day).days > days:
             break
         away += step.size
         if abs(away) <= abs(jump.size) / 4:

@@ -13,6 +13,7 @@ from etl.measures.finding_kinds import BREAKS
 from etl.measures.settings import AuditSettings
 from etl.measures.whole import from_nothing
 from models.declarations import Result
+from models.declarations.doubts import CAUTION
 from models.execution.ordering import in_order
 from models.execution.parts import EVERYTHING, Intermediates, Part, StepInput
 
@@ -67,7 +68,7 @@ _MONTHLY = {
     "equity_volatility": _measure("equity_volatility", "a volatility"),
     "aggregate_volatility": _measure("aggregate_volatility", "a split of volatility", "idiosyncratic_volatility"),
     "debt": _definition("short-term debt", pl.col("debt_basis"), "market_leverage", "book_leverage"),
-    "default_point": _definition("short-term debt", pl.col("default_point_basis"), *_RISK),
+    "default_point": _definition("the default point's debt", pl.col("default_point_basis"), *_RISK),
     "returns": _definition("the return on equity", pl.col("return_basis"), *_VOLATILITIES, *_RISK),
     "maturity": _definition("the spread's maturity", pl.when(_HAS_SPREAD).then(_MATURITY), "spread_years", "term_edf"),
 }
@@ -223,4 +224,4 @@ def _notes(warnings: pl.DataFrame, settings: AuditSettings) -> Iterable[str]:
         )
     for number, overrule in enumerate(settings.overrule, 1):
         if warnings.filter(concerns(overrule), "overruled").is_empty():
-            yield f"Overrule {number} in frictions.toml meets no finding that it can change. Check its ids and dates."
+            yield f"{CAUTION} Overrule {number} in frictions.toml meets no finding. Check its ids and dates."

@@ -101,22 +101,21 @@ def _of_equity(kept: Intermediates) -> pl.DataFrame:
     rescaled = as_frame(balance_sheets.unit_findings(kept["units"], kept["closes"]))
     sheets = _without(in_order(kept["sheets"], _KEY), rescaled, "fundamentals")
     assets, in_accounts = (sheets.select(*_KEY, name).drop_nulls() for name in ("assets", "market_equity"))
-    found = [rescaled, as_frame(equity.false_return_findings(kept["false_returns"]))]
+    found = [rescaled]
     for dataset, jumps, values in (
         ("equity_days", kept["jumps"], kept["closes"].drop("day")),
         ("fundamentals", jumps_among(steps_of(in_accounts, "firm_id", "market_equity"), "firm_id"), in_accounts),
     ):
         if values.is_empty():
             continue
-        first_days = dict(
-            values.group_by("firm_id").agg(pl.min("date")).with_columns(pl.col("date").dt.month_start()).rows()
-        )
         beside = assets.join(values, on=_KEY, how="left", maintain_order="left")
-        judged = as_frame(equity.jump_findings(dataset, jumps, beside, first_days))
+        judged = as_frame(equity.jump_findings(dataset, jumps, values, beside))
         # A month's close may be from any of its days, so a month that is left out in part is not judged again.
         touched = judged.with_columns(pl.col("last_date").dt.month_end())
         found += [judged, as_frame(equity.scale_findings(dataset, _without(beside, touched, dataset)))]
-    return pl.concat(found)
+    # A return that is left out with its market equity needs no finding of its own.
+    returns = _without(kept["false_returns"], pl.concat(found), "equity_days").drop_nulls("ret")
+    return pl.concat([*found, as_frame(equity.false_return_findings(returns))])
 
 
 def _without(rows: pl.DataFrame, findings: pl.DataFrame, dataset: str) -> pl.DataFrame:

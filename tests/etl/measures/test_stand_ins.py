@@ -46,6 +46,10 @@ def second_quarter(first, second, **settings):
         (DUE, {"liabilities": 750.0, "current_liabilities": 100.0, "long_term_debt": 600.0}, 600, 600),
         (DUE | {"liabilities": 2000.0}, {"liabilities": 2000.0, "long_term_debt": 600.0}, 600, 600),
         (DUE | {"liabilities": None, "current_liabilities": None}, {"long_term_debt": 600.0}, 600, 600),
+        # Each would fit alone, but not both.
+        (DUE, {"liabilities": 450.0}, 200, 200),
+        # The firm has grown far beyond its old assets.
+        ({}, {"assets": None, "liabilities": 5000.0, "long_term_debt": 2500.0}, None, 2500),
         # It no longer fits, so only its last share of current liabilities can still be there.
         (DUE, {"liabilities": 350.0, "current_liabilities": 100.0, "long_term_debt": 200.0}, 280, 200),
     ],

@@ -88,6 +88,19 @@ def test_one_definition_throughout_is_as_if_the_item_had_never_been_loaded(broke
     assert kept.equals(broken.sql(points))
 
 
+def test_an_old_run_names_the_breaks_of_its_own_data(broken, configure, frictions):
+    def named():
+        return [crossed.date for crossed in broken.result("volatility-index").origin.breaks]
+
+    mixed = broken.estimate("volatility-index")["run_id"].item()
+    broken.load("fundamentals", Panel(0, firms=45).frames["fundamentals"], simulated=True)
+    broken.estimate("volatility-index")
+    assert named() == []
+    broken.rollback(mixed)
+    assert named() == [SWITCH]
+    assert "Break in 2015-01" in frictions("estimate", "volatility-index", "--as-of", 6).err
+
+
 def test_an_overrule_in_the_file_brings_a_value_back_and_silences_a_break(broken, configure):
     edf = "SELECT edf FROM firm_months WHERE firm_id = 'F001' AND date = '2017-12-31'"
     assert broken.sql(edf).item() is None

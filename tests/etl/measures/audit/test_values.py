@@ -106,6 +106,64 @@ def test_a_crash_or_a_rally_that_the_return_confirms_is_no_finding(factor):
     assert findings(audited(equity_days=equity(300, None, factor, with_return=True))) == []
 
 
+def test_a_collapse_that_the_return_confirms_shows_in_its_month():
+    found = audited(equity_days=equity(490, None, 0.005, with_return=True))
+    assert (True,) not in findings(found, "left_out")
+    assert month(found, DAYS[-1])["market_leverage"] > 0.99
+
+
+def test_a_price_that_changes_its_unit_for_good_is_no_crash():
+    found = audited(equity_days=equity(300, None, 0.01, with_return=True))
+    assert findings(found) == [("equity_jump", DAYS[300], None, True)]
+
+
+def test_a_brief_first_level_is_the_wrong_one_where_both_fit_the_assets():
+    assert findings(audited(equity_days=equity(0, 9, 10))) == [("equity_jump", DAYS[0].replace(day=1), DAYS[8], True)]
+
+
+def test_a_rise_that_is_more_than_undone_is_the_wrong_stretch():
+    days = equity(100, 200, 5).with_columns(
+        pl.col("market_equity") * pl.when(pl.col("date") >= DAYS[200]).then(0.3).otherwise(1)
+    )
+    assert findings(audited(equity_days=days), "date", "last_date", "left_out")[0] == (DAYS[100], DAYS[199], True)
+
+
+@pytest.mark.parametrize(("hole", "factor"), [(6, 1 / 30), (150, 1 / 60)])
+def test_a_fall_that_no_return_covers_is_used_and_listed(hole, factor):
+    days = equity(300, None, factor, level=30_000)
+    found = audited(equity_days=pl.concat([days[: 300 - hole], days[300:]]))
+    assert findings(found) == [("equity_shift", DAYS[300], DAYS[300], False)]
+
+
+def test_a_tenfold_price_for_seven_weeks_and_a_tenfold_return_alone_stay_out_of_volatility():
+    alone = equity().with_columns(
+        ret=pl.when(date=DAYS[480]).then(9.0).otherwise("ret"),
+        market_equity=pl.when(pl.col("date").dt.day() == 28).then("market_equity"),
+    )
+    for days in (equity(455, 490, 0.1, with_return=True), alone):
+        found = audited(equity_days=days)
+        assert findings(found, "left_out") == [(True,)]
+        assert found["equity_months"]["equity_volatility"].max() < 0.25
+
+
+def test_a_fault_after_an_overruled_spin_off_is_still_left_out():
+    later = pl.when(pl.col("date").is_between(DAYS[400], DAYS[414])).then(1e-3).otherwise(1)
+    days = equity(200, None, 0.1).with_columns(pl.col("market_equity") * later)
+    found = audited(equity_days=days, settings={"overrule": [{"firm_id": "A", "since": DAYS[200], "until": DAYS[200]}]})
+    assert findings(found) == [("equity_jump", DAYS[200], None, False), ("equity_jump", DAYS[400], DAYS[414], True)]
+
+
+def test_market_equity_in_the_accounts_shows_their_right_unit():
+    sheets = accounts(range(5), **{name: value * 1e3 for name, value in SHEET.items()})
+    found = derive(fundamentals=sheets.with_columns(market_equity=6000.0))
+    assert found["derived_firm_months"]["leverage"].to_list() == [None] * 5 + [1] * 3
+
+
+def test_debt_does_not_stand_in_for_liabilities_that_are_left_out():
+    found = audited(accounts(current_liabilities=50_000.0), settings={"default_point": "kmv"})
+    assert found["default_distances"].filter(date=BAD)["status"].item() == "no_default_point"
+
+
 def test_a_merger_is_used_and_only_a_very_large_one_is_listed():
     assert findings(audited(equity_days=equity(300, None, 2.5))) == []
     found = audited(equity_days=equity(300, None, 13))
@@ -240,7 +298,7 @@ def test_an_overrule_brings_values_back_for_its_firm_and_dates_only():
     ]
     assert found["derived_firm_months"]["market_equity"].tail(3).is_null().to_list() == [False, True, True]
     assert [note for note in found["notes"] if "Overrule" in note] == [
-        "Overrule 2 in frictions.toml meets no finding that it can change. Check its ids and dates."
+        "Caution: Overrule 2 in frictions.toml meets no finding. Check its ids and dates."
     ]
 
 
@@ -256,6 +314,8 @@ def test_an_overrule_can_leave_an_odd_value_out():
         ({"kind": "equity_jmp"}, "equity_jump"),
         ({"since": "2020-01-01"}, "must name a firm_id"),
         ({"firm_id": "A", "since": "2021-01-01", "until": "2020-01-01"}, "Swap them"),
+        ({"firm_id": "A", "since": 2018}, "such as 2020-03-31"),
+        ({"firm_id": "A", "since": date(1, 1, 1)}, "between 1800 and 2199"),
         ({"firm": "A"}, 'unknown key "firm".*firm_id'),
     ],
 )
