@@ -65,15 +65,17 @@ def jump_findings(dataset: str, jumps: pl.DataFrame, values: pl.DataFrame, sheet
     """Judge the jumps in a dataset's market equity, which `values` has by month or quarter.
 
     `sheets` has assets by fiscal date, and that market equity where it is known. A level may be too short to have a
-    sheet of its own, so the values on both sides of a jump are also set against the nearest assets.
+    sheet of its own, so the values at its ends are also set against the nearest assets.
     """
+    has_jump = pl.col("firm_id").is_in(jumps["firm_id"].implode())
     sides = pl.concat(
         [
+            values.filter(has_jump).group_by("firm_id").agg(pl.all().get(pl.col("date").arg_min())),
             jumps.select("firm_id", date="day_before", market_equity="before"),
             jumps.select("firm_id", "date", market_equity="after"),
         ]
     )
-    sheets = sheets.filter(pl.col("firm_id").is_in(jumps["firm_id"].implode())).sort("date")
+    sheets = sheets.filter(has_jump).sort("date")
     sides = sides.sort("date").join_asof(
         sheets.drop("market_equity"), on="date", by="firm_id", strategy="nearest", check_sortedness=False
     )

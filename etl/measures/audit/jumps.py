@@ -16,7 +16,7 @@ import polars as pl
 LEAST_UNEXPLAINED = log(1.8)
 LARGE = log(8)  # the least jump that is judged where the return agrees, or where there is none
 BEYOND_MARKETS = log(50)
-_ODD, _HUGE = log(4), log(100)
+_ODD, _HUGE = log(4), log(300)
 _COMES_BACK_DAYS = 400
 _RETURN_DAYS = 7  # Over a longer gap, a row's return may not cover the whole change.
 _QUARTER_DAYS = 93
@@ -128,7 +128,8 @@ def _judged(jumps: Sequence[Jump], first_day: date, last_day: date) -> Iterator[
         is_impossible = _is_impossible(jump)
         steps_back = _steps_back(jump, later, inf if is_impossible else _COMES_BACK_DAYS)
         if _is_large(jump) and (jump.fits_before, jump.fits_after) == (False, True):
-            yield Verdict("before", jump, level_since, jump.day_before)
+            # The yardstick has spoken only of the values since the last jump.
+            yield Verdict("before", jump, jumps[position - 1].day if position else first_day, jump.day_before)
         elif steps_back:
             back = later[steps_back - 1]
             # If the return followed the wrong values, then that of the day on which they come back is wrong too.

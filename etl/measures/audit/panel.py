@@ -63,8 +63,7 @@ _QUARTERLY = {**_IN_BOTH, "leverage": _measure("leverage", "a leverage")}
 _MONTHLY = {
     **_IN_BOTH,
     "distance_to_default": _measure("distance_to_default", "a distance to default"),
-    "market_leverage": _measure("market_leverage", "a market leverage", "leverage"),
-    "book_leverage": _measure("book_leverage", "a book leverage"),
+    "market_leverage": _measure("market_leverage", "a market leverage", "leverage", "book_leverage"),
     "equity_volatility": _measure("equity_volatility", "a volatility"),
     "aggregate_volatility": _measure("aggregate_volatility", "a split of volatility", "idiosyncratic_volatility"),
     "debt": _definition("short-term debt", pl.col("debt_basis"), "market_leverage", "book_leverage"),

@@ -164,6 +164,12 @@ def test_debt_does_not_stand_in_for_liabilities_that_are_left_out():
     assert found["default_distances"].filter(date=BAD)["status"].item() == "no_default_point"
 
 
+def test_a_firm_that_is_rescued_from_next_to_nothing_keeps_its_equity_on_both_sides():
+    sinking = pl.Series(np.r_[np.geomspace(1, 0.01, 300), np.ones(200)])
+    days = equity().with_columns(pl.col("market_equity") * sinking, pl.col("ret") - 0.015 * (sinking < 1))
+    assert findings(audited(accounts()[6:], days), "kind", "left_out") == [("equity_shift", False)]
+
+
 def test_a_merger_is_used_and_only_a_very_large_one_is_listed():
     assert findings(audited(equity_days=equity(300, None, 2.5))) == []
     found = audited(equity_days=equity(300, None, 13))
