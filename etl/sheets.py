@@ -6,8 +6,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import polars as pl
-
 from etl.datasets import RATINGS
 from etl.delivery import FileReading
 from etl.fields import Field
@@ -18,15 +16,19 @@ from etl.formats import ratings
 from etl.kinds import Kind
 from etl.reading import header_of
 
+EVERY_SHEET = "*"  # which no sheet can be named
 _UNITS = ("firm_id", "ticker", "permno", "bond_id")
 _YEAR = re.compile(r"(fy_?)?(19|20)\d\d(_?q[1-4]|_\d\d|_(19|20)\d\d)?")
 _NOTES = re.compile(r"(.+_)?(notes|read_?me|contents|legend|disclaimer|documentation|change_?log|request_table)(_.+)?")
 # Names that spreadsheets give by default, and those of tenors, quotes, statements and versions.
 _NO_FIRM = re.compile(
-    r"(sheet|tabelle|feuil|hoja|foglio|blad|planilha|table|table_data|data|export|page)_?\d*(_\d+)?|\d+_?(y|yr|years?|m)"
+    r"(sheet|tabelle|feuil|hoja|foglio|blad|planilha|table|table_data|data|export|page)_?\d*(_\d+)?"
+    r"|\d+_?m|(.+_)?\d+_?(y|yr|years?)(_.+)?"
     r"|bid|ask|mid|close|prices?|spreads?|returns?|summary|total|average|all|old|new|raw|clean|annual|quarterly"
     r"|monthly|daily|balance(_sheet)?|income(_statement)?|cash_?flows?(_statement)?"
 )
+# A vendor's code for a firm's CDS or share starts with its ticker: "ACME5YUSAX=R", "ACME.N" or "ACME US Equity".
+_FIRMS_CODE = re.compile(r"([A-Z]+)(\d+[YM][A-Z]{4}=[A-Z]*|\.[A-Z]{1,2}| [A-Z]{2} Equity| CDS .+ Corp) ?(\(.*\))?")
 _MOST_NAMED = 10
 
 
@@ -37,32 +39,42 @@ class DataSheet:
     name: str
     # The dataset's columns that it gives, or under --wide the headings of its columns of values.
     columns: frozenset[str]
-    # The firms or securities in its own column of them. None if it has no such column.
-    firms: frozenset[str] | None = None
+    has_firm_column: bool = False
 
 
 def sheet_readings(kind: Kind, path: Path, reading: FileReading) -> list[FileReading]:
-    """A reading for each sheet of a workbook whose firms are spread over sheets. Any other file keeps its one."""
+    """A reading for each sheet of data, if --sheet '*' asks for them or their headings show that each is one firm's.
+
+    Any other file keeps its one reading. Further sheets often hold excluded rows, other variables or calculations,
+    so neither their names nor their columns are reason enough to read them.
+    """
     options, unit = reading.options, "firm_id" if kind.dataset is RATINGS else kind.dataset.key[0]
     is_by_firm = unit in _UNITS and kind.name in (kind.dataset.name, kind.dataset.usual_format)
-    if not is_by_firm or options.sheet or unit in options.constant or len(names := sheet_names(path, reading)) < 2:
+    is_requested = options.sheet == EVERY_SHEET
+    if is_requested and not is_by_firm:
+        raise reading.refusal(f"--sheet '*' serves prices and datasets by firm, and not {kind.name}. Name one sheet.")
+    if not is_requested and (options.sheet or not options.wide or not is_by_firm or unit in options.constant):
         return [reading]
-    survey = scratch_reading(reading)
+    if len(names := sheet_names(path, reading)) < 2:
+        return [replace(reading, options=replace(options, sheet=None))]
+
+    survey = replace(scratch_reading(reading), options=replace(options, sheet=None))
+    sheets = _wide_sheets(kind, path, unit, survey) if options.wide else _long_sheets(kind, path, unit, survey)
+    if not is_requested and not _are_coded_as_their_firms(sheets):
+        return [reading]
+    if not sheets:
+        raise reading.refusal("no sheet has dates and values to load. Name one with --sheet to see what it lacks.")
     if options.wide:
-        sheets = _wide_sheets(kind, path, unit, survey)
         named_by_sheet = _are_wide_sheets_firms(sheets, reading)
     else:
-        sheets = _long_sheets(kind, path, unit, survey)
-        if not _are_read_together(sheets, unit, reading):
-            return [reading]
-        named_by_sheet = sheets[0].firms is None
-    if not sheets:
-        return [reading]
+        named_by_sheet = unit not in options.constant and _are_long_sheets_firms(sheets, unit, reading)
 
     readings = []
     for sheet in sheets:
         name = f"{reading.name}/{reading.redact(sheet.name)}"
-        readings.append(FileReading(name, options, reading.redact, reading.member, sheet=sheet.name))
+        readings.append(
+            FileReading(name, replace(options, sheet=sheet.name), reading.redact, reading.member, sheet.name)
+        )
         if named_by_sheet:
             readings[-1].sheet_firm = (unit, sheet.name.strip())
     read = [sheet.name for sheet in sheets]
@@ -86,16 +98,28 @@ def _wide_sheets(kind: Kind, path: Path, unit: str, survey: FileReading) -> list
     return sheets
 
 
+def _are_coded_as_their_firms(sheets: Sequence[DataSheet]) -> bool:
+    """Whether every sheet is headed by the code of one firm, another on each, and is named after that firm."""
+    tickers = set[str]()
+    for sheet in sheets:
+        coded = {match[1] for heading in sheet.columns if (match := _FIRMS_CODE.fullmatch(heading))}
+        if len(coded) != 1 or coded <= tickers or not _may_be_a_firm(sheet.name):
+            return False
+        if not sheet.name.strip().upper().startswith(tuple(coded)):
+            return False
+        tickers |= coded
+    return len(tickers) > 1
+
+
 def _are_wide_sheets_firms(sheets: Sequence[DataSheet], reading: FileReading) -> bool:
     """True if each sheet is one firm's, and False if the headings name the firms. It is refused if that is unclear."""
-    if len(sheets) < 2:
-        return False
     if all(len(sheet.columns) == 1 and _may_be_a_firm(sheet.name) for sheet in sheets):
         return True
     repeated = _repeated(sheet.columns for sheet in sheets)
     fields = _repeated(_bracketed(sheet.columns) for sheet in sheets if _has_fields_of_one_code(sheet.columns))
     fuller = max(sheets, key=lambda sheet: len(sheet.columns))
-    if not (repeated or fields) and len(fuller.columns) > 1 and all(map(_is_headed_by_its_name, sheets)):
+    is_by_firm = _are_coded_as_their_firms(sheets) or all(map(_is_headed_by_its_name, sheets))
+    if is_by_firm and not (repeated or fields) and len(fuller.columns) > 1:
         raise reading.refusal(
             f'it seems to have a sheet for each firm, but "{fuller.name}" has several columns of values: '
             f"{_listed(sorted(fuller.columns))}. Choose one with --map {reading.options.wide}=COLUMN."
@@ -135,14 +159,11 @@ def _long_sheets(kind: Kind, path: Path, unit: str, survey: FileReading) -> list
             values = frozenset(positions.keys() - {*units, "date"})
             if not values or (needs_date and "date" not in positions):
                 continue
-            if not (batches := list(table.batches(sorted(set(positions.values()))))):
-                continue
-            # A footer may stand in the column of firms too, but has no values beside it.
-            rows = pl.concat(batches).filter(pl.any_horizontal(pl.col(str(positions[n])).is_not_null() for n in values))
-            ids = [rows[str(positions[name])] for name in units if name in positions]
-            firms = frozenset(pl.concat(ids).drop_nulls().str.strip_chars()) if ids else None
-            if rows.height:
-                sheets.append(DataSheet(str(table.sheet), values, firms))
+            batches = table.batches(sorted({positions[name] for name in values}))
+            if any(batch[str(positions[name])].count() for batch in batches for name in values):
+                sheets.append(
+                    DataSheet(str(table.sheet), values, has_firm_column=not positions.keys().isdisjoint(units))
+                )
     return sheets
 
 
@@ -158,18 +179,14 @@ def _positions(header: Sequence[str], fields: Sequence[Field], reading: FileRead
     return positions
 
 
-def _are_read_together(sheets: Sequence[DataSheet], unit: str, reading: FileReading) -> bool:
-    """Whether the sheets are parts of one table. If they are not, one sheet is the table, as `open_table` finds."""
-    without_firms = [sheet for sheet in sheets if sheet.firms is None]
+def _are_long_sheets_firms(sheets: Sequence[DataSheet], unit: str, reading: FileReading) -> bool:
+    """True if each sheet is one firm's, and False if each has a column of firms. It is refused if that is unclear."""
+    without_firms = [sheet for sheet in sheets if not sheet.has_firm_column]
     if not without_firms:
-        # Sheets that share a firm may be versions of one table, and must not be merged unless they are its years.
-        shared = _repeated(sheet.firms or () for sheet in sheets)
-        return len(sheets) > 1 and (not shared or _are_years(sheets))
-    if len(without_firms) < 2:
         return False
     fullest = max(sheets, key=lambda sheet: len(sheet.columns))
     for sheet in sheets:
-        if sheet.firms is not None or unit in reading.options.map:
+        if sheet.has_firm_column or unit in reading.options.map:
             doubt = f'"{without_firms[0].name}" lacks the column for {unit}'
         elif not _may_be_a_firm(sheet.name):
             doubt = f'"{sheet.name}" does not look like the name of a firm'

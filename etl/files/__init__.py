@@ -53,7 +53,10 @@ def open_unfiltered(path: Path, score: HeaderScore, reading: FileReading) -> Ite
         first, *others = (table for table in tables if score(table.header) == best)
         if others and best:
             names = ", ".join(str(table.sheet) for table in (first, *others[:10]))
-            raise reading.refusal(f"several sheets could be the table: {names}. Name one with --sheet.")
+            raise reading.refusal(
+                f"several sheets could be the table: {names}. Name one with --sheet. If they hold different firms or "
+                "years of one dataset, --sheet '*' reads them all."
+            )
         if len(tables) > 1:
             unread = ", ".join(str(table.sheet) for table in tables if table is not first)
             reading.note(f'Of {len(tables)} sheets, "{first.sheet}" was read, and not {unread}. --sheet reads another.')
