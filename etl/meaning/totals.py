@@ -15,10 +15,20 @@ from etl.meaning.headings import core_words
 # Words that mark a column as the whole amount, or as the balance at the period's end.
 _WHOLE = re.compile(
     r"(?i)total|(?<![a-z])(tot|ending|closing|(at[\W_]*)?end[\W_]*of[\W_]*(period|year|quarter))(?![a-z])"
-    r"|net[\W_]*minority[\W_]*interest"
+    r"|(?<![a-z])(ttl(?![a-z])|(tot|ttl)(?=ass?t|asset|cur|lia|rev|sales|cash))|net[\W_]*minority[\W_]*interest"
 )
-# How pandas, R and spreadsheets mark the second of two columns with one heading, when they join statements.
-_COPY = re.compile(r"(?i)(\.+\d+|_[1-9]|\s*\(\d\)|[._][xy]|_right)$")
+# Short forms of a quantity, as patterns of its words run together, and what each stands for.
+_SHORT_FORMS = {
+    r"^bs": "",  # Bloomberg's prefix for the balance sheet
+    r"^curr?(?=lia)": "current",
+    r"lia(b|bs|bil|bility)?2?$": "liabilities",
+    r"^ass?ts?$": "assets",
+    r"^revs?$": "revenue",
+}
+# How pandas, R, polars and spreadsheets mark the second of two columns with one heading, when they join statements.
+_COPY = re.compile(r"(?i)(\.+\d+|\s*\(\d\)|_right)$")
+# These may mark a copy too, but more often a lag or another variant.
+_VARIANT = re.compile(r"(?i)(_[1-9]|[._][xy])$")
 # The total of these may hold what the column must leave out: debt due within a year, minorities, or other securities.
 _TOTAL_MAY_BE_WIDER = ("long_term_debt", "book_equity", "market_equity", "par")
 # A column of balances is suspect if at least this many of its values are negative, and this share of them.
@@ -39,11 +49,15 @@ def with_totals(
         bare = header[positions[name]].strip()
         if (field.vendor_headings or field.prefer_aliases) and plain_name(bare) != name:
             continue  # A vendor's own headings leave no doubt.
-        rivals = {i: heading for i, heading in unused.items() if _is_copy(heading, bare)}
+        # Only amounts of money stand under one heading in two statements.
+        others = unused if field.unit in MONEY_UNITS else {}
+        rivals = {i: heading for i, heading in others.items() if _is_copy(heading, bare)}
         if not _WHOLE.search(bare):
             quantities = {_quantity(known) for known in (name, *field.aliases)}
             rivals |= {i: h for i, h in unused.items() if _WHOLE.search(h) and _quantity(h) in quantities}
         if not rivals:
+            if variant := next((heading for heading in others.values() if _is_copy(heading, bare, _VARIANT)), None):
+                reading.note(f'{name} was read from "{bare}". {_flag(name, variant)} reads the column beside it.')
             continue
         totals = [i for i, heading in rivals.items() if _WHOLE.search(heading) and not _is_copy(heading, bare)]
         if len(totals) != 1 or _quantity(rivals[totals[0]]) != _quantity(bare) or name in _TOTAL_MAY_BE_WIDER:
@@ -76,12 +90,15 @@ def check_balances(rows: pl.DataFrame, reading: FileReading) -> None:
 
 
 def _quantity(heading: str) -> str:
-    """What a heading names, without the words for a total, its unit, spaces or a plural ending."""
-    return "".join(core_words(_WHOLE.sub(" ", heading))).removesuffix("s")
+    """What a heading names, without the words for a total, its unit, spaces or a plural ending, and spelt out."""
+    quantity = "".join(core_words(_WHOLE.sub(" ", heading)))
+    for short, full in _SHORT_FORMS.items():
+        quantity = re.sub(short, full, quantity)
+    return quantity.removesuffix("s")
 
 
-def _is_copy(heading: str, original: str) -> bool:
-    return plain_name(_COPY.sub("", heading)) == plain_name(original)
+def _is_copy(heading: str, original: str, ending: re.Pattern[str] = _COPY) -> bool:
+    return plain_name(ending.sub("", heading)) == plain_name(original)
 
 
 def _flag(name: str, heading: str) -> str:

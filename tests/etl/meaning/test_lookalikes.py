@@ -64,6 +64,15 @@ def test_total_liabilities_win_over_their_change_unless_that_is_mapped(read):
         ("liabilities", "Liabilities,Total Liabilities Net Minority Interest", 900),
         ("current_liabilities", "Current Liabilities,TOTAL_CURRENT_LIABILITIES", 900),
         ("sales", "Revenue,Total Revenues", 900),
+        *(
+            ("liabilities", f"Liabilities,{total}", 900)
+            for total in ("Total Liab", "totalLiab", "Tot. Liabs.", "TOTLIAB", "Ttl Liability", "BS_TOT_LIAB2")
+        ),
+        ("current_liabilities", "Current Liabilities,Tot Curr Liab", 900),
+        ("assets", "Assets,TotAssets", 900),
+        ("sales", "Revenue,Total Rev", 900),
+        ("liabilities", "Liabilities,Total Liab & Equity", 5),
+        ("liabilities", "Liabilities,Total Cur Liab", 5),
         ("cash", "Cash,Cash at end of period", 900),
         ("liabilities", "Liabilities,Total Liabilities and Equity", 5),
         ("liabilities", "Liabilities,Total Current Liabilities", 5),
@@ -76,11 +85,22 @@ def test_only_the_total_of_the_same_quantity_wins(read, name, headings, expected
 
 @pytest.mark.parametrize(
     "headings",
-    ["Long-Term Debt,Total Long-Term Debt", "Sales,Total Revenue", "Liabilities,Liabilities.1", "cash,cash_y"],
+    ["Long-Term Debt,Total Long-Term Debt", "Sales,Total Revenue", "Liabilities,Liabilities.1", "cash,cash_right"],
 )
 def test_rivals_that_cannot_be_ranked_are_both_named(read, headings):
     with pytest.raises(InputError, match='"{}" and "{}" could each be'.format(*headings.split(","))):
         read(accounts(headings, "5,900"), "fundamentals")
+
+
+@pytest.mark.parametrize("ending", ["_1", "_4", "_y"])
+def test_a_lag_is_no_rival(read, ending):
+    assert read(accounts(f"assets,assets{ending}", "100,95"), "fundamentals")["assets"].to_list() == [100]
+    assert any(f"--map assets=assets{ending} reads" in note for note in read.last.notes)
+
+
+@pytest.mark.parametrize("lag", ["ret_1", "ret.1", "ret_x"])
+def test_a_lagged_return_is_no_rival(read, lag):
+    assert read(f"firm_id,date,ret,{lag}\na,2024-03-28,0.02,0.01", "equity_days")["ret"].to_list() == [0.02]
 
 
 def test_a_change_without_a_rival_is_told_by_its_signs(read):
