@@ -26,3 +26,6 @@ PAR_MATURITIES = (
 PAR_SERIES = tuple(name for maturity in PAR_MATURITIES for name in maturity.series)
 # The Treasury heads its real curve "5 YR" and its nominal curve "5 Yr", so only the case tells these series apart.
 REAL_SERIES = tuple(maturity.treasury.upper() for maturity in PAR_MATURITIES)
+# From five years on, yields have stayed between 0.19% (2020) and 16.3% (1981). So a number below this bound is a
+# decimal, and one above it is in percent. Shorter yields have been near zero, and their size shows nothing.
+LONG_YEARS, LOWEST_LONG_PERCENT = 5, 0.17

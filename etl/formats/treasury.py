@@ -13,7 +13,7 @@ from etl.fields import Field
 from etl.files import open_table
 from etl.files.table import FileTable, naming, plain_name
 from etl.meaning.curves import par_columns, require_nominal
-from etl.par_yields import PAR_MATURITIES, Maturity
+from etl.par_yields import LONG_YEARS, LOWEST_LONG_PERCENT, PAR_MATURITIES, Maturity
 from etl.reading import header_of, read_fields
 from models.yield_curve import zero_yields_from_par
 
@@ -93,13 +93,13 @@ def _from_par_yields(table: FileTable, columns: Mapping[int, Maturity], reading:
 
 
 def _par_field(maturity: Maturity, header: Sequence[str], columns: Mapping[int, Maturity]) -> Field:
-    """Bills have yielded nothing at times, but no five-year note has yielded under 0.1%, so that shows a wrong unit."""
+    """The field of one maturity's par yield. Only a long yield can be so small as to show a wrong unit."""
     return replace(
         YIELD_CURVE.field("zero_1y"),
         name=maturity.column,
         aliases=tuple(header[position] for position in columns if columns[position] == maturity),
         unit="percent",
-        typical=(0.001 if maturity.years >= 5 else 0, 0.2),
+        typical=(LOWEST_LONG_PERCENT / 100 if maturity.years >= LONG_YEARS else 0, 0.2),
     )
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from etl.measures.settings import CURVE_GAP_DAYS, CurveSettings
 from etl.measures.tables import CONSTANT_MATURITIES, KNOTS, SVENSSON, TREASURY_DAYS, TREASURY_MONTHS
-from etl.par_yields import PAR_MATURITIES, REAL_SERIES
+from etl.par_yields import LONG_YEARS, LOWEST_LONG_PERCENT, PAR_MATURITIES, REAL_SERIES
 from models.bonds import Curve
 from models.calendars.series import find_series
 from models.declarations import PROXY, Result
@@ -29,13 +29,16 @@ def treasury_curve(yield_curve: pl.DataFrame, macro: pl.DataFrame, settings: Cur
     A month takes the loaded curve, or else the daily par yields in `macro`, or else their monthly means.
     """
     loaded = _daily(yield_curve)
+    macro, notes = _without_decimals(macro)
     means, origins = _from_constant_maturities(macro if settings.curve_proxy else macro.clear(), settings)
     bootstrapped = _from_par_yields(macro, loaded, means, settings)
     par_days = bootstrapped[TREASURY_DAYS.name]
-    days = pl.concat([loaded, par_days], how="diagonal").sort("date")
+    days, n_partial = _without_partial_days(pl.concat([loaded, par_days], how="diagonal").sort("date"))
     months, early = _month_ends(days)
     ten_year = [curves.select("date", value="zero_10y") for curves in (loaded, par_days)]
-    notes = list(bootstrapped.notes)
+    notes += bootstrapped.notes
+    if n_partial:
+        notes.append(f"{n_partial:,} days lack maturities that a day just before has, whose curve serves instead.")
     if labelled := months["curve_date"].null_count():
         notes.append(
             f"{labelled:,} curves dated the first of a month, with no other near, stand for their whole month."
@@ -86,6 +89,46 @@ def is_beyond(month: Mapping[str, Any], maturity: Array) -> NDArray[np.bool_]:
         if longer > _WIDEST_HOLE * max(shorter, 1):
             beyond |= (maturity > 1.25 * max(shorter, 1)) & (maturity < longer / 1.25)
     return beyond
+
+
+def _without_decimals(macro: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
+    """Leave out the Treasury yields that are in decimals and not in percent, with a note if there are any."""
+    named = [*((maturity.years, maturity.series) for maturity in PAR_MATURITIES), *CONSTANT_MATURITIES.items()]
+    years_of = {name.rpartition(":")[2].upper(): float(years) for years, names in named for name in names}
+    series, value = pl.col("series"), pl.col("value")
+    years = series.str.to_uppercase().replace_strict(years_of, default=None, return_dtype=pl.Float64)
+    is_small = years.is_not_null() & ~series.is_in(REAL_SERIES) & (value.abs() < LOWEST_LONG_PERCENT)
+    is_too_small = is_small & (years >= LONG_YEARS) & (value > 0)
+    beside_too_small = is_too_small.any().over("source", "frequency", pl.col("date").dt.month_end())
+    # Yields are published in hundredths of a percent, so finer digits give away a short series in decimals.
+    is_finer = (value - value.round(2)).abs() > 1e-5
+    is_too_fine = (is_small.all() & (is_finer.mean() > 0.5)).over("source", "frequency", "series")
+    in_decimals = (is_small & (beside_too_small | is_too_fine)).fill_null(False)
+    if (left_out := macro.filter(in_decimals)).is_empty():
+        return macro, []
+    note = (
+        f"{left_out.height:,} values of {', '.join(left_out['series'].unique().sort())} were not used, since they seem "
+        "to be decimals. Treasury yields in macro must be in percent: multiply them by 100 and load them again."
+    )
+    return macro.filter(~in_decimals), [note]
+
+
+def _without_partial_days(days: pl.DataFrame) -> tuple[pl.DataFrame, int]:
+    """Leave out and count the days that reach less than one just before, as when only some series are up to date."""
+    day, earlier_day = pl.col("date"), pl.col("earlier_date")
+    earlier = days.select(earlier_date="date", earlier_years="quoted_years")
+    quoted = days.filter(pl.col("source") != "svensson").select("date", "quoted_years")
+    pairs = pl.concat(
+        quoted.with_columns(earlier_date=day - pl.duration(days=gap)) for gap in range(1, CURVE_GAP_DAYS + 1)
+    ).join(earlier, on="earlier_date")
+    # A day that can be its month's curve gives way only to another that can.
+    first_to_serve = day.dt.month_end() - pl.duration(days=CURVE_GAP_DAYS)
+    pairs = pairs.filter((day < first_to_serve) | (earlier_day >= first_to_serve))
+    spans = pairs.select("quoted_years", "earlier_years").unique()
+    is_partial = [_reaches_less(later, other) and not _reaches_less(other, later) for later, other in spans.iter_rows()]
+    partial = pairs.join(spans.filter(pl.Series(is_partial, dtype=pl.Boolean)), on=spans.columns, how="semi")
+    kept = days.filter(~day.is_in(partial["date"].implode()))
+    return kept, days.height - kept.height
 
 
 def _month_ends(days: pl.DataFrame) -> tuple[pl.DataFrame, int]:

@@ -86,6 +86,40 @@ def test_daily_yields_give_way_only_to_a_loaded_curve_or_to_means_that_reach_fur
     assert loaded["treasury_days"]["zero_10y"].to_list() == [0.03]
 
 
+@pytest.mark.parametrize(
+    ("frequency", "values"),
+    [
+        ("daily", {"DGS1": 0.05, "DGS5": 0.04, "DGS10": 0.04}),
+        ("daily", {"DGS1": 0.1664, "DGS10": 0.1584}),
+        ("daily", {"DGS3MO": 0.0545, "DGS1": 0.0516}),
+        ("monthly", {"GS1": 0.05, "GS10": 0.04}),
+    ],
+)
+def test_yields_in_decimals_give_no_curve(frequency, values):
+    days = pl.date_range(date(2023, 11, 1), NOVEMBER, eager=True) if frequency == "daily" else [NOVEMBER]
+    found = derive(macro=series(frequency, days, **values))
+    assert (found["treasury_days"].height, found["treasury_months"].height) == (0, 0)
+    assert any("multiply them by 100" in note for note in found["notes"])
+
+
+@pytest.mark.parametrize("others", [{"DGS5": 0.19, "DGS10": 0.52}, {"DGS3MO": 0.01}, {}])
+def test_yields_near_zero_are_in_percent(others):
+    found = derive(macro=series("daily", [NOVEMBER], DGS1=0.04, **others))
+    assert found["treasury_months"]["zero_1y"].to_list() == pytest.approx([0.0004], abs=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["fred", "yield_curve"])
+@pytest.mark.parametrize("last", ["5,,", ",,5", "5,,5"])
+def test_a_partial_last_day_gives_way_to_the_day_before(read, kind, last):
+    rows = read(f"date,DGS1,DGS5,DGS10\n2023-11-28,3,3,3\n2023-11-29,4,4,4\n2023-11-30,{last}", kind)
+    bond = {"bond_id": "b", "date": [NOVEMBER], "price": 100.0, "coupon": 0.04, "maturity_date": date(2028, 11, 30)}
+    found = derive(**{"macro" if kind == "fred" else "yield_curve": rows}, bond_months=bond)
+    assert found["treasury_months"].select("curve_date", "zero_5y").rows() == [
+        (date(2023, 11, 29), pytest.approx(FLAT))
+    ]
+    assert found["derived_bond_months"]["spread"][0] == pytest.approx(0, abs=1e-6)
+
+
 def test_a_long_par_yield_alone_is_a_proxy():
     macro = series("daily", [NOVEMBER], DGS10=4.0)
     found = derive(macro=macro)
@@ -140,6 +174,7 @@ def test_the_real_curve_among_macro_series_gives_no_zero_curve(read, content):
     ("content", "said"),
     [
         ("date,DGS10\n2024-03-28,4", "one maturity.*load fred"),
+        ("date,DGS1,DGS10\n1981-09-30,0.1664,0.1584", "too small"),
         ("date,GS1,GS10\n2024-03-01,4,4", "averaged.*load fred"),
         ("Date,1 Yr,5 Yr,10 Yr\n2024-03-28,0.04,0.04,0.04", "too small.*\n.*zero_5y=decimal"),
     ],
