@@ -80,7 +80,7 @@ class Kind:
             return replace(options, keep=options.keep or ("last" if self.beside else None))
         if not options.wide:
             return options
-        if self.name != self.dataset.name or self.dataset.key[1:] != ("date",):
+        if self.name not in (self.dataset.name, "prices") or self.dataset.key[1:] != ("date",):
             raise InputError(f"--wide is for a dataset by firm and date, such as spread_days, and not for {self.name}.")
         values = [name for name in self.dataset.names if name not in self.dataset.key]
         if options.wide in self.dataset.key and self.dataset.wide_column:
