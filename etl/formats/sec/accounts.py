@@ -13,7 +13,7 @@ from etl.formats.sec.remarks import NEGATIVE, Remarks
 from etl.formats.sec.reported import Reported
 from etl.formats.sec.rules import Found
 from etl.formats.sec.shares import share_columns
-from etl.formats.sec.tags import BALANCES, CONTINUING, FLOWS, SIGNED
+from etl.formats.sec.tags import BALANCES, CONTINUING, FLOWS, ITEM_OF, SIGNED
 
 _MONEY_TAGS = sorted(BALANCE_TAGS.union(*(rule.tags for rule in FLOWS.values())))
 _ASSETS = sorted(BALANCES["assets"].tags)
@@ -34,6 +34,8 @@ def accounts_of(document: Mapping[str, Any]) -> Filer:
     units = [(len(stated), unit) for tag in _ASSETS for unit, stated in gaap.get(tag, {}).get("units", {}).items()]
     currency = max(units)[1] if units else ""
     reported = Reported(gaap, _MONEY_TAGS, currency)
+    for tag in reported.tags_of_plans():
+        remarks.left_out("amounts that were filed before their period ended", ITEM_OF[tag])
     dropped = slips.drop_misscaled_filings(reported, remarks)
     slips.correct_amounts(reported, remarks)
     flows = {item: Flow(item, reported, remarks) for item in FLOWS}

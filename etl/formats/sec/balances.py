@@ -11,6 +11,8 @@ from etl.formats.sec.remarks import NEGATIVE, Remarks
 from etl.formats.sec.rules import Found, Values
 from etl.formats.sec.tags import (
     BALANCES,
+    BORROWINGS,
+    DEBT_BEFORE_DISCOUNT,
     DEBT_WITH_CURRENT_PORTION,
     EQUITY,
     EQUITY_WITH_MINORITIES,
@@ -57,9 +59,11 @@ def balance_sheet(filed: Values, remarks: Remarks) -> dict[str, Found | None]:
     liabilities = _liabilities(values, assets, equity.total, remarks)
     current = within("current_liabilities", _limit(liabilities))
     short_term = within("short_term_debt", _limit(current or liabilities), _short_term_debts(values, remarks))
-    due = current or short_term
+    # A total whose current part is not filed anywhere may reach into current liabilities.
+    is_undivided = _is_with_current_part(values) and not _maturing_debt(values, short_term)
+    due = short_term if is_undivided else current or short_term
     room = _limit(liabilities) - (due.value if due else 0)
-    long_term = within("long_term_debt", room, _long_term_debts(values, liabilities, current, short_term))
+    long_term = within("long_term_debt", room, _long_term_debts(values, liabilities, current, short_term, remarks))
     preferred = BALANCES["preferred_stock"](values)
     return {
         "assets": assets,
@@ -98,15 +102,23 @@ def _equity(values: Values, assets: Found | None, remarks: Remarks) -> _Equity:
 
     gap = stated.value - summed.value
     stated_fits, summed_fits = _adds_up(values, assets, stated), _adds_up(values, assets, summed)
-    if not stated_fits and not summed_fits:
-        if not minorities and abs(gap) <= _UNTAGGED_MINORITIES * abs(summed.value):
+    is_proved = stated_fits
+    if assets and not BALANCES["liabilities"](values):
+        stated_fits, summed_fits = (_leaves_room(values, assets, total) for total in (stated, summed))
+    elif stated_fits:
+        summed_fits = False
+    if stated_fits == summed_fits:
+        is_small = abs(gap) <= _UNTAGGED_MINORITIES * abs(summed.value)
+        if is_small and not minorities:
             return _Equity(parent, stated)
         # A component is usually smaller than the whole. But minorities are never a large deficit without a tag.
         if gap < 0 and abs(stated.value) > abs(summed.value):
             if "Liabilities" not in values:
                 remarks.left_out("balances that rest on two tags for equity which contradict each other", "liabilities")
             return _Equity(parent, None)
-        stated_fits = abs(stated.value) > abs(summed.value)
+        # Filed minorities leave a large gap unexplained. The parent's tag then wins, unless it is the smaller by half.
+        is_unexplained = minorities and not is_small and abs(gap) <= abs(parent.value)
+        stated_fits = abs(stated.value) > abs(summed.value) and not is_unexplained
     if not stated_fits:
         if "Liabilities" not in values:
             remarks.corrected(_OTHER_TAGS, "liabilities")
@@ -117,6 +129,8 @@ def _equity(values: Values, assets: Found | None, remarks: Remarks) -> _Equity:
     if minorities:
         remarks.corrected(_OTHER_TAGS, "book_equity")
         return _Equity(stated.less(minorities), stated)
+    if is_proved and gap > 0:  # The sheet adds up, so minorities may well hold most of the firm.
+        return _Equity(parent, stated)
     remarks.left_out(_NO_FIT, "book_equity")
     return _Equity(None, stated)
 
@@ -136,14 +150,15 @@ def _with_right_sign(equity: _Equity, values: Values, assets: Found | None, rema
 def _liabilities(values: Values, assets: Found | None, equity: Found | None, remarks: Remarks) -> Found | None:
     """The stated total, or else assets less all equity: the first that holds current liabilities and the debt."""
     readings = BALANCES["liabilities"].readings(values)
-    usual = next(iter(readings), None)
+    usual, derived = next(iter(readings), None), None
     if assets and equity:
         # Some filers put this tag on the total of liabilities and equity.
         if not _adds_up(values, assets, equity):
             readings = [found for found in readings if found.value != assets.value]
         other_side = "LiabilitiesAndStockholdersEquity"
         total = Found(assets.value, other_side) if values.get(other_side) == assets.value else assets
-        readings.append(total.less(equity).less(_temporary_equity(values)))
+        derived = total.less(equity).less(_temporary_equity(values))
+        readings.append(derived)
     if not readings:
         return None
     possible = [found for found in readings if found.value >= 0]
@@ -151,8 +166,8 @@ def _liabilities(values: Values, assets: Found | None, equity: Found | None, rem
         current = values.get("LiabilitiesCurrent", 0)
         debt = sum(found.value for item in ("short_term_debt", "long_term_debt") if (found := BALANCES[item](values)))
         possible.sort(key=lambda found: (current > _limit(found), debt > _limit(found)))
-    elif not usual and possible and values.get("LiabilitiesCurrent", 0) > _limit(possible[0]):
-        possible = []  # Liabilities that are only derived give way to the current ones that are stated.
+    if possible and possible[0] == derived and _least_liabilities(values) > _limit(derived):
+        possible = []  # Liabilities that are only derived give way to their parts that are filed.
     if not possible:
         remarks.left_out(_NO_FIT, "liabilities")
         return None
@@ -173,20 +188,53 @@ def _short_term_debts(values: Values, remarks: Remarks) -> list[Found]:
 
 
 def _long_term_debts(
-    values: Values, liabilities: Found | None, current: Found | None, short_term: Found | None
+    values: Values, liabilities: Found | None, current: Found | None, short_term: Found | None, remarks: Remarks
 ) -> Iterator[Found]:
     """The readings of long-term debt, with those that the rest of the balance sheet suggests or proves."""
-    total = DEBT_WITH_CURRENT_PORTION(values)
+    total, maturing = DEBT_WITH_CURRENT_PORTION(values), _maturing_debt(values, short_term)
     for found in BALANCES["long_term_debt"].readings(values):
-        if found != total or not short_term:
+        if found != total or not maturing:
             yield found
             continue
         # No current portion is filed, but short-term debt may hold one. It does if the two are equal or do not fit.
-        if found.value != short_term.value:
+        if found.value != maturing.value:
             yield found
-        yield found.less(short_term)
+        else:
+            remarks.corrected("long-term debts that equal the current debt, and are taken as all due within a year")
+        yield found.less(maturing)
     if liabilities and current and liabilities.value == current.value:
         yield liabilities.less(current)
+
+
+def _is_with_current_part(values: Values) -> bool:
+    """Whether long-term debt is filed only as a total that includes any part which is due within a year."""
+    total = DEBT_WITH_CURRENT_PORTION(values)
+    return total is not None and total == BALANCES["long_term_debt"](values)
+
+
+def _maturing_debt(values: Values, short_term: Found | None) -> Found | None:
+    """The short-term debt that may be the current part of long-term debt. Commercial paper and the like never are."""
+    rest = short_term.less(BORROWINGS(values)) if short_term else None
+    return rest if rest and rest.value > 0 else None
+
+
+def _least_liabilities(values: Values) -> float:
+    """The least that liabilities can be, if they are to hold the current liabilities and the debt that are filed."""
+    short_term = BALANCES["short_term_debt"](values)
+    due = values.get("LiabilitiesCurrent", short_term.value if short_term else 0)
+    long_term, total = BALANCES["long_term_debt"](values), DEBT_WITH_CURRENT_PORTION(values)
+    if not long_term or long_term.formula.startswith(DEBT_BEFORE_DISCOUNT):
+        return due
+    maturing = _maturing_debt(values, short_term)
+    if total and not maturing and _is_with_current_part(values):
+        return max(due, total.plus(short_term).value)
+    # Filers also put the tag of noncurrent debt on the total, so the total less its current part may be the truth.
+    return due + min(long_term.value, max(total.less(maturing).value, 0) if total else math.inf)
+
+
+def _leaves_room(values: Values, assets: Found, equity: Found) -> bool:
+    """Whether assets less this equity can hold the current liabilities and the debt that are filed."""
+    return _least_liabilities(values) <= _limit(assets.less(equity).less(_temporary_equity(values)))
 
 
 def _parent_and_minorities(values: Values) -> Found | None:

@@ -48,6 +48,16 @@ class Reported:
                 values[tag] = filings[max(earlier)]
         return values
 
+    def tags_of_plans(self) -> list[str]:
+        """The tag of each fact that was filed before its period ended."""
+        return [
+            tag
+            for tag, periods in self.facts.items()
+            for (_, end), filings in periods.items()
+            for day in filings
+            if day < end
+        ]
+
     def filed(self, tags: Iterable[str], period: Period, day: int) -> Values:
         """Each tag's value in that day's filing."""
         return {tag: self.facts[tag][period][day] for tag in tags if day in self.facts[tag].get(period, ())}

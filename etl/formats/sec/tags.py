@@ -15,7 +15,8 @@ _CURRENT_PORTION = First(
         "OtherLongTermDebtCurrent",
     ),
 )
-_BORROWINGS = First(
+# These were short-term from the start, so they are never a part of long-term debt.
+BORROWINGS = First(
     "ShortTermBorrowings",
     Sum(
         "CommercialPaper",
@@ -23,7 +24,7 @@ _BORROWINGS = First(
         "OtherShortTermBorrowings",
     ),
 )
-_SHORT_TERM_DEBT = TotalOrParts("DebtCurrent", Sum(_CURRENT_PORTION, _BORROWINGS))
+_SHORT_TERM_DEBT = TotalOrParts("DebtCurrent", Sum(_CURRENT_PORTION, BORROWINGS))
 _NONCURRENT_PARTS = Sum(
     First("ConvertibleDebtNoncurrent", "ConvertibleLongTermNotesPayable"),
     First("UnsecuredLongTermDebt", "SeniorLongTermNotes", "LongTermNotesPayable", "LongTermNotesAndLoans"),
@@ -34,6 +35,7 @@ _NONCURRENT_PARTS = Sum(
 # The balance sheets of property companies and insurers do not set apart what is due within a year.
 _UNCLASSIFIED_PARTS = Sum("SecuredDebt", "UnsecuredDebt", First("SeniorNotes", "NotesPayable"), "LineOfCredit")
 DEBT_WITH_CURRENT_PORTION = First("LongTermDebtAndCapitalLeaseObligationsIncludingCurrentMaturities", "LongTermDebt")
+DEBT_BEFORE_DISCOUNT = "DebtInstrumentCarryingAmount"  # from the notes, so it may exceed the balance sheet's debt
 
 PARENT_EQUITY = First("StockholdersEquity", "PartnersCapital", "MembersEquity")
 EQUITY_WITH_MINORITIES = First(
@@ -82,7 +84,7 @@ BALANCES = {
             Less(DEBT_WITH_CURRENT_PORTION, _CURRENT_PORTION),
             Less(First("DebtLongtermAndShorttermCombinedAmount", "DebtAndCapitalLeaseObligations"), _SHORT_TERM_DEBT),
             FirstWhole(_NONCURRENT_PARTS, Less(_UNCLASSIFIED_PARTS, _CURRENT_PORTION)),
-            Less("DebtInstrumentCarryingAmount", _CURRENT_PORTION),
+            Less(DEBT_BEFORE_DISCOUNT, _CURRENT_PORTION),
         ),
         _NONCURRENT_PARTS,
     ),

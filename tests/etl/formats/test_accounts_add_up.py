@@ -193,6 +193,14 @@ def sheet(read, *columns, **tags):
         ({PARENT: 1200, WITH_MINORITIES: 900, "MinorityInterest": -300}, 1100, 1200),
         ({PARENT: 90, WITH_MINORITIES: 1300, "MinorityInterest": 100}, 700, 1200),
         ({PARENT: 90, WITH_MINORITIES: 1200}, 800, None),
+        ({PARENT: 400, WITH_MINORITIES: 1000, "Liabilities": 1000}, 1000, 400),
+        ({PARENT: -100, WITH_MINORITIES: 1000, "Liabilities": 1000}, 1000, -100),
+        ({PARENT: 1200, WITH_MINORITIES: 1700, "MinorityInterest": 50}, 750, 1200),
+        ({PARENT: 1200, WITH_MINORITIES: 1280, "MinorityInterest": 50}, 720, 1200),
+        ({PARENT: 1200, WITH_MINORITIES: 1500, "LiabilitiesCurrent": 300}, 500, 1200),
+        ({PARENT: 1200, WITH_MINORITIES: 1500, "LiabilitiesCurrent": 600}, 800, 1200),
+        ({PARENT: 1200, WITH_MINORITIES: 2600}, 800, 1200),
+        ({PARENT: 500, WITH_MINORITIES: 1700, "MinorityInterest": 50, "LongTermDebt": 900}, 1450, 500),
         ({PARENT: 1200, WITH_MINORITIES: -1500}, None, 1200),
         ({WITH_MINORITIES: 1300, "MinorityInterest": 100}, 700, 1200),
         ({PARENT: 1200, "TemporaryEquityCarryingAmountAttributableToParent": 50}, 750, 1200),
@@ -237,10 +245,36 @@ def test_of_two_totals_assets_are_the_one_that_the_sheet_adds_up_to(read):
         ({"DebtCurrent": 10, "LongTermDebtCurrent": 200, "LongTermDebtNoncurrent": 300}, 200, 300),
         ({"DebtCurrent": 10, "LongTermDebtCurrent": 300, "LongTermDebtNoncurrent": 300}, 10, 300),
         ({"LongTermDebt": 600, "LongTermDebtCurrent": -100}, None, 600),
+        ({"LongTermDebt": 300, "CommercialPaper": 300}, 300, 300),
+        ({"LongTermDebt": 300, "ShortTermBorrowings": 300}, 300, 300),
+        ({"LongTermDebt": 300, "CommercialPaper": 300, "DebtCurrent": 300}, 300, 300),
+        ({"LongTermDebt": 500, "CommercialPaper": 100, "DebtCurrent": 400}, 400, 200),
+        ({"LongTermDebt": 550, "CommercialPaper": 150, "LiabilitiesCurrent": 300}, 150, 550),
+        ({"LongTermDebt": 700, "CommercialPaper": 150}, 150, None),
     ],
 )
 def test_debt_comes_from_tags_that_fit_within_liabilities_and_is_zero_only_if_proved(read, tags, short_term, long_term):
     assert sheet(read, "short_term_debt", "long_term_debt", **{"Liabilities": 750} | tags) == (short_term, long_term)
+
+
+@pytest.mark.parametrize(
+    ("equity", "liabilities"),
+    [
+        ({PARENT: 1200, WITH_MINORITIES: 1500}, 800),
+        ({PARENT: 1200, WITH_MINORITIES: 1300}, 800),
+        ({PARENT: 1500}, None),
+    ],
+)
+@pytest.mark.parametrize("other_debt", [{}, {"OtherLongTermDebtNoncurrent": 20}])
+def test_derived_liabilities_never_push_out_a_filed_debt(read, equity, liabilities, other_debt):
+    tags = {"LiabilitiesCurrent": 300, "LongTermDebtNoncurrent": 450} | equity | other_debt
+    assert sheet(read, "liabilities", "long_term_debt", **tags) == (liabilities, 450)
+    assert "(liabilities 1)" in notes(read)
+
+
+def test_a_debts_amount_before_its_discount_does_not_push_out_derived_liabilities(read):
+    tags = {PARENT: 1200, "LiabilitiesCurrent": 800, "LongTermDebtCurrent": 500, "DebtInstrumentCarryingAmount": 550}
+    assert sheet(read, "liabilities", "long_term_debt", **tags) == (800, 0)
 
 
 def test_parts_that_exceed_their_totals_are_left_out_and_named(read):
@@ -257,6 +291,7 @@ def test_parts_that_exceed_their_totals_are_left_out_and_named(read):
 def test_a_debt_that_an_earlier_filing_foresaw_is_no_balance(read):
     facts = Facts().add(ENDS[0], Assets=2000, DebtCurrent=9).add(ENDS[0], "2022-02-19", ShortTermBorrowings=1000)
     assert read(facts.text, "sec-facts")["short_term_debt"].item() == 9
+    assert "Not taken: 1 amounts that were filed before their period ended (short_term_debt 1)." in notes(read)
 
 
 SCALES = [1e-6, 1e-3, 1e3, 1e6]
