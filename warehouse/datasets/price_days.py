@@ -2,7 +2,7 @@
 
 from etl.datasets import MOST_DAYS_IN_RETURN
 from etl.delivery import LINE
-from etl.formats.quotes.notes import merge_notes
+from etl.formats.quotes.notes import merge_notes, note_cases
 from warehouse.datasets.rules import Rules
 from warehouse.storage.staging import Stage
 
@@ -24,6 +24,31 @@ def note_what_is_assumed(stage: Stage) -> None:
             )
         if "ret" not in reading.columns:
             reading.note("With no ret, new days have no returns. `frictions load prices` computes them from closes.")
+
+
+def clear_splits_not_found(stage: Stage) -> None:
+    """A stored split belongs to the closes that were adjusted for it, so it ends when a file without it replaces them.
+
+    A file cannot show a split on its first day. That one stays, as the stored closes before it do.
+    """
+    stored_splits = "SELECT ticker, date FROM stored.price_days WHERE valid_to IS NULL AND split > 0 AND split <> 1"
+    if "close" not in stage.given or not stage.store.value(f"SELECT count(*) FROM ({stored_splits})"):
+        return
+    stage.admit("split")
+    stage.store.execute(
+        f"""CREATE OR REPLACE TEMP TABLE not_found AS
+        WITH first_days AS (SELECT ticker, min(date) AS first_day FROM stage GROUP BY ticker)
+        SELECT ticker, date FROM stage SEMI JOIN ({stored_splits}) USING ({stage.key}) JOIN first_days USING (ticker)
+        WHERE {stage.gives_sql("close")} AND split IS NULL AND (date > first_day OR {stage.replaces});
+        UPDATE stage SET _given = _given | {stage.bit("split")} FROM not_found
+        WHERE (stage.ticker, stage.date) = (not_found.ticker, not_found.date)"""
+    )
+    note_cases(
+        stage.readings[0],
+        "A stored split was cleared, since the new closes needed no adjustment for it. If it did happen, load accounts "
+        "that were filed after it.",
+        [f"{row['ticker']} on {row['date']}" for row in stage.store.rows("FROM not_found ORDER BY ALL")],
+    )
 
 
 def keep_one_basis(stage: Stage) -> None:
@@ -94,4 +119,8 @@ def _refuse(stage: Stage, found: str, fault: str) -> None:
         )
 
 
-RULES = Rules(after_reading=(note_what_is_assumed,), before_comparing=(keep_one_basis,), dates_from="equity_months")
+RULES = Rules(
+    after_reading=(note_what_is_assumed,),
+    before_comparing=(clear_splits_not_found, keep_one_basis),
+    dates_from="equity_months",
+)

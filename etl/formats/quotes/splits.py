@@ -1,8 +1,8 @@
 """Find the splits that a file of prices shows, and adjust its closes for those that they do not yet reflect.
 
 A split's ratio is the number of new shares for each old one, so a close that is not adjusted falls by that ratio.
-A fall alone proves nothing, since it may be a crash. A split needs a column of splits, or an adjusted close that
-does not fall with the close.
+A fall alone proves nothing, since it may be a crash. Nor does a fall that the adjusted close lacks, since it may be a
+payout or a spin-off. So a split needs a column of splits, and only a reverse split can be inferred without one.
 """
 
 from collections.abc import Sequence
@@ -22,8 +22,9 @@ from etl.formats.quotes.notes import note_cases
 _LEAST_STEP = log(1.08)  # between the close and the adjusted close; a smaller one is an ordinary dividend
 _CLEAR = log(1.2)  # a smaller split cannot be told from a day's ordinary move
 _SAME_RATIO = 0.015  # rounding, or a dividend on the same day, blurs a ratio by this much
-_FRACTIONS = (3 / 2, 5 / 2)  # the usual ratios that are not whole numbers
-_SMALL_FRACTIONS = (5 / 4, 4 / 3, 5 / 3)  # rarer ones, which a large dividend gives as often
+_FRACTIONS = (5 / 4, 4 / 3, 3 / 2, 5 / 3, 5 / 2)  # the usual ratios that are not whole numbers
+# The adjusted close as Yahoo and its clients head it. The close beside it is already adjusted for splits.
+_YAHOOS_ADJUSTED = ("adj_close", "adjclose", "adjusted")
 
 
 @dataclass(frozen=True)
@@ -59,21 +60,29 @@ def with_splits_applied(rows: pl.DataFrame, reading: FileReading) -> pl.DataFram
         rows = rows.with_columns(split=_ratios(rows, reading))
     if not _may_have_split(rows):
         return rows.drop("split", strict=False)
-    may_infer = "split" not in reading.options.constant
-    may_be_yahoos = reading.columns.get("adj_close", ("",))[0] == "Adj Close"
+    is_yahoos = plain_name(reading.columns.get("adj_close", ("",))[0]) in _YAHOOS_ADJUSTED
+    may_hide_splits = "split" not in rows.columns and not is_yahoos
     splits, payouts = list[_Split](), list[str]()
     for day in _candidates(rows):
         if day.stated:
             splits.append(_stated_split(day, day.stated, has_yahoos_splits(reading)))
-        elif may_infer and (ratio := _inferred_ratio(day, may_be_yahoos)):
-            splits.append(_Split(day, ratio, ("close",)))
-        elif may_infer and day.dividend < _LEAST_STEP / 2 and _adjusted_is_calmer(day):
+        elif "split" in reading.options.constant or not (jump := _unexplained_jump(day)):
+            continue
+        elif jump < 1 and (_usual_ratio(jump) or log(jump) < -_CLEAR):  # No payout raises a close.
+            splits.append(_Split(day, _usual_ratio(jump) or jump, ("close",)))
+        elif may_hide_splits and (ratio := _usual_ratio(jump)):
+            raise reading.refusal(
+                f"the close of {day.name} falls against the adjusted close as in a split of {_in_words(ratio)}, but a "
+                "payout or a spin-off would look the same. Give the ratio of each split on its day in a column Split, "
+                "or pass --constant split=1 if there was none."
+            )
+        else:
             payouts.append(day.name)
     splits = _not_yet_applied(splits)
     note_cases(
         reading,
-        "Where the close jumps against the adjusted close by no usual ratio of a split, that was taken as a payout or "
-        "a spin-off. If it was a split, give its ratio in a column Split.",
+        "Where the close jumps against the adjusted close and no split is stated, that was taken as a payout or a "
+        "spin-off. If it was a split, earlier market equity is wrong: give its ratio on that day in a column Split.",
         payouts,
     )
     note_cases(
@@ -169,18 +178,20 @@ def _adjusted_is_calmer(day: _Day) -> bool:
     return day.step is not None and abs(day.move + day.step) < abs(day.move)
 
 
-def _inferred_ratio(day: _Day, is_yahoos: bool) -> float | None:
-    """The ratio of the split that the adjusted close shows, or None if a payout explains its step."""
+def _unexplained_jump(day: _Day) -> float | None:
+    """The ratio by which the close falls against the adjusted close, unless the day's dividend explains that."""
     if day.step is None or not _adjusted_is_calmer(day) or day.dividend > (1 - exp(-abs(day.step))) / 2:
         return None
-    step = day.step - log(1 + max(day.dividend, 0) / exp(day.move))
-    size = exp(abs(step))
-    usual = (max(round(size), 2), *_FRACTIONS, *(() if is_yahoos and step > 0 else _SMALL_FRACTIONS))
-    nearest = min(usual, key=lambda ratio: abs(ratio - size))
-    if abs(log(nearest / size)) < _SAME_RATIO:
-        return nearest if step > 0 else 1 / nearest
-    # No payout raises a close, so a clear rise is a reverse split whatever its ratio.
-    return exp(step) if step < -_CLEAR else None
+    return exp(day.step) / (1 + max(day.dividend, 0) / exp(day.move))
+
+
+def _usual_ratio(jump: float) -> float | None:
+    """The ratio of the split or reverse split that this jump looks like, if any."""
+    size = max(jump, 1 / jump)
+    nearest = min((max(round(size), 2), *_FRACTIONS), key=lambda ratio: abs(ratio - size))
+    if abs(log(nearest / size)) >= _SAME_RATIO:
+        return None
+    return nearest if jump > 1 else 1 / nearest
 
 
 def _in_words(ratio: float) -> str:

@@ -52,8 +52,6 @@ def test_simfins_counts_may_already_hold_a_later_split(empty, write):
         "close,adjClose,splitFactor",  # Tiingo
         "Close,Adj. Close,Split Ratio",  # Quandl
         "Close,Adj_Close,Split",
-        "Close,Adjusted_close,Unread",  # EOD
-        "Close,Adj Close,Unread",
         "Close,Unread,Split Factor",
     ],
 )
@@ -85,9 +83,64 @@ def test_other_ways_in_which_a_file_shows_a_split(read, headings, columns, close
     assert rows["ret"][-1] == pytest.approx(closes[-1] / closes[-2] - 1, abs=1e-6)
 
 
+@pytest.mark.parametrize("ratio", [0.5, 1 / 15])
+@pytest.mark.parametrize("headings", ["Close,Adj Close", "Close,Adjusted_close"])
+def test_a_reverse_split_needs_no_column_since_no_payout_raises_a_close(read, headings, ratio):
+    rows = read(prices(headings, [60 * ratio, 63], [54, 56.7]), "prices")
+    assert rows["close"].to_list() == pytest.approx([60, 63])
+    assert rows["split"].to_list() == [None, pytest.approx(ratio)]
+
+
 def test_a_dividend_on_the_day_of_a_split_is_no_part_of_its_ratio(read):
-    rows = read(prices("Close,Adj Close,Dividends", [100, 48], [48, 48], [0, 2]), "prices")
+    rows = read(prices("Close,Adj Close,Dividends,Split", [100, 48], [48, 48], [0, 2], [1, 2]), "prices")
     assert rows.select("close", "ret", "split").rows() == [(50, None, None), (48, 0, 2)]
+    with pytest.raises(InputError, match="split of 2 for 1"):
+        read(prices("Close,Adjusted_close,Dividends", [100, 48], [48, 48], [0, 2]), "prices")
+
+
+@pytest.mark.parametrize("before", [25, 30, 40, 60])
+@pytest.mark.parametrize("adjusted", ["Adj Close", "adj_close", "adjclose"])
+def test_a_payout_in_yahoos_file_lowers_market_equity_whatever_its_size(empty, write, adjusted, before):
+    empty.load("fundamentals", ACCOUNTS)
+    text = prices(f"Close,{adjusted}", [before, before, 20, 20.2], [20, 20, 20, 20.2])
+    assert "column Split. This concerns ACME on 2023-11-15" in empty.load("prices", write(text, "ACME.csv"))["notes"][0]
+    assert equity(empty) == pytest.approx([100 * before, 100 * before, 2000, 2020])
+
+
+@pytest.mark.parametrize("before", [30, 40, 400])
+def test_another_vendors_fall_by_a_usual_ratio_is_refused_until_the_user_says_what_it_was(read, before):
+    text = prices("Close,Adjusted_close", [before, 20], [20, 20])
+    with pytest.raises(InputError, match=r"DATA on 2023-11-14.*column Split.*--constant split=1"):
+        read(text, "prices")
+    assert read(text, "prices", constant={"split": "1"})["close"].to_list() == [before, 20]
+    stated = prices("Close,Adjusted_close,Split", [before, 20], [20, 20], ["", before / 20])
+    assert read(stated, "prices")["close"].to_list() == [20, 20]
+
+
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [
+        ("prices", {"constant": {"split": "1"}}),
+        ("prices", {}),
+        ("prices", {"replace": True}),
+        ("price_days", {"constant": {"ticker": "ACME"}}),
+    ],
+)
+def test_a_reload_that_finds_no_split_clears_the_stored_one(empty, write, kind, options):
+    empty.load("fundamentals", ACCOUNTS)
+    closes = ([30, 30, 20, 20.2], [20, 20, 20, 20.2])
+    empty.load("prices", write(prices("Close,Adj Close,Split", *closes, [1, 1, 1.5, 1]), "ACME.csv"))
+    assert equity(empty) == pytest.approx([3000, 3000, 3000, 3030])
+    loaded = empty.load(kind, write(prices("Close,Adj Close", *closes), "ACME (1).csv"), **options)
+    assert "split was cleared" in loaded["notes"][0]
+    assert equity(empty) == pytest.approx([3000, 3000, 2000, 2020])
+
+
+def test_a_file_that_starts_on_the_day_of_a_stored_split_keeps_it(empty, write):
+    empty.load("fundamentals", ACCOUNTS)
+    empty.load("prices", PRICES / "raw_close" / "ACME.csv")
+    empty.load("prices", write(prices("Close,Adj Close", [50, 51, 52], [50, 51, 52], first=15), "ACME.csv"))
+    assert equity(empty) == pytest.approx([10000, 10000, 10000, 10200, 10400])
 
 
 @pytest.mark.parametrize(
@@ -118,14 +171,14 @@ def test_a_jump_by_no_usual_ratio_stays_and_is_named(read):
 
 
 def test_the_user_can_say_that_there_was_no_split(read):
-    rows = read(prices("Close,Adj Close", [100, 50], [50, 50]), "prices", constant={"split": "1"})
-    assert rows["close"].to_list() == [100, 50]
+    rows = read(prices("Close,Adj Close", [25, 50], [50, 50]), "prices", constant={"split": "1"})
+    assert rows["close"].to_list() == [25, 50]
 
 
 def test_one_tickers_split_leaves_the_others_alone(read):
     text = "Ticker,Date,Close,Adj Close\n" + "".join(
         f"{ticker},2023-11-{day},{close},{adjusted}\n"
-        for ticker, days in {"A": [(10, 1), (10, 1)], "B": [(100, 50), (50, 50)], "C": [(8, 4), (8, 4)]}.items()
+        for ticker, days in {"A": [(10, 1), (10, 1)], "B": [(25, 50), (50, 50)], "C": [(8, 4), (8, 4)]}.items()
         for day, (close, adjusted) in enumerate(days, 13)
     )
     assert read(text, "prices").sort("ticker", "date")["close"].to_list() == [10, 10, 50, 50, 8, 8]
