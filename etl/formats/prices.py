@@ -47,6 +47,8 @@ def read_prices(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     Yahoo's Close is adjusted for splits. Its Adj Close, Stooq's Close and yfinance's usual Close are adjusted for
     dividends too. Other vendors give the close as it was traded.
     """
+    if reading.options.wide not in (None, "close"):
+        raise reading.refusal("a table of prices with a column for each ticker must hold closes. Pass --wide close.")
     with open_content(path, reading) as content:
         if content.start.strip().lower() in (b"", b"no data"):  # as Stooq writes for a ticker without trades
             reading.dropped["empty files"] += 1
@@ -123,7 +125,10 @@ def _with_close(rows: pl.DataFrame, reading: FileReading) -> pl.DataFrame:
     if "close" in rows.columns:
         return rows
     if "adj_close" not in rows.columns:
-        raise reading.refusal("it has no column Close. Name the closing price with --map close=COLUMN.")
+        raise reading.refusal(
+            "it has no column Close. Name the closing price with --map close=COLUMN. If every column but Date holds "
+            "the closes of a ticker, head each with its ticker in capitals, and pass --wide close."
+        )
     reading.columns["close"] = reading.columns.pop("adj_close")
     return rows.rename({"adj_close": "close"})
 

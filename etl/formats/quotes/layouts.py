@@ -115,7 +115,10 @@ def _with_merged_cells_filled(table: FileTable) -> FileTable:
 
 
 def _without_item_headings(table: FileTable, header: Row, reading: FileReading) -> FileTable:
-    """A table in which no heading names a close: a column names each row's item, or all columns are closes."""
+    """A table in which no heading names a close: a column names each row's item, or --wide says that all are closes.
+
+    Capitals alone do not show that a heading is a ticker, since PERMNO and VOL are written so too.
+    """
     date = _position(header, _date_names(reading))
     item, ticker = _position(header, ITEM_HEADINGS), _position(header, TICKER_HEADINGS)
     if date is None:
@@ -129,9 +132,8 @@ def _without_item_headings(table: FileTable, header: Row, reading: FileReading) 
     if item is not None:
         columns = {position: Heading(name, "Value") for position, name in tickers.items()}
         return _pivoted(_lengthened(table, date, columns, reading, item), (0, 1, 2, 3), reading)
-    if reading.options.constant.get("ticker") or reading.options.map.get("close"):
+    if not reading.options.wide:
         return table
-    note_cases(reading, "Columns that are headed by a ticker alone were taken as its closes.", list(tickers.values()))
     return _lengthened(table, date, {i: Heading(name, "Close") for i, name in tickers.items()}, reading)
 
 

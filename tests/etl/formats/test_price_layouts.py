@@ -126,9 +126,11 @@ def test_a_history_keeps_its_local_days_and_says_where_its_ticker_came_from(read
     assert any("from the file's name" in note and "ACME" in note for note in read.last.notes)
 
 
-@pytest.mark.parametrize("item", ["Close", ["Close"]], ids=["alone", "under its item"])
-def test_the_closes_alone(read, tmp_path, item):
-    assert stored(read(save(download(CLOSES)[item], tmp_path / "data.csv"), "prices")) == expected(CLOSES)
+@pytest.mark.parametrize("ending", ["csv", "xlsx", "parquet"])
+@pytest.mark.parametrize(("item", "wide"), [("Close", "close"), (["Close"], None)], ids=["alone", "under its item"])
+def test_the_closes_alone(read, tmp_path, item, wide, ending):
+    path = save(download(CLOSES)[item], tmp_path / f"data.{ending}")
+    assert stored(read(path, "prices", wide=wide)) == expected(CLOSES)
 
 
 def test_an_adjusted_close_alone_is_adjusted_for_dividends(read, tmp_path):
@@ -219,8 +221,11 @@ def test_units_and_titles_are_not_taken_for_tickers(read, write, text):
         ("Date,Close,Close\n,ACME,ACME\n2024-03-14,5,6\n", {}, 'both headed "Close" for ACME'),
         ("Date,Close_USD\n2024-03-14,5\n", {}, "no column Close"),
         ("Date,PX_LAST\n2024-03-14,5\n", {}, "no column Close"),
+        ("date,PERMNO,RET,SHROUT\n2024-03-14,10001,0.01,5000\n", {}, "no column Close"),
+        ("Date,SETTLE,VOL\n2024-03-14,50,5000\n", {}, "--map close=COLUMN.*--wide close"),
+        ("Date,ACME\n2024-03-14,0.01\n", {"wide": "ret"}, "must hold closes"),
     ],
-    ids=range(7),
+    ids=range(10),
 )
 def test_what_cannot_be_read_is_refused_with_its_cause(read, text, options, words):
     with pytest.raises(InputError, match=words):
