@@ -135,7 +135,7 @@ class Warehouse:
             date_format: dmy, mdy, excel, sas, or a pattern such as "%d/%m/%Y", where that is ambiguous.
             decimal: point or comma, where the decimal mark is ambiguous.
             encoding: The encoding of a text file, where it is not found out.
-            sheet: The sheet of a workbook.
+            sheet: The sheet of a workbook, or "*" for all.
             member: The file within an archive.
             where: A value, or a list of them, for some columns. Other rows are left out.
             keep: first or last, to choose among rows that repeat a key.

@@ -14,7 +14,7 @@ from etl.fields import Field
 from etl.files import open_table, open_tables
 from etl.files.choosing import chosen_rows
 from etl.files.packing import open_content
-from etl.files.table import FileTable, HeaderScore
+from etl.files.table import FileTable, HeaderScore, naming
 from etl.formats.quotes.headings import DATE_HEADINGS, is_ticker
 from etl.formats.quotes.layouts import by_ticker_and_day, note_failed_tickers
 from etl.formats.quotes.notes import note_cases
@@ -72,7 +72,7 @@ def _read_tables(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     score = _header_score(reading)
     reading.look_up = partial(_look_up, path, score, reading)
     with open_tables(path, score, reading) as found:
-        tables = _tables_of_prices(list(found), score, reading)
+        tables = _tables_of_prices(list(found), path, score, reading)
         for table in tables:
             long = chosen_rows(by_ticker_and_day(table, reading), reading.options.where, reading)
             if not (batches := list(read_fields(long, _FIELDS, ("date",), reading))):
@@ -101,7 +101,7 @@ def _look_up(path: Path, score: HeaderScore, reading: FileReading, lines: Collec
         return again.look_up(lines)
 
 
-def _tables_of_prices(tables: list[FileTable], score: HeaderScore, reading: FileReading) -> list[FileTable]:
+def _tables_of_prices(tables: list[FileTable], path: Path, score: HeaderScore, reading: FileReading) -> list[FileTable]:
     """In a workbook, the sheet whose header fits best. If that sheet is named as a ticker, all such sheets that fit."""
     if not tables:
         raise reading.refusal("the workbook is empty. Export it again.")
@@ -109,7 +109,7 @@ def _tables_of_prices(tables: list[FileTable], score: HeaderScore, reading: File
         return tables
     best = max(score(table.header) for table in tables)
     chosen = [table for table in tables if score(table.header) == best]
-    if not best:
+    if not best or (len(chosen) == 1 and _has_ticker_elsewhere(chosen[0], path, reading)):
         chosen = chosen[:1]
     elif all(is_ticker(str(table.sheet)) for table in chosen) and "ticker" not in reading.options.constant:
         chosen = [table for table in tables if is_ticker(str(table.sheet)) and score(table.header)]
@@ -119,6 +119,14 @@ def _tables_of_prices(tables: list[FileTable], score: HeaderScore, reading: File
     unread = [f'"{table.sheet}"' for table in tables if table not in chosen]
     note_cases(reading, "Not every sheet was read.", unread)
     return chosen
+
+
+def _has_ticker_elsewhere(table: FileTable, path: Path, reading: FileReading) -> bool:
+    """Whether a column or the file's name gives the ticker. The other sheets are then no tickers, but side sheets."""
+    field = next(field for field in _FIELDS if field.name == "ticker")
+    has_column = naming([reading.options.map.get("ticker", "ticker"), *field.aliases])(table.header) > 0
+    stem = PurePosixPath(reading.member or reading.options.member or path.name).stem
+    return has_column or bool(re.fullmatch(r"[A-Z]{1,5}([._-][A-Z]{1,2})?", stem)) or table.sheet == "DATA"
 
 
 def _with_close(rows: pl.DataFrame, reading: FileReading) -> pl.DataFrame:

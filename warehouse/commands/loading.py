@@ -60,7 +60,7 @@ def load(
     ] = None,
     decimal: Annotated[str | None, typer.Option(metavar="point|comma", help="The decimal mark.")] = None,
     encoding: Annotated[str | None, typer.Option(metavar="NAME", help="If neither Unicode nor cp1252.")] = None,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet, or * for all.")] = None,
     member: Annotated[str | None, typer.Option(metavar="NAME", help="The file in a zip archive.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show how it would be read, and store nothing.")] = False,
 ) -> None:

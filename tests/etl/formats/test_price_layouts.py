@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from models.execution.errors import InputError
+from tests.etl.files.test_typed_files import workbook
 from tests.support import CASES
 
 PRICES = CASES / "prices"
@@ -240,3 +241,12 @@ def test_wide_closes_do_not_pass_for_traded_ones_without_a_note(empty):
     stated = empty.load("price_days", PRICES / "two_tickers.csv", constant={"with_dividends": "true"}, **options)
     assert "--constant with_dividends" not in stated["notes"][0]
     assert empty.sql("SELECT bool_and(with_dividends) FROM price_days", store=True).item()
+
+
+@pytest.mark.parametrize(
+    ("name", "sheet", "column"), [("ACME", "HIST", []), ("acme", "DATA", []), ("a_b", "HIST", ["Ticker"])]
+)
+def test_a_sheet_of_calculations_is_no_ticker(read, tmp_path, name, sheet, column):
+    prices = [["Date", "Close", "Adj Close", *column], ["2024-03-28", 50, 49, *["ACME" for _ in column]]]
+    book = workbook(**{sheet: prices}, CALC=[["Date", "Close"], ["2024-03-28", 1]])
+    assert read(book.rename(tmp_path / f"{name}.xlsx"), "prices").select("ticker", "close").rows() == [("ACME", 50)]
