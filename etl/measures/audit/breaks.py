@@ -152,7 +152,7 @@ def _coverage(history: _History, track: Track, has_data: np.ndarray, matters: np
             yield "column_ends", last + 1, count, 1.0, f"No firm has {track.subject} {time}, where {count:,} had."
         if following < history.months:
             count = int(history.firms[following : following + _WINDOW].max())
-            detail = f"{count:,} firms have {track.subject} from here on, and none just before."
+            detail = f"The number of firms with {track.subject} goes from none to {count:,}."
             yield "column_starts", following, count, 1.0, detail
     for kind, counts, verb in (("entry_wave", entries, "gain"), ("exit_wave", exits, "lose")):
         for first, last, count in _waves(counts, history):

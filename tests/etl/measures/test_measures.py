@@ -250,7 +250,7 @@ def test_steps_rerun_when_their_inputs_or_settings_change_and_loaded_values_win(
     empty.load(
         "equity_days", write(pl.DataFrame(EQUITY).with_columns(market_equity=1e8)), unit={"market_equity": "ones"}
     )
-    assert ran() == ["equity-volatility", "default-distance", "firm-measures"]
+    assert ran() == ["value-audit", "equity-volatility", "default-distance", "firm-measures", "data-audit"]
     assert leverage() == (0.6, "leverage")
     empty.load("fred", write("DATE,UNRATE\n2020-01-01,1\n2020-02-01,1"))
     assert ran() == []
@@ -259,6 +259,7 @@ def test_steps_rerun_when_their_inputs_or_settings_change_and_loaded_values_win(
     assert empty.status().filter(state="stale")["detail"].to_list() == [
         "settings differ (volatility_days)",
         "equity-volatility is due",
+        "equity-volatility is due; firm-measures is due",
     ]
     assert ran() == ["equity-volatility"]  # its results are the same, so the next step's run stands
     empty.load("firm_quarters", write("firm_id,date,leverage\nA,2020Q3,2"))

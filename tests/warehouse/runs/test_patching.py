@@ -13,7 +13,7 @@ from etl.measures import STEPS, bonds, distance, firms, volatility
 from etl.measures.audit import panel, values
 from tests.warehouse.runs.market import Deliveries
 from warehouse import Warehouse
-from warehouse.catalog import find_estimator
+from warehouse.catalog import find_estimator, find_table
 from warehouse.runs.computing import compute
 from warehouse.runs.explaining import stored_rows
 from warehouse.runs.inputs import input_versions, read_inputs
@@ -167,6 +167,25 @@ def test_any_sequence_of_commands_keeps_results_right_and_old_runs_as_they_were(
             for (run,), rows in runs.partition_by("run_id", as_dict=True).items():
                 assert rows.equals(seen.setdefault((view, run), rows))
         assert empty.check().filter(ok=False).rows() == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 1])
+def test_wrong_values_that_come_and_go_leave_the_measures_of_a_whole_computation(empty, market, seed):
+    deliveries, kinds = market(seed), set()
+    rng = deliveries.rng
+    columns = {"equity_days": ["market_equity"], "security_days": ["market_equity"], "bond_months": ["price"]}
+    columns["fundamentals"] = ["assets", "long_term_debt", "short_term_debt", "market_equity"]
+    for name in rng.permutation(2 * list(columns)):
+        rows = deliveries.so_far(name)
+        wrong = rows.filter(deliveries.some(name)).with_columns(pl.col(columns[name]) * rng.choice([1e-3, 1e3, 3]))
+        # The right rows go with them, which mends this dataset's earlier faults.
+        deliveries.load(name, rows.update(wrong.head(rows.height // 4), on=list(find_table(name).key)))
+        deliveries.extend("equity_days")
+        empty.derive()
+        assert_as_whole(empty)
+        kinds |= set(empty.sql("SELECT kind FROM data_warnings WHERE left_out")["kind"])
+    assert "equity_jump" in kinds and len(kinds) > 1
 
 
 def test_a_night_solves_one_month_and_a_revision_one_firm(empty, market, windows):
