@@ -14,6 +14,8 @@ from warehouse import Warehouse
 
 SWITCH, WAVE = date(2015, 1, 31), date(2016, 5, 31)
 LISTED = """
+[measures]
+factor_loadings = "trailing"
 [specifications.bankruptcy-cost.benchmark]
 rating_effects = false
 [specifications.excess-bond-premium.benchmark]
