@@ -59,11 +59,11 @@ def _carried_debt(name: str, other: str) -> dict[str, pl.Expr]:
     """The stand-ins for one line of debt that come from its last value.
 
     Debt that has moved to the other line, as after a breach of covenant or a refinancing, must not also be carried.
-    It has moved if that line rose by much of it, and the balance sheet did not grow to match.
+    It has moved if that line rose by about as much, and the balance sheet did not grow to match.
     """
     last, room = pl.col(f"{name}_last"), pl.col(f"{name}_room")
     rise, growth = pl.col(f"{name}_other_rise"), pl.col(f"{name}_growth")
-    has_moved = ((rise >= last / 2) & (rise > 0) & (growth < rise / 2)).fill_null(False)
+    has_moved = (rise.is_between(last / 2, 2 * last) & (rise > 0) & (growth < rise / 2)).fill_null(False)
     return {
         _LAST: pl.when(~has_moved).then(_fitting(last, room)),
         f"{_LAST} less the rise in {other}": _fitting(pl.when(rise > 0).then((last - rise).clip(0)), room),
