@@ -9,8 +9,7 @@ import glob
 import hashlib
 import shutil
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
-from dataclasses import fields
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +21,7 @@ from etl.sources import Source
 from models.execution.errors import FrictionsError, InputError
 from models.execution.work import digest
 from warehouse.loading.paths import files_in
+from warehouse.refresh.feeds import load_pulled
 from warehouse.storage.database import Database
 from warehouse.storage.folder import Folder, now
 from warehouse.storage.store import Store
@@ -47,7 +47,7 @@ def pull(
     try:
         with _scratch(store.folder) as scratch:
             for marks, deliveries in _rounds(store.folder, name, source, before, scratch, secrets):
-                loads += _load(store, source, deliveries, secrets)
+                loads += load_pulled(store, source, deliveries, secrets)
                 if loads or "changed_at" not in entry:
                     entry["changed_at"] = now().isoformat()
                 entry |= {"marks": marks, "recipe": _recipe(source), "anchor": _anchor(store)}
@@ -164,32 +164,6 @@ def _fetch(name: str, source: Source, before: Marks, scratch: Path, secrets: Sec
         if marks[label]["sha256"] != old.get("sha256"):
             changed[target] = label
     return marks, changed
-
-
-def _load(store: Store, source: Source, deliveries: list[dict[Path, str]], secrets: Secrets) -> list[dict[str, Any]]:
-    if not deliveries:
-        return []
-    from etl.delivery import ReadOptions
-    from warehouse.loading.delivery import load_files
-    from warehouse.loading.revisions import switches_real_and_simulated
-
-    given = source.model_dump(include={option.name for option in fields(ReadOptions)})
-    if source.query or source.api_key:  # We write the answer of a query or an API to a file ourselves, with points.
-        given["decimal"] = source.decimal or "point"
-    options = ReadOptions.of(given)
-    kind = find_kind(source.kind_name)
-    flags = {"replace": source.replace, "within_dates": False, "simulated": source.simulated}
-    if source.preset == "fred" and not source.replace:
-        # FRED serves all that it has of a series, so that replaces the stored rows. For some series it has only the
-        # last few years. The user did not ask to replace, so a dataset of simulated rows must still refuse real ones.
-        switches_real_and_simulated(store, kind.dataset, replace=False, simulated=source.simulated)
-        flags |= {"replace": True, "within_dates": kind.dataset.name == "macro"}
-    with store.transaction() if len(deliveries) > 1 else nullcontext():
-        loads = [
-            load_files(store, kind, delivery, options, dry_run=False, redact=secrets.redact, **flags)
-            for delivery in deliveries
-        ]
-    return [load for rows in loads for load in rows.drop_nulls("load_id").to_dicts()]
 
 
 def _recipe(source: Source) -> str:
