@@ -7,9 +7,10 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import IO, Any
 
+from etl.archives import Directory, UnreadableArchive, directory_of, open_member
 from etl.delivery import FileReading
 from etl.files.table import check_unpacked
 from models.execution.errors import suggestion
@@ -19,7 +20,9 @@ _STREAMS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
     **{b"BZh%d1AY" % level: ("bzip2", bz2.BZ2File) for level in range(1, 10)},
     b"\xfd7zXZ": ("xz", lzma.LZMAFile),
 }
+_ZIP_STARTS = (b"PK\x03\x04", b"PK\x05\x06")
 _DAMAGE = (EOFError, gzip.BadGzipFile, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+NESTED = "it holds an archive within an archive, and the limit is one layer. Unpack the outer one first."
 
 
 class Content:
@@ -41,63 +44,59 @@ class Content:
 
 @contextmanager
 def open_content(path: Path, reading: FileReading) -> Iterator[Content]:
-    packing = None
+    with ExitStack() as stack:
+        file = stack.enter_context(path.open("rb"))
+        stream: IO[bytes] = file
+        start, size = file.peek(8), path.stat().st_size
+        packing, opener = next((found for magic, found in _STREAMS.items() if start.startswith(magic)), (None, None))
+        stack.enter_context(refusing_damage(reading, packing or "zip"))
+        if opener:
+            stream = stack.enter_context(opener(file))
+        elif start.startswith(_ZIP_STARTS) and not (directory := directory_of(path)).is_workbook:
+            if reading.member:  # The members are read one by one, and the limits hold for their sum.
+                check_unpacked(directory.unpacked_bytes, size, reading)
+            packing, stream = "zip", stack.enter_context(open_member(file, _chosen_member(directory, reading)))
+        content = Content(stream, file, size, packing, reading)
+        if packing and content.start.startswith(tuple(_STREAMS)):
+            raise reading.refusal(NESTED)
+        yield content
+
+
+@contextmanager
+def refusing_damage(reading: FileReading, packing: str = "zip") -> Iterator[None]:
+    """Turn the errors of unpacking into a refusal of the file."""
+    damaged = f"it is a truncated or damaged {packing} file. Download it again."
     try:
-        with ExitStack() as stack:
-            file = stack.enter_context(path.open("rb"))
-            stream: IO[bytes] = file
-            start = file.peek(8)
-            for magic, (name, opener) in _STREAMS.items():
-                if start.startswith(magic):
-                    packing, stream = name, stack.enter_context(opener(file))
-            if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-                packing = "zip"
-                archive = stack.enter_context(zipfile.ZipFile(file))
-                if _is_workbook(archive):
-                    packing = None
-                    file.seek(0)
-                else:
-                    stream = stack.enter_context(_member(archive, reading))
-            yield Content(stream, file, path.stat().st_size, packing, reading)
+        yield
     except _DAMAGE:
-        raise reading.refusal(f"it is a truncated or damaged {packing or 'zip'} file. Download it again.") from None
+        raise reading.refusal(damaged) from None
+    except UnreadableArchive as error:
+        raise reading.refusal(str(error)) from None
+    except OSError as error:
+        if error.args != ("Invalid data stream",):  # bzip2 has no error of its own.
+            raise
+        raise reading.refusal(damaged) from None
 
 
 def members(path: Path) -> list[str]:
     """The files of data in a zip archive. Any other file has none; if it is damaged, reading it will say so."""
-    with suppress(*_DAMAGE), zipfile.ZipFile(path) as archive:
-        return [] if _is_workbook(archive) else _data_names(archive)
-    return []
+    return list(member_sizes(path))
 
 
 def member_sizes(path: Path) -> dict[str, int]:
     """As `members`, with the size to which each says that it unpacks."""
-    if not (names := members(path)):
-        return {}
-    with zipfile.ZipFile(path) as archive:
-        return {name: archive.getinfo(name).file_size for name in names}
+    with suppress(UnreadableArchive, *_DAMAGE):
+        if not (directory := directory_of(path)).is_workbook:
+            return {name: member.file_size for name, member in directory.data.items()}
+    return {}
 
 
-def _is_workbook(archive: zipfile.ZipFile) -> bool:
-    return bool({"[Content_Types].xml", "mimetype"} & set(archive.namelist()))
-
-
-def _data_names(archive: zipfile.ZipFile) -> list[str]:
-    def is_data(path: PurePosixPath) -> bool:
-        return path.parts[0] != "__MACOSX" and not path.name.lower().startswith((".", "readme", "license"))
-
-    return [m.filename for m in archive.infolist() if not m.is_dir() and is_data(PurePosixPath(m.filename))]
-
-
-def _member(archive: zipfile.ZipFile, reading: FileReading) -> IO[bytes]:
-    names, wanted = _data_names(archive), reading.member or reading.options.member
+def _chosen_member(directory: Directory, reading: FileReading) -> zipfile.ZipInfo:
+    names, wanted = directory.data, reading.member or reading.options.member
     if wanted is not None and wanted not in names:
         raise reading.refusal(f'it holds no file "{wanted}". {suggestion(wanted, names)}')
     if not names:
         raise reading.refusal("the archive is empty. Download it again.")
     if wanted is None and len(names) > 1:
-        raise reading.refusal(f"it holds {len(names)} files: {', '.join(names[:10])}. Name one with --member.")
-    try:
-        return archive.open(wanted or names[0])
-    except (RuntimeError, NotImplementedError):
-        raise reading.refusal("the archive has a password or an unusual compression. Unpack it first.") from None
+        raise reading.refusal(f"it holds {len(names)} files: {', '.join(list(names)[:10])}. Name one with --member.")
+    return names[wanted or next(iter(names))]

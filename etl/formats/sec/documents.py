@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import json
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+from etl.archives import list_members, open_member
+from models.execution.parsing import MAX_JSON_BYTES, BeyondLimit, parse_json
 
 if TYPE_CHECKING:
     from etl.delivery import FileReading
 
 T = TypeVar("T")
-MAX_DOCUMENT_BYTES = 100_000_000  # ten times the largest filer's
+MAX_DOCUMENT_BYTES = MAX_JSON_BYTES  # ten times the largest filer's
 BATCH = 40
 _MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
 
@@ -26,7 +28,8 @@ def read_documents(
     path: Path, reading: FileReading, task: Callable[[bytes], T], is_wanted: Callable[[str], object], *, spread: bool
 ) -> Iterator[list[tuple[int, T]]]:
     """`task` of each document, with its number, in batches. With `spread`, other processes do most of the work."""
-    from etl.files.packing import open_content
+    from etl.files.packing import open_content, refusing_damage
+    from etl.files.table import check_unpacked
 
     reading.place = "document"
     if not zipfile.is_zipfile(path) or reading.options.member:
@@ -38,29 +41,23 @@ def read_documents(
         reading.rows += 1
         yield [(1, found)]
         return
-    try:
-        with zipfile.ZipFile(path) as archive:
-            members = [member for member in archive.infolist() if is_wanted(member.filename)]
-            for member in members:
-                _check_size(member.filename, member.file_size, reading)
-            if not members:
-                raise reading.refusal("the archive holds no JSON file of a filer. Check that it is the right one.")
-            size = BATCH if spread else 100 * BATCH
-            batches = [[member.filename for member in members[i : i + size]] for i in range(0, len(members), size)]
-            done = _on_all_cores(path, batches, task) if spread and len(batches) > 2 else None
-            for names, results in zip(batches, done or (_each(archive, batch, task) for batch in batches), strict=True):
-                yield _without_faults(names, results, reading)
-                reading.on_progress(min(reading.rows / len(members), 0.99))
-    except (zipfile.BadZipFile, zlib.error, EOFError):
-        raise reading.refusal("it is a truncated or damaged zip file. Download it again.") from None
-    except (RuntimeError, NotImplementedError) as error:
-        if not isinstance(error, NotImplementedError) and "password" not in str(error):
-            raise
-        raise reading.refusal("the archive has a password or an unusual compression. Unpack it first.") from None
+    with refusing_damage(reading):
+        members = [member for member in list_members(path) if is_wanted(member.filename)]
+        for member in members:
+            _check_size(member.filename, member.file_size, reading)
+        if not members:
+            raise reading.refusal("the archive holds no JSON file of a filer. Check that it is the right one.")
+        check_unpacked(sum(member.file_size for member in members), path.stat().st_size, reading)
+        size = BATCH if spread else 100 * BATCH
+        batches = [members[i : i + size] for i in range(0, len(members), size)]
+        done = _on_all_cores(path, batches, task) if spread and len(batches) > 2 else None
+        for batch, results in zip(batches, done or (_each(path, batch, task) for batch in batches), strict=True):
+            yield _without_faults([member.filename for member in batch], results, reading)
+            reading.on_progress(min(reading.rows / len(members), 0.99))
 
 
 def parsed(data: bytes) -> dict[str, Any]:
-    if not isinstance(document := json.loads(data, parse_constant=lambda _: None), dict):
+    if not isinstance(document := parse_json(data, parse_constant=lambda _: None), dict):
         raise TypeError("not an object")
     return document
 
@@ -73,13 +70,15 @@ def _check_size(name: str, size: int, reading: FileReading) -> None:
         )
 
 
-def _on_all_cores(path: Path, batches: Sequence[list[str]], task: Callable[[bytes], T]) -> Iterator[list[T | Fault]]:
+def _on_all_cores(
+    path: Path, batches: Sequence[list[zipfile.ZipInfo]], task: Callable[[bytes], T]
+) -> Iterator[list[T | Fault]]:
     import warnings
 
     from joblib import Parallel, delayed
 
     pool = Parallel(-1, return_as="generator", batch_size=1, idle_worker_timeout=10)
-    results = pool(delayed(_from_archive)(path.resolve(), names, task) for names in batches)
+    results = pool(delayed(_each)(path.resolve(), members, task) for members in batches)
     try:
         for batch in results:  # noqa: UP028
             yield batch
@@ -88,22 +87,20 @@ def _on_all_cores(path: Path, batches: Sequence[list[str]], task: Callable[[byte
             results.close()
 
 
-def _from_archive(path: Path, names: list[str], task: Callable[[bytes], T]) -> list[T | Fault]:
-    with zipfile.ZipFile(path) as archive:
-        return _each(archive, names, task)
+def _each(path: Path, members: list[zipfile.ZipInfo], task: Callable[[bytes], T]) -> list[T | Fault]:
+    def content(member: zipfile.ZipInfo) -> bytes:
+        with open_member(file, member) as stream:
+            return stream.read(member.file_size + 1)  # without a bound, a false size would not limit the unpacking
 
-
-def _each(archive: zipfile.ZipFile, names: list[str], task: Callable[[bytes], T]) -> list[T | Fault]:
-    def content(name: str) -> bytes:
-        with archive.open(name) as member:
-            return member.read(MAX_DOCUMENT_BYTES)  # without a bound, a false size would not limit the unpacking
-
-    return [_attempt(task, content(name)) for name in names]
+    with path.open("rb") as file:
+        return [_attempt(task, content(member)) for member in members]
 
 
 def _attempt(task: Callable[[bytes], T], data: bytes) -> T | Fault:
     try:
         return task(data)
+    except BeyondLimit as error:
+        return Fault(f"{error}, unlike any filer's file. Download it again from the SEC.")
     except _MALFORMED as error:
         if data.lstrip()[:1] == b"<":
             return Fault("is HTML or XML, perhaps the SEC's refusal of a request. Download it again.")

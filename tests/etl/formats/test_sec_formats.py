@@ -96,7 +96,7 @@ def test_a_wrong_or_broken_file_is_refused_with_its_cause(read, content, kind, w
 def test_an_oversized_member_is_refused_before_it_is_unpacked(read, monkeypatch, content, kind):
     for module, limit in ((documents, "DOCUMENT"), (nport_xml, "FILING"), (nport_tables, "TABLE")):
         monkeypatch.setattr(module, f"MAX_{limit}_BYTES", 50)
-    monkeypatch.setattr(zipfile.ZipFile, "open", None)
+    monkeypatch.setattr(zipfile, "ZipExtFile", None)
     with pytest.raises(InputError, match="unpacks to more than"):
         read(content, kind)
 
