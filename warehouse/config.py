@@ -2,7 +2,6 @@
 
 import json
 import re
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar
@@ -15,6 +14,7 @@ from etl.measures.settings import RECOMMENDED, MeasureSettings
 from etl.sources import Source
 from models.declarations import DEFAULT_SPEC, Estimator, Settings
 from models.execution.errors import InputError, unknown
+from models.execution.parsing import MAX_JSON_BYTES, BeyondLimit, parse_json, parse_toml, read_bounded, within_depth
 from warehouse import catalog
 from warehouse.plugins.checks import SPEC_NAME
 from warehouse.templates import Template
@@ -137,14 +137,18 @@ def check_spec_name(name: str) -> str:
 
 def read_document(path: Path) -> dict[str, Any]:
     """A TOML file, or a JSON object."""
-    data = path.read_bytes()
     try:
+        data = read_bounded(path, MAX_JSON_BYTES)
         text = data.decode(json.detect_encoding(data))
         is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
-        document = json.loads(text) if is_json else tomllib.loads(text)
+        document = within_depth(parse_json(data)) if is_json else parse_toml(text)
     except UnicodeError:
         raise InputError(f"{path.name} is not UTF-8 text. Save it as UTF-8.") from None
-    except (ValueError, RecursionError) as error:
+    except BeyondLimit as error:
+        raise InputError(
+            f"{path.name} {error}, which no settings need. Remove that part, or restore the file."
+        ) from None
+    except ValueError as error:
         raise InputError(f"{path.name} cannot be read: {error}. Correct the syntax there.") from None
     if not isinstance(document, dict):
         raise InputError(f'{path.name} must hold one object of names and values, such as {{"mu": 0.12}}.')
@@ -155,8 +159,10 @@ def parse_value(text: str) -> Any:
     """The value of a KEY=VALUE option: TOML's, a list without its brackets, or else plain text."""
     for candidate in (text, f"[{text}]") if "," in text else (text,):
         try:
-            return tomllib.loads(f"value = {candidate}")["value"]
-        except tomllib.TOMLDecodeError:
+            return parse_toml(f"value = {candidate}")["value"]
+        except BeyondLimit as error:
+            raise InputError(f'The value "{text[:30]}..." {error}. If it is text, put it in quotes.') from None
+        except ValueError:
             continue
     return text
 
