@@ -1,46 +1,90 @@
 """Formats that store typed columns: Parquet, Stata and SAS."""
 
+import mmap
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 import pyarrow as pa
-from pyarrow import parquet
+from pyarrow import compute, parquet
 
 from etl.delivery import FileReading
-from etl.files.table import BATCH_ROWS, MAX_UNPACKED_BYTES, FileTable, check_unpacked, check_width, numbered
+from etl.files.table import BATCH_CELLS, BATCH_ROWS, FileTable, check_unpacked, check_width, numbered, rows_within
 
 # Stata counts these periods from 1960: how many a year holds, and how one is written.
 _STATA_PERIODS = {"%tq": (4, "{}Q{}"), "%tm": (12, "{}M{}"), "%q": (4, "{}Q{}"), "%m": (12, "{}M{}")}
 # It counts these this many times a day. pyreadstat converts only the plainest of the formats with these prefixes.
 _STATA_TICKS = {"%td": 1, "%d": 1, "%tc": 86_400_000, "%tC": 86_400_000}
 _DAYS_BEFORE_1970 = 3653
+_ROW_BYTES = 8  # A row takes at least this much memory, however well it packs.
+_AS_CSV = "If you trust it, save it as CSV and load that."
+# pyreadstat makes a Python object of each cell, which takes this many bytes beside any text.
+_OBJECT_BYTES, _STATISTICAL_BATCH_BYTES = 32, 1 << 30
 
 
 def parquet_table(path: Path, reading: FileReading) -> FileTable:
     damaged = "it is a damaged or incomplete Parquet file. Export or copy it again."
     try:
         with parquet.ParquetFile(path) as file:
-            header, metadata = file.schema_arrow.names, file.metadata
+            schema, metadata = file.schema_arrow, file.metadata
     except (pa.ArrowException, OSError):
         raise reading.refusal(damaged) from None
+    header = schema.names
     check_width(len(header), reading)
-    unpacked = sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
-    check_unpacked(unpacked, MAX_UNPACKED_BYTES, reading)
+    groups = [metadata.row_group(number) for number in range(metadata.num_row_groups)]
+    packed = path.stat().st_size
+    unpacked = sum(max(group.total_byte_size, _ROW_BYTES * group.num_rows) for group in groups)
+    check_unpacked(unpacked, packed, reading, remedy=f"It has {metadata.num_rows:,} rows. {_AS_CSV}")
 
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
-        done, names = 0, [header[position] for position in positions]
+        done, text_bytes, names = 0, 0, [header[position] for position in positions]
+        if nested := next((schema[i] for i in positions if pa.types.is_nested(schema[i].type)), None):
+            raise reading.refusal(f'column "{nested.name}" holds {nested.type}. Save it as text, numbers or dates.')
+        size = min(BATCH_ROWS, rows_within(BATCH_CELLS, len(names)))
         try:
-            with parquet.ParquetFile(path) as file:
-                for batch in file.iter_batches(BATCH_ROWS, columns=names):
-                    yield typed_batch(pl.DataFrame(batch).select(names), positions, done + 1, reading)
+            with parquet.ParquetFile(path, read_dictionary=_coded_columns(groups, names)) as file:
+                for batch in file.iter_batches(size, columns=names):
+                    text_bytes += sum(map(_bytes_when_decoded, batch.columns))
+                    check_unpacked(text_bytes, packed, reading, remedy=_AS_CSV)
+                    frame = pl.DataFrame({name: _decoded(batch[name]) for name in names}, height=batch.num_rows)
+                    yield typed_batch(frame, positions, done + 1, reading)
                     done += batch.num_rows
                     reading.on_progress(done / metadata.num_rows)
         except (pa.ArrowException, OSError):
             raise reading.refusal(damaged) from None
 
     return FileTable(header, batches)
+
+
+def _coded_columns(groups: Sequence[Any], names: Sequence[str]) -> list[str]:
+    """Those of the named columns that store each text once, and a code for it in each row.
+
+    They are read as codes, so that their size is known before a long text is copied into every row.
+    """
+    # The first and last groups stand for all, since looking at each chunk of a large file takes long.
+    chunks = (group.column(i) for group in (*groups[:1], *groups[-1:]) for i in range(group.num_columns))
+    coded = {c.path_in_schema for c in chunks if c.has_dictionary_page and c.physical_type == "BYTE_ARRAY"}
+    return [name for name in names if name in coded]
+
+
+def _is_coded_text(column: Any) -> bool:
+    kind = column.type
+    return pa.types.is_dictionary(kind) and not pa.types.is_primitive(kind.value_type)
+
+
+def _bytes_when_decoded(column: Any) -> int:
+    if not _is_coded_text(column):
+        return 0
+    lengths = compute.binary_length(column.dictionary.cast(pa.large_binary()))
+    return int(compute.sum(lengths.take(column.indices)).as_py() or 0)
+
+
+def _decoded(column: Any) -> pl.Series:
+    if not _is_coded_text(column):
+        return pl.Series(column)
+    return pl.Series(column.dictionary).gather(pl.Series(column.indices))
 
 
 def statistical_table(path: Path, kind: str, reading: FileReading) -> FileTable:
@@ -67,9 +111,16 @@ def statistical_table(path: Path, kind: str, reading: FileReading) -> FileTable:
     check_width(len(header), reading)
 
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
+        done, unpacked, names = 0, 0, [header[position] for position in positions]
+        # Stata gives no width for a text that it stores apart from the rows. Reading makes several copies of those.
+        widths = [metadata.variable_storage_width[name] for name in names]
+        long_width = 4 * _longest_text(path) if kind == "dta" and not all(widths) else 0
+        row_bytes = sum(_OBJECT_BYTES + (width or long_width) for width in widths)
         # Each call skips over the rows before it, so these batches are larger than others.
-        done, size, names = 0, 4 * BATCH_ROWS, [header[position] for position in positions]
+        size = max(min(4 * BATCH_ROWS, _STATISTICAL_BATCH_BYTES // max(row_bytes, 1)), 1)
         while (frame := read(usecols=names, row_offset=done, row_limit=size)[0]).height:
+            unpacked += int(frame.estimated_size())
+            check_unpacked(unpacked, path.stat().st_size, reading, remedy=_AS_CSV)
             columns = [_as_displayed(frame[name], metadata) for name in names]
             yield typed_batch(pl.DataFrame(columns), positions, done + 1, reading)
             done += frame.height
@@ -78,6 +129,13 @@ def statistical_table(path: Path, kind: str, reading: FileReading) -> FileTable:
                 return
 
     return FileTable(header, batches, epoch="sas")
+
+
+def _longest_text(path: Path) -> int:
+    """A bound on the length of a Stata file's long texts, each of which any number of rows may have."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        texts = re.compile(rb"(?<![^\0])[^\0]{256,}").finditer(content, max(content.find(b"</data><strls>"), 0))
+        return max((text.end() - text.start() for text in texts), default=256)
 
 
 def _as_displayed(column: pl.Series, metadata: Any) -> pl.Series:

@@ -9,6 +9,7 @@ from contextlib import suppress
 from contextvars import copy_context
 from itertools import chain, islice
 
+import numpy as np
 import polars as pl
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
@@ -16,7 +17,10 @@ from pyarrow import csv as arrow_csv
 from etl.delivery import FileReading
 from etl.files.decoding import count_lines
 from etl.files.table import (
+    BATCH_ROWS,
     HEADER_ROWS,
+    MAX_BLANK_LINES,
+    MAX_COLUMNS,
     MAX_LINE_BYTES,
     FileTable,
     HeaderScore,
@@ -24,9 +28,13 @@ from etl.files.table import (
     cells_frame,
     check_width,
     numbered,
+    rows_within,
 )
+from models.execution.errors import InputError
 
 DELIMITERS = (",", ";", "\t", "|")
+_MOST_LINES = 1_000_000  # of a batch; only a block of very short lines has more
+_CELLS_BY_LINE = 2_000_000  # of a batch that the csv module parses, where each cell is a Python object
 
 
 def delimited_table(blocks: Iterator[bytes], score: HeaderScore, reading: FileReading) -> FileTable:
@@ -51,22 +59,60 @@ def delimited_table(blocks: Iterator[bytes], score: HeaderScore, reading: FileRe
 
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         done, unfinished = skipped, b""
-        for piece in chain([body], blocks):
-            block, unfinished = unfinished + piece, b""
-            count = count_lines(block)
-            regular = _regular(block, count, delimiter, width, positions)
-            if regular is not None:
+        most_by_line = min(BATCH_ROWS, rows_within(_CELLS_BY_LINE, len(positions)))
+        for piece, count in _counted_pieces(chain([body], blocks), skipped, delimiter, reading):
+            piece, count, unfinished = unfinished + piece, count + count_lines(unfinished), b""
+            if (regular := _regular(piece, count, delimiter, width, positions)) is not None:
                 yield numbered(regular, done + 1)
-            else:
+                done += count
+                continue
+            for part, _ in _cut(piece, count, most_by_line):
+                block = unfinished + part
                 records, unfinished = _records(block, delimiter, done, reading)
                 yield cells_frame(records, header, positions)
-            done += count - unfinished.count(b"\n")
-            if len(unfinished) > MAX_LINE_BYTES:
-                break
+                done += count_lines(block) - count_lines(unfinished)
+                if len(unfinished) > MAX_LINE_BYTES:
+                    raise _open_quote(done + 1, reading)
         if unfinished:
-            raise reading.refusal(f"line {done + 1} opens a quote that never closes. Close or remove it.")
+            raise _open_quote(done + 1, reading)
 
     return FileTable(header, lambda positions: _ahead(batches(positions)), delimiter, preamble)
+
+
+def _open_quote(line: int, reading: FileReading) -> InputError:
+    return reading.refusal(f"line {line} opens a quote that never closes. Close or remove it.")
+
+
+def _counted_pieces(
+    blocks: Iterator[bytes], before: int, delimiter: str, reading: FileReading
+) -> Iterator[tuple[bytes, int]]:
+    """The blocks in pieces of a bounded number of lines, each with that number. Endless blank lines are refused."""
+    padding, n_blank = b" \t" + delimiter.encode(), 0
+    for block in blocks:
+        count = count_lines(block)
+        if n_blank + count > MAX_BLANK_LINES:
+            # The first line feed stands for the end of the last line that has text.
+            bare = b"\n" * (n_blank + 1) + block.translate(None, padding)
+            if (start := bare.find(b"\n" * (MAX_BLANK_LINES + 2))) >= 0:
+                line = before - n_blank + bare.count(b"\n", 0, start) + 1
+                raise reading.refusal(
+                    f"more than the limit of {MAX_BLANK_LINES:,} lines in a row are blank, from line {line}. "
+                    "Remove them."
+                )
+        end_of_text = len(block.rstrip(padding + b"\n"))
+        n_blank = block.count(b"\n", end_of_text) - 1 if end_of_text else n_blank + count
+        before += count
+        yield from _cut(block, count, _MOST_LINES)
+
+
+def _cut(block: bytes, count: int, most: int) -> Iterator[tuple[bytes, int]]:
+    """A block of `count` lines in pieces of at most `most`, each with its number of lines."""
+    start = 0
+    if count > most:
+        for end in (np.flatnonzero(np.frombuffer(block, np.uint8) == ord("\n"))[most - 1 : -1 : most] + 1).tolist():
+            yield block[start:end], most
+            start, count = end, count - most
+    yield block[start:], count
 
 
 def _ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
@@ -80,13 +126,15 @@ def _ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
 
 
 def _opening_rows(lines: Sequence[str], delimiter: str) -> tuple[list[list[str]], list[int]]:
-    """The first rows, and the line on which each ends."""
+    """The first rows, and the line on which each ends. A row beyond the limit on columns is the last."""
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     rows, ends = [], []
     with suppress(csv.Error):
         for row in reader:
             rows.append(row)
             ends.append(reader.line_num)
+            if len(row) > MAX_COLUMNS:
+                break
     return rows or [[]], ends or [0]
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import polars as pl
 
@@ -10,12 +11,15 @@ from etl.delivery import LINE, FileReading
 
 MAX_LINE_BYTES = 1 << 20
 MAX_COLUMNS = 10_000
+MAX_BLANK_LINES = 2_000_000  # in a row; Excel may write a million below a table
 MAX_UNPACKED_BYTES = 200 << 30
 MAX_WORKBOOK_BYTES = 2 << 30  # unpacked; a sheet is read whole
 MAX_WORKBOOK_CELLS = 100_000_000
-MAX_PACKING_RATIO = 500  # real tables pack 5 to 50 times; checked beyond the first 64 MiB
+MAX_PACKING_RATIO = 500  # real tables pack 5 to 50 times
+SMALL_BYTES = 64 << 20  # what unpacks to no more than this may have any ratio
 HEADER_ROWS = 200  # the header must be among this many first rows
 BATCH_ROWS = 250_000
+BATCH_CELLS = 16_000_000  # a batch of many columns has fewer rows
 
 FAULT = "_fault"
 HEADING = "_heading"  # in a wide table made long, the heading that the last cell stood under
@@ -40,6 +44,7 @@ class FileTable:
     epoch: str | None = None  # "sas" where the format counts days from 1960
 
 
+@lru_cache(4096)  # The files of a delivery ask for the same headings again and again.
 def plain_name(heading: str) -> str:
     """A heading without case, padding or punctuation: " Firm ID " gives firm_id."""
     return re.sub(r"[\W_]+", "_", heading.casefold()).strip("_")
@@ -68,14 +73,25 @@ def check_width(columns: int, reading: FileReading) -> None:
         )
 
 
-def check_unpacked(unpacked: int, packed: int, reading: FileReading, limit: int = MAX_UNPACKED_BYTES) -> None:
+def check_unpacked(
+    unpacked: int,
+    packed: int,
+    reading: FileReading,
+    limit: int = MAX_UNPACKED_BYTES,
+    remedy: str = "If you trust it, unpack it and load the result.",
+) -> None:
     if unpacked > limit:
         raise reading.refusal(f"it unpacks to more than the limit of {limit >> 30} GiB. Split it into parts.")
-    if unpacked > max(64 << 20, packed * MAX_PACKING_RATIO):
+    if unpacked > max(SMALL_BYTES, packed * MAX_PACKING_RATIO):
         raise reading.refusal(
             f"it unpacks to more than the limit of {MAX_PACKING_RATIO} times its size, which no real table "
-            "does. If you trust it, unpack it and load the result."
+            f"does. {remedy}"
         )
+
+
+def rows_within(cells: int, columns: int) -> int:
+    """The rows of a batch that has about this many cells. It has enough rows for all headings of a wide table."""
+    return max(cells // max(columns, 1), HEADER_ROWS)
 
 
 def cells_frame(
