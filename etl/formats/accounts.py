@@ -7,6 +7,7 @@ import polars as pl
 
 from etl.datasets import ANNUAL, FUNDAMENTALS, YEAR_TO_DATE
 from etl.delivery import FileReading
+from etl.files.crowding import held_whole
 from etl.meaning.flows import check_flows
 from etl.meaning.spacing import spacing_of
 from etl.meaning.totals import check_balances
@@ -17,7 +18,7 @@ _IF_NOT = "If they are single quarters', pass --constant annual=false."
 
 def read_fundamentals(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     """The file is held whole, since a firm's quarters may be anywhere in it."""
-    if not (batches := list(read_file(path, FUNDAMENTALS.columns, FUNDAMENTALS.key, reading))):
+    if not (batches := held_whole(read_file(path, FUNDAMENTALS.columns, FUNDAMENTALS.key, reading), reading)):
         return
     rows = pl.concat(batches)
     check_balances(rows, reading)

@@ -10,6 +10,7 @@ import polars as pl
 from etl.datasets import ANNUAL, FLOWS, FUNDAMENTALS, YEAR_TO_DATE
 from etl.delivery import FileReading, ReadOptions
 from etl.files import open_table
+from etl.files.crowding import held_whole
 from etl.files.table import plain_name
 from etl.formats.accounts import by_span, note_currency
 from etl.formats.compustat_items import ANNUAL_MARKS, LABELS, QUARTERLY_MARKS, fields_of
@@ -28,7 +29,7 @@ def read_compustat(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
         annual = _is_annual(header, reading)
         reading.options = _renamed(reading.options, bool(annual))
         batches = read_fields(replace(table, header=header), fields_of(bool(annual)), FUNDAMENTALS.key, reading)
-        if not (standard := [_standard(rows, reading) for rows in batches]):
+        if not (standard := held_whole((_standard(rows, reading) for rows in batches), reading)):
             return
     rows = pl.concat(standard)
     if {"cshoq", "prccq"} <= set(rows.columns):

@@ -11,6 +11,7 @@ import polars as pl
 from etl.datasets import DAY, FIRM, PERMCO, PERMNO, RETURN, SECURITY_LINKS
 from etl.delivery import FileReading
 from etl.fields import Field
+from etl.files.crowding import held_whole
 from etl.files.table import plain_name
 from etl.meaning.spacing import DAILY, coarse_spacing
 from etl.reading import read_file
@@ -78,7 +79,7 @@ def read_crsp(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
 
 def read_ccm(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     """The file is held whole, since a company's share classes may be anywhere in it."""
-    if not (batches := list(read_file(path, _LINKS, ["firm_id"], reading))):
+    if not (batches := held_whole(read_file(path, _LINKS, ["firm_id"], reading), reading)):
         return
     rows = pl.concat(batches)
     if lacking := [name for name in ("permno", "link_start", "link_end") if name not in rows.columns]:

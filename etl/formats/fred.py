@@ -13,6 +13,7 @@ from etl.delivery import FileReading
 from etl.fields import Field
 from etl.files import open_table, open_tables
 from etl.files.choosing import chosen_rows
+from etl.files.crowding import held_whole
 from etl.files.table import FileTable, plain_name
 from etl.formats.macro import as_series, date_field, date_header, layout_of, read_wide
 from etl.meaning.curves import is_treasurys_curve, treasury_columns
@@ -101,7 +102,7 @@ def _long(table: FileTable, values: Sequence[str], is_named: bool, reading: File
     # A client's column of this name holds its own words for it, such as "Quarterly, End of Period".
     fields += [MACRO.field("source"), replace(MACRO.field("frequency"), lenient=True), *_REAL_TIME]
     required = ["date", "series"] if is_named else ["date"]
-    if not (batches := list(read_fields(table, fields, required, reading))):
+    if not (batches := held_whole(read_fields(table, fields, required, reading), reading)):
         return
     rows = pl.concat(batches)
     rows = rows if "series" in rows.columns else rows.with_columns(series=pl.lit(values[0]))

@@ -13,6 +13,7 @@ from etl.delivery import MOMENT, FileReading
 from etl.described_bonds import TERMS, described_id
 from etl.fields import Field
 from etl.files import open_table
+from etl.files.crowding import held_whole
 from etl.reading import header_of, read_fields
 
 PRICES = (0.01, 250)  # per 100 of par; outside this the balance or the value is in another unit
@@ -47,7 +48,7 @@ def read_ishares(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     with open_table(path, header_of(_FIELDS, reading.options), reading) as table:
         opening = [[cell.strip() for cell in row if cell.strip()] for row in table.preamble]
         opening = [row for row in opening if not (row and row[0].startswith("sep="))]  # Excel's hint is no title.
-        if not (batches := list(read_fields(table, _FIELDS, (), reading))):
+        if not (batches := held_whole(read_fields(table, _FIELDS, (), reading), reading)):
             return
     rows = pl.concat(batches)
     if "price" not in rows.columns:

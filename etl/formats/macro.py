@@ -13,6 +13,7 @@ from etl.delivery import FileReading
 from etl.fields import Field, Period
 from etl.files import open_table, open_tables
 from etl.files.choosing import chosen_rows
+from etl.files.crowding import held_whole
 from etl.files.table import FileTable, HeaderScore, naming, plain_name
 from etl.formats.wide import lengthen, without_rows
 from etl.reading import read_fields, read_file
@@ -114,7 +115,7 @@ def as_series(
     batches: Iterable[pl.DataFrame], source: str | None, reading: FileReading, together: bool = False
 ) -> Iterator[pl.DataFrame]:
     """Give each row its source and frequency, and move its date to the end of its period."""
-    frames = list(batches)
+    frames = held_whole(batches, reading)
     if not frames:
         return
     rows = pl.concat(frames)

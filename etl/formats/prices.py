@@ -13,6 +13,7 @@ from etl.delivery import FileReading
 from etl.fields import Field
 from etl.files import open_table, open_tables
 from etl.files.choosing import chosen_rows
+from etl.files.crowding import held_whole
 from etl.files.packing import open_content
 from etl.files.table import FileTable, HeaderScore, naming
 from etl.formats.quotes.headings import DATE_HEADINGS, is_ticker
@@ -75,7 +76,7 @@ def _read_tables(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
         tables = _tables_of_prices(list(found), path, score, reading)
         for table in tables:
             long = chosen_rows(by_ticker_and_day(table, reading), reading.options.where, reading)
-            if not (batches := list(read_fields(long, _FIELDS, ("date",), reading))):
+            if not (batches := held_whole(read_fields(long, _FIELDS, ("date",), reading), reading)):
                 continue
             rows = _with_close(pl.concat(batches), reading)
             if "ticker" not in rows.columns:

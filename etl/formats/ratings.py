@@ -9,6 +9,7 @@ import polars as pl
 from etl.datasets import RATINGS
 from etl.delivery import FileReading
 from etl.fields import Field
+from etl.files.crowding import held_whole
 from etl.files.table import plain_name
 from etl.meaning.spacing import spacing_of
 from etl.reading import read_file
@@ -33,7 +34,7 @@ _FISD_AGENCIES = ("SPR", "MR", "FR", "DPR")
 
 def read_ratings(path: Path, reading: FileReading, fields: Sequence[Field] = FIELDS) -> Iterator[pl.DataFrame]:
     """The file is held whole, since only all of a firm's rows show whether they are monthly."""
-    if not (batches := list(read_file(path, fields, ["date"], reading))):
+    if not (batches := held_whole(read_file(path, fields, ["date"], reading), reading)):
         return
     rows = pl.concat(batches)
     if "rating" not in rows.columns:

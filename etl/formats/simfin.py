@@ -10,6 +10,7 @@ import polars as pl
 from etl.datasets import FUNDAMENTALS
 from etl.delivery import LINE, FileReading
 from etl.fields import Field
+from etl.files.crowding import held_whole
 from etl.formats.accounts import by_span
 from etl.meaning.spacing import spacing_of
 from etl.reading import read_file
@@ -60,7 +61,7 @@ def read_simfin(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     name_words = re.findall("[a-z]+", f"{path.name} {reading.member or ''}".lower())
     if "ttm" in name_words:
         raise reading.refusal("its flows are those of the last twelve months. Download the quarterly files.")
-    if not (batches := list(read_file(path, _FIELDS, ("date", "fiscal_period"), reading))):
+    if not (batches := held_whole(read_file(path, _FIELDS, ("date", "fiscal_period"), reading), reading)):
         return
     rows = pl.concat(batches)
     statements = [statement for statement in _STATEMENTS if next(iter(statement)) in rows.columns]

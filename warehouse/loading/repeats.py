@@ -5,12 +5,13 @@ contract, and the least wins; MOMENT is the time that the file itself gives to a
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import polars as pl
 
 from etl.delivery import LINE, MOMENT, RANK
+from etl.files.crowding import MAX_ROWS_OF_A_KEY, crowded_key
 from etl.meaning.repeats import Differences, RepeatCounts, differences
 from models.execution.errors import InputError
 from warehouse.storage.sql import identifier, literal
@@ -18,6 +19,8 @@ from warehouse.storage.staging import Stage
 
 _EXPLAINED_KEYS = 200
 _SAMPLED_KEYS = 2000  # these show what share of a file a --where would keep
+# The advice on a clash rests on this many rows at most, of each key and in all, since they are read into memory.
+_SAMPLED_ROWS_OF_A_KEY, _SAMPLED_ROWS = 1000, 200_000
 
 
 def settle_repeats(stage: Stage) -> None:
@@ -27,9 +30,16 @@ def settle_repeats(stage: Stage) -> None:
         return
     # Grouping hashes is quicker and smaller than grouping keys, and finds every repeat.
     store.execute(
+        f"""CREATE OR REPLACE TEMP TABLE repeated_hashes AS
+        SELECT hash({key}) AS key_hash, count(*) AS n, min(_file) AS _file FROM stage GROUP BY 1 HAVING n > 1"""
+    )
+    # DuckDB can work on disk, but it holds all rows of one key in memory.
+    for row in store.rows(f"SELECT _file FROM repeated_hashes WHERE n > {MAX_ROWS_OF_A_KEY} ORDER BY 1 LIMIT 1"):
+        raise stage.readings[row["_file"]].refusal(crowded_key(stage.dataset.key))
+    store.execute(
         f"""CREATE OR REPLACE TEMP TABLE repeated AS FROM stage
-        WHERE hash({key}) IN (SELECT hash({key}) FROM stage GROUP BY 1 HAVING count(*) > 1)
-        QUALIFY count(*) OVER (PARTITION BY {key}) > 1"""
+        WHERE hash({key}) IN (SELECT key_hash FROM repeated_hashes) QUALIFY count(*) OVER (PARTITION BY {key}) > 1;
+        DROP TABLE repeated_hashes"""
     )
     if not store.value("SELECT count(*) FROM repeated"):
         return
@@ -91,30 +101,32 @@ def _merge(stage: Stage) -> None:
     )
 
 
-def _conflicts(stage: Stage, limit: int | None) -> pl.DataFrame:
-    first = f"(FROM merged WHERE _conflict IS NOT NULL ORDER BY _file, {LINE} {f'LIMIT {limit}' if limit else ''})"
-    return stage.store.frame(
-        f"SELECT t.*, _conflict FROM repeated t JOIN {first} m USING ({stage.key}) ORDER BY t._file, t.{LINE}"
-    )
+def _conflicts_sql(stage: Stage, n_keys: int | None = None) -> str:
+    """A query for the rows of the first keys that conflict, or of all such keys."""
+    first = f"FROM merged WHERE _conflict IS NOT NULL {f'ORDER BY _file, {LINE} LIMIT {n_keys}' if n_keys else ''}"
+    return f"SELECT t.*, _conflict FROM repeated t JOIN ({first}) m USING ({stage.key})"
 
 
 def _differences(stage: Stage) -> Differences:
     """What tells the conflicting rows apart, in the first file that has a conflict within itself."""
     groups: dict[int, list[list[int]]] = defaultdict(list)
-    for (file, *_), rows in _conflicts(stage, _EXPLAINED_KEYS).group_by("_file", *stage.dataset.key):
-        if rows[LINE].n_unique() > 1:
-            groups[file].append(rows[LINE].to_list())
+    for row in stage.store.rows(
+        f"""SELECT _file, min({LINE}, {_SAMPLED_ROWS_OF_A_KEY}) AS lines FROM ({_conflicts_sql(stage, _EXPLAINED_KEYS)})
+        GROUP BY _file, {stage.key} HAVING min({LINE}) < max({LINE}) ORDER BY ALL LIMIT {_EXPLAINED_KEYS}"""
+    ):
+        groups[row["_file"]].append(row["lines"])
     if not groups:
         return Differences()
     file = min(groups)
     # A sample by hash is spread over the whole file, however that is sorted.
     keys = f"SELECT DISTINCT {stage.key} FROM stage WHERE _file = {file}"
     sampled = stage.store.frame(
-        f"""SELECT list({LINE}) FROM stage
+        f"""SELECT min({LINE}, {_SAMPLED_ROWS_OF_A_KEY}) AS lines FROM stage
         SEMI JOIN (FROM ({keys}) ORDER BY hash({stage.key}) LIMIT {_SAMPLED_KEYS}) USING ({stage.key})
-        WHERE _file = {file} GROUP BY {stage.key}"""
-    )
-    return differences(stage.readings[file], stage.dataset, groups[file], sampled.to_series().to_list())
+        WHERE _file = {file} GROUP BY {stage.key} ORDER BY hash({stage.key})"""
+    )["lines"]
+    sampled = sampled.filter(sampled.list.len().cum_sum() <= _SAMPLED_ROWS)
+    return differences(stage.readings[file], stage.dataset, groups[file], sampled.to_list())
 
 
 def _reject_conflicts(stage: Stage, found: Differences) -> None:
@@ -128,8 +140,9 @@ def _reject_conflicts(stage: Stage, found: Differences) -> None:
     if not stage.readings[0].options.skip_bad or (found.columns and 2 * count > stage.n_rows):
         keys = stage.store.value(f"SELECT count(*) FROM (SELECT DISTINCT {stage.key} FROM stage)")
         counts = RepeatCounts(stage.n_rows, keys, count)
-        raise _conflict_error(stage, _conflicts(stage, 1).to_dicts(), found.remedy(stage.dataset, counts))
-    for (file,), group in _conflicts(stage, None).partition_by("_file", as_dict=True).items():
+        raise _conflict_error(stage, found.remedy(stage.dataset, counts))
+    conflicts = stage.store.frame(f"{_conflicts_sql(stage)} ORDER BY t._file, t.{LINE}")
+    for (file,), group in conflicts.partition_by("_file", as_dict=True).items():
         stage.readings[file].reject(
             group.select(
                 line=LINE,
@@ -141,10 +154,13 @@ def _reject_conflicts(stage: Stage, found: Differences) -> None:
         )
 
 
-def _conflict_error(stage: Stage, rows: Sequence[Mapping[str, Any]], remedy: str) -> InputError:
-    name = rows[0]["_conflict"]
-    first, *others = (row for row in rows if row["_given"] & stage.bit(name))
-    second = next(row for row in others if row[name] != first[name])
+def _conflict_error(stage: Stage, remedy: str) -> InputError:
+    rows = _conflicts_sql(stage, 1)
+    name = stage.store.value(f"SELECT _conflict FROM ({rows}) LIMIT 1")
+    first, second = stage.store.rows(
+        f"""SELECT DISTINCT ON ({identifier(name)}) * FROM ({rows}) t WHERE {stage.gives_sql(name, "t")}
+        ORDER BY _file, {LINE} LIMIT 2"""
+    )
 
     def place(row: Mapping[str, Any]) -> str:
         reading = stage.readings[row["_file"]]

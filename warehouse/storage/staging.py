@@ -2,16 +2,14 @@
 
 from collections.abc import Iterable
 
-import numpy as np
 import polars as pl
 
 from etl.delivery import LINE, MOMENT, RANK, FileReading
+from etl.files.crowding import KeyHashes
 from etl.kinds import Kind
 from models.execution.errors import InputError
 from warehouse.storage.sql import identifier, identifiers
 from warehouse.storage.store import Store
-
-_MOST_HASHES = 30_000_000
 
 
 def no_rows_error(reading: FileReading) -> InputError:
@@ -39,7 +37,7 @@ class Stage:
         self.orders: list[str] = []  # those of MOMENT and RANK that some file gave
         self.n_rows = 0
         self.retiring: str | None = None  # a join that picks the stored rows which end unless they are delivered
-        self._hashes: list[np.ndarray] = []  # of the keys, while they fit in memory
+        self._hashes = KeyHashes()
         store.execute(
             f"CREATE OR REPLACE TEMP TABLE stage AS SELECT {self.key}, 0::INTEGER AS _file, 0::BIGINT AS {LINE}, "
             f"0::BIGINT AS _given FROM stored.{dataset.name} LIMIT 0"
@@ -90,8 +88,7 @@ class Stage:
                 ),
             )
             staged, self.n_rows = staged + batch.height, self.n_rows + batch.height
-            if self.n_rows <= _MOST_HASHES:
-                self._hashes.append(batch.select(self.dataset.key).cast(self._key_types).hash_rows().to_numpy())
+            self._hashes.add(batch.select(self.dataset.key).cast(self._key_types), reading)
         if not staged and not may_be_empty:
             raise no_rows_error(reading)
 
@@ -101,11 +98,4 @@ class Stage:
 
     def keys_are_surely_unique(self) -> bool:
         """True if the hashes prove that no key repeats, which is the usual case. False proves nothing."""
-        if self.n_rows > _MOST_HASHES:
-            self._hashes.clear()
-            return False
-        if not self.n_rows:
-            return True
-        hashes, self._hashes = np.concatenate(self._hashes), []
-        hashes.sort()
-        return not (hashes[1:] == hashes[:-1]).any()
+        return self._hashes.are_surely_unique()

@@ -7,6 +7,7 @@ from itertools import chain, takewhile
 import polars as pl
 
 from etl.delivery import LINE, FileReading
+from etl.files.crowding import held_whole
 from etl.files.table import FAULT, HEADING, FileTable, plain_name
 from etl.formats.quotes import headings
 from etl.formats.quotes.headings import DATE_HEADINGS, ITEM_HEADINGS, TICKER_HEADINGS, Heading, Row, is_close
@@ -193,7 +194,7 @@ def _stacked(batch: pl.DataFrame, positions: Sequence[int | None]) -> pl.Series:
 def _pivoted(table: FileTable, positions: Sequence[int], reading: FileReading) -> FileTable:
     """Give each item a column. `positions` are those of the date, the ticker, the item's name and its value."""
     date, ticker, item, value = map(str, positions)
-    if not (read := list(table.batches(positions))):
+    if not (read := held_whole(table.batches(positions), reading)):
         return replace(table, batches=lambda _: iter(()))
     cells = pl.concat(read).with_columns(pl.col(item).cast(pl.String))
     items = cells[item].drop_nulls().unique(maintain_order=True).to_list()

@@ -7,7 +7,9 @@ from pathlib import Path, PurePosixPath
 import polars as pl
 
 from etl.delivery import LINE, MOMENT, FileReading
+from etl.files.decoding import count_lines
 from etl.files.packing import member_sizes, open_content
+from etl.files.table import BATCH_ROWS
 
 MAX_TABLE_BYTES = 10_000_000_000  # the largest table of a quarter has a gigabyte or two
 _BLOCK = 1 << 24
@@ -143,7 +145,8 @@ def _table(path: Path, reading: FileReading, names: Mapping[str, str]) -> Iterat
         while rest:
             block = content.read(_BLOCK)
             lines, _, rest = rest.rpartition(b"\n") if block else (rest, b"", b"")
-            if len(rest) > _BLOCK // 2:
+            # A row has a tab for each column, so only endless blank or cut lines are shorter than this on average.
+            if len(rest) > _BLOCK // 2 or count_lines(lines) > max(len(lines) // len(headings), BATCH_ROWS):
                 raise reading.refusal(f"{reading.member} is no table. Download the data set again.")
             rest += block
             rows = pl.read_csv(

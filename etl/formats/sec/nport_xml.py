@@ -10,8 +10,10 @@ import polars as pl
 
 from etl.delivery import LINE, MOMENT, FileReading
 from etl.files.packing import member_sizes, open_content
+from models.execution.errors import InputError
 
 MAX_FILING_BYTES = 500_000_000
+MAX_HOLDINGS, MAX_TAG_BYTES, MAX_NAMES = 1_000_000, 1 << 20, 10_000
 _BLOCK, _MAX_TEXT, _MAX_DEPTH, _BATCH = 1 << 20, 10_000, 50, 50_000
 _HOLDING = "invstOrSec"
 # By the path below a holding. Derivatives and convertibles have elements of the same names deeper down.
@@ -89,6 +91,7 @@ class _Filing:
                 while block := content.read(_BLOCK):
                     parser.Parse(block if size else block.lstrip())
                     _check_size("it", size := size + len(block), self.reading)
+                    self._check_limits(size - parser.CurrentByteIndex, len(parser.intern))
                 parser.Parse(b"", True)
         except (expat.ExpatError, LookupError) as error:
             raise self.reading.refusal(
@@ -113,6 +116,23 @@ class _Filing:
             amended=head.get("submissionType", "").endswith("/A"),
         )
 
+    def _check_limits(self, unparsed_bytes: int, n_names: int) -> None:
+        """The parser keeps an unfinished tag and every name that it has met, and the holdings are kept here."""
+        counts = (
+            (unparsed_bytes, MAX_TAG_BYTES, "bytes in one tag"),
+            (n_names, MAX_NAMES, "names of elements and attributes"),
+            (len(self.holdings) + sum(map(len, self.batches)), MAX_HOLDINGS, "holdings"),
+        )
+        for count, limit, what in counts:
+            if count > limit:
+                raise self._beyond(limit, what)
+
+    def _beyond(self, limit: int, what: str) -> InputError:
+        return self.reading.refusal(
+            f"it has more than the limit of {limit:,} {what}, so it is not an N-PORT filing. Load the filing's "
+            "primary_doc.xml, or the quarter's data set."
+        )
+
     def _refuse_entities(self, name: str, *_: object) -> None:
         if name.lower() == "html":
             raise self.reading.refusal("it is a web page. Load the filing's primary_doc.xml, not the view of it.")
@@ -120,7 +140,9 @@ class _Filing:
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
         name, self.text = name.rpartition(" ")[2], ""
-        if len(self.paths) > _MAX_DEPTH or (not self.paths and name != "edgarSubmission"):
+        if len(self.paths) >= _MAX_DEPTH:
+            raise self._beyond(_MAX_DEPTH, "levels of nesting")
+        if not self.paths and name != "edgarSubmission":
             raise self.reading.refusal("it is not an N-PORT filing. Load the filing's primary_doc.xml.")
         if (above := self.paths[-1] if self.paths else None) is None:
             self.paths.append("" if name == _HOLDING else None)
