@@ -10,6 +10,7 @@ from typing import Any
 
 import polars as pl
 
+from etl.bad_records import ALLOWANCE, FEED_REMEDY, MOST_KEPT, Tally, are_few
 from etl.fields import RATING_SCALES, UNIT_EXPONENTS, Field
 from models.execution.errors import InputError, unknown
 from models.execution.progress import report_progress
@@ -19,6 +20,9 @@ LINE = "_line"  # the row's line in its file
 MOMENT = "_moment"  # for --keep, a number that orders rows by the day and time that the file gave them
 RANK = "_rank"  # among rows that share a key, those with the least rank are kept
 _SHOWN = 5
+# What rejected_rows holds of each bad record.
+PROBLEM = {"line": pl.Int64(), **dict.fromkeys(("column_name", "value", "reason", "cells"), pl.String())}
+_NOT_KEPT = f"bad, and beyond the {MOST_KEPT:,} that rejected_rows keeps"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +36,7 @@ class ReadOptions:
     sheet: str | None = None
     member: str | None = None
     skip_bad: bool = False
+    feed: bool = False  # with skip_bad: only a few records may be bad, and their stored versions are never retired
     where: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     keep: str | None = None
     wide: str | None = None
@@ -55,6 +60,10 @@ class ReadOptions:
         """The unit stated for a field, or for another of its group."""
         group = [other.name for other in fields if field.unit_group and other.unit_group == field.unit_group]
         return next((self.unit[name] for name in (field.name, *group) if name in self.unit), None)
+
+    def allows(self, bad: int, total: int) -> bool:
+        """Whether this many of the records may be set aside."""
+        return are_few(bad, total) if self.feed else self.skip_bad or not bad
 
     def __post_init__(self) -> None:
         for unit in self.unit.values():
@@ -86,7 +95,16 @@ class FileReading:
     # For each column: the file's heading for it, and how its values were read.
     columns: dict[str, tuple[str, str]] = field(default_factory=dict)
     dropped: Counter[str] = field(default_factory=Counter)
+    further_records: int = 0  # in a wide table each cell is a record, and these are the ones beyond one for each row
+    # The bad records that were set aside, up to MOST_KEPT in the delivery. The counts include any beyond that.
     rejected: list[pl.DataFrame] = field(default_factory=list)
+    n_bad_rows: int = 0
+    n_bad_members: int = 0
+    # For a feed: the line of each of those records, and such columns of it as could be read and may be in a key.
+    rejected_keys: list[pl.DataFrame] = field(default_factory=list)
+    tally: Tally = field(default_factory=Tally)
+    # Puts advice in the user's terms, since a source has settings where a command has flags.
+    reword: Callable[[str], str] = str
     notes: list[str] = field(default_factory=list)
     # For each macro series, the last period that the file names, with or without a value.
     last_dates: dict[str, datetime.date] = field(default_factory=dict)
@@ -106,8 +124,16 @@ class FileReading:
             constants[column] = firm
         return constants
 
+    @property
+    def n_records(self) -> int:
+        return self.rows + self.further_records
+
+    @property
+    def n_rejected(self) -> int:
+        return self.n_bad_rows + self.n_bad_members
+
     def note(self, text: str) -> None:
-        if (text := self.redact(text)) not in self.notes:
+        if (text := self.reword(self.redact(text))) not in self.notes:
             self.notes.append(text)
 
     def on_progress(self, fraction: float) -> None:
@@ -129,13 +155,17 @@ class FileReading:
             frame = self.keep(frame, condition, otherwise)
         return frame
 
-    def reject(self, problems: pl.DataFrame) -> None:
-        """Refuse the file or, with --skip-bad, set rows aside. Takes line, column_name, value, reason, cells."""
+    def reject(self, problems: pl.DataFrame, count: int | None = None) -> None:
+        """Refuse the file or, with --skip-bad, set rows aside.
+
+        `problems` has the columns of PROBLEM, and any others hold what is known of each row's key. `count` is the
+        number of bad rows, if `problems` has only the first of them.
+        """
         if problems.is_empty():
             return
         if self.options.skip_bad:
-            texts = (pl.Series(c, [v and self.redact(v) for v in problems[c]], pl.String) for c in ("value", "cells"))
-            self.rejected.append(problems.with_columns(texts))
+            self.n_bad_rows += count or problems.height
+            self._set_aside(problems, count or problems.height)
             return
         lines = [self.describe(problem) for problem in problems.head(_SHOWN).iter_rows(named=True)]
         if problems.height > _SHOWN:
@@ -147,10 +177,64 @@ class FileReading:
             )
         raise InputError("\n".join([*lines, remedy]))
 
+    def reject_member(self, error: InputError, among: int, key: Mapping[str, object] | None = None) -> None:
+        """Raise the error of a whole member or filing or, with --skip-bad, set it aside. The archive has `among`."""
+        if not self.options.skip_bad:
+            raise error
+        reason = str(error).removeprefix(self.name).lstrip(",:/ ")
+        problem = pl.DataFrame([{"reason": reason}], PROBLEM)
+        self.n_bad_members += 1
+        self.tally.members += 1
+        self._set_aside(problem.with_columns(**{name: pl.lit(value) for name, value in (key or {}).items()}), 1)
+        if not self.options.allows(self.tally.members, among):
+            raise too_many_error(self, f"At least {self.tally.members:,} of the archive's {among:,} parts are bad.")
+
+    def forget_bad_rows(self) -> None:
+        """Undo `reject`, when the whole file turns out to be one bad member."""
+        self.tally.records -= self.n_bad_rows
+        self.n_bad_rows, self.rejected, self.rejected_keys = 0, [], []
+        self.dropped.pop(_NOT_KEPT, None)
+
+    def check_share(self) -> None:
+        """Once the file is read, refuse it if it is a feed's and too many of its rows were bad."""
+        if not self.options.allows(self.n_bad_rows, self.n_records):
+            raise too_many_error(self, f"{self.n_bad_rows:,} of its {self.n_records:,} records are bad.")
+
+    def _set_aside(self, problems: pl.DataFrame, count: int) -> None:
+        kept = problems.head(max(MOST_KEPT - self.tally.records, 0))
+        self.tally.records += count
+        if count > kept.height:
+            self.dropped[_NOT_KEPT] += count - kept.height
+        if kept.height:
+            # The rows are built anew, since a slice would hold on to the memory of all the others.
+            rows = [
+                (
+                    line,
+                    column,
+                    value and self.redact(value),
+                    self.reword(self.redact(why)),
+                    cells and self.redact(cells),
+                )
+                for line, column, value, why, cells in kept.select(list(PROBLEM)).iter_rows()
+            ]
+            self.rejected.append(pl.DataFrame(rows, PROBLEM, orient="row"))
+        if self.options.feed:
+            self.rejected_keys.append(kept.select(pl.col("line").alias(LINE), pl.exclude(list(PROBLEM))))
+            if self.tally.records > MOST_KEPT:
+                raise too_many_error(self, f"At least {self.tally.records:,} records are bad.")
+
+    def first_bad_record(self) -> str:
+        return self.describe(self.rejected[0].row(0, named=True)) if self.rejected else f"{self.name} has bad records."
+
     def describe(self, problem: Mapping[str, object]) -> str:
-        where = f"{self.name}, {self.place} {problem['line']}"
+        where = self.name if problem["line"] is None else f"{self.name}, {self.place} {problem['line']}"
         if problem["column_name"] is None:
             return f"{where}: {problem['reason']}"
         value = self.redact(str(problem["value"] or ""))
         shown = value if len(value) <= 60 else value[:60] + "..."
         return f'{where}, column "{problem["column_name"]}": "{shown}" {problem["reason"]}'
+
+
+def too_many_error(reading: FileReading, how_many: str) -> InputError:
+    """The refusal of a feed. It shows the first bad record of this reading."""
+    return InputError(f"{reading.first_bad_record()}\n{how_many} {ALLOWANCE} {FEED_REMEDY}")

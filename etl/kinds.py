@@ -90,7 +90,7 @@ class Kind:
         return options
 
 
-_FOR_ANY_LAYOUT = ("member", "skip_bad", "keep")
+_FOR_ANY_LAYOUT = ("member", "skip_bad", "feed", "keep")
 _TABLES = (".csv", ".txt", ".tsv", ".parquet", ".xlsx", ".gz", ".zip")
 FRENCH_INDUSTRIES = Kind("french", datasets.INDUSTRY_RANGES, "", "french:read_industries", whole_series=True)
 FISD_RATINGS = Kind("fisd", datasets.RATINGS, "", "fisd:read_fisd_ratings")

@@ -21,6 +21,10 @@ from etl.values.subheadings import below_subheadings
 from models.execution.errors import InputError
 
 _FOOTER_START = r"(?i)^(#|\*|©|(grand )?(total|sum|mean|average|count|source|note|copyright)s?\b)"
+_MOST_FOOTER_ROWS = 10_000
+# In a table without dates, these would pass as identifiers. SUM or MEAN in capitals may be a ticker.
+_TOTAL_LABEL = r"^\s*((?i:(grand |sub[- ]?)?totals?)([\s:]|$)|([Ss]um|[Mm]ean|[Aa]verage|[Cc]ount):?\s*$)"
+_REMARK = r"(?i)\p{L}\W*\s+\p{L}+\W*\s+\p{L}|^\s*([#*]+\s|©|(source|note|copyright)s?\s*:)"
 _CLOCK_HEADINGS = ("time", "trade_time", "trd_exctn_tm")
 
 
@@ -61,8 +65,10 @@ def read_fields(
     clocks = [i for i, name in enumerate(table.header) if plain_name(name) in _CLOCK_HEADINGS and reading.options.keep]
     wanted = sorted({*positions.values(), *clocks, *([0] if table.delimiter or table.sheet else [])})
     footer, marks, is_first = pl.DataFrame(), Counter[tuple[str, str]](), True
+    may_have_footer = True  # until more prose has come in a row than any footer has
     for batch in table.batches(wanted):
-        reading.rows += batch[LINE].n_unique() if HEADING in batch.columns else batch.height
+        lines = batch[LINE].n_unique() if HEADING in batch.columns else batch.height
+        reading.rows, reading.further_records = reading.rows + lines, reading.further_records + batch.height - lines
         if is_first and batch.height and HEADING not in batch.columns:
             of_numbers = {name: reader for name, reader in readers.items() if isinstance(reader, NumberReader)}
             batch, is_first = below_subheadings(batch, positions, required, of_numbers, reading), False
@@ -85,13 +91,18 @@ def read_fields(
         problems = _problems(batch, cells, parsed, headings, required, table.header)
         if problems is not None:
             rows = rows.filter(~pl.row_index().is_in(problems["row"].implode()))
+            if reading.options.feed:
+                problems = problems.with_columns(*_possible_keys(parsed, problems["row"]))
             problems = reading.keep(problems.drop("row"), ~pl.col("empty"), "empty row")
             footer = pl.concat([footer, problems]) if footer.height else problems
         if footer.height:
             # Prose is a footer only if no data follow it, which a later batch may yet show.
             last_data = pl.concat([rows[LINE], footer.filter(~pl.col("prose"))["line"], pl.Series([0])]).max()
-            reading.reject(footer.filter(pl.col("line") <= last_data).drop("empty", "prose"))
-            footer = footer.filter(pl.col("line") > last_data)
+            is_footer = footer["line"] > last_data
+            if is_footer.sum() > _MOST_FOOTER_ROWS or not may_have_footer:
+                is_footer, may_have_footer = is_footer & False, False
+            reading.reject(footer.filter(~is_footer).drop("empty", "prose"))
+            footer = footer.filter(is_footer)
         reading.columns.update({name: (headings[name], reader.how) for name, reader in readers.items()})
         if rows.height:
             yield rows.with_columns(constants)
@@ -148,6 +159,26 @@ def _constants(fields: Sequence[Field], required: Collection[str], reading: File
     return columns
 
 
+def _possible_keys(parsed: Mapping[str, Parsed], rows: pl.Series) -> Iterator[pl.Series]:
+    """Of these rows, each column that may be in a key. A bad cell is null."""
+    for name, (values, reasons) in parsed.items():
+        if values.dtype != pl.Float64:
+            sound = values if reasons is None else values.set(reasons.is_not_null(), None)
+            yield sound.gather(rows).alias(name)
+
+
+def _is_no_data(name: str, cells: Mapping[str, pl.Series], parsed: Mapping[str, Parsed]) -> pl.Expr:
+    """Whether this column of the key holds a remark that stands alone, or the label of a row of sums and counts."""
+    label = pl.lit(cells[name]).cast(pl.String)
+    others = {
+        other: pl.lit(column).cast(pl.String).str.strip_chars() for other, column in cells.items() if other != name
+    }
+    is_alone = pl.all_horizontal(text.fill_null("") == "" for text in others.values())
+    texts = [text for other, text in others.items() if not parsed[other].values.dtype.is_numeric()]
+    has_only_numbers = pl.all_horizontal(True, *(text.fill_null("").str.contains(r"^(\d{0,3}|-+)$") for text in texts))
+    return (label.str.contains(_REMARK) & is_alone) | (label.str.contains(_TOTAL_LABEL) & has_only_numbers)
+
+
 def _problems(
     batch: pl.DataFrame,
     cells: Mapping[str, pl.Series],
@@ -170,11 +201,11 @@ def _problems(
         if name in required and values.has_nulls():
             lacking = pl.when(pl.lit(values).is_null()).then(pl.lit(f"gives no {name}. Every row needs one."))
             found.append(problem(headings[name], pl.lit(cells[name]), lacking))
+    is_no_data = pl.lit(False)
     if "date" not in cells and len(cells) > 1:  # without a date to lack, a footer would pass as an identifier
         for name in (name for name in required if name in cells):
-            alone = pl.all_horizontal(pl.lit(column).is_null() for other, column in cells.items() if other != name)
-            is_prose = pl.lit(cells[name]).cast(pl.String).str.contains(r"\p{L}\W*\s+\p{L}+\W*\s+\p{L}")
-            reason = pl.when(alone & is_prose).then(pl.lit("is not a row of data. Remove it."))
+            is_no_data |= (is_label := _is_no_data(name, cells, parsed))
+            reason = pl.when(is_label).then(pl.lit("is not a row of data. Remove it."))
             found.append(problem(headings[name], pl.lit(cells[name]), reason))
     if not found or not batch.select(pl.coalesce(found).is_not_null().any()).item():
         return None
@@ -186,7 +217,9 @@ def _problems(
     wordy = first.str.contains(r"\p{L}.*[\s:]|\s\p{L}|^[-=_]{3}") & ~numeric
     headed = [pl.col(column).alias(f"{int(column) + 1}:{header[int(column)].strip()}") for column in read]
     return (
-        batch.with_columns(problem=pl.coalesce(found), dated=pl.any_horizontal(False, *times), row=pl.row_index())
+        batch.with_columns(
+            problem=pl.coalesce(found), dated=pl.any_horizontal(False, *times), no_data=is_no_data, row=pl.row_index()
+        )
         .filter(pl.col("problem").is_not_null())
         .select(
             "row",
@@ -194,6 +227,6 @@ def _problems(
             pl.col("problem").struct.unnest(),
             cells=pl.struct(headed).struct.json_encode(),
             empty=(filled == 0) & pl.col(FAULT).is_null(),
-            prose=(~pl.col("dated") & (wordy | first.str.contains(_FOOTER_START))).fill_null(False),
+            prose=(~pl.col("dated") & (wordy | pl.col("no_data") | first.str.contains(_FOOTER_START))).fill_null(False),
         )
     )

@@ -97,7 +97,8 @@ class Source(Settings):
     replace: bool = False
     """As `load --replace`. Files are then one delivery; otherwise they load in order of name, and later ones win."""
     skip_bad: bool = False
-    """As `load --skip-bad`."""
+    """If true, as `load --skip-bad`. If it is left out, a download or a query may have
+    [a few bad records](refresh.md#bad-records), and files none. Writing false refuses any."""
     simulated: bool = False
     """As `load --simulated`."""
     date_format: str | None = None

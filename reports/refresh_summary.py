@@ -9,14 +9,18 @@ import polars as pl
 
 from reports.frames import serialize
 from reports.next_steps import waiting_lines
-from reports.text import listed, printable
+from reports.text import counted, listed, printable
 from reports.text_tables import Cells, text_table
 
 _SHOWN_MOVES = 3  # for each specification
 
 
-def refresh_summary(steps: pl.DataFrame, latest: pl.DataFrame, material: pl.DataFrame) -> str:
+def refresh_summary(
+    steps: pl.DataFrame, latest: pl.DataFrame, material: pl.DataFrame, set_aside: pl.DataFrame | None = None
+) -> str:
     parts = [_steps(steps)]
+    if set_aside is not None and set_aside.height:
+        parts.append("Bad records that were set aside\n" + "".join(f"{printable(line)}\n" for line in _bad(set_aside)))
     withdrawn = steps.filter(kind="estimate", outcome="withdrawn").rename({"name": "estimator"}).to_dicts()
     lines = [*_moves(material), *(f"{_title(row)} is withdrawn, since {row['reason']}." for row in withdrawn)]
     moves = "".join(f"{printable(line)}\n" for line in lines)
@@ -45,6 +49,14 @@ def step_table(steps: pl.DataFrame, is_shown: pl.Expr | bool = True) -> str:
     return text + waiting_lines(
         steps.filter(idle, kind="estimate"), served=set(steps.filter(~idle, kind="estimate")["name"])
     )
+
+
+def _bad(set_aside: pl.DataFrame) -> Iterator[str]:
+    for row in set_aside.to_dicts():
+        records = counted(row["n_records"], "record")
+        yield f"{row['source']}: {records}. See rejected_rows, with load_id = {row['load_id']}."
+        for text in (row["first"], row["spared"]):
+            yield from (f"  {line}" for line in (text or "").splitlines())
 
 
 def _latest(latest: pl.DataFrame) -> str:

@@ -40,7 +40,7 @@ _NOTES = Column("notes", "text", "What a reader should know, a line for each poi
 
 LOADS = Table(
     name="loads",
-    comment="Each load that changed a dataset",
+    comment="Each load that changed a dataset, or that set aside bad records of a feed",
     key=("load_id",),
     columns=(
         LOAD_ID,
@@ -52,7 +52,7 @@ LOADS = Table(
         Column("revised", "integer", "Rows whose values changed"),
         Column("retired", "integer", "Rows that --replace or an unload retired"),
         Column("unchanged", "integer", "Rows that were already stored as delivered"),
-        Column("rejected", "integer", "Bad rows that --skip-bad set aside"),
+        Column("rejected", "integer", "Bad records that a feed or --skip-bad set aside"),
         _NOTES,
         Column("loaded_at", "timestamp", "When it was stored, UTC"),
     ),
@@ -71,12 +71,12 @@ DROPPED_ROWS = Table(
 )
 REJECTED_ROWS = Table(
     name="rejected_rows",
-    comment="Bad rows that --skip-bad set aside",
+    comment="Bad records that a feed or --skip-bad set aside, up to 10,000 for each load",
     key=(),
     columns=(
         LOAD_ID,
         _FILE,
-        Column("line", "integer", "Line of a text file, or row of another"),
+        Column("line", "integer", "Line of a text file, or row of another; null for a whole member or filing"),
         Column("column_name", "text", "The file's heading for the bad cell; null if the whole row is bad"),
         Column("value", "text", "The bad cell"),
         Column("reason", "text", "What is wrong, and the remedy"),

@@ -29,12 +29,16 @@ def refresh(
     """Pull the sources, and rerun what is stale."""
     done = warehouse_of(context).refresh(dry_run=dry_run, cluster=cluster, cores=cores)
     if as_json:
-        frames = {name: getattr(done, name).to_dicts() for name in ("steps", "moved", "latest", "material")}
+        names = ("steps", "moved", "latest", "material", "set_aside")
+        frames = {name: getattr(done, name).to_dicts() for name in names}
         print(json.dumps({"ok": done.ok, **frames}, indent=1))
     else:
         from reports.refresh_summary import refresh_summary, step_table
 
-        write((step_table(done.steps) if dry_run else refresh_summary(done.steps, done.latest, done.material)).encode())
+        if dry_run:
+            write(step_table(done.steps).encode())
+        else:
+            write(refresh_summary(done.steps, done.latest, done.material, done.set_aside).encode())
     if not done.ok:
         failed = ", ".join(done.steps.filter(outcome="failed")["name"].unique(maintain_order=True))
         raise FrictionsError(f"{failed} failed, for the reason above. The last good results stay current.")

@@ -9,6 +9,7 @@ from typing import Any
 
 import polars as pl
 
+from etl.bad_records import Tally
 from etl.delivery import FileReading, ReadOptions
 from etl.files.packing import members
 from etl.kinds import Kind
@@ -35,16 +36,22 @@ def load_files(
     dry_run: bool,
     within_dates: bool = False,
     redact: Callable[[str], str] = str,
+    reword: Callable[[str], str] = str,
 ) -> pl.DataFrame:
-    """`files` gives the name to show and record for each path. `redact` cuts secrets that a server may have echoed."""
+    """`files` gives the name to show and record for each path.
+
+    `redact` cuts secrets that a server may have echoed, and `reword` puts advice in the terms of a source.
+    """
+    tally = Tally()
     by_layout: dict[Kind, list[DeliveredFile]] = defaultdict(list)
     previews: list[tuple[str, ...]] = []
     if not dry_run:
         store.draft.start()
     try:
-        for path, reading in _readings(kind, files, options, redact):
+        for path, reading, n_members in _readings(kind, files, options, redact):
+            reading.tally, reading.reword = tally, reword
             layout = kind.for_file(path, reading)
-            batches = _watched(layout, layout.read(path, reading), reading, previews)
+            batches = _watched(layout, _checked(layout, path, reading, n_members), reading, previews)
             by_layout[layout].append(DeliveredFile(reading, batches, path))
         records = []
         makes_several_loads = len(by_layout) > 1 or len(kind.fills) > 1 or may_be_followed(store, kind.dataset)
@@ -62,7 +69,7 @@ def load_files(
                 beside = load_beside(store, layout, group, simulated=simulated, dry_run=dry_run)
                 records += [record, *beside, *load_follow_up(store, layout.dataset, record)]
     except InputError as error:
-        raise InputError(f"{str(error).rstrip()} Nothing was loaded.") from None
+        raise InputError(f"{reword(str(error)).rstrip()} Nothing was loaded.") from None
     for record in records:
         _announce(record, dry_run)
     return pl.DataFrame(previews, schema=_PREVIEW, orient="row") if dry_run else pl.DataFrame(records, LOADS.schema)
@@ -70,15 +77,32 @@ def load_files(
 
 def _readings(
     kind: Kind, files: Mapping[Path, str], options: ReadOptions, redact: Callable[[str], str]
-) -> Iterator[tuple[Path, FileReading]]:
+) -> Iterator[tuple[Path, FileReading, int]]:
+    """A reading for each file, sheet or member, with the number of members in its archive, or else 1."""
     for path, name in files.items():
         inside = members(path) if kind.all_members and not options.member else []
         if len(inside) > 1:
             for member in inside:
-                yield path, FileReading(f"{name}/{redact(member)}", options, redact, member)
+                yield path, FileReading(f"{name}/{redact(member)}", options, redact, member), len(inside)
         else:
             for reading in sheet_readings(kind, path, FileReading(name, options, redact)):
-                yield path, reading
+                yield path, reading, 1
+
+
+def _checked(kind: Kind, path: Path, reading: FileReading, n_members: int) -> Iterator[pl.DataFrame]:
+    """The file's batches. A member of an archive that is refused gives none, if it may be set aside."""
+    if n_members == 1 or not reading.options.skip_bad:
+        yield from kind.read(path, reading)
+        reading.check_share()
+        return
+    try:
+        batches = list(kind.read(path, reading))
+        reading.check_share()
+    except InputError as error:
+        reading.forget_bad_rows()
+        reading.reject_member(error, n_members)
+    else:
+        yield from batches
 
 
 def _watched(

@@ -137,7 +137,7 @@ def _reject_conflicts(stage: Stage, found: Differences) -> None:
     count = stage.store.value(
         f"SELECT count(*) FROM repeated JOIN merged USING ({stage.key}) WHERE _conflict IS NOT NULL"
     )
-    if not stage.readings[0].options.skip_bad or (found.columns and 2 * count > stage.n_rows):
+    if not stage.readings[0].options.allows(count, stage.n_rows) or (found.columns and 2 * count > stage.n_rows):
         keys = stage.store.value(f"SELECT count(*) FROM (SELECT DISTINCT {stage.key} FROM stage)")
         counts = RepeatCounts(stage.n_rows, keys, count)
         raise _conflict_error(stage, found.remedy(stage.dataset, counts))
@@ -145,6 +145,7 @@ def _reject_conflicts(stage: Stage, found: Differences) -> None:
     for (file,), group in conflicts.partition_by("_file", as_dict=True).items():
         stage.readings[file].reject(
             group.select(
+                *stage.dataset.key,
                 line=LINE,
                 column_name=pl.lit(None, pl.String),
                 value=pl.lit(None, pl.String),

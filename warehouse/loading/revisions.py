@@ -21,6 +21,7 @@ from warehouse.catalog import DROPPED_ROWS, LOAD_FILES, LOADS
 from warehouse.datasets import rules_of
 from warehouse.loading.overwrites import note_overwrites
 from warehouse.loading.repeats import settle_repeats
+from warehouse.loading.set_aside import refuse_systematic_faults, spare_stored_versions
 from warehouse.storage.folder import now
 from warehouse.storage.sql import identifier, identifiers
 from warehouse.storage.staging import Stage, no_rows_error
@@ -66,6 +67,7 @@ def load(
     for rule in rules.after_reading:
         rule(stage)
     settle_repeats(stage)
+    refuse_systematic_faults(stage)
     if not replace and store.value(f"SELECT 1 FROM stored.{dataset.name} LIMIT 1"):
         _check_leading_zeros(stage)
     for rule in rules.before_comparing:
@@ -80,11 +82,13 @@ def load(
         "simulated": simulated,
         "options": json.dumps({name: value for name, value in options.items() if value}),
         **counts,
-        "rejected": sum(bad.height for reading in readings for bad in reading.rejected),
+        "rejected": sum(reading.n_rejected for reading in readings),
         "notes": "\n".join(_notes(readings)) or None,
         "loaded_at": now(),
     }
-    if not dry_run and (counts["added"] or counts["revised"] or counts["retired"]):
+    # Nobody watches a feed load, so its bad records are stored even if nothing else changes.
+    has_bad_records = readings[0].options.feed and record["rejected"]
+    if not dry_run and (counts["added"] or counts["revised"] or counts["retired"] or has_bad_records):
         record["load_id"] = load_id = store.next_id(LOADS)
         with store.transaction(), ThreadPoolExecutor(1) as pool:
             # These are computed while the rows are stored. The sheets of a workbook share its digest.
@@ -138,6 +142,7 @@ def _compare(stage: Stage, is_switch: bool, within_dates: bool) -> dict[str, int
         for rule in rules_of(dataset).on_revision:
             rule(stage)
     _supersede_lacking(stage, current, within_dates)
+    spare_stored_versions(stage)
     retired = store.value("SELECT count(*) FROM superseded") - revised
     return {"added": changed - revised, "revised": revised, "retired": retired, "unchanged": delivered - changed}
 

@@ -17,6 +17,7 @@ from warehouse import catalog
 from warehouse.config import Config, read_config
 from warehouse.incremental.intermediates import reading_ahead
 from warehouse.refresh.causes import causes
+from warehouse.refresh.feeds import SET_ASIDE, latest_load, set_aside_since
 from warehouse.refresh.journal import Journal
 from warehouse.refresh.latest import LATEST, latest_values
 from warehouse.refresh.materiality import MOVES, material_moves
@@ -57,6 +58,8 @@ class Refresh:
     # Each listed estimate's latest value; and those of the differences that matter, with the loads behind them.
     latest: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=LATEST))
     material: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=_MATERIAL))
+    # Each load that set bad records aside: their number, the first of them, and any stored rows spared for them.
+    set_aside: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=SET_ASIDE))
 
     @property
     def ok(self) -> bool:
@@ -109,7 +112,8 @@ def _compact(folder: Folder, wait: float, journal: Journal) -> None:
 
 
 def _refresh(store: Store, config: Config, journal: Journal, workers: Workers | None) -> Refresh:
-    rows = [_pull_source(store, journal, name, source) for name, source in config.checked_sources().items()]
+    pulled = [_pull_source(store, journal, name, source) for name, source in config.checked_sources().items()]
+    rows = [row for row, _ in pulled]
     moved, material = [pl.DataFrame(schema=_MOVED)], [pl.DataFrame(schema=_MATERIAL)]
     broken: set[str] = set()  # the tables that could not be brought up to date
     planner = Planner(store, config)
@@ -139,25 +143,29 @@ def _refresh(store: Store, config: Config, journal: Journal, workers: Workers | 
         pl.concat(moved, how="diagonal"),
         latest_values(planner),
         pl.concat(material),
+        pl.concat([pl.DataFrame(schema=SET_ASIDE), *(set_aside for _, set_aside in pulled)]),
     )
 
 
-def _pull_source(store: Store, journal: Journal, name: str, source: Source) -> dict[str, Any]:
-    """Load what is new in a source, note the outcome in the journal, and return the source's row of the summary."""
-    entry = journal.sources.setdefault(name, {})
+def _pull_source(store: Store, journal: Journal, name: str, source: Source) -> tuple[dict[str, Any], pl.DataFrame]:
+    """Load what is new in a source, and note the outcome in the journal.
+
+    Returns the source's row of the summary, and its loads that set records aside.
+    """
+    entry, load_before = journal.sources.setdefault(name, {}), latest_load(store)
     try:
         loads, entry["error"] = pull(store, name, source, entry, journal.save), None
     except FrictionsError as error:
         loads, entry["error"] = [], str(error)
     journal.save()
+    set_aside = set_aside_since(store, load_before, name)
     if entry["error"] is not None:
-        return _row("source", name, None, "failed", entry["error"])
+        return _row("source", name, None, "failed", entry["error"]), set_aside
+    rejected = f"{set_aside['n_records'].sum():,} rejected"
     if not loads:
-        return _row("source", name, None, "unchanged", None)
-    counts = (
-        f"{sum(load[count] for load in loads):,} {count}" for count in ("added", "revised", "retired", "rejected")
-    )
-    return _row("source", name, None, "loaded", ", ".join(counts))
+        return _row("source", name, None, "unchanged", rejected if set_aside.height else None), set_aside
+    counts = [f"{sum(load[count] for load in loads):,} {count}" for count in ("added", "revised", "retired")]
+    return _row("source", name, None, "loaded", ", ".join([*counts, rejected])), set_aside
 
 
 def _plan(database: Database, config: Config, journal: Journal) -> Refresh:

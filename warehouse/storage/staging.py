@@ -89,7 +89,7 @@ class Stage:
             )
             staged, self.n_rows = staged + batch.height, self.n_rows + batch.height
             self._hashes.add(batch.select(self.dataset.key).cast(self._key_types), reading)
-        if not staged and not may_be_empty:
+        if not staged and not may_be_empty and not reading.n_bad_members:
             raise no_rows_error(reading)
 
     @property

@@ -1,0 +1,147 @@
+"""What a feed's bad records mean for the rest of its delivery.
+
+Records that are few in the whole feed can still show a systematic fault, if they fall on one date. And the feed only
+seems to lack them, so their stored versions must not be retired.
+"""
+
+import datetime
+
+import polars as pl
+
+from etl.bad_records import FEED_REMEDY, FEW, MOST_SHARE_OF_FEW
+from etl.delivery import LINE, too_many_error
+from models.execution.errors import InputError
+from reports.text import counted
+from warehouse.storage.sql import identifier
+from warehouse.storage.staging import Stage
+
+SPARED = "would be retired, but may be the good versions of bad records, and so stay"
+_UNIT_RATIO = 10  # a date's values count as in another unit if their median is this many times the feed's
+# Records without a readable date may be all of one date if they are this many, and this share of a usual date's rows.
+_LEAST_UNDATED, _UNDATED_SHARE = 3, 0.8
+_MONTH_END = "last_day(bad.date)"
+_QUARTER_END = "last_day(date_trunc('quarter', bad.date) + INTERVAL 2 MONTH)"
+_YEAR_END = "make_date(year(bad.date), 12, 31)"
+
+
+def refuse_systematic_faults(stage: Stage) -> None:
+    """Refuse a feed whose bad records are too many, or are no scattered slips. Each key has one row by now."""
+    if not _has_bad_records(stage):
+        return
+    bad = sum(reading.n_bad_rows for reading in stage.readings)
+    total = max(sum(reading.n_records for reading in stage.readings), stage.n_rows)
+    if not stage.readings[0].options.allows(bad, total):
+        first = next(reading for reading in stage.readings if reading.n_bad_rows)
+        raise too_many_error(first, f"{bad:,} of the {total:,} records are bad.")
+    dated = [keys["date"] for reading in stage.readings for keys in reading.rejected_keys if "date" in keys.columns]
+    if not dated or "date" not in stage.dataset.key:
+        return
+    dates = pl.concat(dated)
+    if stage.dataset.field("date").period == "month":
+        dates = dates.dt.month_end()
+    good = stage.store.frame("SELECT date, count(*) AS good FROM stage GROUP BY date")
+    counts = good.join(dates.drop_nulls().value_counts(name="bad"), "date", "full", coalesce=True).fill_null(0)
+    fault = _bad_dates(counts.sort("date")) or _lost_date(good["good"], dates.null_count()) or _other_unit(stage, dates)
+    if fault:
+        first = next(reading for reading in stage.readings if reading.n_bad_rows)
+        raise InputError(f"{first.first_bad_record()}\n{fault} That looks like a fault of the feed. {FEED_REMEDY}")
+
+
+def spare_stored_versions(stage: Stage) -> None:
+    """Take out of `superseded` the rows that a feed would retire, if their key may be that of a bad record."""
+    if not _has_bad_records(stage):
+        return
+    store, dataset = stage.store, stage.dataset
+    store.execute(
+        f"""CREATE OR REPLACE TEMP TABLE lacking AS
+        FROM (SELECT rowid AS _row, {stage.key} FROM stored.{dataset.name} WHERE rowid IN (FROM superseded))
+        ANTI JOIN stage USING ({stage.key})"""
+    )
+    if not (n_lacking := store.value("SELECT count(*) FROM lacking")):
+        return
+    for known in _keys_by_known_columns(stage):
+        if not known.columns:  # A record of which nothing could be read may be any row.
+            store.execute("DELETE FROM superseded WHERE _row IN (SELECT _row FROM lacking)")
+            break
+        columns = ", ".join(map(identifier, known.columns))
+        store.execute(f"CREATE OR REPLACE TEMP TABLE bad_keys AS SELECT {columns} FROM stage LIMIT 0")
+        store.append("bad_keys", known)
+        keys = ", ".join(_stored_dates(stage) if name == "date" else identifier(name) for name in known.columns)
+        store.execute(
+            f"""DELETE FROM superseded WHERE _row IN (
+                SELECT _row FROM lacking SEMI JOIN (SELECT {keys} FROM bad_keys bad) USING ({columns}))"""
+        )
+    if spared := n_lacking - store.value("SELECT count(*) FROM lacking SEMI JOIN superseded USING (_row)"):
+        stage.readings[0].note(f"{counted(spared, 'stored row')} {SPARED}.")
+
+
+def _has_bad_records(stage: Stage) -> bool:
+    return stage.readings[0].options.feed and any(reading.n_rejected for reading in stage.readings)
+
+
+def _bad_dates(counts: pl.DataFrame) -> str | None:
+    """Describe the newest dates if they are mostly bad, or else any date with more than a few bad records."""
+    last_sound = counts.filter(pl.col("good") > pl.col("bad"))["date"].max() or datetime.date.min
+    newest = counts.filter(pl.col("date") > last_sound)
+    if (bad := newest["bad"].sum()) > 1:
+        return f"{bad:,} of the {bad + newest['good'].sum():,} newest records, from {newest['date'][0]} on, are bad."
+    spoilt = counts.filter(pl.col("bad") > FEW, pl.col("bad") > MOST_SHARE_OF_FEW * (pl.col("bad") + pl.col("good")))
+    if spoilt.height:
+        row = spoilt.row(-1, named=True)
+        return f"{row['bad']:,} of the {row['bad'] + row['good']:,} records for {row['date']} are bad."
+    return None
+
+
+def _lost_date(rows_by_date: pl.Series, undated: int) -> str | None:
+    usual = rows_by_date.median()
+    if isinstance(usual, float) and undated >= max(_LEAST_UNDATED, _UNDATED_SHARE * usual):
+        return f"{undated:,} records have no readable date, and a date usually has {usual:,.0f}."
+    return None
+
+
+def _other_unit(stage: Stage, dates: pl.Series) -> str | None:
+    """When a date comes in another unit, only its largest values pass the bounds. The others would load unnoticed."""
+    for field in map(stage.dataset.field, stage.value_columns):
+        if not field.typical:
+            continue
+        size = f"median(abs(nullif({identifier(field.name)}, 0)))"
+        unusual = stage.store.frame(
+            f"""SELECT date, {size} AS size, (SELECT {size} FROM stage) AS usual FROM stage GROUP BY date
+            HAVING count({identifier(field.name)}) > 1 AND size > greatest({field.typical[1]}, {_UNIT_RATIO} * usual)
+            ORDER BY date"""
+        ).filter(pl.col("date").is_in(dates.implode()))
+        if unusual.height:
+            day, median, usual = unusual.row(-1)
+            return (
+                f"The other records for {day} have a median {field.name} of {median:.4g}, and the whole feed one of "
+                f"{usual:.4g}, as if the unit had changed."
+            )
+    return None
+
+
+def _keys_by_known_columns(stage: Stage) -> list[pl.DataFrame]:
+    """The bad records' keys, in a frame for each set of columns that are known."""
+    store, dataset = stage.store, stage.dataset
+    frames = [keys for reading in stage.readings for keys in reading.rejected_keys]
+    schema = {name: dataset.schema[name] for name in dataset.key}
+    parts = [keys.select(LINE, *(name for name in dataset.key if name in keys.columns)) for keys in frames]
+    keys = pl.concat([pl.DataFrame(schema=schema), *parts], how="diagonal_relaxed").select(dataset.key)
+    for name in (name for name in dataset.key if dataset.schema[name] == pl.String):
+        # A reader may respell an identifier, such as aapl.us. So one that no row has counts as unknown, if other
+        # columns of the key are there to tell the record by.
+        column = identifier(name)
+        used = store.frame(f"SELECT {column} FROM stage UNION SELECT {column} FROM lacking")[name]
+        has_others = pl.any_horizontal(False, *(pl.col(other).is_not_null() for other in dataset.key if other != name))
+        keys = keys.with_columns(pl.when(pl.col(name).is_in(used.implode()) | ~has_others).then(name).alias(name))
+    groups = keys.group_by(pl.struct(pl.all().is_null()).alias("_unknown"))
+    return [rows.select(name for name in dataset.key if rows[name].count()) for _, rows in groups]
+
+
+def _stored_dates(stage: Stage) -> str:
+    """SQL for the dates under which a bad record may be stored. Some readers move dates only after checking them."""
+    period = stage.dataset.field("date").period
+    if period == "day":
+        return "date"
+    if period:
+        return f"{_MONTH_END} AS date"
+    return f"unnest([bad.date, {_MONTH_END}, {_QUARTER_END}, {_YEAR_END}]) AS date"
