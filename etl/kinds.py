@@ -34,6 +34,8 @@ class Kind:
     beside: Dataset | None = None
     # The endings of the files that a folder stands for. Without any, a folder is refused.
     endings: tuple[str, ...] = ()
+    # A file's name may say what its rows are of, such as a ticker. A source therefore loads a renamed file again.
+    reads_names: bool = False
     # A file may rightly give no rows, such as the filing of a fund that holds no bonds.
     may_be_empty: bool = False
     # A file is one vintage of all the publisher's series, so a load notes the stored series that it lacks.
@@ -168,14 +170,23 @@ KINDS = (
         datasets.FUND_HOLDINGS,
         "The holdings of an iShares bond fund; they fill bond_months too",
         "holdings:read_ishares",
+        reads_names=True,
         endings=_TABLES,
     ),
-    Kind("simfin", datasets.FUNDAMENTALS, "SimFin's bulk statements", "simfin:read_simfin", endings=_TABLES),
+    Kind(
+        "simfin",
+        datasets.FUNDAMENTALS,
+        "SimFin's bulk statements",
+        "simfin:read_simfin",
+        endings=_TABLES,
+        reads_names=True,
+    ),
     Kind(
         "prices",
         datasets.PRICE_DAYS,
         "Daily share prices from Yahoo or Stooq",
         "prices:read_prices",
+        reads_names=True,
         all_members=True,
         endings=_TABLES,
         may_be_empty=True,

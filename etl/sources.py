@@ -52,6 +52,14 @@ class Source(Settings):
     """A SQLAlchemy URL, for `query`. ${NAME} stands for an environment variable."""
     query: str | None = None
     """A SELECT whose columns are read as a file's would be."""
+    probe: str | None = None
+    """A cheap SELECT, such as of a count and the last date. While its answer stays the same, `query` is not run."""
+    date_column: str | None = Field(None, pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")
+    """A column of dates in the query's result. With it, only recent rows are fetched between whole pulls."""
+    recent_days: int = Field(90, ge=0, le=36_500)
+    """With `date_column`: how many days before the last date that was delivered the recent rows begin."""
+    whole_every_days: float = Field(30, gt=0, le=36_500)
+    """With `probe` or `date_column`: the days after which the whole query runs again, to catch any revision."""
     kind: str | None = None
     """The dataset or source format."""
     series: tuple[str, ...] = ()
@@ -138,6 +146,19 @@ class Source(Settings):
         ):
             raise ValueError("It holds a password or key. Put that in an environment variable, and write ${NAME} here")
         find_kind(self.kind_name)
+        return self
+
+    @model_validator(mode="after")
+    def _check_partial_pulls(self) -> Self:
+        if (self.probe or self.date_column) and not self.query:
+            raise ValueError("probe and date_column go with database and query")
+        if self.recent_days != Source.model_fields["recent_days"].default and not self.date_column:
+            raise ValueError('recent_days needs the column of dates, such as date_column = "date"')
+        has_interval = self.whole_every_days != Source.model_fields["whole_every_days"].default
+        if has_interval and not (self.probe or self.date_column):
+            raise ValueError("whole_every_days goes with probe or date_column. Without them every pull is whole")
+        if self.date_column and find_kind(self.kind_name).whole_series:
+            raise ValueError(f"{self.kind_name} takes each series whole, and so no date_column. Use a probe alone")
         return self
 
     @property

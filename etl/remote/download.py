@@ -72,6 +72,12 @@ def download(
                 with _response(client, address, headers, rest or conditions) as response:
                     if response.status_code == 304 and conditions and not rest:
                         return None
+                    # Some servers, such as the SEC's, ignore conditions. Returning closes the stream unread.
+                    tag = response.headers.get("etag")
+                    if response.status_code == 200 and tag and tag == validators.get("etag"):
+                        if partial:
+                            partial.discard()
+                        return None
                     server.inspect(response)
                     if partial:
                         _go_on(response, partial, url, server)

@@ -1,8 +1,10 @@
 """Credentials come from the environment, and are cut from anything that is shown or stored."""
 
 import base64
+import mmap
 import os
 import re
+from pathlib import Path
 from urllib.parse import quote, quote_plus, unquote
 
 from models.execution.errors import InputError
@@ -35,6 +37,13 @@ class Secrets:
             return text
         longest_first = sorted(self._names, key=lambda secret: -len(secret))
         return re.sub("|".join(map(re.escape, longest_first)), lambda match: self._names[match[0]], text)
+
+    def occur_in(self, path: Path) -> bool:
+        """Whether a file holds one of the secrets, as when a server repeats the request in its answer."""
+        if not self._names or not path.stat().st_size:
+            return False
+        with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+            return any(content.find(secret.encode(errors="replace")) >= 0 for secret in self._names)
 
 
 def _spellings(secret: str) -> set[str]:

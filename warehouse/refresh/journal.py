@@ -1,7 +1,7 @@
 """What refreshes remember, in refresh.json.
 
 It is kept outside the store so that a refresh with nothing to do writes and publishes nothing there. Without it,
-or if it is malformed, every source is pulled again.
+or if it is malformed, every source is fetched again and compared with the digests that the store has of its loads.
 """
 
 import json
@@ -13,6 +13,8 @@ from etl.sources import Source
 from models.execution.errors import BusyError
 from warehouse.runs.planning import SpecStatus
 from warehouse.storage.folder import Folder, now, sync
+
+Marks = dict[str, dict[str, Any]]  # for each file, address or query of a source, what shows whether it has changed
 
 
 class Journal:

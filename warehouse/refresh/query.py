@@ -1,4 +1,4 @@
-"""Save a source's SQL query as a file for the one reader."""
+"""Connect to a source's database, ask it short questions, and save a query as a file for the one reader."""
 
 import csv
 import threading
@@ -16,8 +16,34 @@ from warehouse.storage.database import limit_memory
 from warehouse.storage.dialect import NAME
 
 
-def save_query(source: Source, target: Path, secrets: Secrets) -> None:
-    """Rows stream to the file. The transaction is never committed, and PostgreSQL's is read-only."""
+class Session:
+    """One connection, so that a pull logs in once however many queries it runs."""
+
+    def __init__(self, connection: sa.Connection, is_late: threading.Event) -> None:
+        self._connection, self._is_late = connection, is_late
+
+    def first_rows(self, query: str, count: int, title: str) -> list[tuple[Any, ...]]:
+        """Up to `count` rows. `title` names the query in an error."""
+        try:
+            with self._connection.exec_driver_sql(query) as result:
+                return [tuple(row) for row in result.fetchmany(count)]
+        except sa.exc.SQLAlchemyError as error:
+            raise FrictionsError(f"{title} failed: {_cause(error)}. Correct it in frictions.toml.") from None
+
+    def save(self, query: str, target: Path) -> None:
+        """Stream the rows to a CSV file."""
+        with self._connection.exec_driver_sql(query) as result, target.open("w", encoding="utf-8", newline="") as file:
+            writer = csv.writer(file)
+            writer.writerow(result.keys())
+            for rows in result.partitions(20_000):
+                writer.writerows(rows)
+                if self._is_late.is_set():
+                    raise TimeoutError  # `_time_limit` words the message.
+
+
+@contextmanager
+def open_session(source: Source, secrets: Secrets) -> Iterator[Session]:
+    """Its queries share max_minutes. The transaction is never committed, and PostgreSQL's is read-only."""
     try:
         url = sa.make_url(secrets.fill(str(source.database), in_url=True))
         arguments: dict[str, Any] = {}
@@ -40,7 +66,6 @@ def save_query(source: Source, target: Path, secrets: Secrets) -> None:
     try:
         with (
             engine.connect().execution_options(**options) as connection,
-            target.open("w", encoding="utf-8", newline="") as file,
             _time_limit(connection, source.max_minutes) as is_late,
         ):
             if is_postgres:  # for a server that the request to cancel does not reach
@@ -48,16 +73,15 @@ def save_query(source: Source, target: Path, secrets: Secrets) -> None:
                 connection.exec_driver_sql(limit, execution_options={"stream_results": False})
             if url.drivername == NAME:
                 limit_memory(_driver(connection))
-            with connection.exec_driver_sql(str(source.query)) as result:
-                writer = csv.writer(file)
-                writer.writerow(result.keys())
-                for rows in result.partitions(20_000):
-                    writer.writerows(rows)
-                    if is_late.is_set():
-                        break
+            yield Session(connection, is_late)
     except sa.exc.SQLAlchemyError as error:
-        cause = " ".join(str(getattr(error, "orig", error)).split())
-        raise FrictionsError(f"The query failed: {cause}. Check the query, the address and the credentials.") from None
+        raise FrictionsError(
+            f"The query failed: {_cause(error)}. Check the query, the address and the credentials."
+        ) from None
+
+
+def _cause(error: Exception) -> str:
+    return " ".join(str(getattr(error, "orig", error)).split())
 
 
 @contextmanager

@@ -8,9 +8,11 @@ from typing import Any
 import polars as pl
 
 from etl.measures import STEPS
+from etl.sources import Source
 from models.execution.errors import InputError
 from warehouse import catalog
 from warehouse.refresh.journal import Journal
+from warehouse.refresh.pulling import pull_notes
 from warehouse.runs.needs import needs_of, unreachable_column
 from warehouse.runs.planning import Planner, SpecStatus, Staleness
 from warehouse.storage.access import Access
@@ -40,11 +42,17 @@ def status(access: Access, database: Database) -> pl.DataFrame:
             max(loaded_at) AS updated_at, arg_max(simulated, load_id) AS simulated
         FROM loads GROUP BY dataset ORDER BY dataset"""
     )
-    sources = [journal.source_state(name, source) for name, source in config.checked_sources().items()]
+    sources = [_source(database, journal, name, source) for name, source in config.checked_sources().items()]
     refreshes = [journal.refresh_state()] if journal.last else []
     return pl.DataFrame(
         [*refreshes, *sources, *datasets, *_specifications(Planner(database, config), journal)], schema=_SCHEMA
     )
+
+
+def _source(database: Database, journal: Journal, name: str, source: Source) -> dict[str, Any]:
+    row = journal.source_state(name, source)
+    notes = pull_notes(database, journal.folder, name, source, journal.sources.get(name, {}))
+    return row | {"detail": "; ".join(filter(None, [row["detail"], *notes])) or None}
 
 
 def _specifications(planner: Planner, journal: Journal) -> Iterator[dict[str, Any]]:

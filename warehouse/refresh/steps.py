@@ -19,9 +19,10 @@ from warehouse.incremental.intermediates import reading_ahead
 from warehouse.refresh.causes import causes
 from warehouse.refresh.feeds import SET_ASIDE, latest_load, set_aside_since
 from warehouse.refresh.journal import Journal
+from warehouse.refresh.kept import clear_other_downloads
 from warehouse.refresh.latest import LATEST, latest_values
 from warehouse.refresh.materiality import MOVES, material_moves
-from warehouse.refresh.pulling import due_files, file_marks, pull, remembered_marks
+from warehouse.refresh.pulling import outlook, pull
 from warehouse.runs.cluster import open_workers
 from warehouse.runs.explaining import moved_rows, stored_rows
 from warehouse.runs.needs import needs_of
@@ -112,6 +113,7 @@ def _compact(folder: Folder, wait: float, journal: Journal) -> None:
 
 
 def _refresh(store: Store, config: Config, journal: Journal, workers: Workers | None) -> Refresh:
+    clear_other_downloads(store.folder, config.checked_sources())
     pulled = [_pull_source(store, journal, name, source) for name, source in config.checked_sources().items()]
     rows = [row for row, _ in pulled]
     moved, material = [pl.DataFrame(schema=_MOVED)], [pl.DataFrame(schema=_MATERIAL)]
@@ -176,7 +178,7 @@ def _plan(database: Database, config: Config, journal: Journal) -> Refresh:
     will_change: dict[str, str] = {}
     may_change: dict[str, str] = {}
     for name, source in config.checked_sources().items():
-        outcome, reason = _source_outlook(database, journal, name, source)
+        outcome, reason = outlook(database, journal.folder, name, source, journal.sources.get(name, {}))
         rows.append(_row("source", name, None, outcome, reason))
         filled = dict.fromkeys(find_kind(source.kind_name).fills, f"source {name}")
         if outcome == "would_load":
@@ -198,18 +200,6 @@ def _plan(database: Database, config: Config, journal: Journal) -> Refresh:
         row = _row_of(spec_status, outcome, why, spec_status.run and spec_status.run["run_id"])
         rows.append(_with_needs(planner, spec_status, row))
     return Refresh(pl.DataFrame(rows, _STEP_COLUMNS), pl.DataFrame(schema=_MOVED))
-
-
-def _source_outlook(database: Database, journal: Journal, name: str, source: Source) -> tuple[str, str | None]:
-    """What a refresh would do with a source, and why."""
-    if not source.files:
-        return "would_check", "only its server can tell whether it changed"
-    try:
-        before = remembered_marks(database, source, journal.sources.get(name, {}))
-        due = sum(map(len, due_files(source, file_marks(journal.folder, source), before)))
-    except FrictionsError as error:
-        return "failed", str(error)
-    return ("would_load", f"{due:,} files are due") if due else ("unchanged", None)
 
 
 def _run(
