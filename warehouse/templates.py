@@ -39,10 +39,15 @@ kind = "prices"
 files = "prices"
 """
 _WRDS = '''
-# PostgreSQL reads your password from ~/.pgpass. Each query runs whole at every refresh.
+# PostgreSQL reads your password from ~/.pgpass. A query runs only if its probe has a new answer, or if it has not run
+# whole for whole_every_days. With a date_column, the pulls in between fetch only recent rows.
+
+# Compustat restates old quarters and adds companies with their history all year, so the accounts always come whole.
 [sources.accounts]
 kind = "compustat"
 database = {database}
+probe = "SELECT count(*), max(datadate), count(rdq), sum(atq::numeric), sum(ltq::numeric) FROM comp.fundq"
+whole_every_days = 90
 query = """
 SELECT q.gvkey, datadate, rdq, fyearq, fqtr, curcdq, indfmt, datafmt, consol, popsrc, tic, cusip, c.sic, c.naics,
     atq, ltq, lctq, dlcq, dlttq, ceqq, pstkq, cheq, ppentq, saleq, cogsq, xrdq, dpq, oiadpq, ibq, oancfy, capxy, aqcy,
@@ -52,6 +57,8 @@ FROM comp.fundq q JOIN comp.company c ON c.gvkey = q.gvkey WHERE datadate >= '19
 [sources.links]
 kind = "ccm"
 database = {database}
+probe = "SELECT count(*), count(linkenddt), max(linkdt), max(linkenddt), sum(lpermno) FROM crsp.ccmxpf_lnkhist"
+whole_every_days = 90
 query = "SELECT gvkey, lpermno, lpermco, linktype, linkprim, linkdt, linkenddt FROM crsp.ccmxpf_lnkhist"
 
 # Only the companies that have bonds.
@@ -59,19 +66,32 @@ query = "SELECT gvkey, lpermno, lpermco, linktype, linkprim, linkdt, linkenddt F
 kind = "crsp"
 database = {database}
 max_minutes = 180
+probe = "SELECT count(*), max(dlycaldt), (SELECT count(*) FROM wrdsapps.bondcrsp_link) FROM crsp.dsf_v2"
+date_column = "dlycaldt"
+whole_every_days = 180
 query = """
 SELECT permno, permco, dlycaldt, dlyret, dlycap, dlydelflg FROM crsp.dsf_v2
 WHERE dlycaldt >= '1999-01-01' AND permco IN (SELECT permco FROM wrdsapps.bondcrsp_link)"""
 
+# A bond whose links overlap gets the lowest permno, and so has one row a month. A new link or default reaches back
+# over all of a bond's months, so the bonds come whole too.
 [sources.bonds]
 kind = "wrds-bonds"
 database = {database}
+probe = "SELECT count(*), max(date), (SELECT count(*) FROM wrdsapps.bondcrsp_link) FROM wrdsapps.bondret"
+whole_every_days = 180
 query = """
-SELECT b.date, b.cusip, b.company_symbol, b.price_eom, b.t_date, b.amount_outstanding, b.coupon, b.ncoups, b.dated_date,
-    b.maturity, b.conv, b.security_level, b.rating_num, b.default_date, b.reinstated_date, i.redeemable,
-    (SELECT min(l.permno) FROM wrdsapps.bondcrsp_link l
-        WHERE l.cusip = b.cusip AND b.date BETWEEN l.link_startdt AND l.link_enddt) AS permno
-FROM wrdsapps.bondret b JOIN fisd.fisd_mergedissue i ON i.issue_id = b.issue_id WHERE i.coupon_type = 'F'"""
+SELECT b.date, b.cusip, b.company_symbol, b.price_eom, b.price_eom_flg, b.t_date, b.amount_outstanding, b.coupon,
+    b.ncoups, b.dated_date, b.maturity, b.conv, b.security_level, b.rating_num, b.default_date, b.reinstated_date,
+    i.redeemable, linked.permno
+FROM wrdsapps.bondret b JOIN fisd.fisd_mergedissue i ON i.issue_id = b.issue_id
+LEFT JOIN (
+    SELECT m.cusip, m.date, min(l.permno) AS permno
+    FROM wrdsapps.bondret m JOIN wrdsapps.bondcrsp_link l
+        ON l.cusip = m.cusip AND m.date BETWEEN l.link_startdt AND l.link_enddt
+    GROUP BY m.cusip, m.date
+) linked ON linked.cusip = b.cusip AND linked.date = b.date
+WHERE i.coupon_type = 'F'"""
 '''
 
 

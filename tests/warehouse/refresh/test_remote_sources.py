@@ -205,7 +205,8 @@ def test_the_wrds_templates_queries_lead_from_its_tables_to_a_linked_bond(postgr
         CREATE TABLE wrdsapps.bondcrsp_link AS SELECT '90000AAA1' cusip, 54594 permno, 20000 permco,
             DATE '2002-07-01' link_startdt, DATE '2024-12-31' link_enddt;
         CREATE TABLE wrdsapps.bondret AS SELECT DATE '2020-03-31' date, 7::float issue_id, '90000AAA1' cusip,
-            'X' company_symbol, 98.5 price_eom, DATE '2020-03-30' t_date, 250000.0 amount_outstanding, 5.25 coupon,
+            'X' company_symbol, 98.5 price_eom, 'Current' price_eom_flg,
+            DATE '2020-03-30' t_date, 250000.0 amount_outstanding, 5.25 coupon,
             2::float ncoups, DATE '2015-06-15' dated_date, DATE '2027-06-15' maturity, 0::float conv,
             'SEN' security_level, 9::float rating_num, NULL::date default_date, NULL::date reinstated_date;
         CREATE TABLE fisd.fisd_mergedissue AS SELECT 7::float issue_id, 'Y' redeemable, 'F' coupon_type"""
