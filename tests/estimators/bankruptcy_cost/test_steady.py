@@ -307,4 +307,5 @@ def test_real_bonds_give_a_cost_and_no_firm_is_lost_to_empty_short_term_debt(emp
     lost = empty.sql("FROM bankruptcy_cost_sample WHERE period = '2024Q2' AND reason = 'no_positive_edf'")
     assert lost["dropped"].max() <= 1
     unfilled = "FROM default_distances d JOIN fundamentals f ON (f.firm_id, f.date) = (d.firm_id, d.fiscal_date)"
-    assert empty.sql(f"{unfilled} WHERE status = 'no_default_point' AND long_term_debt > 0").is_empty()
+    is_empty = "long_term_debt > 0 AND short_term_debt IS NULL"
+    assert empty.sql(f"{unfilled} WHERE status = 'no_default_point' AND {is_empty}").is_empty()

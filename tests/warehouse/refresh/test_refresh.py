@@ -204,16 +204,17 @@ def test_prune_spares_current_runs_and_what_they_read(empty, panel, write):
             "fundamentals",
             write(panel.select("firm_id", "date", long_term_debt=pl.col("leverage") * factor, market_equity=1.0)),
         )
-        empty.estimate(NAME, "benchmark")  # runs 2, 4 and 6, on the measures of runs 1, 3 and 5
-    empty.rollback(2)
+        empty.estimate(NAME, "benchmark")  # runs 4, 8 and 12, each after the measures and their two audits
+    empty.rollback(4)
     assert empty.prune().is_empty()
     assert empty.prune(keep=0, older_than_days=1).is_empty()
-    assert empty.prune(keep=0, dry_run=True)["run_id"].to_list() == empty.prune(keep=0)["run_id"].to_list() == [3, 4]
+    assert empty.prune(keep=0, dry_run=True)["run_id"].to_list() == [5, 6, 7, 8]
+    assert empty.prune(keep=0)["run_id"].to_list() == [5, 6, 7, 8]
     assert empty.sql("SELECT DISTINCT run_id FROM history.bankruptcy_cost_firms ORDER BY 1")["run_id"].to_list() == [
-        2,
-        6,
+        4,
+        12,
     ]
-    assert empty.reproduce(2)["reproduced"].all()
+    assert empty.reproduce(4)["reproduced"].all()
     assert empty.check()["ok"].all()
 
 

@@ -352,8 +352,10 @@ def test_a_nights_patches_wait_in_the_log_and_outlast_a_kill_there(empty, market
         copies.append(shutil.copytree(empty.path, tmp_path / f"killed-{len(copies)}"))
         checkpoint(store)
 
+    # The audit's findings are few, and are always made whole.
+    n_findings = empty.sql("SELECT count(*) FROM data_warnings").item()
     with monkeypatch.context() as patched:
-        patched.setattr("warehouse.runs.computing.ROW_GROUP", 50)
+        patched.setattr("warehouse.runs.computing.ROW_GROUP", n_findings + 10)
         patched.setattr(Store, "checkpoint", copied)
         empty.derive()
         assert len(copies) == 1
