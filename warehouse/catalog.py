@@ -40,7 +40,7 @@ _NOTES = Column("notes", "text", "What a reader should know, a line for each poi
 
 LOADS = Table(
     name="loads",
-    comment="Each load that changed a dataset, or that set aside bad records of a feed",
+    comment="Each load that changed a dataset or set aside bad records of a feed, and each unload",
     key=("load_id",),
     columns=(
         LOAD_ID,
@@ -161,9 +161,21 @@ DECLARATIONS = Table(
     key=("estimator",),
     columns=(ESTIMATOR, Column("declaration", "text", "Its title, summary and tables, as JSON")),
 )
+# This table has no view, and is not published.
+KEPT_DELIVERIES = Table(
+    name="kept_deliveries",
+    comment="What each load delivered to a dataset whose loads an unload may have to make again",
+    key=("load_id",),
+    columns=(
+        LOAD_ID,
+        Column("description", "text", "Its files and how it was loaded, as JSON"),
+        Column("rows", "text", "A Parquet file in base64, with its keys and the values that were not stored as such"),
+    ),
+)
+BOOKKEEPING = (*RECORDS, DECLARATIONS, KEPT_DELIVERIES)
 BUILT_IN = (*STEPS, *ESTIMATORS)
 # Besides those of the estimators, these names are in use in a store or a results file.
-_OTHER_NAMES = {table.name for table in (*RECORDS, DECLARATIONS, *DATASETS)} | {
+_OTHER_NAMES = {table.name for table in (*BOOKKEEPING, *DATASETS)} | {
     "replication",
     "format",
     "alembic_version",
@@ -253,19 +265,19 @@ def stored_tables() -> list[Table]:
 
 
 def built_in_tables() -> list[Table]:
-    return [*RECORDS, DECLARATIONS, *DATASETS, *(table for estimator in BUILT_IN for table in estimator.tables)]
+    return [*BOOKKEEPING, *DATASETS, *(table for estimator in BUILT_IN for table in estimator.tables)]
 
 
 def stored_columns(table: Table) -> tuple[Column, ...]:
     """A table's declared columns, with those that version it."""
     if isinstance(table, Dataset):
         return (*table.columns, *REVISION)
-    return table.columns if table in (*RECORDS, DECLARATIONS) else (*table.columns, *SPAN)
+    return table.columns if table in BOOKKEEPING else (*table.columns, *SPAN)
 
 
 def is_published(table: Table) -> bool:
     """Whether results.duckdb has a copy of it. The daily datasets are too large for that."""
-    return not isinstance(table, Dataset) or table.published
+    return table.published if isinstance(table, Dataset) else table is not KEPT_DELIVERIES
 
 
 def find_table(name: str) -> Table:

@@ -9,6 +9,8 @@ from importlib.util import find_spec
 
 from etl.fields import Dataset
 from warehouse.datasets.rules import Rules
+from warehouse.storage.database import Database
+from warehouse.storage.sql import identifier, identifiers, literal
 
 
 @cache
@@ -16,3 +18,21 @@ def rules_of(dataset: Dataset) -> Rules:
     module = f"{__name__}.{dataset.name}"
     rules: Rules = import_module(module).RULES if find_spec(module) else Rules()
     return rules
+
+
+def delivered_versions(database: Database, dataset: Dataset) -> str:
+    """SQL for the versions of a dataset's rows, as they would be stored if no follow-up had ever changed them.
+
+    Each then lasts until the next other load ends a version of its key.
+    """
+    rows, follow_up = f"stored.{dataset.name}", rules_of(dataset).follow_up
+    if not follow_up or follow_up.kind.dataset is not dataset:
+        return rows
+    follow_ups = f"SELECT load_id FROM stored.loads WHERE kind = {literal(follow_up.kind.name)}"
+    if not database.value(follow_ups):
+        return rows
+    ends = f"SELECT {identifiers(dataset.key)}, valid_to FROM {rows} WHERE valid_to NOT IN ({follow_ups})"
+    same_key = " AND ".join(f"t.{name} = ends.{name}" for name in map(identifier, dataset.key))
+    return f"""(
+        SELECT t.* REPLACE (ends.valid_to AS valid_to) FROM (FROM {rows} WHERE valid_from NOT IN ({follow_ups})) t
+        ASOF LEFT JOIN ({ends}) ends ON {same_key} AND t.valid_from < ends.valid_to)"""

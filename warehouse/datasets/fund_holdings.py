@@ -1,42 +1,17 @@
-"""Funds' holdings: one filing counts for each fund and month, and the median of their prices goes to bond_months."""
-
-from collections import Counter
+"""Funds' holdings: one filing counts for each fund and month, and a bond counts once, with or without its CUSIP."""
 
 import polars as pl
 
 from etl import described_bonds
-from etl.datasets import BOND_MONTHS, FUND_HOLDINGS, NO_BOND
-from etl.delivery import LINE, MOMENT
-from etl.fields import Dataset
-from etl.kinds import Kind
-from warehouse.datasets.rules import FollowUp, Rules
-from warehouse.storage.sql import identifier, identifiers, literal
+from etl.datasets import NO_BOND
+from etl.delivery import MOMENT
+from warehouse.datasets.fund_medians import MEDIANS
+from warehouse.datasets.rules import Replay, Rules
+from warehouse.storage.sql import literal
 from warehouse.storage.staging import Stage
-from warehouse.storage.store import Store
 
-# Prices this many days apart are still pooled, since some funds end a month on its last trading day.
-_MOST_DAYS_APART = 3
 _RANK = "struct_pack(amended := coalesce(amended, false), filed := coalesce(filed, date))"
 _IS_DESCRIBED = f"contains(bond_id, {literal(described_bonds.MARK)})"
-_HELD = "(FROM stored.fund_holdings WHERE valid_to IS NULL)"
-_KEY = "bond_id, date"
-PRICE_COLUMNS = ("price", "n_funds", "price_dispersion", "trade_date")
-_USUAL = ("coupon", "issue_date", "maturity_date", "issuer", "lei")
-_TERMS = (*_USUAL, "convertible", "in_default")
-# The commonest value of a column. A tie goes to the least value, so that the order of the rows does not matter.
-_COMMONEST = "list_reduce(map_entries(histogram({0})), lambda a, b: CASE WHEN b.value > a.value THEN b ELSE a END).key"
-# A median is used only if some price is near it. That of two prices, one of them in a wrong unit, is near neither.
-_MEDIANS_QUERY = f"""
-    WITH held AS (
-        SELECT * REPLACE (coalesce(trade_date, date) AS trade_date)
-        FROM stored.fund_holdings SEMI JOIN pooling USING ({_KEY}) WHERE valid_to IS NULL AND price > 0)
-    SELECT {_KEY}, round(median(price), 6) AS price, count(*) AS n_funds,
-        round(stddev_samp(price), 6) AS price_dispersion, nullif(max(trade_date), date) AS trade_date,
-        {", ".join(f"{_COMMONEST.format(name)} AS {name}" for name in _USUAL)},
-        bool_or(convertible) AS convertible, avg(in_default::INTEGER) >= 0.5 AS in_default,
-        median(price) - quantile_disc(price, 0.5) <= greatest(2, 0.1 * median(price)) AS is_borne_out
-    FROM (FROM held QUALIFY max(trade_date) OVER (PARTITION BY {_KEY}) - trade_date <= {_MOST_DAYS_APART})
-    GROUP BY {_KEY}"""
 
 
 def identify_described_bonds(stage: Stage) -> None:
@@ -44,6 +19,7 @@ def identify_described_bonds(stage: Stage) -> None:
     if not set(described_bonds.TERMS) <= stage.given:
         return
     store, issued = stage.store, "issue_date" if "issue_date" in stage.given else "NULL::DATE"
+    held = f"(FROM {stage.stored} WHERE valid_to IS NULL)"
 
     def bonds(rows: str, condition: str) -> pl.DataFrame:
         issue_date = issued if rows == "stage" else "issue_date"
@@ -52,14 +28,12 @@ def identify_described_bonds(stage: Stage) -> None:
             FROM {rows} WHERE {condition} AND bond_id <> {literal(NO_BOND)}"""
         )
 
-    delivered, stored = bonds("stage", _IS_DESCRIBED), bonds(_HELD, _IS_DESCRIBED)
+    delivered, stored = bonds("stage", _IS_DESCRIBED), bonds(held, _IS_DESCRIBED)
     if delivered.is_empty() and stored.is_empty():
         return
     newly_coded = bonds("stage", f"NOT {_IS_DESCRIBED}")
     if delivered.height:
-        pairs = described_bonds.matching_codes(
-            delivered, pl.concat([newly_coded, bonds(_HELD, f"NOT {_IS_DESCRIBED}")])
-        )
+        pairs = described_bonds.matching_codes(delivered, pl.concat([newly_coded, bonds(held, f"NOT {_IS_DESCRIBED}")]))
         if pairs.height:
             store.execute("CREATE OR REPLACE TEMP TABLE identified (bond_id VARCHAR, code VARCHAR)")
             store.append("identified", pairs)
@@ -87,7 +61,7 @@ def settle_filings(stage: Stage) -> None:
                 arg_max([_file, {sequence}], ({_RANK}, _file, {sequence})) AS filing
             FROM stage GROUP BY ALL),
         old AS (
-            SELECT fund_id, date, max({_RANK}) AS rank FROM stored.fund_holdings SEMI JOIN new USING (fund_id, date)
+            SELECT fund_id, date, max({_RANK}) AS rank FROM {stage.stored} SEMI JOIN new USING (fund_id, date)
             WHERE {stage.stays} GROUP BY ALL)
         SELECT new.* FROM new LEFT JOIN old USING (fund_id, date) WHERE old.rank IS NULL OR new.rank >= old.rank"""
     )
@@ -103,44 +77,4 @@ def settle_filings(stage: Stage) -> None:
     stage.retiring = "SEMI JOIN filings USING (fund_id, date)"
 
 
-def pooled(store: Store, dataset: Dataset, load_id: int) -> tuple[pl.DataFrame, Counter[str]]:
-    """The rows of bond_months for what this load reached, and counts of those that are left out.
-
-    Creates `pooling`, which holds their keys. A load of bond_months reaches the rows that it ended.
-    """
-    started = f"valid_from = {load_id} OR" if dataset is FUND_HOLDINGS else ""
-    current = "stored.bond_months WHERE valid_to IS NULL"
-    others = f"(FROM {current} AND n_funds IS NULL AND coalesce(price, yield, spread) IS NOT NULL)"
-    store.execute(
-        f"""CREATE OR REPLACE TEMP TABLE reached AS
-        FROM (SELECT DISTINCT {_KEY} FROM stored.{dataset.name} WHERE {started} valid_to = {load_id})
-        SEMI JOIN stored.fund_holdings USING ({_KEY});
-        CREATE OR REPLACE TEMP TABLE pooling AS FROM reached ANTI JOIN {others} USING ({_KEY});
-        CREATE OR REPLACE TEMP TABLE medians AS {_MEDIANS_QUERY}"""
-    )
-    counts = {
-        "another source prices the bond in that month": f"reached ANTI JOIN pooling USING ({_KEY})",
-        "the funds' prices are far apart, with none near their median": "medians WHERE NOT is_borne_out",
-    }
-    left_out = Counter({reason: store.value(f"SELECT count(*) FROM {rows}") for reason, rows in counts.items()})
-    # A row that also has the user's own columns stays when its price goes.
-    other_columns = [name for name in BOND_MONTHS.names if name not in (*BOND_MONTHS.key, *PRICE_COLUMNS, *_TERMS)]
-    has_other = " OR ".join(f"old.{identifier(name)} IS NOT NULL" for name in other_columns)
-    rows = store.frame(
-        f"""SELECT {_KEY}, {identifiers(PRICE_COLUMNS, "new")},
-            {", ".join(f"coalesce(new.{name}, old.{name}) AS {name}" for name in _TERMS)}
-        FROM pooling LEFT JOIN (FROM medians WHERE is_borne_out) new USING ({_KEY})
-        LEFT JOIN (FROM {current}) old USING ({_KEY})
-        WHERE new.price IS NOT NULL OR (old.bond_id IS NOT NULL AND (old.n_funds IS NULL OR {has_other}))
-        ORDER BY {_KEY}"""
-    )
-    return rows.with_row_index(LINE, 1), +left_out
-
-
-MEDIANS = FollowUp(
-    kind=Kind("fund-medians", BOND_MONTHS, "the medians of funds' prices", may_be_empty=True),
-    source=FUND_HOLDINGS,
-    rows=pooled,
-    retiring=f"SEMI JOIN pooling USING ({_KEY})",
-)
-RULES = Rules(after_reading=(identify_described_bonds, settle_filings), follow_up=MEDIANS)
+RULES = Rules(after_reading=(identify_described_bonds, settle_filings), replay=Replay(), follow_up=MEDIANS)

@@ -3,10 +3,9 @@
 from etl.datasets import ANNUAL, FILERS, YEAR_TO_DATE
 from etl.delivery import LINE
 from models.execution.parts import FIRST, LAST, Part
-from warehouse.datasets.rules import Composition, Rules, Supplier
+from warehouse.datasets.rules import Composition, Replay, Rules, Supplier
 from warehouse.storage.database import Database
 from warehouse.storage.staging import Stage
-from warehouse.storage.store import Store
 from warehouse.storage.vintages import Vintage, changed_rows
 
 
@@ -14,37 +13,12 @@ def complete_flows(stage: Stage) -> None:
     """Fill the flows that the reader could not, and correct the stored quarter after a delivered one."""
     if "fiscal_quarter" not in stage.given:
         return
-    stored = f"(FROM stored.fundamentals SEMI JOIN stage USING (firm_id) WHERE {stage.stays})"
+    stored = f"(FROM {stage.stored} SEMI JOIN stage USING (firm_id) WHERE {stage.stays})"
     for name, total in YEAR_TO_DATE.items():
         if total in stage.given:
             stage.admit(name)
             _difference(stage, stored, name, total)
             _apply(stage, name)
-
-
-def correct_after_unload(store: Store) -> None:
-    """Correct each flow that was computed from a sum which is being taken back, through `ending` and `coming_back`."""
-    current = "(SELECT rowid AS _row, * FROM stored.fundamentals WHERE valid_to IS NULL)"
-    fresh = []
-    for name, total in YEAR_TO_DATE.items():
-        # If the quarter before has no sum, the flow stays as it is, unless the unload is what removes that sum.
-        kept = f"if(q._row IS NOT NULL AND gone.{total} IS NOT NULL, NULL, q.{name})"
-        fresh.append(f"if(q.{total} IS NULL, q.{name}, coalesce(round(q.{total} - b.{total}, 9), {kept}))")
-    precedes = "{0}.firm_id = q.firm_id AND {0}.date = last_day(q.date - INTERVAL 3 MONTH)"
-    precedes += " AND {0}.fiscal_quarter = q.fiscal_quarter - 1"
-    pairs = list(zip(fresh, YEAR_TO_DATE, strict=True))
-    store.execute(
-        f"""CREATE OR REPLACE TEMP TABLE corrected AS
-        WITH after AS (FROM {current} ANTI JOIN ending USING (_row) UNION ALL BY NAME FROM coming_back)
-        SELECT q.* REPLACE ({", ".join(f"{value} AS {name}" for value, name in pairs)})
-        FROM after q LEFT JOIN after b ON {precedes.format("b")}
-        LEFT JOIN (FROM {current} SEMI JOIN ending USING (_row)) gone ON {precedes.format("gone")}
-        WHERE (q._row IS NULL OR b._row IS NULL)
-            AND ({" OR ".join(f"{value} IS DISTINCT FROM q.{name}" for value, name in pairs)});
-        INSERT INTO ending SELECT _row, firm_id, date FROM corrected WHERE _row IS NOT NULL;
-        DELETE FROM coming_back a USING corrected b WHERE a.firm_id = b.firm_id AND a.date = b.date;
-        INSERT INTO coming_back BY NAME SELECT * EXCLUDE (_row) FROM corrected"""
-    )
 
 
 def _difference(stage: Stage, stored: str, name: str, total: str) -> None:
@@ -104,7 +78,7 @@ def refuse_years_over_quarters(stage: Stage) -> None:
     if stage.replaces or not has_flow:
         return
     for number, reading in enumerate(stage.readings):
-        met = f"stage JOIN stored.fundamentals old USING ({stage.key}) WHERE _file = {number} AND valid_to IS NULL"
+        met = f"stage JOIN {stage.stored} old USING ({stage.key}) WHERE _file = {number} AND valid_to IS NULL"
         if reading.spacing and stage.store.value(f"SELECT count(*) FROM {met} AND ({has_flow})"):
             raise reading.refusal(
                 "its rows are a year apart, and quarters are stored for them. Pass --constant annual=true if its "
@@ -155,7 +129,7 @@ def _find_spans(stage: Stage) -> None:
         ), old AS (
             SELECT firm_id, date, assets IS NOT NULL AS has_sheet, annual IS TRUE AS annual,
                 coalesce(sales, earnings, cash_flow) IS NOT NULL AS has_quarter
-            FROM stored.fundamentals SEMI JOIN stage USING (firm_id) WHERE {stage.stays}
+            FROM {stage.stored} SEMI JOIN stage USING (firm_id) WHERE {stage.stays}
         ), sheets AS (
             SELECT firm_id, date, date_diff('month', lag(date) OVER firm, date) AS months_since,
                 date_diff('month', date, lead(date) OVER firm) AS months_until
@@ -200,7 +174,12 @@ def _changed_by_filers(database: Database, before: Vintage, after: Vintage) -> P
 RULES = Rules(
     after_reading=(join_years_and_quarters,),
     before_comparing=(complete_flows, refuse_years_over_quarters),
-    before_unloading=correct_after_unload,
+    replay=Replay(
+        groups=("firm_id",),
+        is_computed={
+            name: f"{total} IS NOT NULL AND fiscal_quarter IS NOT NULL" for name, total in YEAR_TO_DATE.items()
+        },
+    ),
     composition=Composition(
         suppliers=(Supplier(FILERS, changes=_changed_by_filers),),
         rows=_filers,

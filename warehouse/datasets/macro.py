@@ -2,8 +2,9 @@
 
 from typing import Any
 
+from etl.datasets import MACRO
 from models.execution.errors import InputError
-from warehouse.datasets.rules import Rules
+from warehouse.datasets.rules import Replay, Rules
 from warehouse.storage.sql import identifiers, literal
 from warehouse.storage.staging import Stage
 
@@ -14,10 +15,10 @@ _HOW_TO_RETIRE = "load the series' file with `frictions load fred FILE --replace
 
 def note_lacking_rows(stage: Stage) -> None:
     """A delivery that revises a series but lacks some of its stored rows may be another vintage of it."""
-    if stage.replaces or stage.kind.whole_series:
+    if stage.replaces or stage.replacing.whole_series:
         return
     lacking = stage.store.value(
-        f"""SELECT count(*) FROM stored.macro SEMI JOIN stage USING ({identifiers(stage.dataset.replaced_within)})
+        f"""SELECT count(*) FROM {stage.stored} SEMI JOIN stage USING ({identifiers(stage.dataset.replaced_within)})
         ANTI JOIN stage USING ({stage.key}) WHERE valid_to IS NULL"""
     )
     if lacking:
@@ -33,7 +34,7 @@ def note_lacking_series(stage: Stage) -> None:
         return
     within = identifiers(stage.dataset.replaced_within)
     lacking = stage.store.value(
-        f"""SELECT list(DISTINCT series ORDER BY series) FROM stored.macro
+        f"""SELECT list(DISTINCT series ORDER BY series) FROM {stage.stored}
         SEMI JOIN stage USING (source, frequency) ANTI JOIN stage USING ({within}) WHERE valid_to IS NULL"""
     )
     if lacking:
@@ -87,5 +88,8 @@ def _check_vintages(stage: Stage, counts: dict[str, Any]) -> None:
 
 
 RULES = Rules(
-    on_revision=(note_lacking_rows, note_lacking_series), retired_by_window=lacking_within_dates, listed_by="source"
+    on_revision=(note_lacking_rows, note_lacking_series),
+    retired_by_window=lacking_within_dates,
+    replay=Replay(groups=MACRO.replaced_within),
+    listed_by="source",
 )

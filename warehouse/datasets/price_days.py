@@ -3,7 +3,7 @@
 from etl.datasets import MOST_DAYS_IN_RETURN
 from etl.delivery import LINE
 from etl.formats.quotes.notes import merge_notes, note_cases
-from warehouse.datasets.rules import Rules
+from warehouse.datasets.rules import Replay, Rules
 from warehouse.storage.staging import Stage
 
 _SAME = 0.002  # Prices are rounded, so a factor this near to 1 is no change.
@@ -31,7 +31,7 @@ def clear_splits_not_found(stage: Stage) -> None:
 
     A file cannot show a split on its first day. That one stays, as the stored closes before it do.
     """
-    stored_splits = "SELECT ticker, date FROM stored.price_days WHERE valid_to IS NULL AND split > 0 AND split <> 1"
+    stored_splits = f"SELECT ticker, date FROM {stage.stored} WHERE valid_to IS NULL AND split > 0 AND split <> 1"
     if "close" not in stage.given or not stage.store.value(f"SELECT count(*) FROM ({stored_splits})"):
         return
     stage.admit("split")
@@ -58,7 +58,7 @@ def keep_one_basis(stage: Stage) -> None:
     store = stage.store
     store.execute(
         f"""CREATE OR REPLACE TEMP TABLE held AS
-        FROM stored.price_days SEMI JOIN stage USING (ticker) WHERE {stage.stays} AND close > 0;
+        FROM {stage.stored} SEMI JOIN stage USING (ticker) WHERE {stage.stays} AND close > 0;
         CREATE OR REPLACE TEMP TABLE beside AS FROM held ANTI JOIN stage USING (ticker, date);
         CREATE OR REPLACE TEMP TABLE rebased AS
         SELECT ticker, median(stage.close / held.close) AS factor, count(*) AS n, min(_file) AS _file,
@@ -122,5 +122,6 @@ def _refuse(stage: Stage, found: str, fault: str) -> None:
 RULES = Rules(
     after_reading=(note_what_is_assumed,),
     before_comparing=(clear_splits_not_found, keep_one_basis),
+    replay=Replay(groups=("ticker",)),
     dates_from="equity_months",
 )

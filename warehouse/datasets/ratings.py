@@ -1,6 +1,6 @@
 """Ratings. A file of one month may hold events or that month's full list, and only the stored ratings tell which."""
 
-from warehouse.datasets.rules import Rules
+from warehouse.datasets.rules import Replay, Rules
 from warehouse.storage.staging import Stage
 
 
@@ -13,7 +13,7 @@ def continue_monthly_ratings(stage: Stage) -> None:
         if months > 1 or "end_date" in reading.columns:
             continue
         continued = f"""_file = {number} AND end_date IS NULL AND EXISTS (
-            FROM stored.ratings old WHERE old.valid_to IS NULL AND (old.level, old.agency) = (stage.level, stage.agency)
+            FROM {stage.stored} old WHERE old.valid_to IS NULL AND (old.level, old.agency) = (stage.level, stage.agency)
             AND old.end_date = last_day(old.date)
             AND old.end_date IN (last_day(stage.date), last_day(stage.date - INTERVAL 1 MONTH)))"""
         if stage.store.value(f"SELECT count(*) FROM stage WHERE {continued}"):
@@ -21,4 +21,4 @@ def continue_monthly_ratings(stage: Stage) -> None:
             reading.note("It continues monthly ratings, so none is carried beyond its month.")
 
 
-RULES = Rules(before_comparing=(continue_monthly_ratings,))
+RULES = Rules(before_comparing=(continue_monthly_ratings,), replay=Replay())

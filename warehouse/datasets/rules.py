@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from warehouse.storage.vintages import Vintage
 
 # A rule gets the delivery, which is in the temporary table `stage`. It may change those rows, add a note to the
-# delivery's readings, or raise an InputError, and then nothing is loaded.
+# delivery's readings, or raise an InputError, and then nothing is loaded. It reads the dataset from `stage.stored`.
 Rule = Callable[["Stage"], None]
 
 
@@ -40,8 +40,8 @@ class Rules:
     retired_by_window: Callable[[Stage, str], str] | None = None
     # For a load in which this is its kind's second dataset: the value of `Stage.retiring`.
     retired_when_beside: str | None = None
-    # Before an unload is stored, this may add rows to the temporary tables `ending` and `coming_back`.
-    before_unloading: Callable[[Store], None] | None = None
+    # A dataset needs this if what a load stores or retires depends on stored rows with other keys than its own.
+    replay: Replay | None = None
     # The load that follows each load or unload of this dataset.
     follow_up: FollowUp | None = None
 
@@ -52,6 +52,16 @@ class Rules:
     listed_by: str | None = None
     # The report cannot read an unpublished dataset. It takes the first and last date from these published rows.
     dates_from: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Replay:
+    """The dataset's deliveries are kept, and an unload puts the later ones through its rules again."""
+
+    # A row bears only on those that share these columns, so an unload can leave the other groups aside.
+    groups: tuple[str, ...] = ()
+    # Earlier releases kept no deliveries. For their rows, these conditions tell whether a rule computed a column.
+    is_computed: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,7 +12,8 @@ from models.declarations import DEFAULT_SPEC, Estimator, Settings
 from models.execution.errors import InputError
 from warehouse.config import Config, first_config, read_config
 from warehouse.demo.helper import Helper
-from warehouse.loading.unloading import loads_taken_back, take_back
+from warehouse.loading.remaining import loads_taken_back
+from warehouse.loading.unloading import take_back
 from warehouse.runs.running import Runner
 from warehouse.storage.access import Access
 from warehouse.storage.creation import init_if_absent

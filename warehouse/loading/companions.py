@@ -23,8 +23,8 @@ def load_beside(
     ]
     if not kind.beside or not with_rows:
         return []
-    second, retiring = replace(kind, dataset=kind.beside), rules_of(kind.beside).retired_when_beside
-    return [load(store, second, with_rows, replace=False, simulated=simulated, dry_run=dry_run, retiring=retiring)]
+    second = replace(kind, dataset=kind.beside)
+    return [load(store, second, with_rows, replace=False, simulated=simulated, dry_run=dry_run, is_beside=True)]
 
 
 def may_be_followed(store: Store, dataset: Dataset) -> bool:

@@ -18,13 +18,14 @@ from etl.kinds import Kind
 from models.execution.errors import InputError
 from reports.text import counted
 from warehouse.catalog import DROPPED_ROWS, LOAD_FILES, LOADS
-from warehouse.datasets import rules_of
+from warehouse.datasets import delivered_versions, rules_of
+from warehouse.loading.keeping import Delivered
 from warehouse.loading.overwrites import note_overwrites
 from warehouse.loading.repeats import settle_repeats
 from warehouse.loading.set_aside import refuse_systematic_faults, spare_stored_versions
 from warehouse.storage.folder import now
 from warehouse.storage.sql import identifier, identifiers
-from warehouse.storage.staging import Stage, no_rows_error
+from warehouse.storage.staging import Replacing, Stage, no_rows_error
 from warehouse.storage.store import Store
 
 _MOST_FILES_NAMED = 10
@@ -48,31 +49,29 @@ def load(
     simulated: bool,
     dry_run: bool = False,
     within_dates: bool = False,
+    is_beside: bool = False,
     retiring: str | None = None,
 ) -> dict[str, Any]:
     """Load the files, and return the load's record. If nothing would change, nothing is stored and its load_id is None.
 
     With `within_dates`, replacing spares a series' rows before its first and after its last delivered date.
+    `is_beside` says that the dataset is its kind's second one.
     `retiring` is an SQL clause such as SEMI JOIN ... USING (fund_id). The stored rows that it picks are retired unless
     they are delivered.
     """
-    dataset, rules = kind.dataset, rules_of(kind.dataset)
+    dataset = kind.dataset
     is_switch = switches_real_and_simulated(store, dataset, replace, simulated)
-    stage = Stage(store, kind, replaces=replace)
+    replacing = Replacing(
+        is_asked=replace, whole_series=kind.whole_series, within_dates=within_dates, is_beside=is_beside
+    )
+    stage = Stage(store, kind, replacing)
     for file in files:
         stage.add(file.reading, file.batches, may_be_empty=kind.may_be_empty or bool(file.reading.sheet))
     if not stage.value_columns or (replace and not stage.n_rows):
         raise no_rows_error(files[0].reading)
     stage.retiring = retiring
-    for rule in rules.after_reading:
-        rule(stage)
-    settle_repeats(stage)
-    refuse_systematic_faults(stage)
-    if not replace and store.value(f"SELECT 1 FROM stored.{dataset.name} LIMIT 1"):
-        _check_leading_zeros(stage)
-    for rule in rules.before_comparing:
-        rule(stage)
-    counts = _compare(stage, is_switch, within_dates)  # This creates `changes` and `superseded`.
+    delivered = None if dry_run else Delivered.if_needed(stage)
+    counts = compare_with_stored(stage, is_switch=is_switch)
     readings = stage.readings
     options = asdict(readings[0].options) | {"replace": replace}
     record = {
@@ -93,23 +92,48 @@ def load(
         with store.transaction(), ThreadPoolExecutor(1) as pool:
             # These are computed while the rows are stored. The sheets of a workbook share its digest.
             digests = pool.map(cache(_digest), [file.path for file in files])
-            store.execute(
-                f"UPDATE stored.{dataset.name} SET valid_to = {load_id} WHERE rowid IN (FROM superseded);"
-                f"INSERT INTO stored.{dataset.name} BY NAME SELECT *, {load_id} AS valid_from FROM changes"
-            )
+            store_changes(stage, load_id)
+            if delivered:
+                delivered.keep(load_id)
             store.record(LOADS, [record])
             for file, digest in zip(files, digests, strict=True):
                 _record_file(store, load_id, file.reading, digest)
-    store.execute("DROP VIEW changes; DROP TABLE stage")
+    store.execute("DROP VIEW changes; DROP TABLE stage; DROP TABLE IF EXISTS delivered")
     return record
 
 
-def _compare(stage: Stage, is_switch: bool, within_dates: bool) -> dict[str, int]:
-    """Create `changes`, the row versions to store, and `superseded`, the row ids of the versions that end."""
+def compare_with_stored(stage: Stage, *, is_switch: bool) -> dict[str, int]:
+    """Apply the dataset's rules to the delivery, and count the keys that it adds, revises, retires and repeats.
+
+    This creates `changes`, the row versions to store, and `superseded`, the row ids of the versions that end.
+    """
+    rules = rules_of(stage.dataset)
+    if stage.replacing.is_beside:
+        stage.retiring = rules.retired_when_beside
+    for rule in rules.after_reading:
+        rule(stage)
+    settle_repeats(stage)
+    refuse_systematic_faults(stage)
+    if not stage.replaces and stage.store.value(f"SELECT 1 FROM {stage.stored} LIMIT 1"):
+        _check_leading_zeros(stage)
+    for rule in rules.before_comparing:
+        rule(stage)
+    return _compare(stage, is_switch)
+
+
+def store_changes(stage: Stage, load_id: int) -> None:
+    """Store what `compare_with_stored` found."""
+    stage.store.execute(
+        f"UPDATE {stage.stored} SET valid_to = {load_id} WHERE rowid IN (FROM superseded);"
+        f"INSERT INTO {stage.stored} BY NAME SELECT *, {load_id} AS valid_from FROM changes"
+    )
+
+
+def _compare(stage: Stage, is_switch: bool) -> dict[str, int]:
     store, dataset, key = stage.store, stage.dataset, stage.key
-    current = f"(SELECT rowid AS _row, * FROM stored.{dataset.name} WHERE valid_to IS NULL)"
+    current = f"(SELECT rowid AS _row, * FROM {stage.stored} WHERE valid_to IS NULL)"
     delivered = store.value("SELECT count(*) FROM stage")
-    if not delivered and not stage.retiring:  # The files had rows, so `settle_repeats` has set them all aside.
+    if stage.n_rows and not delivered and not stage.retiring:  # `settle_repeats` has set all rows aside.
         raise InputError("Every row repeats a key with different values. Check the key columns, and --map.")
     if is_switch or not store.value(f"SELECT count(*) FROM {current}"):
         store.execute(
@@ -118,6 +142,13 @@ def _compare(stage: Stage, is_switch: bool, within_dates: bool) -> dict[str, int
         )
         retired = store.value("SELECT count(*) FROM superseded")
         return {"added": delivered, "revised": 0, "retired": retired, "unchanged": 0}
+
+    # A delivery of files builds on what files delivered, and not on the values that a follow-up has put beside those.
+    all_current, follow_up = current, rules_of(dataset).follow_up
+    has_computed = follow_up and follow_up.kind.dataset is dataset and follow_up.kind is not stage.kind
+    if has_computed:
+        current = f"""(SELECT _row, t.* FROM {delivered_versions(store, dataset)} t JOIN {all_current} s USING ({key})
+            WHERE t.valid_to IS NULL)"""
 
     # A column that a row's file lacks keeps its stored value.
     merged = {
@@ -136,18 +167,22 @@ def _compare(stage: Stage, is_switch: bool, within_dates: bool) -> dict[str, int
         CREATE OR REPLACE TEMP VIEW changes AS SELECT * EXCLUDE (_row) FROM revisions;
         CREATE OR REPLACE TEMP TABLE superseded AS SELECT _row FROM revisions WHERE _row IS NOT NULL"""
     )
+    if has_computed:
+        store.execute(
+            f"CREATE OR REPLACE TEMP TABLE superseded AS SELECT _row FROM {all_current} SEMI JOIN changes USING ({key})"
+        )
     changed, revised = (store.value(f"SELECT count(*) FROM {table}") for table in ("revisions", "superseded"))
     if revised:
         note_overwrites(stage, current)
         for rule in rules_of(dataset).on_revision:
             rule(stage)
-    _supersede_lacking(stage, current, within_dates)
+    _supersede_lacking(stage, current)
     spare_stored_versions(stage)
     retired = store.value("SELECT count(*) FROM superseded") - revised
     return {"added": changed - revised, "revised": revised, "retired": retired, "unchanged": delivered - changed}
 
 
-def _supersede_lacking(stage: Stage, current: str, within_dates: bool) -> None:
+def _supersede_lacking(stage: Stage, current: str) -> None:
     """Add to `superseded` those `current` rows that the delivery lacks and replaces.
 
     A dataset may limit replacing to the delivered series, and `within_dates` limits it to their dates.
@@ -156,9 +191,9 @@ def _supersede_lacking(stage: Stage, current: str, within_dates: bool) -> None:
     scope = current
     if within := identifiers(dataset.replaced_within):
         scope = f"(FROM {current} SEMI JOIN stage USING ({within}))"
-    if stage.replaces or stage.kind.whole_series:
+    if stage.replaces or stage.replacing.whole_series:
         lacking = f"SELECT _row FROM {scope} ANTI JOIN stage USING ({key})"
-        if within_dates and rules.retired_by_window:
+        if stage.replacing.within_dates and rules.retired_by_window:
             lacking = rules.retired_by_window(stage, scope)
         store.execute(f"INSERT INTO superseded {lacking}")
     elif stage.retiring:
@@ -187,7 +222,7 @@ def _check_leading_zeros(stage: Stage) -> None:
     """Refuse 1004 where 001004 is stored: a spreadsheet drops such zeros, and each firm would count twice."""
     for name in (name for name in stage.dataset.key if stage.dataset.field(name).role == "identifier"):
         pairs = stage.store.rows(
-            f"""WITH old AS (SELECT DISTINCT {name} AS id FROM stored.{stage.dataset.name} WHERE valid_to IS NULL),
+            f"""WITH old AS (SELECT DISTINCT {name} AS id FROM {stage.stored} WHERE valid_to IS NULL),
                 new AS (SELECT DISTINCT {name} AS id FROM stage)
             SELECT new.id AS new, old.id AS old FROM (FROM new EXCEPT FROM old) new
             JOIN (FROM old EXCEPT FROM new) old ON ltrim(new.id, '0') = ltrim(old.id, '0') ORDER BY 1 LIMIT 1"""

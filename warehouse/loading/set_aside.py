@@ -49,12 +49,12 @@ def refuse_systematic_faults(stage: Stage) -> None:
 
 def spare_stored_versions(stage: Stage) -> None:
     """Take out of `superseded` the rows that a feed would retire, if their key may be that of a bad record."""
-    if not _has_bad_records(stage):
+    if not any(reading.rejected_keys for reading in stage.readings):
         return
-    store, dataset = stage.store, stage.dataset
+    store = stage.store
     store.execute(
         f"""CREATE OR REPLACE TEMP TABLE lacking AS
-        FROM (SELECT rowid AS _row, {stage.key} FROM stored.{dataset.name} WHERE rowid IN (FROM superseded))
+        FROM (SELECT rowid AS _row, {stage.key} FROM {stage.stored} WHERE rowid IN (FROM superseded))
         ANTI JOIN stage USING ({stage.key})"""
     )
     if not (n_lacking := store.value("SELECT count(*) FROM lacking")):

@@ -88,7 +88,7 @@ class LoadHistory:
 
     @cached_property
     def _taken_back(self) -> set[int]:
-        from warehouse.loading.unloading import loads_taken_back
+        from warehouse.loading.remaining import loads_taken_back
 
         return set(loads_taken_back(self.database))
 

@@ -10,7 +10,7 @@ from models.declarations.proxies import is_proxy
 from reports.page import Inventory
 from warehouse.catalog import UNLOAD, find_estimator, stored_estimators
 from warehouse.datasets import rules_of
-from warehouse.loading.unloading import loads_taken_back
+from warehouse.loading.remaining import loads_taken_back
 from warehouse.storage.database import Database
 from warehouse.storage.sql import identifiers
 

@@ -103,7 +103,7 @@ def add_missing(database: Database, tables: Iterable[Table]) -> None:
 def differences(database: Database) -> Iterator[str]:
     """How the stored tables differ from their declarations."""
     stored = _stored_types(database)
-    declared = {table.name: _declared_types(table) for table in (*catalog.stored_tables(), DECLARATIONS)}
+    declared = {table.name: _declared_types(table) for table in (*catalog.stored_tables(), *catalog.BOOKKEEPING)}
     for name in sorted(stored.keys() | declared.keys()):
         if name not in stored or name not in declared:
             yield f"The table {name} is {'not declared' if name in stored else 'missing'}."

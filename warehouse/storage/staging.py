@@ -1,6 +1,7 @@
 """Hold a delivery in a temporary table until all of it has been read and its keys are known to be unique."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import polars as pl
 
@@ -18,6 +19,16 @@ def no_rows_error(reading: FileReading) -> InputError:
     return reading.refusal("\n".join(["it has no rows to load. Check that it is the right file.", *causes]))
 
 
+@dataclass(frozen=True, kw_only=True)
+class Replacing:
+    """Which of the stored rows that a delivery lacks it retires. By default there are none."""
+
+    is_asked: bool = False  # The user passed --replace.
+    whole_series: bool = False  # The publisher issues each series whole.
+    within_dates: bool = False  # The rows of a series before its first and after its last delivered date are spared.
+    is_beside: bool = False  # This is its kind's second dataset, whose rule `retired_when_beside` then holds.
+
+
 class Stage:
     """A delivery in the temporary table `stage`, which has the key and the columns that some file gave.
 
@@ -25,19 +36,21 @@ class Stage:
     dataset's i-th column.
     """
 
-    def __init__(self, store: Store, kind: Kind, *, replaces: bool) -> None:
+    def __init__(self, store: Store, kind: Kind, replacing: Replacing, stored: str | None = None) -> None:
         dataset = kind.dataset
         self.store, self.kind, self.dataset = store, kind, dataset
-        self.replaces = replaces  # whether the user passed --replace
+        # The table that the delivery goes into. An unload tries deliveries on a copy, so rules read no other.
+        self.stored = stored or f"stored.{dataset.name}"
+        self.replacing, self.replaces = replacing, replacing.is_asked
         # A condition for the stored rows that a rule may build on. Under --replace there are none.
-        self.stays = "false" if replaces else "valid_to IS NULL"
+        self.stays = "false" if self.replaces else "valid_to IS NULL"
         self.key = identifiers(dataset.key)
         self.readings: list[FileReading] = []
         self.given: set[str] = set()  # the columns outside the key that the table has
         self.orders: list[str] = []  # those of MOMENT and RANK that some file gave
         self.n_rows = 0
         self.retiring: str | None = None  # a join that picks the stored rows which end unless they are delivered
-        self._hashes = KeyHashes()
+        self._hashes, self._is_hashed = KeyHashes(), True
         store.execute(
             f"CREATE OR REPLACE TEMP TABLE stage AS SELECT {self.key}, 0::INTEGER AS _file, 0::BIGINT AS {LINE}, "
             f"0::BIGINT AS _given FROM stored.{dataset.name} LIMIT 0"
@@ -63,6 +76,17 @@ class Stage:
             self.store.execute(f"ALTER TABLE stage ADD COLUMN {column} {sql_type}")
             self.given.add(name)
 
+    def admit_order(self, name: str) -> None:
+        """Give the table the column MOMENT or RANK, if it lacks it."""
+        if name not in self.orders:
+            self.store.execute(f"ALTER TABLE stage ADD COLUMN {identifier(name)} BIGINT")
+            self.orders.append(name)
+
+    def count_rows(self) -> None:
+        """Take note of rows that were put into the table by SQL, and not by `add`."""
+        self.n_rows = self.store.value("SELECT count(*) FROM stage")
+        self._is_hashed = False
+
     def add(self, reading: FileReading, batches: Iterable[pl.DataFrame], *, may_be_empty: bool = False) -> None:
         self.readings.append(reading)
         staged = 0
@@ -77,9 +101,8 @@ class Stage:
             for name in values:
                 self.admit(name)
             orders = [name for name in (MOMENT, RANK) if name in batch.columns]
-            for name in (name for name in orders if name not in self.orders):
-                self.store.execute(f"ALTER TABLE stage ADD COLUMN {name} BIGINT")
-                self.orders.append(name)
+            for name in orders:
+                self.admit_order(name)
             self.store.append(
                 "stage",
                 batch.select(*self.dataset.key, *values, *orders, LINE).with_columns(
@@ -98,4 +121,4 @@ class Stage:
 
     def keys_are_surely_unique(self) -> bool:
         """True if the hashes prove that no key repeats, which is the usual case. False proves nothing."""
-        return self._hashes.are_surely_unique()
+        return self._is_hashed and self._hashes.are_surely_unique()

@@ -14,7 +14,7 @@ import sqlalchemy as sa
 
 from models.declarations import Table
 from models.execution.errors import BusyError, FrictionsError
-from warehouse.catalog import DECLARATIONS, RECORDS, built_in_tables
+from warehouse.catalog import BOOKKEEPING, built_in_tables
 from warehouse.storage.database import Database, limit_memory, opening_error
 from warehouse.storage.declarations import catch_up, is_behind, plugins_of
 from warehouse.storage.dialect import create_engine
@@ -25,7 +25,7 @@ from warehouse.storage.schema import metadata_of
 from warehouse.storage.undo import save_blocks, undo_checkpoint
 
 log = logging.getLogger("frictions")
-_RECORDS = metadata_of([*RECORDS, DECLARATIONS])
+_RECORDS = metadata_of(BOOKKEEPING)
 
 
 class Store(Database):

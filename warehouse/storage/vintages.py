@@ -37,11 +37,7 @@ class Vintage:
 
     def loaded(self, dataset: Dataset) -> str:
         """SQL for a dataset's loaded rows, with the column `simulated`."""
-        if self.versions is None:
-            valid = "t.valid_to IS NULL"
-        else:
-            load = self.version(dataset)
-            valid = f"t.valid_from <= {load} AND (t.valid_to IS NULL OR t.valid_to > {load})"
+        valid = "valid_to IS NULL" if self.versions is None else valid_after(self.version(dataset))
         return (
             f"(SELECT {identifiers(dataset.names, 't')}, l.simulated FROM stored.{dataset.name} t "
             f"JOIN stored.loads l ON l.load_id = t.valid_from WHERE {valid})"
@@ -67,6 +63,11 @@ class Vintage:
         """The table's load or run, or 0 if it has none. Only a vintage with `versions` can tell."""
         assert self.versions is not None
         return self.versions.get(source_name(table, spec), 0)
+
+
+def valid_after(load_id: int) -> str:
+    """A condition for the versions of a dataset's rows that were current just after this load."""
+    return f"valid_from <= {load_id} AND (valid_to IS NULL OR valid_to > {load_id})"
 
 
 def source_name(table: Table, spec: str = DEFAULT_SPEC) -> str:

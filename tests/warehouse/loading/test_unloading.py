@@ -51,8 +51,29 @@ def test_keys_that_later_loads_changed_are_left_alone_until_those_are_taken_back
     assert "since load 3 changed them" in done["notes"][0]
     assert "load 3 only repeated" in done["notes"][0]
     assert held(empty) == {"A": 3, "B": 1}
-    assert "from load 2, which you took back" in empty.unload(3)["notes"][0]
+    empty.unload(3)
+    assert held(empty) == {"A": 1, "B": 1}
+    assert empty.unload(2)["load_id"][0] is None
+
+
+def test_a_load_whose_rows_were_all_changed_again_stays_taken_back(empty, load, frictions):
+    for value in (1, 2, 3):
+        load(A=value)
+    assert "Load 4 takes load 2 back from firm_quarters: 1 left alone." in frictions("unload", 2).err
+    empty.unload(3)
+    assert held(empty) == {"A": 1}
+    empty.unload(4)
+    assert held(empty) == {"A": 2}
+    assert empty.check()["ok"].all()
+
+
+def test_a_retired_row_does_not_come_back_past_a_later_load_that_lacks_it_too(empty, load):
+    load(A=1, B=1)
+    load(A=2, replace=True)
+    load(C=3, replace=True)
     empty.unload(2)
+    assert held(empty) == {"C": 3}
+    empty.unload(3)
     assert held(empty) == {"A": 1, "B": 1}
 
 
