@@ -73,7 +73,7 @@ class LoadHistory:
 
     @cached_property
     def _by_name(self) -> dict[str, _Record]:
-        found = {}
+        found: dict[str, _Record] = {}
         for record in self._records:
             parts = record["file"].split("/")
             found |= {"/".join(parts[: count + 1]): record for count in range(len(parts))}

@@ -47,8 +47,7 @@ def due_files(
         deliveries = [[name] for name in _due_in_order(marks, former, history)]
     due = {name for delivery in deliveries for name in delivery}
     if renamed := [name for name in former if former[name] != name and name not in due]:
-        more = f" So it is with {len(renamed) - 1:,} more files." if len(renamed) > 1 else ""
-        log.info(f"{renamed[0]} was loaded as {former[renamed[0]]}, and is not loaded again.{more}")
+        log.info(f"{_first_and_more(renamed)} had been loaded under another name, and will not be loaded again.")
     return marks, deliveries
 
 
@@ -127,6 +126,8 @@ def _marks_from_store(source: Source, marks: Marks, history: LoadHistory) -> Mar
     known = {name: mark for name, mark in marks.items() if history.has_file(name, mark["sha256"])}
     if source.replace and {mark["sha256"] for mark in known.values()} != history.last_replacement():
         return {}
+    if unloaded := [name for name, mark in known.items() if history.is_taken_back(mark["sha256"])]:
+        log.warning(f"{_first_and_more(unloaded)} had been loaded and unloaded. `frictions load` loads a file again.")
     return known
 
 
@@ -157,3 +158,7 @@ def _marks_from_earlier_release(source: Source, marks: Marks, before: Marks, his
 
 def _has_same(mark: dict[str, Any], other: dict[str, Any], *facts: str) -> bool:
     return all(mark[fact] == other.get(fact) for fact in facts)
+
+
+def _first_and_more(names: list[str]) -> str:
+    return f"{names[0]} and {len(names) - 1:,} more" if len(names) > 1 else names[0]

@@ -65,10 +65,11 @@ def test_moving_copying_or_touching_loads_nothing_again(corrected, empty, tmp_pa
     assert names.to_list() == [pattern.replace("*", "a"), pattern.replace("*", "c")]
 
 
-def test_neither_new_names_nor_a_lost_journal_undo_an_unload_or_a_correction(corrected, empty, configure):
+def test_neither_new_names_nor_a_lost_journal_undo_an_unload_or_a_correction(corrected, empty, configure, caplog):
     folder = corrected()
     (empty.path / "refresh.json").unlink()
     assert refreshed(empty) == "unchanged"
+    assert "data/b.csv had been loaded and unloaded" in caplog.text
     configure(SOURCE.format('"data/*.csv"').replace("sources.panel", "sources.renamed"))
     assert refreshed(empty) == "unchanged"
     (folder / "a.csv").rename(folder / "z.csv")
