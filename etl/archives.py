@@ -7,7 +7,7 @@ import bz2
 import io
 import struct
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
@@ -34,12 +34,17 @@ class Directory:
 
 def directory_of(path: Path) -> Directory:
     """The archive's directory. The last one is remembered until its file changes, since each member needs it."""
+    return _directory(path.absolute(), version_of(path))
+
+
+def version_of(path: Path) -> Hashable:
+    """What changes when the file does. Its end is part of that, since two writes may have the same times."""
     status = path.stat()
-    return _directory(path.absolute(), (status.st_size, status.st_mtime_ns, status.st_ctime_ns), _end_of(path))
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns, _end_of(path)
 
 
 @lru_cache(1)
-def _directory(path: Path, _size_and_times: tuple[int, ...], _end: bytes) -> Directory:
+def _directory(path: Path, _version: Hashable) -> Directory:
     def is_data(name: PurePosixPath) -> bool:
         return name.parts[:1] != ("__MACOSX",) and not name.name.lower().startswith((".", "readme", "license"))
 

@@ -161,7 +161,7 @@ class FileReading:
         `problems` has the columns of PROBLEM, and any others hold what is known of each row's key. `count` is the
         number of bad rows, if `problems` has only the first of them.
         """
-        if problems.is_empty():
+        if problems.is_empty() and not count:
             return
         if self.options.skip_bad:
             self.n_bad_rows += count or problems.height

@@ -181,6 +181,7 @@ def _records(
                 f"line {before + start + 1} opens a quote that runs over other rows, to line "
                 f"{before + reader.line_num}. Close or remove it."
             )
+        check_width(len(cells), reading)
         records.append((before + start + 1, cells))
         start = reader.line_num
     return records, b""

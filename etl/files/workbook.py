@@ -1,13 +1,15 @@
 """Excel and OpenDocument workbooks, read cell by cell so that numbers keep every digit."""
 
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import polars as pl
 
+from etl.archives import version_of
 from etl.delivery import FileReading
 from etl.files.table import (
     BATCH_CELLS,
@@ -52,13 +54,30 @@ def names_of_sheets(path: Path, reading: FileReading) -> list[str]:
 
 @contextmanager
 def _opened(path: Path, reading: FileReading) -> Iterator["CalamineWorkbook"]:
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineError
 
     try:
-        with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as workbook:
-            yield workbook
+        if reading.sheet:
+            yield _kept_workbook(path.absolute(), version_of(path))
+        else:
+            with _workbook(path) as workbook:
+                yield workbook
     except CalamineError as error:
         raise reading.refusal(f"the workbook cannot be read ({error}). Save it again, without a password.") from None
+
+
+def _workbook(path: Path) -> "CalamineWorkbook":
+    """This copies the file into memory, and parses the texts that all sheets share."""
+    from python_calamine import CalamineWorkbook
+
+    with path.open("rb") as file:
+        return CalamineWorkbook.from_filelike(file)
+
+
+@lru_cache(1)
+def _kept_workbook(path: Path, _version: Hashable) -> "CalamineWorkbook":
+    """A workbook that is read sheet by sheet is opened once, or the time would grow with the square of the sheets."""
+    return _workbook(path)
 
 
 def _sheet_table(name: str, rows: Sequence[Sequence[object]], score: HeaderScore, reading: FileReading) -> FileTable:

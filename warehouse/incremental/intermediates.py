@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from models.execution.parsing import read_json
 from models.execution.parts import Intermediates
 from models.execution.work import digest
 from warehouse.storage.run_records import are_alike
@@ -61,7 +62,7 @@ def recall(store: Store, new_run: Mapping[str, Any]) -> Basis | None:
         return background_reads[file].result()
 
     try:
-        index = json.loads((folder / "index.json").read_bytes())
+        index = read_json(folder / "index.json")
         earlier = store.rows("FROM stored.runs WHERE run_id = ? AND status = 'ok'", int(index["run_id"]))
         if not earlier or not are_alike(earlier[0], new_run):
             return None

@@ -10,6 +10,7 @@ from typing import Any
 
 import polars as pl
 
+from etl.bad_records import MOST_KEPT
 from etl.delivery import LINE, MOMENT, RANK
 from etl.files.crowding import MAX_ROWS_OF_A_KEY, crowded_key
 from etl.meaning.repeats import Differences, RepeatCounts, differences
@@ -141,9 +142,11 @@ def _reject_conflicts(stage: Stage, found: Differences) -> None:
         keys = stage.store.value(f"SELECT count(*) FROM (SELECT DISTINCT {stage.key} FROM stage)")
         counts = RepeatCounts(stage.n_rows, keys, count)
         raise _conflict_error(stage, found.remedy(stage.dataset, counts))
-    conflicts = stage.store.frame(f"{_conflicts_sql(stage)} ORDER BY t._file, t.{LINE}")
-    for (file,), group in conflicts.partition_by("_file", as_dict=True).items():
-        stage.readings[file].reject(
+    # Only the first rows are kept in rejected_rows, so no others are read into memory.
+    kept = stage.store.frame(f"{_conflicts_sql(stage)} ORDER BY t._file, t.{LINE} LIMIT {MOST_KEPT}")
+    for row in stage.store.rows(f"SELECT _file, count(*) AS n FROM ({_conflicts_sql(stage)}) GROUP BY 1 ORDER BY 1"):
+        group = kept.filter(_file=row["_file"])
+        stage.readings[row["_file"]].reject(
             group.select(
                 *stage.dataset.key,
                 line=LINE,
@@ -151,7 +154,8 @@ def _reject_conflicts(stage: Stage, found: Differences) -> None:
                 value=pl.lit(None, pl.String),
                 reason=pl.format("another row has the same key and a different {}. Keep one.", "_conflict"),
                 cells=pl.struct(*stage.dataset.key, *stage.value_columns).struct.json_encode(),
-            )
+            ),
+            count=row["n"],
         )
 
 

@@ -11,6 +11,7 @@ from typing import Any
 
 from etl.sources import Source
 from models.execution.errors import BusyError
+from models.execution.parsing import read_json
 from warehouse.runs.planning import SpecStatus
 from warehouse.storage.folder import Folder, now, sync
 
@@ -27,8 +28,8 @@ class Journal:
     def __init__(self, folder: Folder) -> None:
         self.folder, self.path = folder, folder.journal
         try:
-            saved = json.loads(self.path.read_text(encoding="utf-8"))
-        except (OSError, ValueError, RecursionError):
+            saved = read_json(self.path)
+        except (OSError, ValueError):
             saved = {}
         if not _is_sound(saved):
             saved = {}
