@@ -11,6 +11,7 @@ NAMES = (
     "distance_to_default",
     "loading",
     "filings",
+    "limits",
     "panel_regression",
     "forecasts",
     "inference",

@@ -31,8 +31,11 @@ def timed(call: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
     return sorted(times)[repeats // 2], result
 
 
-def command(*arguments: object, env: Mapping[str, str] | None = None) -> Usage:
-    """The wall time of a command, and the peak of the resident memory of all its processes, sampled."""
+def command(*arguments: object, env: Mapping[str, str] | None = None, refusal: str | None = None) -> Usage:
+    """The wall time of a command, and the peak of the resident memory of all its processes, sampled.
+
+    With `refusal`, the command must refuse its input, in a message that has those words.
+    """
     start, peak = time.perf_counter(), 0
     with tempfile.TemporaryFile("w+") as errors:
         process = psutil.Popen(list(map(str, arguments)), stdout=subprocess.DEVNULL, stderr=errors, env=env)
@@ -45,9 +48,10 @@ def command(*arguments: object, env: Mapping[str, str] | None = None) -> Usage:
                     children = process.children()
                 peak = max(peak, sum(member.memory_info().rss for member in (process, *children)))
             time.sleep(0.05)
-        if process.returncode:
-            errors.seek(0)
-            raise RuntimeError(errors.read())
+        errors.seek(0)
+        message = errors.read()
+        if process.returncode != (2 if refusal else 0) or (refusal or "") not in " ".join(message.split()):
+            raise RuntimeError(f"Exit code {process.returncode}. {message}")
     return Usage(time.perf_counter() - start, peak / 1e9)
 
 
