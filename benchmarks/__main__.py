@@ -22,6 +22,7 @@ NAMES = (
     "misallocation",
     "refresh",
     "nightly",
+    "many_nights",
     "audit",
     "starting",
 )

@@ -124,6 +124,18 @@ RUN_LOADS = Table(
     key=("run_id", "load_id"),
     columns=(RUN_ID, LOAD_ID),
 )
+LOAD_SPANS = Table(
+    name="load_spans",
+    comment="How run_loads is stored: each load with the span of a specification's runs that read it",
+    key=("estimator", "spec", "load_id", "first_run"),
+    columns=(
+        ESTIMATOR,
+        SPEC,
+        LOAD_ID,
+        Column("first_run", "integer", "The first run of that specification that read this load"),
+        Column("end_run", "integer", "Its first later run that did not; null if there is none"),
+    ),
+)
 RUN_DROPS = Table(
     name="run_drops",
     comment="Rows that a run's filters and joins left out, counted by reason",
@@ -153,7 +165,7 @@ PROMOTIONS = Table(
 )
 
 RUN_RECORDS = (RUNS, RUN_INPUTS, RUN_LOADS, RUN_DROPS, RUN_OUTPUTS, PROMOTIONS)
-RECORDS = (LOADS, LOAD_FILES, DROPPED_ROWS, REJECTED_ROWS, *RUN_RECORDS)
+RECORDS = (LOADS, LOAD_FILES, DROPPED_ROWS, REJECTED_ROWS, *RUN_RECORDS, LOAD_SPANS)
 # This table has no view, and is published whole.
 DECLARATIONS = Table(
     name="declarations",

@@ -63,7 +63,7 @@ def _loads(database: Database, dataset: str, since: int, until: int | None, run_
     if until is None:
         reached = f"kind = '{UNLOAD}'"
     else:  # `run_loads` leaves out the loads of macro series that the run does not read
-        read = f"SELECT load_id FROM stored.run_loads WHERE run_id = {run_id}"
+        read = f"SELECT load_id FROM run_loads WHERE run_id = {run_id}"
         reached = f"load_id = {until} OR (load_id < {until} AND (dataset <> 'macro' OR load_id IN ({read})))"
     query = f"SELECT list(load_id) FROM stored.loads WHERE dataset = ? AND load_id > {since} AND ({reached})"
     return list(database.value(query, dataset) or ())

@@ -29,13 +29,15 @@ def history(database: Database, estimator: str | None, spec: str | None) -> pl.D
 def lineage(database: Database, run_id: int) -> pl.DataFrame:
     """Each file and run behind a run's inputs, and behind those runs in turn."""
     find_run(database, run_id)
+    # With the runs given as numbers, DuckDB lists the loads of those alone.
+    readers = database.value(f"SELECT string_agg(DISTINCT run_id::VARCHAR, ', ') FROM {reads_behind(run_id)}") or run_id
     return database.frame(
         f"""WITH reads AS {reads_behind(run_id)}
         FROM (
             SELECT i.run_id, i.input, i.n_rows, l.load_id, NULL::BIGINT AS source_run_id, f.file AS source,
                 l.loaded_at AS stored_at, l.simulated, f.sha256
-            FROM reads i JOIN run_loads USING (run_id)
-            JOIN loads l ON l.dataset = i.input AND l.load_id = run_loads.load_id
+            FROM reads i JOIN (FROM run_loads WHERE run_id IN ({readers})) loads_read USING (run_id)
+            JOIN loads l ON l.dataset = i.input AND l.load_id = loads_read.load_id
             JOIN load_files f ON f.load_id = l.load_id
             UNION ALL
             SELECT i.run_id, i.input, i.n_rows, NULL, r.run_id, r.estimator || ' (' || r.spec || ')',

@@ -201,7 +201,7 @@ def _loads_behind(database: Database, declared: Input, dataset: Table, version: 
     else:
         rows = f"stored.macro WHERE {series_condition(declared)}"
         query = f"SELECT DISTINCT unnest([valid_from, valid_to]) AS load_id FROM {rows}"
-    return [row["load_id"] for row in database.rows(f"FROM ({query}) WHERE load_id <= {version}")]
+    return database.value(f"SELECT list(load_id) FROM ({query}) WHERE load_id <= {version}") or []
 
 
 def _trace(

@@ -4,12 +4,14 @@ from datetime import timedelta
 
 import polars as pl
 
-from models.execution.errors import InputError
+from models.execution.errors import FrictionsError, InputError
+from reports.text import counted
 from warehouse.catalog import RUN_RECORDS, maker_name, result_tables
 from warehouse.incremental.unit_cache import UnitMemory
 from warehouse.storage.access import Access
 from warehouse.storage.compaction import shrink
 from warehouse.storage.folder import now
+from warehouse.storage.load_spans import delete_spans_without_run
 from warehouse.storage.spans import delete_rows_without_run
 from warehouse.storage.store import Store, open_locked_store
 
@@ -21,7 +23,13 @@ def prune(access: Access, keep: int, older_than_days: float, dry_run: bool) -> p
         with open_locked_store(folder, wait) as store:
             dropped = drop_runs(store, keep, older_than_days, dry_run)
         if not dry_run:
-            shrink(folder, wait)
+            try:
+                shrink(folder, wait)
+            except (FrictionsError, OSError) as error:
+                raise FrictionsError(
+                    f"This command dropped {counted(dropped.height, 'run')}, but the files could not be made smaller. "
+                    f"That needs free disk space for a copy of the store. Make room, and run it again. {error}"
+                ) from error
     return dropped
 
 
@@ -47,6 +55,7 @@ def drop_runs(store: Store, keep: int, older_than_days: float, dry_run: bool = F
                     store.execute(
                         f"DELETE FROM stored.{table.name} WHERE run_id IN ({', '.join(map(str, dropped['run_id']))})"
                     )
+                delete_spans_without_run(store)
                 for table in result_tables():
                     if maker_name(table) in dropped["estimator"]:
                         delete_rows_without_run(store, table)

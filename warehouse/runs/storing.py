@@ -4,14 +4,13 @@ from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-import polars as pl
-
 from models.declarations import Result
 from models.execution.ordering import in_order
-from warehouse.catalog import RUN_DROPS, RUN_INPUTS, RUN_LOADS, RUN_OUTPUTS, RUNS, find_table
+from warehouse.catalog import RUN_DROPS, RUN_INPUTS, RUN_OUTPUTS, RUNS, find_table
 from warehouse.runs.inputs import Inputs
 from warehouse.storage.fingerprints import content_digest
 from warehouse.storage.folder import now
+from warehouse.storage.load_spans import store_loads_read
 from warehouse.storage.spans import is_latest_stored, store_rows
 from warehouse.storage.store import Store
 
@@ -21,9 +20,7 @@ def store_run(store: Store, run: Mapping[str, Any], inputs: Inputs, result: Resu
     of_run = {"run_id": run["run_id"]}
     store.record(RUNS, [{**run, "finished_at": now()}])
     store.record(RUN_INPUTS, [of_run | source for source in inputs.sources.values()])
-    # A run may rest on a load for each night, so these rows are appended as a frame.
-    loads = pl.DataFrame({"load_id": sorted(inputs.loads)}, {"load_id": pl.Int64})
-    store.append(f"stored.{RUN_LOADS.name}", loads.with_columns(**of_run))
+    store_loads_read(store, run, inputs.loads)
     store.record(RUN_DROPS, [of_run | {"reason": why, "n_rows": n} for why, n in result.dropped.items() if n])
     with ThreadPoolExecutor(1) as pool:
         for name, frame in result.tables.items():

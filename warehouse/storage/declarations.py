@@ -39,7 +39,7 @@ def rename_displaced_plugins(database: Database) -> None:
                 execute(
                     "UPDATE stored.run_inputs SET input = regexp_replace(input, ?, ?)", [f"^{old}(@|$)", rf"{new}\1"]
                 )
-        for record in ("runs", "promotions"):
+        for record in ("runs", "promotions", "load_spans"):
             execute(f"UPDATE stored.{record} SET estimator = ? WHERE estimator = ?", [new_name, name])
         renamed = [new_name, json.dumps(declared), name]
         execute(f"UPDATE stored.{DECLARATIONS.name} SET estimator = ?, declaration = ? WHERE estimator = ?", renamed)

@@ -1,18 +1,21 @@
 """Verify a warehouse: its format, keys, revisions, runs and published copy."""
 
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
 
 import duckdb
 import polars as pl
 
 from etl.datasets import DATASETS
+from models.declarations import Table
 from models.execution.errors import FrictionsError
-from warehouse.catalog import RECORDS, is_published, result_tables, stored_tables
+from warehouse.catalog import RECORDS, RUNS, is_published, result_tables, stored_tables
 from warehouse.storage.access import Access
 from warehouse.storage.database import attach
 from warehouse.storage.declarations import differences
 from warehouse.storage.fingerprints import content_digest
-from warehouse.storage.spans import rows_of_run_sql, run_has_row_sql
+from warehouse.storage.load_spans import count_overlapping_spans
+from warehouse.storage.spans import is_run_of_sql, result_spans_without_run_sql, rows_of_each_run, rows_of_run_sql
 from warehouse.storage.sql import identifiers
 from warehouse.storage.store import Store
 from warehouse.storage.views import views
@@ -53,11 +56,27 @@ def _format(store: Store) -> Iterator[str]:
 
 
 def _views(store: Store) -> Iterator[str]:
-    for view in views():
+    for name, query in _trial_queries(store).items():
         try:
-            store.value(f"SELECT {identifiers(column.name for column in view.columns)} FROM {view.name} LIMIT 1")
+            store.value(query)
         except duckdb.Error:
-            yield f"The view {view.name} is broken. `frictions migrate` rebuilds it."
+            yield f"The view {name} is broken. `frictions migrate` rebuilds it."
+
+
+def _trial_queries(store: Store, published_only: bool = False) -> dict[str, str]:
+    """A query for one row of each view, by its name.
+
+    Even for one row, a view of every run would first put all runs together. So it is tried on its latest run.
+    """
+    latest = store.rows("SELECT output, max(run_id) AS run_id FROM stored.run_outputs GROUP BY output")
+    run_to_try = {f"history.{row['output']}": row["run_id"] for row in latest}
+    run_to_try[RUNS.name] = store.value("SELECT max(run_id) FROM stored.runs")
+    queries = {}
+    for view in views(published_only):
+        condition = f"run_id = {run_to_try[view.name]}" if run_to_try.get(view.name) else "true"
+        columns = identifiers(column.name for column in view.columns)
+        queries[view.name] = f"SELECT {columns} FROM {view.name} WHERE {condition} LIMIT 1"
+    return queries
 
 
 def _keys(store: Store) -> Iterator[str]:
@@ -68,6 +87,8 @@ def _keys(store: Store) -> Iterator[str]:
         groups = f"SELECT 1 FROM stored.{table.name} WHERE {scope} GROUP BY {identifiers(key)} HAVING count(*) > 1"
         if repeated := store.value(f"SELECT count(*) FROM ({groups})"):
             yield f"{table.name} repeats {repeated:,} keys. {_RESTORE}"
+    if overlapping := count_overlapping_spans(store):
+        yield f"run_loads repeats keys, since {overlapping:,} rows of load_spans overlap others. {_RESTORE}"
 
 
 def _revisions(store: Store) -> Iterator[str]:
@@ -89,20 +110,34 @@ def _runs(store: Store) -> Iterator[str]:
     successful = "(SELECT run_id FROM stored.runs WHERE status = 'ok')"
     for row in store.rows(f"SELECT DISTINCT run_id FROM promotions WHERE run_id > 0 AND run_id NOT IN {successful}"):
         yield f"Run {row['run_id']} was made current, but is missing or failed. {_RESTORE}"
-    recorded = store.rows("SELECT output, run_id, digest FROM run_outputs")
+    recorded: dict[str, dict[int, str]] = defaultdict(dict)
+    for row in store.rows("SELECT output, run_id, digest FROM run_outputs WHERE run_id IS NOT NULL"):
+        recorded[row["output"]][row["run_id"]] = row["digest"]
     for table in result_tables():
-        digests = {row["run_id"]: row["digest"] for row in recorded if row["output"] == table.name}
-        spans = f"(SELECT DISTINCT spec, first_run, end_run FROM stored.{table.name})"
-        holders = store.rows(
-            f"SELECT DISTINCT r.run_id FROM {spans} t LEFT JOIN stored.runs r ON {run_has_row_sql(table)}"
-        )
-        stored = {row["run_id"] for row in holders}
-        if None in stored:
+        if store.value(f"SELECT count(*) FROM {result_spans_without_run_sql(table)}"):
             yield f"{table.name} has rows of no run. {_RESTORE}"
-        for run_id in sorted({*digests, *stored} - {None}):
-            rows = store.frame(rows_of_run_sql(table, run_id))
-            if content_digest(table.conform(rows)) != digests.get(run_id):
-                yield f"{table.name} of run {run_id} is not what the run stored. {_RESTORE}"
+        for run_id in sorted(_altered_runs(store, table, recorded[table.name])):
+            yield f"{table.name} of run {run_id} is not what the run stored. {_RESTORE}"
+
+
+def _altered_runs(store: Store, table: Table, recorded: Mapping[int, str]) -> Iterator[int]:
+    """The runs whose rows in this table do not have the digest that is `recorded` for them, or have none recorded."""
+    unseen = set(recorded)
+    for of_spec in store.rows(
+        "SELECT spec, list(DISTINCT run_id) AS run_ids FROM stored.runs "
+        f"WHERE {is_run_of_sql(table)} AND spec IS NOT NULL AND run_id IS NOT NULL GROUP BY spec"
+    ):
+        digested, digest = None, ""
+        for run_id, rows in rows_of_each_run(store, table, of_spec["spec"], sorted(of_spec["run_ids"])):
+            unseen.discard(run_id)
+            if rows is not digested:
+                digested, digest = rows, content_digest(rows)
+            # A run that is older than the table has neither rows nor a digest.
+            if digest != recorded.get(run_id) and (rows.height or run_id in recorded):
+                yield run_id
+    for run_id in unseen:  # Its record is missing, or is no longer that of a successful run of this estimator.
+        if content_digest(table.conform(store.frame(rows_of_run_sql(table, run_id)))) != recorded[run_id]:
+            yield run_id
 
 
 def _published(store: Store) -> Iterator[str]:
@@ -113,8 +148,8 @@ def _published(store: Store) -> Iterator[str]:
             query = f"SELECT count(*), sum(hash(t)) FROM stored.{table.name} t"
             if results.rows(query) != store.rows(query):
                 yield f"{table.name} in {path.name} differs from the store. Delete {path.name}, and it is rebuilt."
-        for view in views(published_only=True):
+        for name, query in _trial_queries(store, published_only=True).items():
             try:
-                results.value(f"FROM {view.name} LIMIT 1")
+                results.value(query)
             except duckdb.Error:
-                yield f"The view {view.name} in {path.name} is broken. Delete that file and cache/, and it is rebuilt."
+                yield f"The view {name} in {path.name} is broken. Delete that file and cache/, and it is rebuilt."

@@ -3,7 +3,17 @@
 from typing import NamedTuple
 
 from etl.datasets import DATASETS
-from warehouse.catalog import LOADS, NO_RUN, PROMOTIONS, RECORDS, RUN_RECORDS, RUNS, is_published, stored_estimators
+from warehouse.catalog import (
+    LOAD_SPANS,
+    LOADS,
+    NO_RUN,
+    PROMOTIONS,
+    RECORDS,
+    RUN_RECORDS,
+    RUNS,
+    is_published,
+    stored_estimators,
+)
 from warehouse.storage.database import ROW_GROUP, Database
 from warehouse.storage.spans import same_values_sql
 
@@ -46,6 +56,9 @@ def close_gap(store: Database, gap: Gap) -> None:
     """Bring the file that is attached as `draft` up to date."""
     execute, pruned = store.duckdb.execute, gap.estimators_with_pruned_runs
     for table in RECORDS:
+        if table is LOAD_SPANS:
+            _copy_run_spans(store, table.name, ("estimator", "spec", "load_id"), gap, were_pruned=bool(pruned))
+            continue
         # A promotion also has a run_id, and a run's input a load_id, so the first of these columns numbers the row.
         number = next(name for name in ("promotion_id", "run_id", "load_id") if name in table.names)
         if pruned and table in RUN_RECORDS:
@@ -57,13 +70,17 @@ def close_gap(store: Database, gap: Gap) -> None:
         if dataset.name in gap.datasets_with_new_loads and is_published(dataset):
             _copy_span_changes(store, dataset.name, dataset.key, ("valid_from", "valid_to"), gap.last["load_id"])
     for estimator in stored_estimators():
-        for table in estimator.tables:
-            key = ("spec", *table.key)
-            if estimator.name in pruned:
-                kept = f"FROM store.stored.{table.name} b WHERE {same_values_sql((*key, 'first_run'))}"
-                execute(f"DELETE FROM draft.stored.{table.name} a WHERE NOT EXISTS ({kept})")
-            if estimator.name in gap.estimators_with_new_runs | pruned:
-                _copy_span_changes(store, table.name, key, ("first_run", "end_run"), gap.last["run_id"])
+        if estimator.name in gap.estimators_with_new_runs | pruned:
+            for table in estimator.tables:
+                _copy_run_spans(store, table.name, ("spec", *table.key), gap, were_pruned=estimator.name in pruned)
+
+
+def _copy_run_spans(store: Database, table: str, key: tuple[str, ...], gap: Gap, were_pruned: bool) -> None:
+    """Bring a table up to date whose rows each belong to a span of runs."""
+    if were_pruned:
+        kept = f"FROM store.stored.{table} b WHERE {same_values_sql((*key, 'first_run'))}"
+        store.duckdb.execute(f"DELETE FROM draft.stored.{table} a WHERE NOT EXISTS ({kept})")
+    _copy_span_changes(store, table, key, ("first_run", "end_run"), gap.last["run_id"])
 
 
 def _copy_span_changes(store: Database, table: str, key: tuple[str, ...], span: tuple[str, str], last: int) -> None:

@@ -4,14 +4,19 @@ A row carries a span of its specification's runs: from `first_run` up to, but no
 3 to 7, the row belongs to each run of that specification from 3 to 6. A span without an end is open.
 """
 
+from collections.abc import Iterator, Sequence
+
 import polars as pl
 
 from models.declarations import Table
+from models.execution.ordering import in_order
 from models.execution.parts import Part
 from warehouse.catalog import maker_name
 from warehouse.storage.database import Database
 from warehouse.storage.selecting import within
 from warehouse.storage.sql import identifier, identifiers, literal
+
+_ROWS_AT_ONCE = 500_000  # The rows of several runs are read with one query, up to about this many.
 
 
 def run_has_row_sql(table: Table) -> str:
@@ -66,10 +71,68 @@ def store_rows(
     store.duckdb.unregister("incoming")
 
 
+def rows_of_each_run(
+    database: Database, table: Table, spec: str, run_ids: Sequence[int]
+) -> Iterator[tuple[int, pl.DataFrame]]:
+    """Yield each of these runs of a specification, which must be in order, with its rows in the order of their key.
+
+    A run's rows are made from those of the run before, so each stored row is read once. A query for each run would go
+    through the rows of all runs every time. If a run has the same rows as the one before, it gets the same frame.
+    """
+    held = rows = None
+    for run_id, started in _rows_started_by_each_run(database, table, spec, run_ids):
+        if held is None or rows is None or started.height or (held["end_run"] <= run_id).any():
+            held = started if held is None else pl.concat([held, started], rechunk=True)
+            held = in_order(held.filter((held["end_run"] > run_id).fill_null(True)), table.key)
+            rows = held.drop("end_run")
+        yield run_id, rows
+
+
+def _rows_started_by_each_run(
+    database: Database, table: Table, spec: str, run_ids: Sequence[int]
+) -> Iterator[tuple[int, pl.DataFrame]]:
+    """Yield each run with the rows, and their `end_run`, whose spans started after the run before it."""
+    of_spec = f"stored.{table.name} WHERE spec = {literal(spec)}"
+    most_rows = database.value(f"SELECT max(n) FROM (SELECT count(*) AS n FROM {of_spec} GROUP BY first_run)") or 1
+    runs_at_once, is_new = max(1, _ROWS_AT_ONCE // most_rows), "true"
+    for position in range(0, len(run_ids), runs_at_once):
+        batch = run_ids[position : position + runs_at_once]
+        read = database.frame(f"FROM {of_spec} AND {is_new} AND first_run <= {batch[-1]}")
+        if not read["first_run"].is_sorted():
+            read = read.sort("first_run", maintain_order=True)
+        started = table.typed(read).with_columns(read["end_run"])
+        ends = read["first_run"].search_sorted(pl.Series(batch), side="right").to_list()
+        for run_id, start, end in zip(batch, [0, *ends[:-1]], ends, strict=True):
+            yield run_id, started[start:end]
+        is_new = f"first_run > {batch[-1]}"
+
+
+def spans_without_run_sql(table: Table, owner: tuple[str, ...], counts: str) -> str:
+    """A query for the table's spans in which no stored run lies.
+
+    A span's runs share its columns `owner`, and meet the condition `counts`. ASOF pairs each span with the first of
+    them only. A plain join would pair it with all, at a cost that grows with the square of the runs.
+    """
+    same_owner = " AND ".join(f"t.{name} = r.{name}" for name in owner)
+    return f"""(
+        SELECT t.* FROM (SELECT DISTINCT {identifiers(owner)}, first_run, end_run FROM stored.{table.name}) t
+        ASOF LEFT JOIN (FROM stored.runs WHERE {counts}) r ON {same_owner} AND t.first_run <= r.run_id
+        WHERE r.run_id IS NULL OR r.run_id >= t.end_run
+    )"""
+
+
+def result_spans_without_run_sql(table: Table) -> str:
+    return spans_without_run_sql(table, ("spec",), is_run_of_sql(table))
+
+
+def is_run_of_sql(table: Table) -> str:
+    """The condition on stored.runs for the runs that can have rows in this result table."""
+    return f"estimator = {literal(maker_name(table))} AND status = 'ok'"
+
+
 def delete_rows_without_run(database: Database, table: Table) -> None:
     """Delete the rows that no stored run has any more."""
-    spans = f"(SELECT DISTINCT spec, first_run, end_run FROM stored.{table.name})"
-    unused = f"(FROM {spans} t WHERE NOT EXISTS (FROM stored.runs r WHERE {run_has_row_sql(table)}))"
+    unused = result_spans_without_run_sql(table)
     database.duckdb.execute(
         f"DELETE FROM stored.{table.name} a USING {unused} b WHERE {same_values_sql(('spec', 'first_run', 'end_run'))}"
     )

@@ -10,6 +10,7 @@ from warehouse.catalog import (
     RECORDS,
     REVISION,
     RUN_ID,
+    RUN_LOADS,
     RUNS,
     SIMULATED,
     SPEC,
@@ -17,6 +18,7 @@ from warehouse.catalog import (
     stored_tables,
 )
 from warehouse.datasets.composing import composition_of, view_rows
+from warehouse.storage.load_spans import LOADS_READ, LOADS_READ_JOINS, RUN_LOADS_QUERY
 from warehouse.storage.replication import REPLICATION, replication_query
 from warehouse.storage.spans import run_has_row_sql
 from warehouse.storage.sql import identifier, identifiers, literal
@@ -31,12 +33,12 @@ _READ = (
 _CURRENT_RUNS = "SELECT arg_max(run_id, promotion_id) FROM stored.promotions GROUP BY estimator, spec"
 _RUNS = f"""
     SELECT {identifiers(RUNS.names, "r")}, r.run_id IN ({_CURRENT_RUNS}) AS is_current,
-        list_sort(ARRAY(SELECT load_id FROM stored.run_loads l WHERE l.run_id = r.run_id)) AS loads_read,
+        {LOADS_READ} AS loads_read,
         list_sort(ARRAY(
             SELECT DISTINCT source_run_id FROM stored.run_inputs i
             WHERE i.run_id = r.run_id AND source_run_id IS NOT NULL
         )) AS runs_read
-    FROM stored.runs r"""
+    FROM stored.runs r {LOADS_READ_JOINS}"""
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,8 @@ def view_statements(published_only: bool = False) -> str:
 def views_of(table: Table) -> tuple[View, ...]:
     if table is RUNS:
         return (View(table.name, table.comment, (*table.columns, _IS_CURRENT, *_READ), _RUNS),)
+    if table is RUN_LOADS:
+        return (View(table.name, table.comment, table.columns, RUN_LOADS_QUERY),)
     if table in RECORDS:
         query = f"SELECT {identifiers(table.names)} FROM stored.{table.name}"
         return (View(table.name, table.comment, table.columns, query),)
