@@ -10,7 +10,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from etl.sources import Source
-from models.execution.errors import BusyError
+from models.execution.errors import FrictionsError
 from models.execution.parsing import read_json
 from warehouse.runs.planning import SpecStatus
 from warehouse.storage.folder import Folder, now, sync
@@ -88,7 +88,7 @@ class Journal:
         try:
             with self.folder.lock(0):
                 return Journal(self.folder).last != self.last
-        except (BusyError, OSError):
+        except (FrictionsError, OSError):
             return True
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import logging
+import os
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -10,13 +12,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import duckdb
+
 from models.execution.errors import BusyError, FrictionsError, InputError
+from warehouse.storage.comparing import also_attached, have_same_records
 from warehouse.storage.database import Database, attach
 from warehouse.storage.folder import FORMAT, Folder, has_log
 
 if TYPE_CHECKING:
     from warehouse.config import Config
     from warehouse.storage.store import Store
+
+log = logging.getLogger("frictions")
 
 
 @dataclass(frozen=True)
@@ -57,18 +64,19 @@ class Access:
     @contextmanager
     def results(self, this_format: bool = True) -> Iterator[Database]:
         """Open the published results. A user's query runs on any format, and ours need this release's tables."""
-        self._finish_publishing()
         if not this_format:
-            with self._attached() as database:
+            with self._current_results() as (database, _):
                 yield database
             return
-        from warehouse.catalog import built_in_tables, is_published
+        from warehouse.catalog import LOAD_SPANS, built_in_tables, is_published
         from warehouse.storage.declarations import is_behind, plugins_of
 
-        with self._attached() as database:
-            if (found := database.value("FROM stored.format")) != FORMAT:
+        # A file without load_spans has views that do without it, so it serves a reader who may not write.
+        needed = [table for table in built_in_tables() if is_published(table) and table is not LOAD_SPANS]
+        with self._current_results() as (database, format_table):
+            if (found := database.value(f"FROM {format_table}")) != FORMAT:
                 raise self.folder.format_error(found)
-            if not is_behind(database, filter(is_published, built_in_tables())):
+            if not is_behind(database, needed):
                 with plugins_of(database):
                     yield database
                 return
@@ -76,6 +84,22 @@ class Access:
             self.folder.unpublished.touch()
         with self._attached() as database, plugins_of(database):
             yield database
+
+    @contextmanager
+    def _current_results(self) -> Iterator[tuple[Database, str]]:
+        """Open the results file, or the store if that file differs and cannot be published again.
+
+        Both have the same views. The name that comes with it is that of the table which holds its format.
+        """
+        obstacle = self._finish_publishing()
+        with self._attached() as database, ExitStack() as stack:
+            if obstacle and self._differs_from_store(database, stack):
+                log.warning(f"{self.folder.results} does not match the store, so this reads the store. {obstacle}")
+                database.duckdb.execute("USE store")
+                yield database, "alembic_version"
+            else:
+                stack.close()  # This lets go of the store, for which a writer would have to wait.
+                yield database, "stored.format"
 
     @contextmanager
     def _attached(self) -> Iterator[Database]:
@@ -89,17 +113,46 @@ class Access:
                 database = stack.enter_context(attach(Path(shutil.copyfile(path, copy))))
             yield database
 
-    def _finish_publishing(self) -> None:
-        """Closing the store publishes what a crash left unpublished, or a store that was restored from a backup."""
-        if not self.folder.newest_results().exists():
-            with self.store():
-                pass
-        elif self.folder.store.exists() and (
-            self.folder.unpublished.exists() or not self.folder.store_is_as_published() or has_log(self.folder.store)
-        ):
-            # A live writer will publish for itself, and a user who may not write here still gets the last results.
-            with suppress(FrictionsError, OSError), self.folder.lock(0):
+    def _finish_publishing(self) -> str | None:
+        """Publish what a crash left unpublished, or after either file was replaced. Return why that failed, if so."""
+        folder = self.folder
+        if not folder.newest_results().exists():
+            with self.store():  # Closing the store publishes.
+                return None
+        if not folder.store.exists():
+            return None
+        if folder.files_are_as_noted() and not folder.unpublished.exists() and not has_log(folder.store):
+            return None
+        if not os.access(folder.path, os.W_OK):
+            return "Any command publishes again if it may write in that folder."
+        is_locked = False
+        try:
+            with folder.lock(0):
                 from warehouse.storage.store import open_locked_store
 
-                with open_locked_store(self.folder, 0):
-                    pass
+                is_locked = True
+                with open_locked_store(folder, 0):
+                    return None
+        except (FrictionsError, OSError) as error:
+            if is_locked or not isinstance(error, BusyError):
+                return str(error)
+        self._warn_if_replaced()  # The writer that holds the lock will publish for itself.
+        return None
+
+    def _differs_from_store(self, results: Database, stack: ExitStack) -> bool:
+        """Compare the results with the store, which stays attached until the stack closes. False if that fails."""
+        try:
+            stack.enter_context(also_attached(results, self.folder.store, "store"))
+            return not have_same_records(results, "store", "frictions")
+        except BusyError:
+            self._warn_if_replaced()
+        except (FrictionsError, duckdb.Error) as error:
+            log.warning(f"The results may be out of date, since they could not be compared with the store. {error}")
+        return False
+
+    def _warn_if_replaced(self) -> None:
+        if self.folder.results_were_replaced():
+            log.warning(
+                f"{self.folder.results} was copied or replaced, and may be out of date. It cannot be compared with the "
+                "store while another program has that open. Run this again afterwards."
+            )

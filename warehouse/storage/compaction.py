@@ -38,8 +38,7 @@ def compact(folder: Folder, wait: float) -> None:
 
     The results file is then built anew too, by whoever opens the store next.
     """
-    target = folder.store.resolve()  # the store may be a link to another disk
-    draft = target.with_suffix(".draft")
+    target, draft = folder.store.resolve(), folder.store_draft()  # The store may be a link to another disk.
     remove_database(draft)
     try:
         with connect(folder, folder.store, wait) as store:

@@ -11,7 +11,7 @@ from warehouse.config import first_config
 from warehouse.storage.access import Access
 from warehouse.storage.declarations import add_missing
 from warehouse.storage.draft import Draft
-from warehouse.storage.folder import FORMAT, Folder, log_of, remove_database, sync
+from warehouse.storage.folder import FORMAT, Folder, log_of, remove_database, sync, write_whole
 from warehouse.storage.publish import make_template_from
 from warehouse.storage.store import connect
 from warehouse.storage.views import view_statements
@@ -29,10 +29,9 @@ def init(access: Access, template: Template | None = None) -> pl.DataFrame:
         raise InputError(
             f"{folder.config} exists, and a template would overwrite it. Move it away, or name a new folder."
         )
-    created = create_store(folder, access.seconds())
+    created = create_store(folder, access.seconds(), template)
     with access.store():
-        if not folder.config.exists():
-            folder.config.write_text(first_config(template=template), encoding="utf-8")
+        _write_missing_config(folder, template)
     log.info(f"Created a warehouse in {folder.path}." if created else f"{folder.path} is already a warehouse.")
     if template:
         for name in template.folders:
@@ -46,7 +45,7 @@ def init_if_absent(access: Access) -> None:
         init(access)
 
 
-def create_store(folder: Folder, wait: float) -> bool:
+def create_store(folder: Folder, wait: float, template: Template | None = None) -> bool:
     """Create the store unless there is one. It appears whole or not at all."""
     if folder.path.exists() and not folder.path.is_dir():
         raise InputError(f"{folder.path} is a file, and a warehouse is a folder. Name the folder with -w.")
@@ -70,9 +69,16 @@ def create_store(folder: Folder, wait: float) -> bool:
         copy = Draft(folder).path
         remove_database(copy)
         shutil.copyfile(draft, copy)
+        # This comes first, since a warehouse without the file would run under other settings than a new one.
+        _write_missing_config(folder, template)
         log_of(folder.store).unlink(missing_ok=True)
         draft.replace(folder.store)
         sync(folder.path)
         with connect(folder, folder.store, wait) as store:  # Closing it removes the copy.
             make_template_from(store, copy)
     return True
+
+
+def _write_missing_config(folder: Folder, template: Template | None) -> None:
+    if not folder.config.exists():
+        write_whole(folder.config, first_config(template=template))

@@ -35,8 +35,8 @@ class Draft:
     def _copy(self) -> Stamp | None:
         """Return the stamp of the file that was copied, or None if it has changed since it was published."""
         source = self.folder.newest_results()
-        source_stamp = stamp(source)
-        if not source_stamp or source_stamp != self.folder.last_publication().get("results"):
+        source_stamp, noted = stamp(source), self.folder.last_publication()
+        if not source_stamp or source_stamp != noted.get("results") or not noted.get("layout"):
             return None
         try:
             remove_database(self.path)

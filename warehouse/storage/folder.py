@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
-from models.execution.errors import BusyError, InputError
+from models.execution.errors import BusyError, FrictionsError, InputError
 
 # The Alembic revision that this release reads and writes.
 FORMAT = "0014"
@@ -46,7 +46,7 @@ class Folder:
     def note_publication(self, **facts: object) -> None:
         """Record the stamp of `store` or `results`, or the digest `layout`, in publication.json.
 
-        An error in writing is ignored, since that file only saves time.
+        A results file without a layout is not patched. An error in writing is ignored, since the note only saves time.
         """
         with suppress(OSError):
             known = self.last_publication()
@@ -54,9 +54,18 @@ class Folder:
                 self.publication.parent.mkdir(exist_ok=True)
                 self.publication.write_text(json.dumps(known | facts), encoding="utf-8")
 
-    def store_is_as_published(self) -> bool:
-        """False if anything else has written to the store since, or has put another in its place."""
-        return self.last_publication().get("store") == stamp(self.store)
+    def files_are_as_noted(self) -> bool:
+        """False if anything has written to either file since they last agreed, or has put another in its place."""
+        noted = self.last_publication()
+        return noted.get("store") == stamp(self.store) and noted.get("results") == stamp(self.newest_results())
+
+    def results_were_replaced(self) -> bool:
+        """Whether the results file is known to be another than the one that last agreed with the store."""
+        return self.last_publication().get("results") not in (None, stamp(self.newest_results()))
+
+    def store_draft(self) -> Path:
+        """Where the store is written anew. If the store is a link to another disk, that is beside its target."""
+        return self.store.resolve().with_suffix(".draft")
 
     def checked_output(self, output: Path) -> Path:
         """Return the path of a file that the user wants written, unless it is one of the warehouse's own."""
@@ -93,6 +102,20 @@ class Folder:
 
     @contextmanager
     def lock(self, wait: float) -> Iterator[None]:
+        """Be the only writer. Every write to the folder is made within this, so a full disk is explained here."""
+        try:
+            with self._locked(wait):
+                yield
+        except OSError as error:
+            if not is_disk_fault(error):
+                raise
+            raise FrictionsError(
+                f"{self.path} could not be written: {error}\nWhat was stored before is intact. Check the free disk "
+                "space, and run the command again."
+            ) from error
+
+    @contextmanager
+    def _locked(self, wait: float) -> Iterator[None]:
         from filelock import FileLock, Timeout
 
         lock, holder = FileLock(self.path / "store.lock"), self.path / "store.holder"
@@ -114,8 +137,14 @@ class Folder:
                 holder.write_text(f"{who} since {now():%Y-%m-%d %H:%M:%S} UTC", encoding="utf-8")
             yield
         finally:
-            holder.unlink(missing_ok=True)
+            with suppress(OSError):
+                holder.unlink()
             lock.release()
+
+
+def is_disk_fault(error: BaseException) -> bool:
+    """Whether a disk is full, over its quota or failing. A wrong path or permission raises a subclass of OSError."""
+    return type(error) is OSError
 
 
 def now() -> datetime:
@@ -140,6 +169,17 @@ def sync(path: Path) -> None:
         os.fsync(descriptor)
     finally:
         os.close(descriptor)
+
+
+def write_whole(path: Path, text: str) -> None:
+    """Write a text file so that it appears whole or not at all."""
+    draft = path.with_suffix(".next")
+    try:
+        draft.write_text(text, encoding="utf-8")
+        sync(draft)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def remove_database(path: Path) -> None:

@@ -12,7 +12,7 @@ from alembic.config import Config
 from alembic.ddl.impl import DefaultImpl
 
 from etl.measures.settings import RECOMMENDED
-from models.execution.errors import InputError
+from models.execution.errors import FrictionsError, InputError
 from warehouse.storage.access import Access
 from warehouse.storage.compaction import compact
 from warehouse.storage.declarations import catch_up, plugins_of
@@ -44,9 +44,17 @@ def migrate(access: Access) -> pl.DataFrame:
         with connect(folder, folder.store, wait, any_format=True) as store:
             _upgrade(store)
         if backup:
-            compact(folder, wait)
-    with access.store():  # publishes
-        log.info(f"Migrated from format {found}; the old store is {backup}." if backup else "No migration was due.")
+            try:
+                compact(folder, wait)
+            except (FrictionsError, OSError) as error:
+                log.warning(f"The migrated store could not be made smaller. {error}")
+    outcome = f"Migrated from format {found}; the old store is {backup}." if backup else "No migration was due."
+    try:
+        with access.store():  # Closing it publishes.
+            pass
+    except FrictionsError as error:
+        raise type(error)(f"{outcome} {error}") from error
+    log.info(outcome)
     if backup:
         _advise(access)
     row = {"format_before": found, "format": FORMAT, "backup": backup and str(backup)}

@@ -27,12 +27,11 @@ class Gap(NamedTuple):
     datasets_with_new_loads: set[str]
     estimators_with_new_runs: set[str]
     estimators_with_pruned_runs: set[str]
-    is_up_to_date: bool
 
 
 def gap_of(store: Database) -> Gap | None:
     """What the results file that is attached as `draft` lacks. None if it is not from this store's past."""
-    last, is_behind = {}, False
+    last = {}
     for table in _NUMBERED:
         key, in_store, in_draft = table.key[0], f"store.stored.{table.name}", f"draft.stored.{table.name}"
         last[key] = store.value(f"SELECT coalesce(max({key}), 0) FROM {in_draft}")
@@ -41,7 +40,6 @@ def gap_of(store: Database) -> Gap | None:
         mismatched = f"FROM {in_store} WHERE {key} <= {last[key]} EXCEPT FROM {in_draft}"
         if newest < last[key] or store.value(f"SELECT count(*) FROM ({mismatched})"):
             return None
-        is_behind |= newest > last[key]
 
     def names(column: str, rows: str) -> set[str]:
         return set(store.value(f"SELECT list({column}) FROM {rows}") or ())
@@ -49,7 +47,7 @@ def gap_of(store: Database) -> Gap | None:
     loaded = names("dataset", f"store.stored.loads WHERE load_id > {last['load_id']}")
     estimated = names("estimator", f"store.stored.runs WHERE run_id > {last['run_id']}")
     pruned = names("estimator", "draft.stored.runs ANTI JOIN store.stored.runs USING (run_id)")
-    return Gap(last, loaded, estimated, pruned, is_up_to_date=not is_behind and not pruned)
+    return Gap(last, loaded, estimated, pruned)
 
 
 def close_gap(store: Database, gap: Gap) -> None:

@@ -15,13 +15,13 @@ import duckdb
 from warehouse.catalog import DECLARATIONS, is_published, stored_tables
 from warehouse.storage.database import Database
 from warehouse.storage.draft import Draft
-from warehouse.storage.folder import FORMAT, Folder, log_of, remove_database, stamp, sync
+from warehouse.storage.folder import FORMAT, Folder, log_of, remove_database, stamp, sync, write_whole
 from warehouse.storage.patching import close_gap, gap_of
 from warehouse.storage.sql import STORAGE_VERSION, literal
 from warehouse.storage.views import view_statements
 
 log = logging.getLogger("frictions")
-_READING, _WRITING = "READ_ONLY", f"STORAGE_VERSION '{STORAGE_VERSION}'"
+_WRITING = f"STORAGE_VERSION '{STORAGE_VERSION}'"
 # As a table grows, DuckDB now and then writes its last three groups of rows anew. Small groups leave less room unused.
 _PATCH_ROW_GROUP = 30_720
 
@@ -34,6 +34,7 @@ def publish(store: Database, draft: Draft) -> None:
             draft.discard()
             _build(store, layout, draft.path)
         sync(draft.path)
+        folder.note_publication(results=None)  # A reader must not take the new file for one that a user put there.
         _install(draft.path, folder)
     finally:
         draft.discard()
@@ -42,19 +43,8 @@ def publish(store: Database, draft: Draft) -> None:
     folder.unpublished.unlink(missing_ok=True)
 
 
-def results_match_store(store: Database, folder: Folder) -> bool:
-    """Whether the results file has the store's loads, runs and plugins, and no others."""
-    try:
-        with _attached(store, folder.newest_results(), _READING):
-            gap = gap_of(store)
-            has_same_plugins = _plugins_in(store, "store") == _plugins_in(store, "draft")
-    except duckdb.Error:
-        return False
-    return gap is not None and gap.is_up_to_date and has_same_plugins
-
-
-def _plugins_in(store: Database, file: str) -> str:
-    return str(store.rows(f"FROM {file}.stored.{DECLARATIONS.name} ORDER BY estimator"))
+def _plugins_in(store: Database) -> str:
+    return str(store.rows(f"FROM store.stored.{DECLARATIONS.name} ORDER BY estimator"))
 
 
 def _layout(store: Database) -> str:
@@ -64,7 +54,7 @@ def _layout(store: Database) -> str:
         "SELECT string_agg(sql ORDER BY sql) FROM duckdb_tables() "
         "WHERE database_name = 'store' AND schema_name = 'stored'"
     )
-    layout = FORMAT + tables + _plugins_in(store, "store") + view_statements(published_only=True)
+    layout = FORMAT + tables + _plugins_in(store) + view_statements(published_only=True)
     return hashlib.sha256(layout.encode()).hexdigest()[:16]
 
 
@@ -126,11 +116,13 @@ def make_template_from(store: Database, new_store: Path) -> None:
 
 
 def _keep_template(template: Path, layout: str) -> None:
+    """A template only saves time, so a full disk is no error here. One that was cut short fails its checksum."""
     cache = template.parent / "cache"
-    cache.mkdir(exist_ok=True)
-    for old in cache.glob("results-*"):
-        old.unlink()
-    shutil.copyfile(template, cache / f"results-{layout}-{_checksum(template)}")
+    with suppress(OSError):
+        cache.mkdir(exist_ok=True)
+        for old in cache.glob("results-*"):
+            old.unlink()
+        shutil.copyfile(template, cache / f"results-{layout}-{_checksum(template)}")
 
 
 def _checksum(path: Path) -> str:
@@ -141,14 +133,14 @@ def _checksum(path: Path) -> str:
 def _attached(store: Database, path: Path, how: str = _WRITING) -> Iterator[None]:
     """Within this context the file is the current database, and a transaction is open.
 
-    Its name is always draft, also if it is the published file, since patching.py refers to it by that name.
+    Its name is always draft, since patching.py refers to it by that name.
     """
     execute = store.duckdb.execute
     execute(f"ATTACH {literal(path)} AS draft (TYPE duckdb, {how}); USE draft; BEGIN")
     try:
         yield
         # An explicit checkpoint reports a full disk, which DETACH alone would pass over.
-        execute("COMMIT" if how == _READING else "COMMIT; CHECKPOINT draft")
+        execute("COMMIT; CHECKPOINT draft")
     except BaseException:
         for step in ("ROLLBACK", "USE store; DETACH draft"):
             with suppress(duckdb.Error):
@@ -184,10 +176,7 @@ def _install(draft: Path, folder: Folder) -> None:
         folder.pointer.unlink(missing_ok=True)
     except PermissionError:  # Windows, while a reader has the file open
         generation = draft.replace(folder.path / f"results-{time.time_ns()}.duckdb")
-        pointer = folder.pointer.with_suffix(".next")
-        pointer.write_text(generation.name, encoding="utf-8")
-        sync(pointer)
-        pointer.replace(folder.pointer)
+        write_whole(folder.pointer, generation.name)
         log.warning(f"results.duckdb is open elsewhere and stays as it was. The new results are in {generation}.")
     for old in set(folder.path.glob("results-[0-9]*[0-9].duckdb")) - {folder.newest_results()}:
         with suppress(PermissionError):

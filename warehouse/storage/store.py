@@ -14,13 +14,15 @@ import sqlalchemy as sa
 
 from models.declarations import Table
 from models.execution.errors import BusyError, FrictionsError
-from warehouse.catalog import BOOKKEEPING, built_in_tables
+from warehouse.catalog import BOOKKEEPING, LOADS, RUNS, built_in_tables
+from warehouse.storage.comparing import also_attached, have_same_records
 from warehouse.storage.database import Database, limit_memory, opening_error
 from warehouse.storage.declarations import catch_up, is_behind, plugins_of
 from warehouse.storage.dialect import create_engine
 from warehouse.storage.draft import Draft
-from warehouse.storage.folder import FORMAT, Folder, has_log, log_of, stamp, sync, undo_of
-from warehouse.storage.publish import publish, results_match_store
+from warehouse.storage.folder import FORMAT, Folder, has_log, is_disk_fault, log_of, stamp, sync, undo_of
+from warehouse.storage.leftovers import remove_leftovers
+from warehouse.storage.publish import publish
 from warehouse.storage.schema import metadata_of
 from warehouse.storage.undo import save_blocks, undo_checkpoint
 
@@ -37,6 +39,9 @@ class Store(Database):
         super().__init__(driver)
         self.folder, self.connection, self._path, self._file = folder, connection, path, file
         self.draft, self._has_warned = Draft(folder), False
+        # The numbers of the loads and runs that this connection has committed, and of those that await the commit.
+        self._committed: list[tuple[str, object]] = []
+        self._pending: list[tuple[str, object]] = []
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
@@ -44,10 +49,23 @@ class Store(Database):
         if self.connection.in_transaction():
             yield
             return
+        self._pending = []
         with self.connection.begin():
             yield
             self.folder.unpublished.touch()
             sync(self.folder.path)
+        self._committed += self._pending
+
+    def what_was_stored(self) -> str:
+        """The loads and runs that this connection has committed, in words. A failed store can no longer be asked."""
+        phrases = []
+        for key, noun in (("load_id", "load"), ("run_id", "run")):
+            numbers = [number for name, number in self._committed if name == key]
+            if len(numbers) == 1:
+                phrases.append(f"{noun} {numbers[0]}")
+            elif numbers:
+                phrases.append(f"{noun}s {numbers[0]} to {numbers[-1]}")
+        return " and ".join(phrases)
 
     def execute(self, statement: str) -> None:
         self.duckdb.execute(statement)
@@ -77,6 +95,8 @@ class Store(Database):
     def record(self, table: Table, rows: Sequence[Mapping[str, object]]) -> None:
         if rows:
             self.connection.execute(_RECORDS.tables[f"stored.{table.name}"].insert(), list(rows))
+        if table in (LOADS, RUNS):
+            self._pending += [(table.key[0], row[table.key[0]]) for row in rows]
 
     def append(self, table: str, frame: pl.DataFrame) -> None:
         self.register("incoming", frame)
@@ -103,15 +123,15 @@ def open_store(folder: Folder, wait: float) -> Iterator[Store]:
 @contextmanager
 def open_locked_store(folder: Folder, wait: float) -> Iterator[Store]:
     """As `open_store`, for a caller that already holds the lock."""
-    is_known, is_published = folder.store_is_as_published(), False
+    is_known, is_published = folder.files_are_as_noted(), False
     try:
         with connect(folder, folder.store, wait) as store:
-            if not is_known and not results_match_store(store, folder):  # it was restored from a backup
-                folder.unpublished.touch()
+            if not is_known and not _is_publication_due(folder):
+                _publish_if_replaced(store)
             try:
                 yield store
-            except FrictionsError:
-                _publish_if_due(store)  # the record of a failed run, and the runs before it
+            except FrictionsError as error:
+                _publish_if_due(store, error)  # the record of a failed run, and the runs before it
                 is_published = True
                 raise
             _publish_if_due(store)
@@ -128,6 +148,7 @@ def connect(folder: Folder, path: Path, wait: float, any_format: bool = False) -
     Only creating and migrating pass `any_format`, and get a store without this release's tables or its plugins.
     """
     undo_checkpoint(path)
+    store = None
     try:
         connection = _connection(path, wait)
         # Closing any handle would end DuckDB's lock on the file, so ours is closed last. Windows allows no second one.
@@ -136,6 +157,8 @@ def connect(folder: Folder, path: Path, wait: float, any_format: bool = False) -
             store.execute("PRAGMA disable_checkpoint_on_shutdown; SET checkpoint_threshold = '1000TB'")
             store.execute("SET enable_progress_bar = false")
             limit_memory(store.duckdb)
+            if path == folder.store:
+                remove_leftovers(store, folder)
             try:
                 with nullcontext() if any_format else _with_todays_tables(store):
                     yield store
@@ -143,10 +166,14 @@ def connect(folder: Folder, path: Path, wait: float, any_format: bool = False) -
                 with suppress(OSError):
                     store.draft.discard()
                 store.settle()
-    except (duckdb.OperationalError, duckdb.FatalException, sa.exc.DBAPIError) as error:
+    except (duckdb.OperationalError, duckdb.FatalException, sa.exc.DBAPIError, OSError) as error:
+        if isinstance(error, OSError) and not is_disk_fault(error):
+            raise
+        stored = store.what_was_stored() if store else ""
+        kept = f"This command stored {stored} first, and that" if stored else "What was stored before"
         raise FrictionsError(
-            f"The store could not be written: {getattr(error, 'orig', error)}\nWhat was stored before is "
-            "intact. Check the free disk space and memory, and run the command again."
+            f"The store could not be written: {getattr(error, 'orig', error)}\n{kept} is intact. Check the free disk "
+            "space and memory, and run the command again."
         ) from error
 
 
@@ -172,6 +199,42 @@ def _connection(path: Path, wait: float) -> sa.Connection:
         time.sleep(0.1)
 
 
-def _publish_if_due(store: Store) -> None:
-    if store.folder.unpublished.exists() or not store.folder.newest_results().exists():
+def _is_publication_due(folder: Folder) -> bool:
+    return folder.unpublished.exists() or not folder.newest_results().exists()
+
+
+def _publish_if_replaced(store: Store) -> None:
+    """Compare the two files, since the folder was copied or one of them was restored, and publish if they differ.
+
+    That does not wait for the command's end, since others go on reading the results meanwhile.
+    """
+    folder, path = store.folder, store.folder.newest_results()
+    compared = stamp(path)
+    try:
+        with also_attached(store, path, "published"):
+            is_same = have_same_records(store, "store", "published")
+    except (duckdb.Error, FrictionsError):
+        is_same = False
+    if not is_same:
+        folder.unpublished.touch()
+        _publish_if_due(store)
+    elif compared != folder.last_publication().get("results"):
+        # Only its records were compared, so the next results file is not patched from it.
+        folder.note_publication(results=compared, layout=None)
+
+
+def _publish_if_due(store: Store, earlier_error: FrictionsError | None = None) -> None:
+    """If this fails, the marker stays, and the next command publishes. The error then also gives `earlier_error`."""
+    if not _is_publication_due(store.folder):
+        return
+    try:
         publish(store, store.draft)
+    except (OSError, duckdb.OperationalError, duckdb.FatalException) as error:
+        stored = store.what_was_stored()
+        kept = f"This command stored {stored}" if stored else "All changes are stored"
+        message = (
+            f"{kept}, but the results could not be published: {error}\nNothing is lost. Check the free disk space, "
+            "the memory and the folder's permissions, and the next command will publish. Until then, a program that "
+            "opens results.duckdb itself may get earlier results."
+        )
+        raise FrictionsError(f"{earlier_error}\n{message}" if earlier_error else message) from error
