@@ -156,6 +156,7 @@ BOND_MONTHS = Dataset(
         _LEI,
         Field("n_funds", "integer", "Funds whose median price this is; null for another source", low=1, lenient=True),
         Field("price_dispersion", "real", "Standard deviation of those funds' prices", low=0, lenient=True),
+        Field("carried_forward", "boolean", "True if the price is an earlier month's; no spread is then derived"),
     ),
     reader="bond_months:read_bond_months",
 )

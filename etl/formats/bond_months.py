@@ -26,5 +26,7 @@ def read_bond_months(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]
                 reading.note("Dates before a month's end were kept as trade_date, the day of the price.")
             # The day is given even where it is null, so that a new price does not keep the day of the old one.
             rows = rows.with_columns(trade_date=pl.when(early & are_days).then(day))
+        if {"price", "yield"} & set(rows.columns) and "carried_forward" not in rows.columns:
+            rows = rows.with_columns(carried_forward=pl.lit(None, pl.Boolean))  # nor its mark of being stale
         note_if_events(rows, "bond_id", reading)
         yield rows.with_columns(month)

@@ -130,6 +130,9 @@ def _derived(
     left, per_year = pl.col("years_to_maturity"), pl.col("coupons_per_year")
     if "trade_date" not in bond_months.columns:
         bond_months = bond_months.with_columns(trade_date=pl.lit(None, pl.Date))
+    is_stale = (pl.col("date") - pl.col("settlement")).dt.total_days() > settings.max_trade_age_days
+    if "carried_forward" in bond_months.columns:
+        is_stale |= pl.col("carried_forward").fill_null(False)
     bonds = bond_months.with_columns(
         age=pl.coalesce("age", years("issue_date", "date")),
         years_to_maturity=pl.coalesce(left, years("date", "maturity_date")),
@@ -141,7 +144,7 @@ def _derived(
             no_terms=pl.col("coupon").is_null() | (pl.col("remaining") > _MAX_YEARS).fill_null(True),
             matured=pl.col("remaining") <= 0,
             no_price=(pl.col("price").fill_null(0) == 0) & pl.col("yield").is_null(),
-            stale_trade=(pl.col("date") - pl.col("settlement")).dt.total_days() > settings.max_trade_age_days,
+            stale_trade=is_stale,
         ),
         remaining=pl.col("remaining") + years("settlement", "date"),  # From here on it counts from the trade.
     )
