@@ -132,6 +132,11 @@ class FileReading:
     def n_rejected(self) -> int:
         return self.n_bad_rows + self.n_bad_members
 
+    @property
+    def keeps_bad_rows(self) -> bool:
+        """Whether the next bad row would go to rejected_rows."""
+        return self.options.skip_bad and self.tally.records < MOST_KEPT
+
     def note(self, text: str) -> None:
         if (text := self.reword(self.redact(text))) not in self.notes:
             self.notes.append(text)
@@ -177,15 +182,14 @@ class FileReading:
             )
         raise InputError("\n".join([*lines, remedy]))
 
-    def reject_member(self, error: InputError, among: int, key: Mapping[str, object] | None = None) -> None:
+    def reject_member(self, error: InputError, among: int) -> None:
         """Raise the error of a whole member or filing or, with --skip-bad, set it aside. The archive has `among`."""
         if not self.options.skip_bad:
             raise error
         reason = str(error).removeprefix(self.name).lstrip(",:/ ")
-        problem = pl.DataFrame([{"reason": reason}], PROBLEM)
         self.n_bad_members += 1
         self.tally.members += 1
-        self._set_aside(problem.with_columns(**{name: pl.lit(value) for name, value in (key or {}).items()}), 1)
+        self._set_aside(pl.DataFrame([{"reason": reason}], PROBLEM), 1)
         if not self.options.allows(self.tally.members, among):
             raise too_many_error(self, f"At least {self.tally.members:,} of the archive's {among:,} parts are bad.")
 
@@ -195,10 +199,12 @@ class FileReading:
         self.n_bad_rows, self.rejected, self.rejected_keys = 0, [], []
         self.dropped.pop(_NOT_KEPT, None)
 
-    def check_share(self) -> None:
-        """Once the file is read, refuse it if it is a feed's and too many of its rows were bad."""
-        if not self.options.allows(self.n_bad_rows, self.n_records):
-            raise too_many_error(self, f"{self.n_bad_rows:,} of its {self.n_records:,} records are bad.")
+    def check_share(self, among: int | None = None) -> None:
+        """Refuse a feed's file with too many bad rows: once it is read, or earlier if it is known to have `among`."""
+        total = among or self.n_records
+        if not self.options.allows(self.n_bad_rows, total):
+            bad = f"At least {self.n_bad_rows:,}" if total > self.n_records else f"{self.n_bad_rows:,}"
+            raise too_many_error(self, f"{bad} of its {total:,} records are bad.")
 
     def _set_aside(self, problems: pl.DataFrame, count: int) -> None:
         kept = problems.head(max(MOST_KEPT - self.tally.records, 0))

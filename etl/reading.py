@@ -88,7 +88,7 @@ def read_fields(
         if reading.options.keep and isinstance(dates := readers.get("date"), DateReader):
             clock = batch[str(clocks[0])] if clocks else None
             rows = rows.with_columns(dates.moments(cells["date"], clock).alias(MOMENT))
-        problems = _problems(batch, cells, parsed, headings, required, table.header)
+        problems = _problems(batch, cells, parsed, headings, required, table.header, reading.keeps_bad_rows)
         if problems is not None:
             rows = rows.filter(~pl.row_index().is_in(problems["row"].implode()))
             if reading.options.feed:
@@ -186,6 +186,7 @@ def _problems(
     headings: Mapping[str, str],
     required: Collection[str],
     header: Sequence[str],
+    with_cells: bool,
 ) -> pl.DataFrame | None:
     """Each bad row's first problem, and whether the row is empty or reads like prose."""
 
@@ -225,7 +226,7 @@ def _problems(
             "row",
             pl.col(LINE).alias("line"),
             pl.col("problem").struct.unnest(),
-            cells=pl.struct(headed).struct.json_encode(),
+            cells=pl.struct(headed).struct.json_encode() if with_cells else pl.lit(None, pl.String),
             empty=(filled == 0) & pl.col(FAULT).is_null(),
             prose=(~pl.col("dated") & (wordy | pl.col("no_data") | first.str.contains(_FOOTER_START))).fill_null(False),
         )

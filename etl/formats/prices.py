@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 import polars as pl
 
 from etl.datasets import MOST_DAYS_IN_RETURN, PRICE_DAYS
-from etl.delivery import FileReading
+from etl.delivery import LINE, FileReading
 from etl.fields import Field
 from etl.files import open_table, open_tables
 from etl.files.choosing import chosen_rows
@@ -29,6 +29,7 @@ _SPLITS = (
     *("splits", "stock_splits", "stock_split", "split_coefficient", "8. split coefficient"),
     *("split_factor", "splitfactor", "split_ratio", "splitratio"),
 )
+_NO_SPLIT = r"^([01]([.,]0*)?|1[:/]1)$"
 _DIVIDENDS = ("dividends", "dividend_amount", "7. dividend amount", "divcash", "ex_dividend")
 _FIELDS = [
     replace(PRICE_DAYS.field("ticker"), aliases=("symbol", "symbols")),
@@ -59,13 +60,14 @@ def read_prices(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
         return
     if not (tables := list(_read_tables(path, reading))):
         return
+    _refuse_lost_splits(reading)
     rows = _priced_rows(pl.concat(tables, how="diagonal"), reading)
     if spacing := coarse_spacing(rows, "ticker", reading):
         raise reading.refusal(f"its prices are {spacing}. Download daily ones.")
     rows = with_splits_applied(rows.sort("ticker", "date", maintain_order=True), reading)
     if "with_dividends" not in rows.columns:
         rows = rows.with_columns(with_dividends=_is_adjusted_for_dividends(rows, reading))
-    yield from _with_returns(rows)
+    yield from _with_returns(rows, reading)
 
 
 def _read_tables(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
@@ -195,8 +197,11 @@ def _is_adjusted_for_dividends(rows: pl.DataFrame, reading: FileReading) -> pl.E
     return is_adjusted
 
 
-def _with_returns(rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
-    """Add returns. Each ticker's first row is yielded without a return or a split, so that the stored ones stay."""
+def _with_returns(rows: pl.DataFrame, reading: FileReading) -> Iterator[pl.DataFrame]:
+    """Add returns. Each ticker's first row is yielded without a return or a split, so that the stored ones stay.
+
+    The day after a feed's bad row has no return either. That would span two days, of which the first may be stored.
+    """
     level = pl.col("close")
     if "adj_close" in rows.columns:
         level = pl.col("adj_close")
@@ -210,4 +215,30 @@ def _with_returns(rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
     returns = days.select(*PRICE_DAYS.key, ret=pl.when(is_near).then((growth - 1).round(6)))
     is_first = pl.col("date") == pl.col("date").min().over("ticker")
     yield rows.filter(is_first).drop("split", strict=False)
+    if reading.rejected_keys:
+        follows = rows.select(
+            _follows_bad_row(pl.concat(reading.rejected_keys, how="diagonal")) & ~is_first
+        ).to_series()
+        yield rows.filter(follows)
+        rows = rows.filter(~follows)
     yield rows.filter(~is_first).join(returns, PRICE_DAYS.key, "left", maintain_order="left")
+
+
+def _follows_bad_row(bad: pl.DataFrame) -> pl.Expr:
+    """Whether a bad row lies between a row and the one before: by its date, or else by its line."""
+    bad_days = pl.lit(bad["date"].drop_nulls().sort())
+    by_date = bad_days.search_sorted(pl.col("date"), "left") > bad_days.search_sorted(pl.col("date"), "right").shift()
+    line, line_before = pl.col(LINE).cast(pl.Int64), pl.col(LINE).cast(pl.Int64).shift()
+    undated_lines = bad.filter(pl.col("date").is_null())[LINE].implode()
+    by_line = ((line - line_before).abs() == 2) & ((line + line_before) // 2).is_in(undated_lines)
+    return (by_date | by_line).fill_null(False)
+
+
+def _refuse_lost_splits(reading: FileReading) -> None:
+    """Without the row of a split, the closes before it would stay on the old basis."""
+    for bad in reading.rejected_keys:
+        if "split" in bad.columns and (splits := bad.filter(~pl.col("split").str.contains(_NO_SPLIT))).height:
+            raise reading.refusal(
+                f"{reading.place} {splits[LINE][0]} is bad, and has a split on which the earlier closes depend. Wait "
+                "for the publisher to correct it."
+            )

@@ -11,11 +11,10 @@ import polars as pl
 from etl.bad_records import FEED_REMEDY, FEW, MOST_SHARE_OF_FEW
 from etl.delivery import LINE, too_many_error
 from models.execution.errors import InputError
-from reports.text import counted
 from warehouse.storage.sql import identifier
 from warehouse.storage.staging import Stage
 
-SPARED = "would be retired, but may be the good versions of bad records, and so stay"
+SPARED = "Stored rows that are not retired, since a bad record may stand for them"
 _UNIT_RATIO = 10  # a date's values count as in another unit if their median is this many times the feed's
 # Records without a readable date may be all of one date if they are this many, and this share of a usual date's rows.
 _LEAST_UNDATED, _UNDATED_SHARE = 3, 0.8
@@ -72,7 +71,7 @@ def spare_stored_versions(stage: Stage) -> None:
                 SELECT _row FROM lacking SEMI JOIN (SELECT {keys} FROM bad_keys bad) USING ({columns}))"""
         )
     if spared := n_lacking - store.value("SELECT count(*) FROM lacking SEMI JOIN superseded USING (_row)"):
-        stage.readings[0].note(f"{counted(spared, 'stored row')} {SPARED}.")
+        stage.readings[0].note(f"{SPARED}: {spared:,}.")
 
 
 def _has_bad_records(stage: Stage) -> bool:
@@ -124,6 +123,9 @@ def _keys_by_known_columns(stage: Stage) -> list[pl.DataFrame]:
     store, dataset = stage.store, stage.dataset
     frames = [keys for reading in stage.readings for keys in reading.rejected_keys]
     schema = {name: dataset.schema[name] for name in dataset.key}
+    if not stage.replaces and not stage.kind.whole_series:
+        # Then a filing retires only the rows of its own fund and month, and one that is set aside whole retires none.
+        frames = [keys.drop_nulls(LINE) for keys in frames]
     parts = [keys.select(LINE, *(name for name in dataset.key if name in keys.columns)) for keys in frames]
     keys = pl.concat([pl.DataFrame(schema=schema), *parts], how="diagonal_relaxed").select(dataset.key)
     for name in (name for name in dataset.key if dataset.schema[name] == pl.String):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from etl.formats.sec import slips
 from etl.formats.sec.balances import BALANCE_TAGS, balance_sheet
-from etl.formats.sec.documents import parsed
+from etl.formats.sec.documents import firm_id_of, parsed, storable
 from etl.formats.sec.flows import QUARTER, Flow
 from etl.formats.sec.remarks import NEGATIVE, Remarks
 from etl.formats.sec.reported import Reported
@@ -27,13 +27,16 @@ class Filer(NamedTuple):
     remarks: Remarks
 
 
-def accounts_of(document: Mapping[str, Any]) -> Filer:
-    name, facts = str(document.get("entityName") or document.get("cik")), document.get("facts") or {}
+def accounts_of(document: Mapping[str, Any], file_name: str = "") -> Filer:
+    name = storable(str(document.get("entityName") or document.get("cik") or file_name))
+    facts = document.get("facts") or {}
     remarks = Remarks()
     gaap = facts.get("us-gaap") or {}
     units = [(len(stated), unit) for tag in _ASSETS for unit, stated in gaap.get(tag, {}).get("units", {}).items()]
     currency = max(units)[1] if units else ""
     reported = Reported(gaap, _MONEY_TAGS, currency)
+    for tag in reported.absurd:
+        remarks.left_out("amounts with an impossible size or date", ITEM_OF[tag])
     for tag in reported.tags_of_plans():
         remarks.left_out("amounts that were filed before their period ended", ITEM_OF[tag])
     dropped = slips.drop_misscaled_filings(reported, remarks)
@@ -47,14 +50,19 @@ def accounts_of(document: Mapping[str, Any]) -> Filer:
     counted = sorted((end, day) for end, day in own_filings.items() if day not in reported.foreign)
     shares = _shares_by_end(facts, counted, {end for end, _ in reports}, remarks)
     balance_tags = reported.used(BALANCE_TAGS)
+    firm_id = firm_id_of(document.get("cik"), file_name)
+    if not document.get("cik"):
+        remarks.corrected("filers without a cik, which the name of their file gave")
     rows, before = [], 0
     for end, day in reports:
         found: dict[str, Any] = balance_sheet(reported.known(balance_tags, (None, end), day), remarks)
         found |= _flows(flows, end, day, remarks) | shares.get(end, {})
         has_quarter = any(found[item] for item in FLOWS) or end - before < QUARTER.stop
         has_year = any(found[f"annual_{item}"] for item in FLOWS if item != "dividends")
-        row = {"firm_id": f"{int(document['cik']):010}", "date": _month_end(end), "report_date": date.fromordinal(day)}
-        rows.append(row | {"currency": currency, "annual": has_year and not has_quarter} | _stored(found, remarks))
+        row = {"firm_id": firm_id, "date": _month_end(end), "report_date": date.fromordinal(day)}
+        rows.append(
+            row | {"currency": storable(currency), "annual": has_year and not has_quarter} | _stored(found, remarks)
+        )
         before = end
     return Filer(name, rows, None, remarks)
 
@@ -120,8 +128,8 @@ def _month_end(ordinal: int) -> date:
     return following.replace(day=1) - timedelta(1)
 
 
-def accounts_in(data: bytes) -> Filer:
+def accounts_in(data: bytes, file_name: str = "") -> Filer:
     document = parsed(data)
-    if document and "facts" not in document and "entityName" not in document:
+    if document.keys() - {"cik"} and "facts" not in document and "entityName" not in document:
         raise LookupError("it has no facts; a filer's details and the ticker list load as sec-filers")
-    return accounts_of(document)
+    return accounts_of(document, file_name)

@@ -10,7 +10,7 @@ import polars as pl
 
 from etl.datasets import FILERS, FIRM_LINKS
 from etl.delivery import LINE, FileReading
-from etl.formats.sec.documents import parsed, read_documents
+from etl.formats.sec.documents import firm_id_of, parsed, read_documents, storable
 from etl.formats.sec.facts import is_json
 
 _ALWAYS = date(1900, 1, 1)
@@ -37,14 +37,16 @@ def read_filers(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
         yield pl.DataFrame([filer.details | {LINE: number} for number, filer in filers], schema)
 
 
-def _filers_in(data: bytes) -> list[_Filer]:
+def _filers_in(data: bytes, file_name: str) -> list[_Filer]:
     # The list of filings comes last, and is nearly all of the file.
     head = _FILINGS.search(data, 0, 1 << 16)
     document = parsed(data[: head.start()] + b"}" if head and b'"formerNames"' in data[: head.start()] else data)
     if "facts" in document:
         raise LookupError("a filer's facts load as sec-facts")
-    if "cik" in document:
-        return [_detailed(document)] if _sic(document) or any(document.get("tickers") or ()) else []
+    if document.keys() & {"cik", "sic", "tickers"}:
+        if not _sic(document) and not any(document.get("tickers") or ()):
+            return []
+        return [_detailed(document | {"cik": firm_id_of(document.get("cik"), file_name)})]
     if "fields" in document:
         listed = [dict(zip(document["fields"], row, strict=True)) for row in document["data"]]
     else:
@@ -57,9 +59,11 @@ def _filers_in(data: bytes) -> list[_Filer]:
 
 def _listed(document: Mapping[str, Any]) -> _Filer:
     """A filer's first ticker is that of its main class of shares."""
-    tickers = list(dict.fromkeys(ticker.strip().upper() for ticker in document.get("tickers") or () if ticker))
-    name = (document.get("name") or "").strip() or None
-    details = {"firm_id": f"{int(document['cik']):010}", "name": name, "ticker": next(iter(tickers), None)}
+    if not isinstance(written := document.get("tickers") or [], list):
+        raise TypeError("its tickers are not a list")
+    tickers = [ticker for ticker in dict.fromkeys(_text(ticker).upper() for ticker in written) if ticker]
+    name = _text(document.get("name")) or None
+    details = {"firm_id": firm_id_of(document["cik"]), "name": name, "ticker": next(iter(tickers), None)}
     identifiers = [("ticker", ticker) for ticker in tickers]
     if name:
         identifiers.append(("name", name))
@@ -68,10 +72,10 @@ def _listed(document: Mapping[str, Any]) -> _Filer:
 
 def _detailed(document: Mapping[str, Any]) -> _Filer:
     details, links = _listed(document)
-    if lei := (document.get("lei") or "").strip().upper() or None:
+    if lei := _text(document.get("lei")).upper() or None:
         links.append(("lei", lei, _ALWAYS, None))
     former = {
-        (spell["name"].strip(), date.fromisoformat(spell["from"][:10])): date.fromisoformat(spell["to"][:10])
+        (_text(spell["name"]), date.fromisoformat(spell["from"][:10])): date.fromisoformat(spell["to"][:10])
         for spell in document.get("formerNames") or ()
         if spell.get("name") and spell.get("from") and spell.get("to")
     }
@@ -80,4 +84,10 @@ def _detailed(document: Mapping[str, Any]) -> _Filer:
 
 
 def _sic(document: Mapping[str, Any]) -> int | None:
-    return int(document.get("sic") or 0) or None
+    if not 0 <= (sic := int(document.get("sic") or 0)) <= 9999:
+        raise ValueError("its sic is not a code of four digits")
+    return sic or None
+
+
+def _text(value: Any) -> str:
+    return storable((value or "").strip())

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from datetime import date, timedelta
 from pathlib import Path, PurePosixPath
 
 import polars as pl
@@ -12,6 +13,7 @@ from etl.files.packing import member_sizes, open_content
 from etl.files.table import BATCH_ROWS
 
 MAX_TABLE_BYTES = 10_000_000_000  # the largest table of a quarter has a gigabyte or two
+FIRST_REPORT = date(2000, 1, 1)  # long before the form existed
 _BLOCK = 1 << 24
 _FILING = {"ACCESSION_NUMBER": "accession"}
 _HOLDING = {"HOLDING_ID": "holding"}
@@ -45,11 +47,20 @@ TABLES = {
         "FAIR_VALUE_LEVEL": "level",
     },
 }
-_OPTIONAL = ("IS_ANY_PORTION_INTEREST_PAID", "IS_CONVTIBLE_MANDATORY")
+_OPTIONAL = ("PAYOFF_PROFILE", "IS_ANY_PORTION_INTEREST_PAID", "IS_CONVTIBLE_MANDATORY")
 
 
 def is_data_set(path: Path) -> bool:
     return "SUBMISSION" in _members(path)
+
+
+def last_possible_day() -> date:
+    """No filing has a later date. The margin allows for a wrong clock."""
+    return date.today() + timedelta(366)
+
+
+def possible_maturity(day: pl.Expr) -> pl.Expr:
+    return pl.when(day.dt.year().is_between(1900, 9999)).then(day)
 
 
 def read_data_set(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
@@ -82,6 +93,10 @@ def read_data_set(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
         yield reading.keep(rows, pl.col("trade_date").is_not_null(), "of no filing with a readable date")
     if empty := len(set(filings["accession"]) - filled):
         reading.dropped["filings without holdings, which replace nothing"] += empty
+    if reading.options.feed:
+        for accession in sorted(map(str, filled - set(filings.drop_nulls("trade_date")["accession"]))):
+            error = reading.refusal(f"the filing {accession[:40]} has no possible REPORT_DATE in SUBMISSION.")
+            reading.reject_member(error, among=len(filled))
 
 
 def _by_holding(batches: Iterable[pl.DataFrame], *groups: list[str]) -> list[pl.DataFrame]:
@@ -113,17 +128,18 @@ def _date(name: str) -> pl.Expr:
 
 
 def _terms(rows: pl.DataFrame) -> pl.DataFrame:
-    return rows.with_columns(_date("maturity_date"), pl.col("convertible").is_in(["Y", "N"]))
+    return rows.with_columns(possible_maturity(_date("maturity_date")), pl.col("convertible").is_in(["Y", "N"]))
 
 
 def _filings(submissions: pl.DataFrame, funds: pl.DataFrame, registrants: pl.DataFrame) -> pl.DataFrame:
     """A fund without a series is its registrant. An accession number begins with a filing agent's, so it is no name."""
+    days = map(_date, ("trade_date", "filed"))
     rows = submissions.unique("accession").sort("accession")
     for other in (funds, registrants):
         rows = rows.join(other.unique("accession"), "accession", "left", maintain_order="left")
     return rows.select(
         "accession",
-        *map(_date, ("trade_date", "filed")),
+        *(pl.when(day.is_between(FIRST_REPORT, last_possible_day())).then(day) for day in days),
         pl.int_range(pl.len(), dtype=pl.Int64).alias(MOMENT),
         fund_id=pl.coalesce(
             pl.col("series").replace("N/A", None), pl.col("cik").str.strip_chars_start("0"), "accession"

@@ -10,6 +10,7 @@ import polars as pl
 
 from etl.delivery import LINE, MOMENT, FileReading
 from etl.files.packing import member_sizes, open_content
+from etl.formats.sec.nport_tables import FIRST_REPORT, last_possible_day, possible_maturity
 from models.execution.errors import InputError
 
 MAX_FILING_BYTES = 500_000_000
@@ -48,13 +49,21 @@ def read_filings(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     inside = {name: size for name, size in sizes.items() if name.lower().endswith(".xml")}
     if sizes and not inside:
         raise reading.refusal("the archive has neither SUBMISSION.tsv nor filings in XML. Check that it is N-PORT's.")
-    for name, size in inside.items():
-        _check_size(name, size, reading)
+    if not reading.options.skip_bad:
+        for name, size in inside.items():
+            _check_size(name, size, reading)
     for number, member in enumerate(sorted(inside) or [None]):
         member_reading = replace(reading, name=f"{reading.name}/{member}", member=member) if member else reading
         filing = _Filing(member_reading)
-        filing.parse(path)
-        rows = filing.rows().with_row_index(LINE, reading.rows + 1).cast({LINE: pl.Int64})
+        try:
+            _check_size("it", inside.get(str(member), 0), member_reading)
+            filing.parse(path)
+            rows = filing.rows().with_row_index(LINE, reading.rows + 1).cast({LINE: pl.Int64})
+        except InputError as error:
+            if len(inside) < 2:
+                raise
+            reading.reject_member(error, len(inside))
+            continue
         reading.rows += rows.height
         if rows.is_empty():
             reading.dropped["filings without holdings, which replace nothing"] += 1
@@ -93,7 +102,9 @@ class _Filing:
                     _check_size("it", size := size + len(block), self.reading)
                     self._check_limits(size - parser.CurrentByteIndex, len(parser.intern))
                 parser.Parse(b"", True)
-        except (expat.ExpatError, LookupError) as error:
+        except InputError:
+            raise
+        except (expat.ExpatError, LookupError, ValueError) as error:  # The last two are for an odd encoding.
             raise self.reading.refusal(
                 f"it is not XML, or is cut off ({error}). Load a filing's primary_doc.xml, or a quarter's zip."
             ) from None
@@ -107,8 +118,10 @@ class _Filing:
             fund = ""
         if not fund:
             raise self.reading.refusal("it lacks the fund's number or the report's dates. Check that it is N-PORT.")
+        if not FIRST_REPORT <= min(day, filed) <= max(day, filed) <= last_possible_day():
+            raise self.reading.refusal(f"it reports on {day} and was signed on {filed}, which cannot be. Check it.")
         return pl.concat([*self.batches, pl.DataFrame(self.holdings, _SCHEMA)]).with_columns(
-            pl.col("maturity_date").str.to_date("%Y-%m-%d", strict=False),
+            possible_maturity(pl.col("maturity_date").str.to_date("%Y-%m-%d", strict=False)),
             pl.col("convertible").is_in(["Y", "N"]).fill_null(False),
             fund_id=pl.lit(fund),
             trade_date=day,

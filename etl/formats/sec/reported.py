@@ -12,6 +12,9 @@ from etl.formats.sec.rules import Values
 Period = tuple[int | None, int]  # the ordinals of its first and last day; a balance has no first
 History = dict[Period, dict[int, float]]  # one tag's values, by period and by day of filing
 _REPORTS = re.compile(r"(10-[KQ]T?|[24]0-F)(/A)?")
+_LARGEST = 1e18  # in any currency
+_FIRST_DAY, _FIRST_FILING = date(1800, 1, 1).toordinal(), date(1990, 1, 1).toordinal()
+_MOST_YEARS_APART = 50  # between a filing and the end of a period in it
 
 
 class Reported:
@@ -20,14 +23,20 @@ class Reported:
     def __init__(self, taxonomy: Mapping[str, Any], tags: Iterable[str], unit: str) -> None:
         self.facts: dict[str, History] = {}
         self.foreign: set[int] = set()  # the filings on forms 20-F and 40-F
+        self.absurd: list[str] = []  # the tag of each fact that was passed over for its size or its dates
+        tomorrow = date.today().toordinal() + 1
         for tag in tags:
             periods: History = defaultdict(dict)
             for fact in taxonomy.get(tag, {}).get("units", {}).get(unit, ()):
                 if _is_report(form := fact["form"]) and fact["val"] is not None:
                     period = ordinal(fact["start"]) if "start" in fact else None, ordinal(fact["end"])
-                    periods[period].setdefault(ordinal(fact["filed"]), float(fact["val"]))
+                    filed, value = ordinal(fact["filed"]), float(fact["val"])
+                    if not (abs(value) < _LARGEST and _FIRST_FILING <= filed <= tomorrow and _fits(period, filed)):
+                        self.absurd.append(tag)
+                        continue
+                    periods[period].setdefault(filed, value)
                     if form[0] != "1":
-                        self.foreign.add(ordinal(fact["filed"]))
+                        self.foreign.add(filed)
             if periods:
                 self.facts[tag] = periods
 
@@ -82,6 +91,12 @@ class Reported:
                     if value > 0:
                         found[day][tag, period] = value
         return found
+
+
+def _fits(period: Period, filed: int) -> bool:
+    """Whether a filing of that day can speak of this period."""
+    start, end = period
+    return abs(filed - end) < 366 * _MOST_YEARS_APART and (start is None or _FIRST_DAY <= start <= end)
 
 
 @lru_cache(1 << 14)
