@@ -16,7 +16,7 @@ from warehouse.storage.staging import Stage
 
 SPARED = "Stored rows that are not retired, since a bad record may stand for them"
 _UNIT_RATIO = 10  # a date's values count as in another unit if their median is this many times the feed's
-# Records without a readable date may be all of one date if they are this many, and this share of a usual date's rows.
+# Rows without a readable date may be a whole date's if they are this many, and this share of a usual date's rows.
 _LEAST_UNDATED, _UNDATED_SHARE = 3, 0.8
 _MONTH_END = "last_day(bad.date)"
 _QUARTER_END = "last_day(date_trunc('quarter', bad.date) + INTERVAL 2 MONTH)"
@@ -40,7 +40,7 @@ def refuse_systematic_faults(stage: Stage) -> None:
         dates = dates.dt.month_end()
     good = stage.store.frame("SELECT date, count(*) AS good FROM stage GROUP BY date")
     counts = good.join(dates.drop_nulls().value_counts(name="bad"), "date", "full", coalesce=True).fill_null(0)
-    fault = _bad_dates(counts.sort("date")) or _lost_date(good["good"], dates.null_count()) or _other_unit(stage, dates)
+    fault = _bad_dates(counts.sort("date")) or _lost_dates(stage, good["good"]) or _other_unit(stage, dates)
     if fault:
         first = next(reading for reading in stage.readings if reading.n_bad_rows)
         raise InputError(f"{first.first_bad_record()}\n{fault} That looks like a fault of the feed. {FEED_REMEDY}")
@@ -91,10 +91,24 @@ def _bad_dates(counts: pl.DataFrame) -> str | None:
     return None
 
 
-def _lost_date(rows_by_date: pl.Series, undated: int) -> str | None:
-    usual = rows_by_date.median()
-    if isinstance(usual, float) and undated >= max(_LEAST_UNDATED, _UNDATED_SHARE * usual):
-        return f"{undated:,} records have no readable date, and a date usually has {usual:,.0f}."
+def _lost_dates(stage: Stage, rows_by_date: pl.Series) -> str | None:
+    """Describe rows without a readable date that may be all of one date, or all of the newest in another format."""
+    usual = float(rows_by_date.to_frame().median().item() or 0)
+    for number, reading in enumerate(stage.readings):
+        parts = [
+            bad.filter(keys["date"].is_null())
+            for bad, keys in zip(reading.rejected, reading.rejected_keys, strict=True)
+            if "date" in keys.columns
+        ]
+        if not parts or (undated := pl.concat(parts).unique("line")).height < _LEAST_UNDATED:
+            continue
+        alike = undated.group_by("value").len().sort("len")["len"][-1]
+        if usual > 1 and alike >= max(_LEAST_UNDATED, _UNDATED_SHARE * usual):
+            return f"{alike:,} records have no readable date, and a date usually has {usual:,.0f}."
+        (good,) = stage.store.rows(f"SELECT min({LINE}) AS low, max({LINE}) AS high FROM stage WHERE _file = {number}")
+        is_outside = ~pl.col("line").is_between(good["low"], good["high"])
+        if (outside := undated.filter(is_outside, pl.col("value").str.contains(r"\d")).height) >= _LEAST_UNDATED:
+            return f"{outside:,} records at an end of the file have dates that cannot be read."
     return None
 
 

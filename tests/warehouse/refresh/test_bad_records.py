@@ -126,6 +126,14 @@ def test_a_small_series_may_have_a_bad_last_value_but_not_two(deliver):
     assert "newest records" in refusal(deliver, good + "2020-11-01,abc\n2020-12-01,abc\n", "fred")
 
 
+def test_unreadable_dates_of_a_series_pass_if_scattered_but_not_as_its_newest(deliver):
+    def with_weeks(days):
+        return quotes(1, changed={(0, day): f"F0,2020-W{day},0.01" for day in days})
+
+    assert deliver(with_weeks([60, 90, 199]))[0]["rejected"] == 3
+    assert "3 records at an end of the file" in refusal(deliver, with_weeks([197, 198, 199]))
+
+
 @pytest.mark.parametrize(
     ("line", "retired"),
     [("F0,2020-01-04,abc", 2), ("F0,soon,0.01", 1), ("f0 inc,2020-01-04,abc", 2), ("F0,2020-01-04", 0)],
