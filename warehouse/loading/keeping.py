@@ -19,6 +19,7 @@ from etl.fields import Dataset
 from etl.kinds import Kind
 from warehouse.catalog import KEPT_DELIVERIES
 from warehouse.datasets import rules_of
+from warehouse.loading.set_aside import keys_at_stake
 from warehouse.storage.sql import identifier, literal
 from warehouse.storage.staging import Replacing, Stage
 from warehouse.storage.store import Store
@@ -32,7 +33,7 @@ class Delivered:
     """A copy of a stage in the temporary table `delivered`, from before any rule changed it."""
 
     def __init__(self, stage: Stage) -> None:
-        self.store, self.dataset, self.key, self.readings = stage.store, stage.dataset, stage.key, stage.readings
+        self.stage, self.store, self.dataset, self.key = stage, stage.store, stage.dataset, stage.key
         self.columns, self.orders = stage.value_columns, list(stage.orders)
         self.gives = {name: stage.gives_sql(name, "delivered") for name in self.columns}
         self.description = {
@@ -72,8 +73,7 @@ class Delivered:
         # A feed's bad records spare their stored versions, so what is known of their keys is part of the delivery.
         bad_keys = [
             [row.get(name) for name in self.dataset.key]
-            for reading in self.readings
-            for keys in reading.rejected_keys
+            for keys in keys_at_stake(self.stage)
             for row in keys.iter_rows(named=True)
         ]
         description = json.dumps(self.description | {"bad_keys": bad_keys}, default=str)

@@ -22,7 +22,7 @@ from warehouse.datasets import delivered_versions, rules_of
 from warehouse.loading.keeping import Delivered
 from warehouse.loading.overwrites import note_overwrites
 from warehouse.loading.repeats import settle_repeats
-from warehouse.loading.set_aside import refuse_systematic_faults, spare_stored_versions
+from warehouse.loading.set_aside import FIRST_BAD, refuse_systematic_faults, spare_stored_versions
 from warehouse.storage.folder import now
 from warehouse.storage.sql import identifier, identifiers
 from warehouse.storage.staging import Replacing, Stage, no_rows_error
@@ -268,7 +268,7 @@ def _left_out(dropped: Counter[str]) -> str:
 
 
 def _first_bad_row(reading: FileReading) -> str:
-    return f"The first bad row: {reading.describe(reading.rejected[0].row(0, named=True))}"
+    return FIRST_BAD + reading.first_bad_record()
 
 
 def _digest(path: Path | None) -> str | None:

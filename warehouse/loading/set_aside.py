@@ -14,6 +14,8 @@ from models.execution.errors import InputError
 from warehouse.storage.sql import identifier
 from warehouse.storage.staging import Stage
 
+# How the two notes of a load begin that the summary of a refresh repeats.
+FIRST_BAD = "The first bad row: "
 SPARED = "Stored rows that are not retired, since a bad record may stand for them"
 _UNIT_RATIO = 10  # a date's values count as in another unit if their median is this many times the feed's
 # Rows without a readable date may be a whole date's if they are this many, and this share of a usual date's rows.
@@ -74,6 +76,15 @@ def spare_stored_versions(stage: Stage) -> None:
         stage.readings[0].note(f"{SPARED}: {spared:,}.")
 
 
+def keys_at_stake(stage: Stage) -> list[pl.DataFrame]:
+    """What is known of the keys of those bad records whose stored versions the delivery might retire."""
+    frames = [keys for reading in stage.readings for keys in reading.rejected_keys]
+    if stage.replaces or stage.replacing.whole_series:
+        return frames
+    # Here a filing retires only rows of its own fund and month. So one that is set aside whole, with no line, has none.
+    return [keys.drop_nulls(LINE) for keys in frames]
+
+
 def _has_bad_records(stage: Stage) -> bool:
     return stage.readings[0].options.feed and any(reading.n_rejected for reading in stage.readings)
 
@@ -82,8 +93,9 @@ def _bad_dates(counts: pl.DataFrame) -> str | None:
     """Describe the newest dates if they are mostly bad, or else any date with more than a few bad records."""
     last_sound = counts.filter(pl.col("good") > pl.col("bad"))["date"].max() or datetime.date.min
     newest = counts.filter(pl.col("date") > last_sound)
-    if (bad := newest["bad"].sum()) > 1:
-        return f"{bad:,} of the {bad + newest['good'].sum():,} newest records, from {newest['date'][0]} on, are bad."
+    bad, good = int(newest["bad"].sum()), int(newest["good"].sum())
+    if bad > 1:
+        return f"{bad:,} of the {bad + good:,} newest records, from {newest['date'][0]} on, are bad."
     spoilt = counts.filter(pl.col("bad") > FEW, pl.col("bad") > MOST_SHARE_OF_FEW * (pl.col("bad") + pl.col("good")))
     if spoilt.height:
         row = spoilt.row(-1, named=True)
@@ -135,18 +147,15 @@ def _other_unit(stage: Stage, dates: pl.Series) -> str | None:
 def _keys_by_known_columns(stage: Stage) -> list[pl.DataFrame]:
     """The bad records' keys, in a frame for each set of columns that are known."""
     store, dataset = stage.store, stage.dataset
-    frames = [keys for reading in stage.readings for keys in reading.rejected_keys]
+    frames = keys_at_stake(stage)
     schema = {name: dataset.schema[name] for name in dataset.key}
-    if not stage.replaces and not stage.kind.whole_series:
-        # Then a filing retires only the rows of its own fund and month, and one that is set aside whole retires none.
-        frames = [keys.drop_nulls(LINE) for keys in frames]
     parts = [keys.select(LINE, *(name for name in dataset.key if name in keys.columns)) for keys in frames]
     keys = pl.concat([pl.DataFrame(schema=schema), *parts], how="diagonal_relaxed").select(dataset.key)
     for name in (name for name in dataset.key if dataset.schema[name] == pl.String):
         # A reader may respell an identifier, such as aapl.us. So one that no row has counts as unknown, if other
         # columns of the key are there to tell the record by.
         column = identifier(name)
-        used = store.frame(f"SELECT {column} FROM stage UNION SELECT {column} FROM lacking")[name]
+        used = store.frame(f"SELECT {column} FROM stage UNION SELECT {column} FROM stored.{dataset.name}")[name]
         has_others = pl.any_horizontal(False, *(pl.col(other).is_not_null() for other in dataset.key if other != name))
         keys = keys.with_columns(pl.when(pl.col(name).is_in(used.implode()) | ~has_others).then(name).alias(name))
     groups = keys.group_by(pl.struct(pl.all().is_null()).alias("_unknown"))

@@ -78,14 +78,13 @@ def set_aside_since(database: Database, load_id: int, name: str) -> pl.DataFrame
     )
     if not loads:
         return pl.DataFrame(schema=SET_ASIDE)
-    from etl.delivery import FileReading
-    from warehouse.loading.set_aside import SPARED
+    from warehouse.loading.set_aside import FIRST_BAD, SPARED
 
     rows = []
     for load in loads:
-        bad = database.rows(f"FROM stored.rejected_rows WHERE load_id = {load['load_id']} ORDER BY file, line LIMIT 1")
-        first = FileReading(bad[0]["file"], place="record").describe(bad[0]) if bad else None
-        spared = next((note for note in (load["notes"] or "").splitlines() if SPARED in note), None)
+        notes = (load["notes"] or "").splitlines()
+        first = next((note.removeprefix(FIRST_BAD) for note in notes if note.startswith(FIRST_BAD)), None)
+        spared = next((note for note in notes if SPARED in note), None)
         rows.append((name, load["load_id"], load["dataset"], load["rejected"], first, spared))
     return pl.DataFrame(rows, SET_ASIDE, orient="row").sort("load_id")
 

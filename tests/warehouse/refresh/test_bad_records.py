@@ -85,8 +85,15 @@ def test_the_summary_reports_bad_records_even_if_nothing_else_changed(server, em
     assert [(row["source"], row["load_id"], row["n_records"]) for row in done["set_aside"]] == [("rates", 2, 3)]
     said = frictions("refresh").out
     assert "rates: 3 records. See rejected_rows, with load_id = 3." in said
-    assert '"y" is not a number' in said
+    assert 'line 5, column "spread": "y" is not a number' in said
     assert empty.sql("FROM rejected_rows WHERE load_id = 3").height == 3
+
+
+def test_a_load_that_only_set_records_aside_can_be_taken_back(deliver, empty):
+    deliver(quotes())
+    assert deliver(quotes(changed=spoilt([(0, 3)])), replace=True) == []
+    empty.unload(2)
+    assert empty.sql("SELECT count(*) FROM spread_days", store=True).item() == 2000
 
 
 def test_files_and_a_stated_skip_bad_keep_their_meaning(deliver):
@@ -203,12 +210,15 @@ FILINGS = [filing(f"S{n}", "2023-03-31", BONDS) for n in range(6)]
 
 
 def test_an_amendment_retires_what_it_lacks_but_not_what_is_unreadable(deliver, empty):
+    deliver(as_data_set(filing("S0", "2023-03-31", BONDS[:2], "2023-05-01")), "sec-nport")
     deliver(as_data_set(FILINGS[0]), "sec-nport")
     amended = filing("S0", "2023-03-31", [BONDS[0] | {"value": "1.2.3"}, *BONDS[2:]], "2023-07-01", amended=True)
     undated = FILINGS[1] | {"day": date(9999, 12, 31)}
     deliver(as_data_set(amended, undated, *FILINGS[2:]), "sec-nport")
-    held = empty.sql("SELECT price FROM fund_holdings WHERE fund_id = 'S0' ORDER BY 1", store=True)
-    assert held["price"].to_list() == [90, *range(92, 98)]
+    held = "SELECT list(price ORDER BY price) FROM fund_holdings WHERE fund_id = 'S0'"
+    assert empty.sql(held, store=True).item().to_list() == [90, *range(92, 98)]
+    empty.unload(1)  # This loads the later deliveries again.
+    assert empty.sql(held, store=True).item().to_list() == [90, *range(92, 98)]
     assert empty.sql("SELECT line FROM rejected_rows ORDER BY 1")["line"].to_list() == [2, None]
 
 
