@@ -100,7 +100,7 @@ def _beyond_limits(folder: Path) -> Iterator[tuple[str, tuple[object, ...], str]
     _write_zip(path, "AAA.csv", b"Date,Close\n", b"2020-01-02,10.5\n", 18)
     yield "a zip of 18 million identical prices", ("prices", path), "rows have the same date"
     _write_zip(path, "CIK0000000001.json", b'{"facts":[', b"[{}],", 19)
-    yield "a filer's facts with 95 MB of [{}],", ("sec-facts", path), "5,000,000 values"
+    yield "a filer's facts of 95 MB of empty objects", ("sec-facts", path), "5,000,000 values"
     _write_zip(path, "filing.xml", b'<edgarSubmission a="', b"x" * 100, 1)
     yield "a filing with a tag of 100 MB", ("sec-nport", path), "bytes in one tag"
 

@@ -34,7 +34,8 @@ class KeyHashes:
 
     def are_surely_unique(self) -> bool:
         """True if no key repeats, which is the usual case. False proves nothing. This frees the hashes."""
-        are_unique = self._n_rows <= _MOST_HASHES and not self._some_key_has_more_rows_than(1)
+        has_all = sum(map(len, self._hashes)) == self._n_rows
+        are_unique = has_all and not self._some_key_has_more_rows_than(1)
         self._hashes.clear()
         return are_unique
 

@@ -28,7 +28,18 @@ class BusyError(FrictionsError):
 
 def described(error: BaseException) -> str:
     """One of our errors in its own words, and any other with its type."""
-    return str(error) if isinstance(error, FrictionsError) else f"{type(error).__name__}: {error}"
+    return str(error) if isinstance(error, FrictionsError) else f"{type(error).__name__}: {with_our_advice(error)}"
+
+
+def with_our_advice(error: BaseException) -> str:
+    """The error's text. When DuckDB runs out of memory it advises settings that a user cannot make, so ours follows."""
+    text = str(error)
+    if "Out of Memory Error" not in text and "Possible solutions:" not in text:
+        return text
+    return (
+        f"{text.splitlines()[0].rstrip('.')}. Raise FRICTIONS_MEMORY_LIMIT, as in FRICTIONS_MEMORY_LIMIT=4GB, or load "
+        "a large delivery in parts."
+    )
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

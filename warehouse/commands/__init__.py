@@ -36,6 +36,9 @@ def main() -> None:
             raise
         log.error(error)
         sys.exit(error.exit_code)
+    except MemoryError:
+        log.error("The machine ran out of memory. Close other programs, or load a large delivery in parts.")
+        sys.exit(FrictionsError.exit_code)
     except OSError as error:
         log.error(f"{error}. Check the path, its permissions and the free disk space.")
         mistaken = FileNotFoundError | PermissionError | IsADirectoryError | NotADirectoryError | FileExistsError

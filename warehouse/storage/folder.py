@@ -10,6 +10,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from models.execution.errors import BusyError, FrictionsError, InputError
+from models.execution.parsing import read_json
 
 # The Alembic revision that this release reads and writes.
 FORMAT = "0014"
@@ -39,7 +40,7 @@ class Folder:
 
     def last_publication(self) -> dict[str, object]:
         try:
-            return dict(json.loads(self.publication.read_text(encoding="utf-8")))
+            return dict(read_json(self.publication))
         except (OSError, ValueError, TypeError):
             return {}
 

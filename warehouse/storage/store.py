@@ -13,7 +13,7 @@ import polars as pl
 import sqlalchemy as sa
 
 from models.declarations import Table
-from models.execution.errors import BusyError, FrictionsError
+from models.execution.errors import BusyError, FrictionsError, with_our_advice
 from warehouse.catalog import BOOKKEEPING, LOADS, RUNS, built_in_tables
 from warehouse.storage.comparing import also_attached, have_same_records
 from warehouse.storage.database import Database, limit_memory, opening_error
@@ -171,8 +171,9 @@ def connect(folder: Folder, path: Path, wait: float, any_format: bool = False) -
             raise
         stored = store.what_was_stored() if store else ""
         kept = f"This command stored {stored} first, and that" if stored else "What was stored before"
+        cause = with_our_advice(getattr(error, "orig", None) or error)
         raise FrictionsError(
-            f"The store could not be written: {getattr(error, 'orig', error)}\n{kept} is intact. Check the free disk "
+            f"The store could not be written: {cause}\n{kept} is intact. Check the free disk "
             "space and memory, and run the command again."
         ) from error
 
@@ -233,8 +234,8 @@ def _publish_if_due(store: Store, earlier_error: FrictionsError | None = None) -
         stored = store.what_was_stored()
         kept = f"This command stored {stored}" if stored else "All changes are stored"
         message = (
-            f"{kept}, but the results could not be published: {error}\nNothing is lost. Check the free disk space, "
-            "the memory and the folder's permissions, and the next command will publish. Until then, a program that "
-            "opens results.duckdb itself may get earlier results."
+            f"{kept}, but the results could not be published: {with_our_advice(error)}\nNothing is lost. Check the "
+            "free disk space, the memory and the folder's permissions, and the next command will publish. Until then, "
+            "a program that opens results.duckdb itself may get earlier results."
         )
         raise FrictionsError(f"{earlier_error}\n{message}" if earlier_error else message) from error

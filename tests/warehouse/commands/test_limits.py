@@ -1,12 +1,14 @@
 import json
 import tomllib
 
+import duckdb
 import pytest
 
-from models.execution.errors import InputError
+from models.execution.errors import InputError, described
 from warehouse.config import first_config, parse_value, read_document
 from warehouse.refresh.journal import Journal
 from warehouse.storage.folder import Folder
+from warehouse.storage.sql import CONNECTION_SETTINGS
 
 LONG_KEYS = [
     "a." * 40_000 + "a = 1",
@@ -69,3 +71,28 @@ def test_a_journal_beyond_a_limit_counts_as_malformed(tmp_path, monkeypatch, ext
     assert Journal(folder).compacted_at
     folder.journal.write_text(f'{{"compacted_at": "2020-01-01T00:00:00", "extra": {extra}}}')
     assert Journal(folder).compacted_at is None
+
+
+def run_out_of_memory(store, *_, **__):
+    store.execute("SET memory_limit = '20MB'; SELECT len(list(range)) FROM range(50_000_000)")
+
+
+@pytest.mark.parametrize("step", ["warehouse.loading.delivery.load", "warehouse.storage.store.publish"])
+def test_duckdbs_advice_on_memory_gives_way_to_ours(empty, write, frictions, monkeypatch, step):
+    monkeypatch.setattr(step, run_out_of_memory)
+    done = frictions("load", "firm_quarters", write("firm_id,date,leverage\nA,2020Q1,0.5\n"))
+    assert (done.code, "FRICTIONS_MEMORY_LIMIT=4GB" in done.err) == (1, True)
+    assert "SET " not in done.err
+
+
+def test_a_failed_run_is_described_with_our_advice_on_memory():
+    with duckdb.connect(config=CONNECTION_SETTINGS) as store, pytest.raises(duckdb.Error, match="SET ") as failure:
+        run_out_of_memory(store)
+    assert "FRICTIONS_MEMORY_LIMIT" in described(failure.value)
+    assert "SET " not in described(failure.value)
+
+
+def test_a_machine_without_memory_gets_a_message(empty, write, frictions, monkeypatch):
+    monkeypatch.setattr("warehouse.loading.revisions.settle_repeats", lambda stage: bytes(1 << 60))
+    done = frictions("load", "firm_quarters", write("firm_id,date,leverage\nA,2020Q1,0.5\n"))
+    assert (done.code, "ran out of memory" in done.err) == (1, True)
