@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 import polars as pl
 
 from models.declarations import Settings
@@ -33,6 +34,33 @@ def content_digest(frame: pl.DataFrame, key: Sequence[str] = ()) -> str:
                 # Adding zero turns −0.0 into 0.0.
                 digest.update((numbers[start : start + _PIECE].astype("<f8", copy=False) + 0.0).data)
     return digest.hexdigest()
+
+
+def content_digests(frame: pl.DataFrame, masks: Sequence[np.ndarray]) -> list[str]:
+    """`content_digest` of the rows that each mask selects.
+
+    For a small frame nearly all the time goes to calling polars, so here each column is taken from it only once.
+    """
+    if len(masks) == 1:
+        return [content_digest(frame.filter(masks[0]))]
+    selections = [np.flatnonzero(mask) for mask in masks]
+    digests = [hashlib.sha256(str(len(rows)).encode()) for rows in selections]
+    for name in sorted(frame.columns):
+        column, is_text = frame[name], frame.schema[name] == pl.String
+        is_null = column.is_null().to_numpy()
+        cells = column.to_numpy() if is_text else column.to_physical().cast(pl.Float64).to_numpy()
+        for digest, rows in zip(digests, selections, strict=True):
+            nulls = is_null[rows]
+            if not len(values := cells[rows[~nulls]]):
+                continue
+            digest.update(f"\0{name}\0".encode() + nulls.tobytes())
+            if is_text:
+                bounds = np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1], [True]]))
+                digest.update(np.diff(bounds).astype("<i8").tobytes())
+                digest.update(json.dumps(values[bounds[:-1]].tolist()).encode())
+            else:
+                digest.update((values.astype("<f8", copy=False) + 0.0).data)
+    return [digest.hexdigest() for digest in digests]
 
 
 def settings_json(settings: Settings) -> str:

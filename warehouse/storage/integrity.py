@@ -13,9 +13,9 @@ from warehouse.catalog import RECORDS, RUNS, is_published, result_tables, stored
 from warehouse.storage.access import Access
 from warehouse.storage.database import attach
 from warehouse.storage.declarations import differences
-from warehouse.storage.fingerprints import content_digest
+from warehouse.storage.fingerprints import content_digest, content_digests
 from warehouse.storage.load_spans import count_overlapping_spans
-from warehouse.storage.spans import is_run_of_sql, result_spans_without_run_sql, rows_of_each_run, rows_of_run_sql
+from warehouse.storage.spans import is_run_of_sql, result_spans_without_run_sql, rows_of_run_sql, runs_in_batches
 from warehouse.storage.sql import identifiers
 from warehouse.storage.store import Store
 from warehouse.storage.views import views
@@ -127,14 +127,12 @@ def _altered_runs(store: Store, table: Table, recorded: Mapping[int, str]) -> It
         "SELECT spec, list(DISTINCT run_id) AS run_ids FROM stored.runs "
         f"WHERE {is_run_of_sql(table)} AND spec IS NOT NULL AND run_id IS NOT NULL GROUP BY spec"
     ):
-        digested, digest = None, ""
-        for run_id, rows in rows_of_each_run(store, table, of_spec["spec"], sorted(of_spec["run_ids"])):
-            unseen.discard(run_id)
-            if rows is not digested:
-                digested, digest = rows, content_digest(rows)
-            # A run that is older than the table has neither rows nor a digest.
-            if digest != recorded.get(run_id) and (rows.height or run_id in recorded):
-                yield run_id
+        for rows, masks in runs_in_batches(store, table, of_spec["spec"], sorted(of_spec["run_ids"])):
+            for run_id, digest in zip(masks, content_digests(rows, list(masks.values())), strict=True):
+                unseen.discard(run_id)
+                # A run that is older than the table has neither rows nor a digest.
+                if digest != recorded.get(run_id) and (run_id in recorded or masks[run_id].any()):
+                    yield run_id
     for run_id in unseen:  # Its record is missing, or is no longer that of a successful run of this estimator.
         if content_digest(table.conform(store.frame(rows_of_run_sql(table, run_id)))) != recorded[run_id]:
             yield run_id

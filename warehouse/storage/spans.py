@@ -6,6 +6,7 @@ A row carries a span of its specification's runs: from `first_run` up to, but no
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
 import polars as pl
 
 from models.declarations import Table
@@ -16,7 +17,7 @@ from warehouse.storage.database import Database
 from warehouse.storage.selecting import within
 from warehouse.storage.sql import identifier, identifiers, literal
 
-_ROWS_AT_ONCE = 500_000  # The rows of several runs are read with one query, up to about this many.
+_RUNS_AT_ONCE, _ROWS_AT_ONCE = 64, 200_000  # the most runs in a batch, and about the most rows that they may add
 
 
 def run_has_row_sql(table: Table) -> str:
@@ -71,40 +72,29 @@ def store_rows(
     store.duckdb.unregister("incoming")
 
 
-def rows_of_each_run(
+def runs_in_batches(
     database: Database, table: Table, spec: str, run_ids: Sequence[int]
-) -> Iterator[tuple[int, pl.DataFrame]]:
-    """Yield each of these runs of a specification, which must be in order, with its rows in the order of their key.
+) -> Iterator[tuple[pl.DataFrame, dict[int, np.ndarray]]]:
+    """Go through these runs of a specification, which must be in order, several at a time.
 
-    A run's rows are made from those of the run before, so each stored row is read once. A query for each run would go
-    through the rows of all runs every time. If a run has the same rows as the one before, it gets the same frame.
+    Each batch is the rows of its runs in the order of their key, and for each run a mask of those that it has. Rows
+    that outlast a batch are carried into the next, so each stored row is read once. A query for each run would go
+    through the rows of all runs every time.
     """
-    held = rows = None
-    for run_id, started in _rows_started_by_each_run(database, table, spec, run_ids):
-        if held is None or rows is None or started.height or (held["end_run"] <= run_id).any():
-            held = started if held is None else pl.concat([held, started], rechunk=True)
-            held = in_order(held.filter((held["end_run"] > run_id).fill_null(True)), table.key)
-            rows = held.drop("end_run")
-        yield run_id, rows
-
-
-def _rows_started_by_each_run(
-    database: Database, table: Table, spec: str, run_ids: Sequence[int]
-) -> Iterator[tuple[int, pl.DataFrame]]:
-    """Yield each run with the rows, and their `end_run`, whose spans started after the run before it."""
     of_spec = f"stored.{table.name} WHERE spec = {literal(spec)}"
     most_rows = database.value(f"SELECT max(n) FROM (SELECT count(*) AS n FROM {of_spec} GROUP BY first_run)") or 1
-    runs_at_once, is_new = max(1, _ROWS_AT_ONCE // most_rows), "true"
+    runs_at_once = min(_RUNS_AT_ONCE, max(1, _ROWS_AT_ONCE // most_rows))
+    carried: list[pl.DataFrame] = []
+    is_unread = "true"
     for position in range(0, len(run_ids), runs_at_once):
         batch = run_ids[position : position + runs_at_once]
-        read = database.frame(f"FROM {of_spec} AND {is_new} AND first_run <= {batch[-1]}")
-        if not read["first_run"].is_sorted():
-            read = read.sort("first_run", maintain_order=True)
-        started = table.typed(read).with_columns(read["end_run"])
-        ends = read["first_run"].search_sorted(pl.Series(batch), side="right").to_list()
-        for run_id, start, end in zip(batch, [0, *ends[:-1]], ends, strict=True):
-            yield run_id, started[start:end]
-        is_new = f"first_run > {batch[-1]}"
+        read = database.frame(f"FROM {of_spec} AND {is_unread} AND first_run <= {batch[-1]}")
+        # An open span gets an end beyond all these runs.
+        started = table.typed(read).with_columns(read["first_run"], read["end_run"].fill_null(run_ids[-1] + 1))
+        rows = in_order(pl.concat([*carried, started]).filter(pl.col("end_run") > batch[0]), table.key)
+        first, end = rows["first_run"].to_numpy(), rows["end_run"].to_numpy()
+        yield rows.select(table.names), {run_id: (first <= run_id) & (run_id < end) for run_id in batch}
+        carried, is_unread = [rows], f"first_run > {batch[-1]}"
 
 
 def spans_without_run_sql(table: Table, owner: tuple[str, ...], counts: str) -> str:

@@ -2,8 +2,11 @@
 
 import random
 
+import numpy as np
 import polars as pl
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from tests.support import copy_warehouse
 from tests.warehouse.support import connect
@@ -11,6 +14,7 @@ from warehouse.catalog import RUNS, find_table
 from warehouse.runs.retention import drop_runs
 from warehouse.storage import integrity, spans
 from warehouse.storage.database import Database
+from warehouse.storage.fingerprints import content_digest, content_digests
 from warehouse.storage.folder import Folder, now, stamp
 from warehouse.storage.load_spans import store_loads_read
 
@@ -111,11 +115,30 @@ def test_runs_that_are_read_in_turn_have_the_rows_of_their_views_and_no_row_is_r
         history = results.frame(f"FROM history.{table.name}")
         stored = results.value(f"SELECT count(*) FROM stored.{table.name} WHERE spec = 'benchmark'")
         monkeypatch.setattr(Database, "frame", counting)
-        found = dict(spans.rows_of_each_run(results, table, "benchmark", [1, 3, 5]))
+        batches = spans.runs_in_batches(results, table, "benchmark", [1, 3, 5])
+        found = {run_id: rows.filter(mask) for rows, masks in batches for run_id, mask in masks.items()}
     assert sum(heights) == stored
     assert list(found) == [1, 3, 5]
     for run_id, rows in found.items():
         assert rows.equals(history.filter(run_id=run_id).select(table.names))
+
+
+CELLS = {
+    pl.String: st.sampled_from(["", "a", 'é"\0']),
+    pl.Float64: st.floats(allow_nan=False) | st.just(-0.0),
+    pl.Int64: st.integers(-(2**63), 2**63 - 1),
+    pl.Date: st.dates(),
+    pl.Datetime: st.datetimes(),
+    pl.Boolean: st.booleans(),
+}
+
+
+@given(st.lists(st.tuples(st.integers(0, 7), *(st.none() | cells for cells in CELLS.values())), max_size=12))
+def test_digests_of_several_runs_at_once_are_those_of_each_alone(rows):
+    """The bits of the first column say which of three runs have the row."""
+    frame = pl.DataFrame(rows, {"runs": pl.Int64} | {str(kind): kind for kind in CELLS}, orient="row")
+    masks = [np.array([bool(row[0] & bit) for row in rows], bool) for bit in (1, 2, 4)]
+    assert content_digests(frame, masks) == [content_digest(frame.filter(mask)) for mask in masks]
 
 
 def test_check_asks_no_more_queries_after_more_nights(nights, templates, monkeypatch):
