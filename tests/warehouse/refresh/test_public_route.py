@@ -1,11 +1,9 @@
 """From invented filings on a server like the SEC's to μ and the premium."""
 
-import hashlib
-import re
-import threading
-from contextlib import contextmanager, suppress
+import io
+import json
+import zipfile
 from datetime import date
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from itertools import pairwise
 from time import monotonic
 
@@ -14,8 +12,9 @@ import polars as pl
 import pytest
 
 from etl.remote import download, sec
-from models.contract import RISK_FREE_RATE, annual_spread, quarterly_default_probability, solve_contract
 from tests.invented_filings import Facts, as_data_set, filing, holding, month_end, submission, zipped
+from tests.warehouse.refresh.invented_market import CURVE, DAYS, FIRMS, TRUTH, invent_bonds, market_files, ticker
+from tests.warehouse.refresh.servers import like_the_sec, metered, redirect
 from warehouse import Warehouse
 
 CONTACT = "Invented Institute data@example.org"
@@ -23,59 +22,13 @@ FACTS, FILERS = (
     "/Archives/edgar/daily-index/xbrl/companyfacts.zip",
     "/Archives/edgar/daily-index/bulkdata/submissions.zip",
 )
+CAPEX = "PaymentsToAcquirePropertyPlantAndEquipment"
 QUARTER = "/files/dera/data/form-n-port-data-sets/{}_nport.zip"
-RATE, TAX, FIRMS = 0.03, 0.04875, range(1, 41)
-# By the first month of each quarter: μ, and a premium that all bonds pay on top of their contracts' spreads.
-TRUTH = {date(2023, 1, 31): (0.2, 0.004), date(2023, 4, 30): (0.45, 0.02), date(2023, 7, 31): (0.3, 0.008)}
-DAYS = pl.date_range(date(2021, 1, 1), date(2023, 9, 30), eager=True)
-DAYS = DAYS.filter(DAYS.dt.weekday() <= 5)
-
-
-@contextmanager
-def like_the_sec(files):
-    """`faults` has, by path, what befalls its next requests: a status with headers, or "cut"."""
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_GET(self):
-            fault = (server.faults.get(self.path) or [None]).pop(0)
-            body = files.get(self.path, b"")
-            status, headers = 200 if body else 404, {"ETag": f'"{hashlib.sha256(body).hexdigest()}"'}
-            if isinstance(fault, tuple):
-                (status, headers), body = fault, b""
-            elif self.headers["If-None-Match"] == headers["ETag"]:
-                status, body = 304, b""
-            elif self.headers["If-Range"] == headers["ETag"]:
-                start = int(self.headers["Range"].strip("bytes=-"))
-                headers["Content-Range"] = f"bytes {start}-{len(body) - 1}/{len(body)}"
-                status, body = 206, body[start:]
-            sent = body[: len(body) // 2] if fault == "cut" else body
-            server.log.append((self.path, status, len(sent), self.headers["User-Agent"]))
-            self.send_response(status)
-            for name, value in (headers | {"Content-Length": len(body)}).items():
-                self.send_header(name, value)
-            self.end_headers()
-            with suppress(OSError):
-                self.wfile.write(sent)
-
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.faults, server.log, server.url = {}, [], f"http://127.0.0.1:{server.server_port}"
-        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
-        try:
-            yield server
-        finally:
-            server.shutdown()
 
 
 @pytest.fixture(autouse=True)
 def _no_waits(monkeypatch):
     monkeypatch.setattr(download, "FIRST_WAIT", 0)
-
-
-def ticker(firm):
-    return "X" + "".join(chr(65 + int(digit)) for digit in f"{firm:02}")
 
 
 def invent_firms(folder):
@@ -89,91 +42,102 @@ def invent_firms(folder):
         filer = Facts(firm)
         for month in range(0, 34, 3):
             end, filed, shares = month_end(2021, month), month_end(2021, month + 1), 10 if month < 18 else 20
-            filer.add(end, filed, Assets=debt + 900, LongTermDebtNoncurrent=debt, CommonStockSharesOutstanding=shares)
+            tag = "LongTermDebtNoncurrent" if firm % 4 or month < 18 else "LongTermDebtAndCapitalLeaseObligations"
+            filer.add(end, filed, Assets=debt + 900, CommonStockSharesOutstanding=shares, **{tag: debt})
             filer.add(month_end(2021, month - 3), filed, CommonStockSharesOutstanding=shares)
-        facts[f"CIK{firm:010}.json"] = filer.add("2021-06-30", "2022-01-31", EntityPublicFloat=18 * close[128]).text
+        filer.add("2021-06-30", "2022-01-31", EntityPublicFloat=18 * close[128])
+        for quarter in (1, 2, 3):  # Cash flows are year to date.
+            filer.add(
+                month_end(2022, 3 * quarter), month_end(2022, 3 * quarter + 1), "2022-01-01", **{CAPEX: 7 * quarter}
+            )
+        facts[f"CIK{firm:010}.json"] = filer.document
         lei = f"{firm:020}" if firm % 2 else None
         filers[f"CIK{firm:010}.json"] = submission(firm, f"{ticker(firm)} CORP /DE/", [ticker(firm)], lei=lei)
-    return {FACTS: zipped(facts), FILERS: zipped(filers)}, pl.concat(leverages)
+    return facts, filers, pl.concat(leverages)
 
 
-def market_files():
-    curve = "Date,BETA0,BETA1,BETA2,BETA3,TAU1,TAU2\n" + "".join(f"{day},{100 * RATE},0,0,0,1,2\n" for day in DAYS)
-    rng, french = np.random.default_rng(1), "/pages/faculty/ken.french/ftp/F-F_{}_daily_CSV.zip"
-
-    def factors(*names):
-        rows = (
-            f"{day:%Y%m%d}," + ",".join(f"{0.01 if n == 'RF' else rng.normal():.2f}" for n in names) for day in DAYS
-        )
-        return zipped({"factors.csv": "\n".join(["Invented factors", "", "," + ",".join(names), *rows])})
-
-    return {
-        "/data/yield-curve-tables/feds200628.csv": curve.encode(),
-        french.format("Research_Data_Factors"): factors("Mkt-RF", "SMB", "HML", "RF"),
-        french.format("Momentum_Factor"): factors("Mom"),
-        "/econres/notes/feds-notes/ebp_csv.csv": b"date,gz_spread,ebp,est_prob\n2023-01-01,1.5,0.1,0.2\n",
-    }
+def bulk_zips(facts, filers):
+    """The same filers among the oddities of the real files."""
+    facts, filers = json.loads(json.dumps([facts, filers]))
+    for firm in (1, 2):
+        del facts[f"CIK{firm:010}.json"]["cik"]
+    foreign = Facts(91).add("2022-12-31", form="20-F", taxonomy="ifrs-full", Assets=5).text.replace("USD", "EUR")
+    facts |= {"CIK0000000090.json": {}, "CIK0000000091.json": foreign, "CIK0000000092.json": '{"cik": 92, "fac'}
+    listed = {"form": ["8-K", "8-K"], "filingDate": ["2015-02-02", "2014-05-05"], "items": ["1.01,9.01", "1.03"]}
+    filers["CIK0000000003.json"]["filings"]["recent"] = listed
+    filers["CIK0000000003-submissions-001.json"] = listed
+    return {FACTS: padded(zipped(facts)), FILERS: padded(zipped(filers))}
 
 
-def invent_bonds(quarters):
-    """Each is priced on a coupon day, at the Treasury's yield, the state tax and its contract's spread."""
-    treasury, bonds = 2 * np.expm1(RATE / 2), []
-    for day, (mu, premium) in TRUTH.items():
-        rows = quarters.filter(date=month_end(day.year, day.month - 1)).sort("firm_id")
-        contract = solve_contract(
-            rows["leverage"].to_numpy(), quarterly_default_probability(rows["edf"].to_numpy()), mu
-        )
-        for firm, spread in zip(FIRMS, annual_spread(contract.rate_ratio + premium / 4, RISK_FREE_RATE), strict=True):
-            maturity = month_end(2027 + firm % 7, day.month % 6)
-            times = np.arange(1, 2 * (maturity.year - day.year) - day.month // 6 + 1) / 2
-            spread += np.log((1 - TAX * np.exp(-treasury * times[-1])) / (1 - TAX)) / times[-1]
-            coupon, discounts = 3 + firm % 5, (1 + (treasury + spread) / 2) ** (-2 * times)
-            payments = (coupon / 2 + 100 * (times == times[-1])) * discounts
-            terms = {
-                "cusip": f"900{firm:02}AAA{day.month % 6}",
-                "price": payments.sum(),
-                "rate": coupon,
-                "maturity": maturity,
-            }
-            terms |= (
-                {"lei": f"{firm:020}", "name": "A Finance Arm"}
-                if firm % 2
-                else {"name": f"The {ticker(firm)} Corporation"}
-            )
-            known = {"spread": spread, "duration": payments @ times / payments.sum(), "coupon": coupon / 100}
-            bonds.append({"firm_id": f"{firm:010}", "date": day, "terms": terms, **known})
-    return bonds
+def padded(content):
+    """Add 60 MB that no reader opens. Closing a stream saves nothing of a file that fits in a socket's buffers."""
+    with zipfile.ZipFile(buffer := io.BytesIO(content), "a") as archive:
+        archive.writestr("readme.txt", bytes(60_000_000))
+    return buffer.getvalue()
 
 
 def data_sets(bonds):
-    """Two funds price each bond, a little off on either side. One's January is wrong until it is amended."""
+    """Two funds price each bond, a little off on either side. One's January is wrong until it is amended.
+
+    The first has a short position and a share, and in July gives rates as decimals. The second has no series. One
+    amendment has no holdings, and the last quarter no payoff profile. The years before 2023 have one private bond.
+    """
+    private = holding("91111AAA1", name="Private Holdings LLC")
 
     def reported(fund, day, error, **more):
         holdings = [holding(**b["terms"] | {"price": b["terms"]["price"] + error}) for b in bonds if b["date"] == day]
-        return filing(fund, day, [*holdings, holding("91111AAA1", name="Private Holdings LLC")], **more)
+        if fund and day == july:
+            holdings = [position | {"rate": position["rate"] / 100} for position in holdings]
+        short = holdings[0] | {"payoff": "Short", "balance": -1e6, "value": -3e5}
+        share = holding("900010101", asset="EC", units="NS", ticker=ticker(1), lei=f"{1:020}")
+        return filing(fund, day, [*holdings, private, *([short, share] if fund else [])], **more)
 
     january, april, july = TRUTH
-    amendment = reported("S2", january, -0.5, filed="2023-05-10", amended=True)
+    amendments = (
+        reported("", january, -0.5, filed="2023-05-10", amended=True),
+        filing("S1", january, [], filed="2023-05-11", amended=True),
+    )
+    earlier = [(year, quarter) for year in range(2019, 2023) for quarter in (1, 2, 3, 4)][3:]
     return {
-        QUARTER.format("2023q1"): as_data_set(reported("S1", january, 0.5), reported("S2", january, -9)),
-        QUARTER.format("2023q2"): as_data_set(reported("S1", april, 0.5), reported("S2", april, -0.5), amendment),
-        QUARTER.format("2023q3"): as_data_set(reported("S1", july, 0.5), reported("S2", july, -0.5)),
+        **{
+            QUARTER.format(f"{year}q{quarter}"): as_data_set(filing("S1", month_end(year, 3 * quarter - 2), [private]))
+            for year, quarter in earlier
+        },
+        QUARTER.format("2023q1"): data_set(reported("S1", january, 0.5), reported("", january, -9)),
+        QUARTER.format("2023q2"): data_set(reported("S1", april, 0.5), reported("", april, -0.5), *amendments),
+        QUARTER.format("2023q3"): data_set(reported("S1", july, 0.5), reported("", july, -0.5), lacks="PAYOFF_PROFILE"),
     }
 
 
+def data_set(*filings, lacks=""):
+    """With the table of registrants, which names a fund that has no series, and without the column that it `lacks`."""
+    with zipfile.ZipFile(io.BytesIO(as_data_set(*filings))) as archive:
+        tables = {n: pl.read_csv(archive.read(n), separator="\t", infer_schema=False) for n in archive.namelist()}
+    tables["REGISTRANT.tsv"] = tables["SUBMISSION.tsv"].select("ACCESSION_NUMBER", CIK=99)
+    return zipped({name: rows.drop(lacks, strict=False).write_csv(separator="\t") for name, rows in tables.items()})
+
+
+class January2024(date):
+    @classmethod
+    def today(cls):
+        return date(2024, 1, 15)
+
+
 @pytest.mark.slow
-def test_the_public_template_goes_from_filings_to_mu_and_the_premium(frictions, tmp_path, write):
+def test_the_public_template_goes_from_filings_to_mu_and_the_premium(frictions, tmp_path, write, monkeypatch):
+    monkeypatch.setattr("etl.sources.date", January2024)  # The last quarter of 2023 is not published yet.
+    monkeypatch.setattr(sec, "INTERVAL", 0)
     assert frictions("init", "--template", "public", "--contact", CONTACT).code == 0
-    warehouse, config = Warehouse(tmp_path / "frictions-db"), tmp_path / "frictions-db" / "frictions.toml"
-    files, leverages = invent_firms(warehouse.path / "prices")
-    files |= market_files()
+    warehouse = Warehouse(tmp_path / "frictions-db")
+    facts, filers, leverages = invent_firms(warehouse.path / "prices")
+    files = {FACTS: zipped(facts), FILERS: zipped(filers)} | market_files()
     # The contracts are written on the default probabilities that the firms' accounts and prices imply.
     market = Warehouse(tmp_path / "market")
     market.init("public")
     for kind, path in (
         ("sec-facts", FACTS),
         ("sec-filers", FILERS),
-        ("gsw", "/data/yield-curve-tables/feds200628.csv"),
+        ("gsw", CURVE),
     ):
         market.load(kind, write(files[path]))
     market.load("prices", warehouse.path / "prices")
@@ -183,24 +147,30 @@ def test_the_public_template_goes_from_filings_to_mu_and_the_premium(frictions, 
     assert checked["leverage"].to_list() == pytest.approx(checked["true"].to_list())
     bonds = invent_bonds(quarters)
 
-    with like_the_sec(files | data_sets(bonds)) as server:
-        text = re.sub(r"(?m)^preset = .*", rf'\g<0>\nmirror = "{server.url}"', config.read_text(encoding="utf-8"))
-        config.write_text(text.replace('since = "2019q4"', 'since = "2023q1"\nuntil = "2023q4"'), encoding="utf-8")
+    files |= bulk_zips(facts, filers) | data_sets(bonds)
+    with like_the_sec(files) as server, metered(server.server_port) as wire:
+        redirect(warehouse, wire.port)
         server.faults = {FILERS: [(429, {"Retry-After": 0})], FACTS: ["cut"]}
         done = frictions("refresh")
         assert done.code == 0, done.out + done.err
         assert [request[1] for request in server.log if request[0] in (FACTS, FILERS)] == [200, 206, 429, 200]
         assert sum(request[2] for request in server.log if request[0] == FACTS) == len(files[FACTS])
         assert all(agent.startswith(CONTACT) for path, *_, agent in server.log if "edgar" in path or "dera" in path)
+        first_bytes = wire.take()
         server.log.clear()
         assert set(warehouse.refresh().steps["outcome"]) <= {"unchanged", "skipped"}
-        assert not sum(request[2] for request in server.log)
-        assert [request[0] for request in server.log if request[1] != 304] == [QUARTER.format("2023q4")]
+        assert [request[0] for request in server.log if request[1] != 304] == [FACTS, FILERS, QUARTER.format("2023q4")]
+    second_bytes = wire.take()
+    print(f"The first refresh transferred {first_bytes:,} bytes, and the second {second_bytes:,}.")
+    assert second_bytes < 0.01 * first_bytes
 
-    costs = warehouse.sql(
-        "SELECT mu FROM bankruptcy_cost WHERE spec = 'benchmark' AND period >= '2023Q1' ORDER BY date"
-    )
-    assert costs["mu"].to_list() == pytest.approx([mu for mu, _ in TRUTH.values()], abs=0.002)
+    assert "CIK0000000092.json" in done.out
+    capex = warehouse.sql("SELECT capex FROM fundamentals WHERE date BETWEEN '2022-03-31' AND '2022-09-30'")["capex"]
+    assert capex.to_list() == [7] * 3 * len(FIRMS)
+    costs = warehouse.sql("FROM bankruptcy_cost WHERE spec = 'benchmark' AND period >= '2023Q1' ORDER BY date")
+    assert costs["status"].to_list() == ["ok"] * len(TRUTH)
+    assert warehouse.sql("SELECT count(spread) FROM firm_quarters").item() == len(FIRMS) * len(TRUTH)
+    assert costs["mu"].to_list() == pytest.approx([mu for mu, _ in TRUTH.values()], abs=1e-5)
     panel = pl.DataFrame(bonds).join(market.sql("FROM default_distances"), on=["firm_id", "date"]).sort("date")
     design = panel.select(1, "distance_to_default", pl.col("duration", "coupon").log()).to_numpy()
     slopes, (squares,), *_ = np.linalg.lstsq(design, panel["spread"].log().to_numpy(), rcond=None)
@@ -275,3 +245,20 @@ def test_quarters_before_a_fault_stay_loaded_and_a_gap_is_named(empty, configure
             assert "2023q2_nport.zip" in pulled(empty, configure, server, nport='since = "2023q1"\nuntil = "2023q3"')[0]
     assert [request[1] for request in server.log] == [200, 404, 200, 404]
     assert empty.sql("FROM bond_months").height == 2
+
+
+def test_a_quarter_whose_load_fails_is_not_downloaded_again(empty, configure, monkeypatch):
+    def full_disk(*_):
+        raise OSError("No space left on device")
+
+    files = {QUARTER.format("2023q1"): as_data_set(filing("S1", "2023-01-31", [holding("90000AAA1")]))}
+    quarter = 'since = "2023q1"\nuntil = "2023q1"'
+    with like_the_sec(files) as server:
+        with monkeypatch.context() as patch:
+            patch.setattr("warehouse.refresh.pulling.load_pulled", full_disk)
+            assert pulled(empty, configure, server, nport=quarter) == ["No space left on device"]
+        assert pulled(empty, configure, server, nport=quarter) == ["loaded"]
+        (empty.path / "refresh.json").unlink()
+        assert pulled(empty, configure, server, nport=quarter) == ["unchanged"]
+    assert [request[1] for request in server.log] == [200, 304]
+    assert not list(empty.path.glob("cache/downloads/*"))

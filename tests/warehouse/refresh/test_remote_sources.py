@@ -2,12 +2,7 @@
 
 import gzip
 import logging
-import os
 import re
-import shutil
-import socket
-import subprocess
-import tempfile
 import tomllib
 from pathlib import Path
 
@@ -15,7 +10,6 @@ import pytest
 
 from tests.support import ROOT
 from tests.warehouse.refresh.servers import GOOD, SECRET, assert_not_stored, serving
-from warehouse import Warehouse
 
 
 def test_a_conditional_request_saves_the_download(server):
@@ -90,44 +84,6 @@ def test_credentials_reach_their_server_and_nothing_else(server, empty, monkeypa
     assert_not_stored(empty, *reasons, caplog.text, str(elsewhere.requests))
 
 
-@pytest.fixture(scope="module")
-def postgres():
-    """A function that runs SQL on a new PostgreSQL server. Its `port` is the server's."""
-    found = shutil.which("initdb") or max(map(str, Path("/usr/lib/postgresql").glob("*/bin/initdb")), default=None)
-    if not found:
-        assert not os.environ.get("FRICTIONS_REQUIRE_TOOLS"), "PostgreSQL is required, and not installed"
-        pytest.skip("PostgreSQL is not installed, so SQL sources were not tested against it")
-    import psycopg
-
-    user = "postgres" if os.geteuid() == 0 else None  # it refuses to run as root
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "password").write_text(SECRET)
-        if user:
-            shutil.chown(folder, user)
-
-        def run(program, *arguments):
-            path = Path(found).resolve().with_name(program)
-            subprocess.run(
-                [path, "-D", "data", *arguments], cwd=folder, user=user, check=True, stdout=subprocess.DEVNULL
-            )
-
-        def execute(statement):
-            with psycopg.connect(
-                host="127.0.0.1", port=port, user="reader", password=SECRET, dbname="postgres"
-            ) as connection:
-                connection.execute(statement)
-
-        run("initdb", "-U", "reader", "--pwfile=password", "-A", "scram-sha-256", "--no-sync")
-        run("pg_ctl", "-w", "-l", "log", "-o", f"-h 127.0.0.1 -p {port} -k {folder} -F", "start")
-        execute.port = port
-        try:
-            yield execute
-        finally:
-            run("pg_ctl", "-w", "-m", "immediate", "stop")
-
-
 def test_a_postgresql_source(postgres, empty, configure, monkeypatch):
     def pull(query="SELECT * FROM fundq WHERE tic LIKE 'A%' AND datadate > '2000-01-01'::date"):
         url = f"postgresql://reader:${{PASSWORD}}@127.0.0.1:{postgres.port}/postgres"
@@ -184,42 +140,3 @@ def test_max_minutes_bounds_a_postgresql_query_however_short_each_fetch(postgres
     monkeypatch.setenv("PASSWORD", SECRET)
     found = pull_query(empty, postgres.port, f"SELECT {column}", extra="max_minutes = 0.003")
     assert found == ("failed", "The query took more than 0.003 minutes. Narrow it, or raise max_minutes.")
-
-
-@pytest.mark.slow
-def test_the_wrds_templates_queries_lead_from_its_tables_to_a_linked_bond(postgres, frictions, tmp_path, monkeypatch):
-    items = (
-        "atq ltq lctq dlcq dlttq ceqq pstkq cheq ppentq saleq cogsq xrdq dpq oiadpq ibq oancfy capxy aqcy cshoq prccq"
-    )
-    postgres(
-        f"""DROP SCHEMA IF EXISTS comp CASCADE;
-        CREATE SCHEMA comp; CREATE SCHEMA crsp; CREATE SCHEMA wrdsapps; CREATE SCHEMA fisd;
-        CREATE TABLE comp.fundq AS SELECT '001004' gvkey, DATE '2020-03-31' datadate, DATE '2020-04-20' rdq,
-            2020 fyearq, 1 fqtr, 'USD' curcdq, 'INDL' indfmt, 'STD' datafmt, 'C' consol, 'D' popsrc, 'AIR' tic,
-            '000361105' cusip, {", ".join(f"30.0 {item}" for item in items.split())};
-        CREATE TABLE comp.company AS SELECT '001004' gvkey, '5080' sic, '423860' naics;
-        CREATE TABLE crsp.ccmxpf_lnkhist AS SELECT '001004' gvkey, 54594::float lpermno, 20000::float lpermco,
-            'LU' linktype, 'P' linkprim, DATE '1972-04-24' linkdt, NULL::date linkenddt;
-        CREATE TABLE crsp.dsf_v2 AS SELECT 54594 permno, 20000 permco, DATE '2020-03-31' dlycaldt, 0.01 dlyret,
-            60000.0 dlycap, 'N' dlydelflg;
-        CREATE TABLE wrdsapps.bondcrsp_link AS SELECT '90000AAA1' cusip, 54594 permno, 20000 permco,
-            DATE '2002-07-01' link_startdt, DATE '2024-12-31' link_enddt;
-        CREATE TABLE wrdsapps.bondret AS SELECT DATE '2020-03-31' date, 7::float issue_id, '90000AAA1' cusip,
-            'X' company_symbol, 98.5 price_eom, 'Current' price_eom_flg,
-            DATE '2020-03-30' t_date, 250000.0 amount_outstanding, 5.25 coupon,
-            2::float ncoups, DATE '2015-06-15' dated_date, DATE '2027-06-15' maturity, 0::float conv,
-            'SEN' security_level, 9::float rating_num, NULL::date default_date, NULL::date reinstated_date;
-        CREATE TABLE fisd.fisd_mergedissue AS SELECT 7::float issue_id, 'Y' redeemable, 'F' coupon_type"""
-    )
-    assert frictions("init", "--template", "wrds", "--login", "reader").code == 0
-    warehouse = Warehouse(tmp_path / "frictions-db")
-    text = (config := warehouse.path / "frictions.toml").read_text(encoding="utf-8")
-    text = text.replace(
-        "wrds-pgdata.wharton.upenn.edu:9737/wrds?sslmode=require", f"127.0.0.1:{postgres.port}/postgres"
-    )
-    config.write_text(re.sub(r"\[sources.[\w-]+\]\npreset = .*", "", text), encoding="utf-8")
-    monkeypatch.setenv("PGPASSWORD", SECRET)
-    assert warehouse.refresh().steps.filter(kind="source")["outcome"].to_list() == ["loaded"] * 4
-    bonds = warehouse.sql("SELECT firm_id, par, coupon, callable, rating FROM bond_months")
-    assert bonds.rows() == [("001004", 250, 0.0525, True, "BBB")]
-    assert warehouse.sql("SELECT leverage, sic FROM firm_quarters").rows() == [(0.5, 5080)]
