@@ -4,12 +4,13 @@ Each night revises the last quarter of a simulated panel and refreshes two estim
 growth is that of the history. Times are the processor's, which other work on the machine disturbs less.
 """
 
+import shutil
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from statistics import median
-from typing import TypeVar
 
 import polars as pl
 
@@ -17,8 +18,8 @@ from benchmarks.measure import report
 from estimators.bankruptcy_cost.simulation import simulate
 from warehouse import Warehouse
 
-T = TypeVar("T")
-MARKS = (10, 50, 100)  # the nights after which the warehouse is measured
+FEW, MANY = 10, 100  # nights
+ROUNDS = 7
 CONFIG = """
 [sources.panel]
 kind = "firm_quarters"
@@ -33,46 +34,53 @@ sensitivity = false
 
 def main() -> None:
     panel = simulate([0.1, 0.2, 0.3, 0.4], firms=60, noise=0.001).firm_quarters
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        young, old = Warehouse(scratch / "young" / "w"), Warehouse(scratch / "old" / "w")
+        old.init()
+        (old.path / "frictions.toml").write_text(CONFIG, encoding="utf-8")
+        for night in range(1, MANY + 1):
+            _night(old, panel, night)
+            if night == FEW:
+                shutil.copytree(scratch / "old", scratch / "young")
+        both, linear = (young, old), MANY / FEW
+        _compare("stored rows on the loads that runs read", [_rows(w, "run_loads|load_spans") for w in both], linear)
+        _compare("all stored rows", [_rows(w, ".*") for w in both], linear)
+        # The two take turns, so that the machine's load is the same for both.
+        checks = [[_processor_seconds(partial(_check, w)) for w in both] for _ in range(3)]
+        _compare("seconds of check", [median(times) for times in zip(*checks, strict=True)], at_most=2)
+        further = range(MANY + 1, MANY + 1 + ROUNDS)
+        nights = [[_processor_seconds(partial(_night, w, panel, night)) for w in both] for night in further]
+        _compare("seconds of a night", [median(times) for times in zip(*nights, strict=True)], at_most=1.3)
+
+
+def _night(warehouse: Warehouse, panel: pl.DataFrame, night: int) -> None:
     spread, is_last = pl.col("spread"), pl.col("date") == pl.col("date").max()
-    with tempfile.TemporaryDirectory() as scratch:
-        warehouse = Warehouse(Path(scratch) / "w")
-        warehouse.init()
-        (warehouse.path / "frictions.toml").write_text(CONFIG, encoding="utf-8")
-        nights, figures = [], []
-        for night in range(1, MARKS[-1] + 1):
-            revised = pl.when(is_last).then(spread * (1 + night / 1000)).otherwise(spread)
-            panel.with_columns(spread=revised).write_parquet(Path(scratch) / "panel.parquet")
-            seconds, refresh = _processor_seconds(warehouse.refresh)
-            if not refresh.ok:
-                raise RuntimeError(refresh.steps)
-            nights.append(seconds)
-            if night in MARKS:
-                figures.append(_figures(warehouse, median(nights[-7:])))
-                for label, value in figures[-1].items():
-                    report(f"after {night} nights: {label}", value)
-    first, *_, last = figures
-    print(f"  After {MARKS[-1]} nights, as a multiple of the figure after {MARKS[0]}:")
-    linear = MARKS[-1] / MARKS[0]
-    for label, at_most in zip(first, (linear, linear, 1.3, 2), strict=True):
-        report(label.removesuffix(", seconds"), last[label] / first[label], at_most=at_most)
+    revised = pl.when(is_last).then(spread * (1 + night / 1000)).otherwise(spread)
+    panel.with_columns(spread=revised).write_parquet(warehouse.path.with_name("panel.parquet"))
+    if not (refresh := warehouse.refresh()).ok:
+        raise RuntimeError(refresh.steps)
 
 
-def _processor_seconds(call: Callable[[], T]) -> tuple[float, T]:
-    start = time.process_time()
-    result = call()
-    return time.process_time() - start, result
-
-
-def _figures(warehouse: Warehouse, night: float) -> dict[str, float]:
-    tables = warehouse.sql("SELECT table_name FROM duckdb_tables() WHERE schema_name = 'stored'")["table_name"]
-    rows = {name: f"(SELECT count(*) FROM stored.{name})" for name in tables}
-    of_loads_read = [count for name, count in rows.items() if name in ("run_loads", "load_spans")]
-    seconds, checks = _processor_seconds(warehouse.check)
-    if not checks["ok"].all():
+def _check(warehouse: Warehouse) -> None:
+    if not (checks := warehouse.check())["ok"].all():
         raise RuntimeError(checks)
-    return {
-        "stored rows that say which loads the runs read": warehouse.sql(f"SELECT {' + '.join(of_loads_read)}").item(),
-        "all stored rows": warehouse.sql(f"SELECT {' + '.join(rows.values())}").item(),
-        "a night, seconds": night,
-        "check, seconds": seconds,
-    }
+
+
+def _rows(warehouse: Warehouse, pattern: str) -> int:
+    """The rows of the stored tables whose names match."""
+    query = "SELECT table_name FROM duckdb_tables() WHERE schema_name = 'stored' AND table_name SIMILAR TO ?"
+    counts = [f"(SELECT count(*) FROM stored.{name})" for name in warehouse.sql(query, [pattern], store=True)[:, 0]]
+    return int(warehouse.sql(f"SELECT {' + '.join(counts)}", store=True).item())
+
+
+def _processor_seconds(call: Callable[[], None]) -> float:
+    start = time.process_time()
+    call()
+    return time.process_time() - start
+
+
+def _compare(label: str, figures: list[float], at_most: float) -> None:
+    after_few, after_many = figures
+    report(f"{label}, after {MANY} nights", after_many)
+    report(f"times as many as after {FEW}", after_many / after_few, at_most=at_most)
