@@ -21,7 +21,7 @@ from reports.text import counted
 from warehouse.refresh.feeds import load_pulled
 from warehouse.refresh.journal import Marks
 from warehouse.refresh.kept import Download, Downloads
-from warehouse.refresh.load_history import LoadHistory
+from warehouse.refresh.loaded_files import LoadedFiles
 from warehouse.refresh.query_pulls import QueryMark, pull_query, query_labels, query_outlook
 from warehouse.refresh.source_files import due_files
 from warehouse.storage.database import Database
@@ -82,7 +82,7 @@ def outlook(
         return "would_check", "; ".join(notes) or "only its server can tell whether it changed"
     try:
         before = _remembered_marks(database, source, entry)
-        n_due = sum(map(len, due_files(folder, source, before, LoadHistory(database, source))[1]))
+        n_due = sum(map(len, due_files(folder, source, before, LoadedFiles(database, source))[1]))
     except (FrictionsError, OSError) as error:
         return "failed", str(error)
     return ("would_load", f"{counted(n_due, 'file')} to load") if n_due else ("unchanged", None)
@@ -103,7 +103,7 @@ def pull_notes(database: Database, folder: Folder, name: str, source: Source, en
 def _rounds(
     store: Store, name: str, source: Source, before: Marks | None, downloads: Downloads, secrets: Secrets
 ) -> Iterator[_Round]:
-    history = LoadHistory(store, source)
+    history = LoadedFiles(store, source)
     if source.files:
         marks, due = due_files(store.folder, source, before, history)
         yield _Round(marks, [{store.folder.path / file: file for file in delivery} for delivery in due])

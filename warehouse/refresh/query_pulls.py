@@ -21,7 +21,7 @@ from etl.sources import Source
 from models.execution.errors import FrictionsError, InputError
 from models.execution.work import digest
 from warehouse.refresh.kept import Download, Downloads, Receipt
-from warehouse.refresh.load_history import LoadHistory
+from warehouse.refresh.loaded_files import LoadedFiles
 from warehouse.storage.database import limit_memory
 from warehouse.storage.folder import now
 from warehouse.storage.sql import CONNECTION_SETTINGS, identifier, literal
@@ -74,7 +74,7 @@ def query_labels(name: str) -> tuple[str, str]:
 
 
 def pull_query(
-    name: str, source: Source, old: QueryMark, downloads: Downloads, history: LoadHistory, secrets: Secrets
+    name: str, source: Source, old: QueryMark, downloads: Downloads, history: LoadedFiles, secrets: Secrets
 ) -> QueryPull:
     from warehouse.refresh.query import open_session
 
@@ -146,7 +146,7 @@ def _pull_recent(
     probe: str | None,
     downloads: Downloads,
     label: str,
-    history: LoadHistory,
+    history: LoadedFiles,
 ) -> QueryPull | str:
     """Fetch the recent rows, or say why they will not do."""
     column, rows = str(source.date_column), f"(\n{str(source.query).strip().rstrip(';')}\n) delivered"

@@ -17,14 +17,14 @@ from models.execution.progress import report_progress
 from warehouse.loading.paths import files_in
 from warehouse.refresh.journal import Marks
 from warehouse.refresh.kept import file_digest
-from warehouse.refresh.load_history import LoadHistory
+from warehouse.refresh.loaded_files import LoadedFiles
 from warehouse.storage.folder import Folder
 
 log = logging.getLogger("frictions")
 
 
 def due_files(
-    folder: Folder, source: Source, before: Marks | None, history: LoadHistory
+    folder: Folder, source: Source, before: Marks | None, history: LoadedFiles
 ) -> tuple[Marks, list[list[str]]]:
     """The files' new marks, and the names in each delivery that is due. `before` is None if the journal has none."""
     marks = _file_marks(folder, source, before or {})
@@ -100,7 +100,7 @@ def _former_names(marks: Marks, before: Marks, reads_names: bool) -> dict[str, s
     return former
 
 
-def _due_in_order(marks: Marks, former: dict[str, str], history: LoadHistory) -> list[str]:
+def _due_in_order(marks: Marks, former: dict[str, str], history: LoadedFiles) -> list[str]:
     """The changed files, and those that must load again so that later names still win.
 
     Those are the files after a changed one, and a file that was renamed past one that revised stored rows. A file that
@@ -121,7 +121,7 @@ def _due_in_order(marks: Marks, former: dict[str, str], history: LoadHistory) ->
     return due
 
 
-def _marks_from_store(source: Source, marks: Marks, history: LoadHistory) -> Marks:
+def _marks_from_store(source: Source, marks: Marks, history: LoadedFiles) -> Marks:
     """The marks of those files that the store has loaded as they are now."""
     known = {name: mark for name, mark in marks.items() if history.has_file(name, mark["sha256"])}
     if source.replace and {mark["sha256"] for mark in known.values()} != history.last_replacement():
@@ -131,7 +131,7 @@ def _marks_from_store(source: Source, marks: Marks, history: LoadHistory) -> Mar
     return known
 
 
-def _marks_from_earlier_release(source: Source, marks: Marks, before: Marks, history: LoadHistory) -> Marks:
+def _marks_from_earlier_release(source: Source, marks: Marks, before: Marks, history: LoadedFiles) -> Marks:
     """The marks of the unchanged files, from a journal that has only absolute paths, sizes and times."""
     paths = defaultdict(list)
     for path in before:

@@ -15,7 +15,7 @@ from warehouse.storage.database import Database
 _Record = dict[str, Any]  # a row of load_files, with columns of its load
 
 
-class LoadHistory:
+class LoadedFiles:
     """The last load of each file of a source's kind. The store is read only when a question is asked.
 
     The store records a member of a zip or a sheet of a workbook as NAME/PART, with the digest of the whole file.
