@@ -22,8 +22,12 @@ from models.execution.errors import InputError
 
 _FOOTER_START = r"(?i)^(#|\*|©|(grand )?(total|sum|mean|average|count|source|note|copyright)s?\b)"
 _MOST_FOOTER_ROWS = 10_000
-# In a table without dates, these would pass as identifiers. SUM or MEAN in capitals may be a ticker.
-_TOTAL_LABEL = r"^\s*((?i:(grand |sub[- ]?)?totals?)([\s:]|$)|([Ss]um|[Mm]ean|[Aa]verage|[Cc]ount):?\s*$)"
+# In a table without dates, these would pass as identifiers. SUM or MEAN in capitals may be a ticker, and a word
+# after Total may make it a name, as in Total SA. So only a count or a word for the rows may follow.
+_AFTER_TOTAL = r"\s*[:(].*|\s+(of|for|all|par|amount|portfolio)\b.*|(\s+[\d,]+)?(\s+(row|bond|firm)s?:?)?"
+_TOTAL = rf"(?i:(grand |sub[- ]?)?totals?({_AFTER_TOTAL}))"
+_TOTAL_LABEL = rf"^\s*({_TOTAL}|([Ss]um|[Mm]ean|[Aa]verage|[Cc]ount):?)\s*$"
+_CODES = ("sic",)  # These are numbers that nobody adds up.
 _REMARK = r"(?i)\p{L}\W*\s+\p{L}+\W*\s+\p{L}|^\s*([#*]+\s|©|(source|note|copyright)s?\s*:)"
 _CLOCK_HEADINGS = ("time", "trade_time", "trd_exctn_tm")
 
@@ -176,6 +180,8 @@ def _is_no_data(name: str, cells: Mapping[str, pl.Series], parsed: Mapping[str, 
     is_alone = pl.all_horizontal(text.fill_null("") == "" for text in others.values())
     texts = [text for other, text in others.items() if not parsed[other].values.dtype.is_numeric()]
     has_only_numbers = pl.all_horizontal(True, *(text.fill_null("").str.contains(r"^(\d{0,3}|-+)$") for text in texts))
+    for code in others.keys() & _CODES:
+        has_only_numbers &= others[code].fill_null("") == ""
     return (label.str.contains(_REMARK) & is_alone) | (label.str.contains(_TOTAL_LABEL) & has_only_numbers)
 
 

@@ -130,6 +130,20 @@ def test_a_row_of_totals_is_a_footer_in_a_table_without_dates(read, kind, header
     assert read.last.dropped == {"footer": 1}
 
 
+@pytest.mark.parametrize(
+    ("kind", "header", "row", "other"),
+    [
+        ("filers", "firm_id,sic", "Total SA,2911", "Shell,2911"),
+        ("filers", "firm_id,sic", "TOTAL,2911", "Shell,2911"),
+        ("filers", "firm_id,sic", "Total SA,", "Shell,2911"),
+        ("bonds", "bond_id,coupon,par", "TOTAL 3.5 2029,0.035,100", "B1,0.05,100"),
+    ],
+)
+def test_a_name_that_begins_with_total_is_data_wherever_it_stands(read, kind, header, row, other):
+    assert read(f"{header}\n{other}\n{row}\n", kind).height == 2
+    assert read(f"{header}\n{row}\n{other}\n", kind).height == 2
+
+
 def test_a_subtotal_among_bonds_is_a_bad_row(read):
     with pytest.raises(InputError, match=r'line 3, column "bond_id": "Subtotal" is not a row of data'):
         read("bond_id,par\nB1,500\nSubtotal,500\nB2,100\n", "bonds")
