@@ -20,6 +20,7 @@ SPARED = "Stored rows that are not retired, since a bad record may stand for the
 _UNIT_RATIO = 10  # a date's values count as in another unit if their median is this many times the feed's
 # Rows without a readable date may be a whole date's if they are this many, and this share of a usual date's rows.
 _LEAST_UNDATED, _UNDATED_SHARE = 3, 0.8
+_LONGEST_PERIOD = datetime.timedelta(366)  # A row may be dated at the end of a period that has only begun.
 _MONTH_END = "last_day(bad.date)"
 _QUARTER_END = "last_day(date_trunc('quarter', bad.date) + INTERVAL 2 MONTH)"
 _YEAR_END = "make_date(year(bad.date), 12, 31)"
@@ -42,7 +43,8 @@ def refuse_systematic_faults(stage: Stage) -> None:
         dates = dates.dt.month_end()
     good = stage.store.frame("SELECT date, count(*) AS good FROM stage GROUP BY date")
     counts = good.join(dates.drop_nulls().value_counts(name="bad"), "date", "full", coalesce=True).fill_null(0)
-    fault = _bad_dates(counts.sort("date")) or _lost_dates(stage, good["good"]) or _other_unit(stage, dates)
+    usual = float(good.select(pl.median("good")).item() or 0)
+    fault = _bad_dates(counts.sort("date"), usual) or _lost_dates(stage, usual) or _other_unit(stage, dates)
     if fault:
         first = next(reading for reading in stage.readings if reading.n_bad_rows)
         raise InputError(f"{first.first_bad_record()}\n{fault} That looks like a fault of the feed. {FEED_REMEDY}")
@@ -89,23 +91,30 @@ def _has_bad_records(stage: Stage) -> bool:
     return stage.readings[0].options.feed and any(reading.n_rejected for reading in stage.readings)
 
 
-def _bad_dates(counts: pl.DataFrame) -> str | None:
-    """Describe the newest dates if they are mostly bad, or else any date with more than a few bad records."""
-    last_sound = counts.filter(pl.col("good") > pl.col("bad"))["date"].max() or datetime.date.min
-    newest = counts.filter(pl.col("date") > last_sound)
+def _bad_dates(counts: pl.DataFrame, usual: float) -> str | None:
+    """Describe the newest dates if they are mostly bad, or else any date with more than a few bad records.
+
+    They are measured against the `usual` rows of a date too, since a few slips are a large share of a thin date.
+    """
+    # A mistaken date in the future is not the newest, and must not hide the one that is.
+    actual = counts.filter(pl.col("date") <= datetime.date.today() + _LONGEST_PERIOD)
+    last_sound = actual.filter(pl.col("good") > pl.col("bad"))["date"].max() or datetime.date.min
+    newest = actual.filter(pl.col("date") > last_sound)
     bad, good = int(newest["bad"].sum()), int(newest["good"].sum())
-    if bad > 1:
+    # In a single series, a last row that comes twice with different values is one slip.
+    n_slips = newest.height if usual == 1 else bad
+    if n_slips > max(1, MOST_SHARE_OF_FEW * usual):
         return f"{bad:,} of the {bad + good:,} newest records, from {newest['date'][0]} on, are bad."
-    spoilt = counts.filter(pl.col("bad") > FEW, pl.col("bad") > MOST_SHARE_OF_FEW * (pl.col("bad") + pl.col("good")))
+    size = pl.max_horizontal(pl.col("bad") + pl.col("good"), usual)
+    spoilt = counts.filter(pl.col("bad") > FEW, pl.col("bad") > MOST_SHARE_OF_FEW * size)
     if spoilt.height:
         row = spoilt.row(-1, named=True)
         return f"{row['bad']:,} of the {row['bad'] + row['good']:,} records for {row['date']} are bad."
     return None
 
 
-def _lost_dates(stage: Stage, rows_by_date: pl.Series) -> str | None:
+def _lost_dates(stage: Stage, usual: float) -> str | None:
     """Describe rows without a readable date that may be all of one date, or all of the newest in another format."""
-    usual = float(rows_by_date.to_frame().median().item() or 0)
     for number, reading in enumerate(stage.readings):
         parts = [
             bad.filter(keys["date"].is_null())
@@ -119,7 +128,8 @@ def _lost_dates(stage: Stage, rows_by_date: pl.Series) -> str | None:
             return f"{alike:,} records have no readable date, and a date usually has {usual:,.0f}."
         (good,) = stage.store.rows(f"SELECT min({LINE}) AS low, max({LINE}) AS high FROM stage WHERE _file = {number}")
         is_outside = ~pl.col("line").is_between(good["low"], good["high"])
-        if (outside := undated.filter(is_outside, pl.col("value").str.contains(r"\d")).height) >= _LEAST_UNDATED:
+        outside = undated.filter(is_outside, pl.col("value").str.contains(r"\d")).height
+        if outside >= _LEAST_UNDATED and outside > MOST_SHARE_OF_FEW * usual:
             return f"{outside:,} records at an end of the file have dates that cannot be read."
     return None
 

@@ -127,6 +127,26 @@ def test_a_systematic_fault_does_not_pass_as_a_few(deliver, empty, changed, caus
     assert empty.sql("FROM loads").is_empty()
 
 
+@pytest.mark.parametrize(
+    ("firms", "last_lines", "n_bad"),
+    [
+        (50, ["F1,2020-07-19,abc", "F2,2020-07-19,abc", "F3,2020-07-19,0.01"], 2),
+        (50, [f"F{f},2020-07-19,{spread}" for f in range(3) for spread in (0.01, 0.02)], 6),
+        (50, ["F1,9999-12-31,0.01", "F2,2999-01-01,0.01", "F3,3020-01-01,0.01"], 3),
+        (1, ["F0,2162-12-31,abc", "F0,2163-12-31,abc"], 2),
+        (1, ["F0,2020-07-18,0.02"], 2),
+    ],
+    ids=["a thin newest date", "repeats on it", "impossible dates", "future dates", "a series' last row twice"],
+)
+def test_a_few_slips_at_the_end_are_no_systematic_fault(deliver, firms, last_lines, n_bad):
+    assert deliver(quotes(firms) + "\n".join(last_lines))[0]["rejected"] == n_bad
+
+
+def test_a_date_in_the_future_does_not_hide_a_bad_newest_date(deliver):
+    content = quotes(4, changed=spoilt((f, 199) for f in range(4))) + "F0,2162-12-31,0.01\n"
+    assert "4 of the 4 newest records" in refusal(deliver, content)
+
+
 def test_a_small_series_may_have_a_bad_last_value_but_not_two(deliver):
     good = "DATE,GS10\n" + "".join(f"2020-{month:02}-01,1.5\n" for month in range(1, 11))
     assert deliver(good + "2020-11-01,abc\n", "fred")[0]["rejected"] == 1
