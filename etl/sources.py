@@ -32,6 +32,8 @@ _BY_FILER = {
     "sec-facts": ("https://data.sec.gov", ("/api/xbrl/companyfacts/CIK{}.json",)),
     "sec-filers": ("https://data.sec.gov", ("/submissions/CIK{}.json",)),
 }
+# The kinds that tell a column from the spacing of their dates, unless it is given; and a value of that column.
+_FROM_SPACING = {"fundamentals": ("annual", "false"), "macro": ("frequency", "daily"), "fred": ("frequency", "daily")}
 _FIRST_NPORT = "2019q4"
 _Quarter = Annotated[str, Field(pattern=r"^20\d\d[qQ][1-4]$")]
 _FRED_API = ("https://api.stlouisfed.org", ("/fred/series/observations?series_id={}&file_type=json&api_key={key}",))
@@ -157,9 +159,24 @@ class Source(Settings):
         has_interval = self.whole_every_days != Source.model_fields["whole_every_days"].default
         if has_interval and not (self.probe or self.date_column):
             raise ValueError("whole_every_days goes with probe or date_column. Without them every pull is whole")
-        if self.date_column and find_kind(self.kind_name).whole_series:
-            raise ValueError(f"{self.kind_name} takes each series whole, and so no date_column. Use a probe alone")
+        if self.date_column:
+            self._check_recent_rows_stand_alone()
         return self
+
+    def _check_recent_rows_stand_alone(self) -> None:
+        """Recent rows must be read just as they would be among all the others."""
+        if find_kind(self.kind_name).whole_series:
+            raise ValueError(f"{self.kind_name} takes each series whole, and so no date_column. Use a probe alone")
+        if self.keep == "first":
+            raise ValueError(
+                'keep = "first" needs all rows of a period, and so takes no date_column. Use a probe alone'
+            )
+        column, example = _FROM_SPACING.get(self.kind_name, ("", ""))
+        if column and column not in {*self.constant, *self.map}:
+            raise ValueError(
+                f"The recent rows of date_column may be too few to show how often they come. State that, as in "
+                f'constant = {{ {column} = "{example}" }} or map = {{ {column} = "COLUMN" }}, or use a probe alone'
+            )
 
     @property
     def kind_name(self) -> str:

@@ -141,6 +141,15 @@ def test_a_failed_load_keeps_the_result(desk, probe):
     assert not list(desk.warehouse.path.glob("cache/downloads/*"))
 
 
+def test_recent_rows_of_annual_accounts_give_no_quarter_the_years_sales(desk):
+    query = "SELECT firm_id, date, 1000 * leverage AS assets, 400 AS sales FROM firms"
+    source = (WINDOW + 'constant = { annual = "true" }', query, "fundamentals")
+    desk.pull(*source)
+    desk.run("UPDATE firms SET leverage = 0.6 WHERE date > '2010'")
+    assert desk.pull(*source) == ("loaded", 2)
+    assert desk.warehouse.sql("SELECT DISTINCT sales, annual_sales FROM fundamentals").rows() == [(None, 400)]
+
+
 def test_a_quarters_flow_at_the_edge_of_the_window_comes_from_the_stored_sum(desk):
     desk.run(
         """CREATE TABLE fundq (gvkey, datadate, fyearq, fqtr, atq, capxy);
@@ -176,6 +185,9 @@ def test_a_mistaken_probe_or_column_is_named(desk, settings, reason):
         ("whole_every_days = 5", "macro", "goes with probe or date_column"),
         ('date_column = "date; DROP TABLE firms"', "macro", "date_column"),
         (WINDOW, "fed-ebp", "takes each series whole"),
+        (WINDOW + 'keep = "first"', "bond_months", "needs all rows of a period"),
+        (WINDOW, "fundamentals", "constant = { annual"),
+        (WINDOW, "macro", "constant = { frequency"),
     ],
 )
 def test_settings_that_cannot_work_are_refused(desk, settings, kind, message):
