@@ -1,11 +1,16 @@
 """What has arrived of a large download, kept so that the next attempt can go on from there."""
 
+from __future__ import annotations
+
 import hashlib
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import httpx
+if TYPE_CHECKING:
+    import httpx
 
 
 class Partial:
@@ -13,7 +18,7 @@ class Partial:
 
     def __init__(self, folder: Path, url: str) -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        self.path = folder / hashlib.sha256(url.encode()).hexdigest()[:16]
+        self.path = folder / _name_for(url)
         self._mark = self.path.with_suffix(".version")
 
     @property
@@ -45,6 +50,19 @@ class Partial:
     def discard(self) -> None:
         self.path.unlink(missing_ok=True)
         self._mark.unlink(missing_ok=True)
+
+
+def discard_others(folder: Path, urls: Iterable[str]) -> None:
+    """Remove what has arrived from any address but these."""
+    wanted = set(map(_name_for, urls))
+    for path in list(folder.iterdir()):
+        if re.fullmatch(r"[0-9a-f]{16}(\.version)?", path.name) and path.stem not in wanted:
+            with suppress(OSError):
+                path.unlink()
+
+
+def _name_for(url: str) -> str:
+    return hashlib.sha256(url.encode()).hexdigest()[:16]
 
 
 def _version_of(response: httpx.Response) -> str:

@@ -8,7 +8,7 @@ import hashlib
 import logging
 import re
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
@@ -62,7 +62,10 @@ class Download:
         return not receipt.validators and receipt.settings != self._settings and is_fresh
 
     def reuse(self, receipt: Receipt) -> Receipt:
-        log.info(f"{self.label}: reading the copy that was kept at {receipt.fetched_at:%Y-%m-%d %H:%M} UTC.")
+        log.info(
+            f"{self.label}: reading the copy that was kept at {receipt.fetched_at:%Y-%m-%d %H:%M} UTC. If the data "
+            "have been corrected since, delete cache/downloads to fetch them anew."
+        )
         return self._write(receipt.model_copy(update={"settings": self._settings}))
 
     def keep(self, validators: dict[str, str]) -> Receipt:
@@ -87,7 +90,7 @@ class Downloads:
 
     def __init__(self, folder: Folder, name: str, source: Source) -> None:
         self.path, self.source = _root(folder) / _short(name), source
-        self.sec_cache = folder.path / "cache" / "sec"
+        self.sec_cache = _sec_cache(folder)
 
     def of(self, label: str, query: str | None = None) -> Download:
         return Download(self.path / _short(label), label, self.source, query)
@@ -116,9 +119,13 @@ class Downloads:
                 _remove(folder)
 
 
-def clear_other_downloads(folder: Folder, names: Iterable[str]) -> None:
-    """Remove what was kept for any source but these."""
-    wanted = set(map(_short, names))
+def clear_other_downloads(folder: Folder, sources: Mapping[str, Source]) -> None:
+    """Remove what was kept for any source but these, and what had arrived from any address but theirs."""
+    if _sec_cache(folder).is_dir() and not _sec_cache(folder).is_symlink():
+        from etl.remote.partial import discard_others
+
+        discard_others(_sec_cache(folder), [url for source in sources.values() for url in source.urls])
+    wanted = set(map(_short, sources))
     if _root(folder).is_symlink():  # What a link leads to is not ours to clear.
         _root(folder).unlink()
     for path in list(_root(folder).glob("*")):
@@ -142,6 +149,10 @@ def _read_receipt(path: Path) -> Receipt | None:
 
 def _root(folder: Folder) -> Path:
     return folder.path / "cache" / "downloads"
+
+
+def _sec_cache(folder: Folder) -> Path:
+    return folder.path / "cache" / "sec"
 
 
 def _short(text: str) -> str:

@@ -79,6 +79,16 @@ def test_a_kept_file_goes_with_its_address_or_its_source(server, empty, configur
     assert not kept_files(empty)
 
 
+def test_half_a_download_from_the_sec_goes_with_its_source(server, empty, configure):
+    source = f'preset = "sec-facts"\nmirror = "{server.url}"\ncontact = "a@example.org"\nretries = 0'
+    assert server.pull((200, V1 | {"Content-Length": 1000}, b"half"), source=source)[0] == "failed"
+    server.pull((500, {}, b""), source=source)
+    assert server.requests[-1][1]["Range"] == "bytes=4-"
+    configure("")
+    empty.refresh()
+    assert not list(empty.path.glob("cache/sec/*"))
+
+
 def test_a_link_among_the_downloads_is_not_followed(empty, tmp_path, write):
     (empty.path / "cache").mkdir(exist_ok=True)
     (empty.path / "cache" / "downloads").symlink_to(tmp_path, target_is_directory=True)
