@@ -191,7 +191,7 @@ class FileReading:
         self.tally.members += 1
         self._set_aside(pl.DataFrame([{"reason": reason}], PROBLEM), 1)
         if not self.options.allows(self.tally.members, among):
-            raise too_many_error(self, f"At least {self.tally.members:,} of the archive's {among:,} parts are bad.")
+            raise too_many_error(self, f"At least {self.tally.members:,} of the {among:,} files are bad.")
 
     def forget_bad_rows(self) -> None:
         """Undo `reject`, when the whole file turns out to be one bad member."""

@@ -19,6 +19,7 @@ from models.execution.progress import report_progress
 from warehouse.catalog import LOADS
 from warehouse.loading.companions import load_beside, load_follow_up, may_be_followed
 from warehouse.loading.revisions import DeliveredFile, load
+from warehouse.storage.staging import no_rows_error
 from warehouse.storage.store import Store
 
 log = logging.getLogger("frictions")
@@ -78,7 +79,11 @@ def load_files(
 def _readings(
     kind: Kind, files: Mapping[Path, str], options: ReadOptions, redact: Callable[[str], str]
 ) -> Iterator[tuple[Path, FileReading, int]]:
-    """A reading for each file, sheet or member, with the number of members in its archive, or else 1."""
+    """A reading for each file, sheet or member, with the number of members in its archive, or else 1.
+
+    The files of a feed with many addresses count as the members of one archive.
+    """
+    n_files = len(files) if options.feed and options.allows(1, len(files)) else 1
     for path, name in files.items():
         inside = members(path) if kind.all_members and not options.member else []
         if len(inside) > 1:
@@ -86,7 +91,7 @@ def _readings(
                 yield path, FileReading(f"{name}/{redact(member)}", options, redact, member), len(inside)
         else:
             for reading in sheet_readings(kind, path, FileReading(name, options, redact)):
-                yield path, reading, 1
+                yield path, reading, n_files
 
 
 def _checked(kind: Kind, path: Path, reading: FileReading, n_members: int) -> Iterator[pl.DataFrame]:
@@ -98,6 +103,8 @@ def _checked(kind: Kind, path: Path, reading: FileReading, n_members: int) -> It
     try:
         batches = list(kind.read(path, reading))
         reading.check_share()
+        if not kind.may_be_empty and not reading.sheet and not any(batch.height for batch in batches):
+            raise no_rows_error(reading)
     except InputError as error:
         reading.forget_bad_rows()
         reading.reject_member(error, n_members)

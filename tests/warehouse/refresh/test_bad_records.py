@@ -202,6 +202,24 @@ def test_a_malformed_filer_is_set_aside_and_keeps_its_accounts(deliver, empty):
     assert "3 of its 10 records" in refusal(deliver, facts(**{f"CIK{n:010}.json": "" for n in (1, 2, 3)}), "sec-facts")
 
 
+@pytest.mark.parametrize("broken", [b"<html>Try again later</html>", b"DATE,S5\n"])
+def test_one_broken_file_among_many_addresses_is_set_aside_and_keeps_its_series(server, empty, broken):
+    source = f'preset = "fred"\nmirror = "{server.url}"\nseries = {[f"S{n}" for n in range(6)]}'
+
+    def replies(value):
+        return [(200, {}, f"DATE,S{n}\n2020-01-01,1\n2020-02-01,{value}\n".encode()) for n in range(6)]
+
+    server.pull(*replies(2), source=source)
+    outcome = server.pull(*replies(3)[:5], (200, {}, broken), source=source)
+    assert outcome == ("loaded", "0 added, 5 revised, 0 retired, 1 rejected")
+    assert empty.sql("SELECT max(value) FROM macro GROUP BY series ORDER BY series").to_series().to_list() == [
+        *[3] * 5,
+        2,
+    ]
+    assert server.pull(*replies(4)[:4], *[(200, {}, broken * 2)] * 2, source=source)[0] == "failed"
+    assert server.pull(*replies(4), source=source) == ("loaded", "0 added, 6 revised, 0 retired, 0 rejected")
+
+
 def prices(**changed):
     days = pl.Series(DAYS[:40]).filter(pl.Series(DAYS[:40]).dt.weekday() < 6)
     text = "Date,Close,Adj Close,Split\n" + "".join(f"{day},{100 + n},{100 + n},1\n" for n, day in enumerate(days))
@@ -222,7 +240,7 @@ def test_bad_rows_and_members_of_an_archive_of_prices_change_no_return(deliver, 
         ("feed/D.csv", None),
     ]
     assert "has a split" in bad["reason"][3]
-    assert "3 of the archive's 10 parts" in refusal(deliver, prices(**dict.fromkeys("ABC", faults["A"])), "prices")
+    assert "3 of the 10 files" in refusal(deliver, prices(**dict.fromkeys("ABC", faults["A"])), "prices")
 
 
 BONDS = [holding(f"9000{n}AAA1", 90 + n) for n in range(8)]
