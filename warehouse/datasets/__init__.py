@@ -23,7 +23,8 @@ def rules_of(dataset: Dataset) -> Rules:
 def delivered_versions(database: Database, dataset: Dataset) -> str:
     """SQL for the versions of a dataset's rows, as they would be stored if no follow-up had ever changed them.
 
-    Each then lasts until the next other load ends a version of its key.
+    Each then lasts until the next other load ends or starts a version of its key. A load finds none to end if a
+    follow-up has retired the row.
     """
     rows, follow_up = f"stored.{dataset.name}", rules_of(dataset).follow_up
     if not follow_up or follow_up.kind.dataset is not dataset:
@@ -31,7 +32,10 @@ def delivered_versions(database: Database, dataset: Dataset) -> str:
     follow_ups = f"SELECT load_id FROM stored.loads WHERE kind = {literal(follow_up.kind.name)}"
     if not database.value(follow_ups):
         return rows
-    ends = f"SELECT {identifiers(dataset.key)}, valid_to FROM {rows} WHERE valid_to NOT IN ({follow_ups})"
+    ends = " UNION ALL ".join(
+        f"SELECT {identifiers(dataset.key)}, {end} AS valid_to FROM {rows} WHERE {end} NOT IN ({follow_ups})"
+        for end in ("valid_from", "valid_to")
+    )
     same_key = " AND ".join(f"t.{name} = ends.{name}" for name in map(identifier, dataset.key))
     return f"""(
         SELECT t.* REPLACE (ends.valid_to AS valid_to) FROM (FROM {rows} WHERE valid_from NOT IN ({follow_ups})) t

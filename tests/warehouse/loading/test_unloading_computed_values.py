@@ -173,3 +173,15 @@ def test_a_kept_delivery_of_repeated_rows_takes_little_room(empty, write):
         empty.load("price_days", delivery(n_days))
     n_bytes = empty.sql("SELECT sum(length(rows)) FROM stored.kept_deliveries", store=True).item()
     assert 0 < n_bytes < 0.1 * 20 * 5001
+
+
+def test_a_row_that_a_follow_up_retired_is_stored_once_when_it_is_loaded_again(empty, write):
+    empty.load("sec-nport", write(RIGHT, "right.xml"))
+    # To a follow-up this row looks like the median itself, and so it is retired with the fund.
+    empty.load("bond_months", write(f"bond_id,date,price,n_funds\n{BOND},{DAY},100,1\n"))
+    empty.unload(1)
+    assert not months(empty)
+    empty.load("bond_months", write(f"bond_id,date,coupon\n{BOND},{DAY},0.05\n"))
+    empty.load("bond_months", write(f"bond_id,date,price\n{BOND},{DAY},99\n"))
+    assert empty.sql("SELECT price, coupon FROM bond_months").rows() == [(99, 0.05)]
+    assert empty.check()["ok"].all()
