@@ -89,8 +89,11 @@ def _replay(store: Store, dataset: Dataset, replay: Replay, subject: Load, start
             continue
         other_sort = f"SELECT load_id FROM stored.loads WHERE simulated <> {load['simulated']}"
         mixing = f"SELECT count(*) FROM {_REPLAYED} WHERE valid_to IS NULL AND valid_from IN ({other_sort})"
+        meets_other_sort = bool(store.value(mixing))
         try:
-            compare_with_stored(stage, is_switch=stage.replaces and bool(store.value(mixing)))
+            if meets_other_sort and number in kept and not stage.replaces:
+                raise InputError("It would mix real and simulated rows.")
+            compare_with_stored(stage, is_switch=meets_other_sort and stage.replaces)
         except InputError as error:
             raise InputError(
                 f"Load {number} does not fit the loads that would remain, and would be refused: {error}\n"

@@ -185,3 +185,14 @@ def test_a_row_that_a_follow_up_retired_is_stored_once_when_it_is_loaded_again(e
     empty.load("bond_months", write(f"bond_id,date,price\n{BOND},{DAY},99\n"))
     assert empty.sql("SELECT price, coupon FROM bond_months").rows() == [(99, 0.05)]
     assert empty.check()["ok"].all()
+
+
+@pytest.mark.parametrize("is_simulated", [True, False])
+def test_an_unload_does_not_merge_simulated_values_into_a_real_row(empty, write, is_simulated):
+    empty.load("fundamentals", write("firm_id,date,assets,liabilities\nA,2020Q1,10,5\n"), simulated=is_simulated)
+    for assets in (2, 3):
+        later = write(f"firm_id,date,assets\nA,2020Q1,{assets}\n")
+        empty.load("fundamentals", later, replace=assets == 2, simulated=not is_simulated)
+    with pytest.raises(InputError, match=r"(?s)mix real and simulated.*Unload 3 first"):
+        empty.unload(2)
+    assert empty.sql("SELECT assets, liabilities FROM fundamentals").rows() == [(3, None)]
