@@ -138,7 +138,8 @@ def _reject_conflicts(stage: Stage, found: Differences) -> None:
     count = stage.store.value(
         f"SELECT count(*) FROM repeated JOIN merged USING ({stage.key}) WHERE _conflict IS NOT NULL"
     )
-    if not stage.readings[0].options.allows(count, stage.n_rows) or (found.columns and 2 * count > stage.n_rows):
+    is_biased = found.columns and 2 * count > stage.n_rows and not stage.is_replayed
+    if is_biased or not stage.readings[0].options.allows(count, stage.n_rows):
         keys = stage.store.value(f"SELECT count(*) FROM (SELECT DISTINCT {stage.key} FROM stage)")
         counts = RepeatCounts(stage.n_rows, keys, count)
         raise _conflict_error(stage, found.remedy(stage.dataset, counts))

@@ -133,7 +133,8 @@ def _compare(stage: Stage, is_switch: bool) -> dict[str, int]:
     store, dataset, key = stage.store, stage.dataset, stage.key
     current = f"(SELECT rowid AS _row, * FROM {stage.stored} WHERE valid_to IS NULL)"
     delivered = store.value("SELECT count(*) FROM stage")
-    if stage.n_rows and not delivered and not stage.retiring:  # `settle_repeats` has set all rows aside.
+    are_all_set_aside = stage.n_rows and not delivered and not stage.retiring  # by `settle_repeats`
+    if are_all_set_aside and not stage.is_replayed:
         raise InputError("Every row repeats a key with different values. Check the key columns, and --map.")
     if is_switch or not store.value(f"SELECT count(*) FROM {current}"):
         store.execute(

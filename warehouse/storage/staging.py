@@ -41,6 +41,8 @@ class Stage:
         self.store, self.kind, self.dataset = store, kind, dataset
         # The table that the delivery goes into. An unload tries deliveries on a copy, so rules read no other.
         self.stored = stored or f"stored.{dataset.name}"
+        # An unload may try a part of a delivery. The share of its rows that conflict was judged on the whole.
+        self.is_replayed = stored is not None
         self.replacing, self.replaces = replacing, replacing.is_asked
         # A condition for the stored rows that a rule may build on. Under --replace there are none.
         self.stays = "false" if self.replaces else "valid_to IS NULL"

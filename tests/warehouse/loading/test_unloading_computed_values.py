@@ -196,3 +196,13 @@ def test_an_unload_does_not_merge_simulated_values_into_a_real_row(empty, write,
     with pytest.raises(InputError, match=r"(?s)mix real and simulated.*Unload 3 first"):
         empty.unload(2)
     assert empty.sql("SELECT assets, liabilities FROM fundamentals").rows() == [(3, None)]
+
+
+@pytest.mark.parametrize("currency", ["USD", "EUR"])
+def test_conflicts_that_a_later_load_set_aside_do_not_refuse_an_unload(empty, write, currency):
+    for assets in (1, 2):
+        empty.load("fundamentals", write(f"firm_id,date,assets\nA,2020Q1,{assets}\n"))
+    rows = f"A,2020Q2,2,USD\nA,2020Q2,3,{currency}\n" + "".join(f"{firm},2020Q1,4,USD\n" for firm in "BCD")
+    empty.load("fundamentals", write("firm_id,date,assets,currency\n" + rows), skip_bad=True)
+    empty.unload(2)
+    assert empty.sql("SELECT assets FROM fundamentals ORDER BY firm_id")["assets"].to_list() == [1, 4, 4, 4]
