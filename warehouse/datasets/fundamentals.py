@@ -72,6 +72,10 @@ def _apply(stage: Stage, name: str) -> None:
     store.execute("DROP TABLE flows")
 
 
+def _computed_flows(_: int) -> dict[str, str]:
+    return {name: f"{total} IS NOT NULL AND fiscal_quarter IS NOT NULL" for name, total in YEAR_TO_DATE.items()}
+
+
 def refuse_years_over_quarters(stage: Stage) -> None:
     """Refuse a file that was taken as annual from its dates alone, if quarters' flows are stored for its rows."""
     has_flow = " OR ".join(f"old.{name} IS NOT NULL" for name, annual in ANNUAL.items() if annual in stage.given)
@@ -174,12 +178,7 @@ def _changed_by_filers(database: Database, before: Vintage, after: Vintage) -> P
 RULES = Rules(
     after_reading=(join_years_and_quarters,),
     before_comparing=(complete_flows, refuse_years_over_quarters),
-    replay=Replay(
-        groups=("firm_id",),
-        is_computed={
-            name: f"{total} IS NOT NULL AND fiscal_quarter IS NOT NULL" for name, total in YEAR_TO_DATE.items()
-        },
-    ),
+    replay=Replay(groups=("firm_id",), computed_in=_computed_flows),
     composition=Composition(
         suppliers=(Supplier(FILERS, changes=_changed_by_filers),),
         rows=_filers,

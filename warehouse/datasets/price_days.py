@@ -5,6 +5,7 @@ from etl.delivery import LINE
 from etl.formats.quotes.notes import merge_notes, note_cases
 from warehouse.datasets.rules import Replay, Rules
 from warehouse.storage.staging import Stage
+from warehouse.storage.vintages import valid_after
 
 _SAME = 0.002  # Prices are rounded, so a factor this near to 1 is no change.
 _LEAST_OVERLAP = 3  # The days that a file must share with the store to give a factor.
@@ -111,6 +112,17 @@ def _join_seams(stage: Stage) -> None:
     )
 
 
+def _returns_at_seams(load_id: int) -> dict[str, str]:
+    """A return counts as filled if it is just the change from a close that an earlier load had stored."""
+    first_day = f"(SELECT min(date) FROM stored.price_days WHERE valid_from = {load_id})"
+    seams = f"""SELECT (ticker, date) FROM stored.price_days
+        WHERE {valid_after(load_id)} AND close > 0 AND date >= {first_day} - {MOST_DAYS_IN_RETURN}
+        WINDOW w AS (PARTITION BY ticker ORDER BY date)
+        QUALIFY valid_from = {load_id} AND lag(valid_from) OVER w < {load_id}
+            AND date - lag(date) OVER w <= {MOST_DAYS_IN_RETURN} AND ret = round(close / lag(close) OVER w - 1, 6)"""
+    return {"ret": f"(ticker, date) IN ({seams})"}
+
+
 def _refuse(stage: Stage, found: str, fault: str) -> None:
     for row in stage.store.rows(f"SELECT ticker, _file FROM ({found}) ORDER BY ALL LIMIT 1"):
         raise stage.readings[row["_file"]].refusal(
@@ -122,6 +134,6 @@ def _refuse(stage: Stage, found: str, fault: str) -> None:
 RULES = Rules(
     after_reading=(note_what_is_assumed,),
     before_comparing=(clear_splits_not_found, keep_one_basis),
-    replay=Replay(groups=("ticker",)),
+    replay=Replay(groups=("ticker",), computed_in=_returns_at_seams),
     dates_from="equity_months",
 )

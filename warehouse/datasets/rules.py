@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -60,8 +60,9 @@ class Replay:
 
     # A row bears only on those that share these columns, so an unload can leave the other groups aside.
     groups: tuple[str, ...] = ()
-    # Earlier releases kept no deliveries. For their rows, these conditions tell whether a rule computed a column.
-    is_computed: Mapping[str, str] = field(default_factory=dict)
+    # Earlier releases kept no deliveries. Given such a load, this has conditions on its rows, which tell by column
+    # whether a rule computed the value.
+    computed_in: Callable[[int], Mapping[str, str]] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -126,10 +126,10 @@ def _staged_from_history(store: Store, dataset: Dataset, replay: Replay, load_id
     """
     stage = Stage(store, Kind(dataset.name, dataset, ""), Replacing(), _REPLAYED)
     stage.readings.append(FileReading(f"load {load_id}"))
-    values = []
+    values, is_computed = [], replay.computed_in(load_id) if replay.computed_in else {}
     for name in (name for name in dataset.names if name not in dataset.key):
         stage.admit(name)
-        values.append(f"if({replay.is_computed.get(name, 'false')}, NULL, {identifier(name)}) AS {identifier(name)}")
+        values.append(f"if({is_computed.get(name, 'false')}, NULL, {identifier(name)}) AS {identifier(name)}")
     rows = f"""SELECT {stage.key}, {", ".join(values)}
         FROM (FROM stored.{dataset.name} WHERE valid_from = {load_id}) {scope}"""
     changed = f"SELECT {stage.key} FROM {changed_keys(store, dataset, f'= {load_id}')}"

@@ -130,10 +130,13 @@ def test_a_later_file_that_overlaps_keeps_the_closes_on_its_basis(split, write):
     assert before[0] == (40, None)
 
 
-def test_a_return_between_two_files_follows_the_close_before_it(empty, write):
+@pytest.mark.parametrize("is_earlier_release", [False, True])
+def test_a_return_between_two_files_follows_the_close_before_it(empty, write, is_earlier_release):
     for first, closes in ((1, [100, 100]), (3, [110]), (4, [99, 99])):
         empty.load("prices", write(prices(first, closes), "AA.csv"))
     assert stored(empty)[3] == (99, -0.1)
+    if is_earlier_release:
+        forget_deliveries(empty)
     empty.unload(2)
     assert stored(empty) == [(100, None), (100, 0), (99, -0.01), (99, 0)]
 
