@@ -110,9 +110,35 @@ def _create_from_files(store: Store) -> None:
     )
 
 
+def note_copied_terms(store: Store) -> list[str]:
+    """Name the loads of bond_months whose rows may have their terms from the holdings in `ending`.
+
+    Earlier releases merged a file's row with the funds' terms that it met. They cannot be told from terms that the file
+    itself gave, so they stay.
+    """
+    follow_ups = f"SELECT load_id FROM stored.loads WHERE kind = {literal(MEDIANS.kind.name)}"
+    rows = f"(FROM stored.bond_months SEMI JOIN ending USING ({_KEY}))"
+    same_terms = " AND ".join(f"merged.{name} IS NOT DISTINCT FROM median.{name}" for name in _TERMS)
+    loads = store.value(
+        f"""SELECT string_agg(DISTINCT merged.valid_from::VARCHAR, ', ' ORDER BY merged.valid_from::VARCHAR)
+        FROM {rows} median JOIN {rows} merged USING ({_KEY})
+        JOIN (FROM {delivered_versions(store, BOND_MONTHS)} WHERE valid_to IS NULL) standing USING ({_KEY})
+        WHERE median.valid_from IN ({follow_ups}) AND merged.valid_from NOT IN ({follow_ups})
+            AND merged.valid_from = median.valid_to AND {same_terms}
+            AND (standing.coupon = median.coupon OR standing.maturity_date = median.maturity_date)"""
+    )
+    if not loads:
+        return []
+    return [
+        "Some rows of bond_months keep the terms that funds gave, which an earlier release may have copied into them. "
+        f"If the files of these loads had no such terms, unload them and load the files again: {loads}."
+    ]
+
+
 MEDIANS = FollowUp(
     kind=Kind("fund-medians", BOND_MONTHS, "the medians of funds' prices", may_be_empty=True),
     source=FUND_HOLDINGS,
     rows=pooled,
+    notes_on_unload=note_copied_terms,
     retiring=f"SEMI JOIN reached USING ({_KEY})",
 )

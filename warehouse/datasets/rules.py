@@ -75,6 +75,8 @@ class FollowUp:
     rows: Callable[[Store, Dataset, int], tuple[pl.DataFrame, Counter[str]]]
     # The value of `Stage.retiring`.
     retiring: str
+    # What an unload of `source` cannot undo. The keys of the rows that it ends are in the temporary table `ending`.
+    notes_on_unload: Callable[[Store], list[str]]
 
 
 @dataclass(frozen=True)

@@ -66,6 +66,9 @@ def take_back(store: Store, load_id: int, dry_run: bool = False) -> dict[str, An
     notes = _companion_notes(store, loads, load_id)
     if _n_changed(counts) or not is_repeated or left_alone:
         notes += _exception_notes(store, subject, unkept, left_alone)
+    follow_up = rules_of(dataset).follow_up
+    if follow_up and follow_up.source is dataset:
+        notes += follow_up.notes_on_unload(store)
     if again := [load["load_id"] for load in later if load["load_id"] in kept and not is_repeated]:
         notes.append(f"What {_named(again)} delivered still stands, and was loaded again beside the remaining rows.")
     n_left_alone = sum(left_alone.values())

@@ -54,7 +54,7 @@ def test_the_users_own_row_is_left_as_it_was_delivered(empty, write, column, val
     assert (empty.load("bond_months", own)["load_id"][0] is None) == is_first
     assert empty.load("bond_months", own)["load_id"][0] is None
     assert months(empty)[0]["issuer"] == "Another Corp"
-    empty.unload(wrong)
+    assert empty.unload(wrong)["notes"][0] is None
     (row,) = months(empty)
     assert {name: cell for name, cell in row.items() if cell} == {
         "bond_id": BOND,
@@ -209,3 +209,13 @@ def test_conflicts_that_a_later_load_set_aside_do_not_refuse_an_unload(empty, wr
     empty.load("fundamentals", write("firm_id,date,assets,currency\n" + rows), skip_bad=True)
     empty.unload(2)
     assert empty.sql("SELECT assets FROM fundamentals ORDER BY firm_id")["assets"].to_list() == [1, 4, 4, 4]
+
+
+def test_terms_that_an_earlier_release_copied_from_a_fund_are_named(empty, write):
+    columns = "bond_id, date, 100 AS price, coupon, issue_date, maturity_date, issuer, lei, convertible, in_default"
+    empty.load("sec-nport", write(WRONG, "wrong.xml"))
+    empty.load("bond_months", empty.sql(f"SELECT {columns} FROM bond_months"))
+    assert empty.unload(1)["notes"][0].endswith("unload them and load the files again: 3.")
+    empty.unload(3)
+    empty.load("bond_months", write(f"bond_id,date,price\n{BOND},{DAY},100\n"))
+    assert empty.sql("SELECT price, coupon FROM bond_months").rows() == [(100, None)]
