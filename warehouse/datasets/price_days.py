@@ -113,13 +113,17 @@ def _join_seams(stage: Stage) -> None:
 
 
 def _returns_at_seams(load_id: int) -> dict[str, str]:
-    """A return counts as filled if it is just the change from a close that an earlier load had stored."""
+    """A return counts as filled if it is just the change from a close that an earlier load had stored.
+
+    That of a jump is the file's own, since the load would have been refused without it.
+    """
     first_day = f"(SELECT min(date) FROM stored.price_days WHERE valid_from = {load_id})"
     seams = f"""SELECT (ticker, date) FROM stored.price_days
         WHERE {valid_after(load_id)} AND close > 0 AND date >= {first_day} - {MOST_DAYS_IN_RETURN}
         WINDOW w AS (PARTITION BY ticker ORDER BY date)
         QUALIFY valid_from = {load_id} AND lag(valid_from) OVER w < {load_id}
-            AND date - lag(date) OVER w <= {MOST_DAYS_IN_RETURN} AND ret = round(close / lag(close) OVER w - 1, 6)"""
+            AND date - lag(date) OVER w <= {MOST_DAYS_IN_RETURN} AND ret = round(close / lag(close) OVER w - 1, 6)
+            AND abs(ln(close / lag(close) OVER w)) <= {_SEAM}"""
     return {"ret": f"(ticker, date) IN ({seams})"}
 
 

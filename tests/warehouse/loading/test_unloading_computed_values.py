@@ -219,3 +219,11 @@ def test_terms_that_an_earlier_release_copied_from_a_fund_are_named(empty, write
     empty.unload(3)
     empty.load("bond_months", write(f"bond_id,date,price\n{BOND},{DAY},100\n"))
     assert empty.sql("SELECT price, coupon FROM bond_months").rows() == [(100, None)]
+
+
+def test_a_jump_that_its_file_bore_out_does_not_refuse_an_unload(empty, write):
+    for first, closes in ((1, [100, 100]), (3, [100]), (3, [100, 70])):
+        empty.load("prices", write(prices(first, closes), "AA.csv"))
+    forget_deliveries(empty)
+    empty.unload(1)
+    assert stored(empty) == [(100, None), (70, -0.3)]
