@@ -114,13 +114,15 @@ def statistical_table(path: Path, kind: str, reading: FileReading) -> FileTable:
         done, unpacked, names = 0, 0, [header[position] for position in positions]
         # Stata gives no width for a text that it stores apart from the rows. Reading makes several copies of those.
         widths = [metadata.variable_storage_width[name] for name in names]
-        long_width = 4 * _longest_text(path) if kind == "dta" and not all(widths) else 0
+        long_width = 16 * _longest_text(path) if kind == "dta" and not all(widths) else 0
         row_bytes = sum(_OBJECT_BYTES + (width or long_width) for width in widths)
         # Each call skips over the rows before it, so these batches are larger than others.
         size = max(min(4 * BATCH_ROWS, _STATISTICAL_BATCH_BYTES // max(row_bytes, 1)), 1)
         while (frame := read(usecols=names, row_offset=done, row_limit=size)[0]).height:
             unpacked += int(frame.estimated_size())
-            check_unpacked(unpacked, path.stat().st_size, reading, remedy=_AS_CSV)
+            # The rows so far stand for all, so that a file far beyond the limit is refused at its first batch.
+            expected = unpacked * max((metadata.number_rows or 0) // (done + frame.height), 1)
+            check_unpacked(expected, path.stat().st_size, reading, remedy=_AS_CSV)
             columns = [_as_displayed(frame[name], metadata) for name in names]
             yield typed_batch(pl.DataFrame(columns), positions, done + 1, reading)
             done += frame.height

@@ -140,10 +140,11 @@ def stata_file_that_repeats(text, n_rows):
 def test_a_long_text_in_every_row_of_stata_comes_in_small_batches_up_to_the_limit(write, monkeypatch):
     monkeypatch.setattr(columnar, "_STATISTICAL_BATCH_BYTES", 8 << 20)
     monkeypatch.setattr("etl.files.table.SMALL_BYTES", 0)
-    batches = batches_of(write(stata_file_that_repeats("x" * 20_000, 2000)))
-    assert 0 < next(batches)["0"].str.len_bytes().sum() < 8 << 20
+    batches = list(batches_of(write(stata_file_that_repeats("x" * 20_000, 450))))
+    assert sum(batch.height for batch in batches) == 450
+    assert max(batch["0"].str.len_bytes().sum() for batch in batches) < 1 << 20
     with pytest.raises(InputError, match="500 times its size"):
-        list(batches)
+        next(batches_of(write(stata_file_that_repeats("x" * 20_000, 2000))))
 
 
 @pytest.fixture
