@@ -63,6 +63,7 @@ class QueryPull:
 
 
 class _Day(NamedTuple):
+    text: str | None  # as the result writes it, without a time
     day: date | None
     n_rows: int
     checksum: int  # the sum of the rows' hashes, which does not depend on their order
@@ -196,7 +197,8 @@ def _with_window(mark: QueryMark, source: Source, days: list[_Day]) -> QueryMark
             "or cast it to a date in the query."
         )
     since = max([day - timedelta(source.recent_days) for day in dates] + [mark.since or date.min])
-    recent = [day for day in days if day.day and day.day >= since]
+    # A server compares a column of text as text, so a mark such as n/a comes with the recent rows.
+    recent = [day for day in days if day.text and day.text >= since.isoformat()]
     n_older = mark.n_older + sum(day.n_rows for day in days) - sum(day.n_rows for day in recent)
     window = {"since": since, "n_older": n_older, "recent_sum": sum(day.checksum for day in recent)}
     return mark.model_copy(update=window | {"window": _window(source)})
@@ -217,9 +219,10 @@ def _days(path: Path, column: str) -> list[_Day]:
             rows = connection.sql(f"FROM read_csv({literal(str(path))}, {dialect})")
             if column.lower() not in map(str.lower, rows.columns):
                 raise InputError(f"date_column is {column}, and the query gives {', '.join(rows.columns)}. Name one.")
-            day = f"try_strptime(left({identifier(column)}, 10), '%Y-%m-%d')::DATE"
+            text = f"left({identifier(column)}, 10)"
+            day = f"try_strptime({text}, '%Y-%m-%d')::DATE"
             whole_row = f"[{', '.join(map(identifier, rows.columns))}]::VARCHAR"
-            found = rows.aggregate(f"{day}, count(*), sum(md5_number_lower({whole_row}))").fetchall()
+            found = rows.aggregate(f"{text}, {day}, count(*), sum(md5_number_lower({whole_row}))").fetchall()
         except duckdb.Error as error:
             raise FrictionsError(f"The query's result cannot be read: {str(error).splitlines()[0]}") from None
     return [_Day(*row) for row in found]

@@ -131,6 +131,11 @@ def test_a_date_in_the_future_does_not_carry_the_window_away(desk):
     assert (desk.pull(WINDOW), desk.is_mirrored()) == (("loaded", 4), True)
 
 
+def test_a_date_that_is_no_date_does_not_make_every_pull_whole(desk):
+    desk.run("INSERT INTO firms VALUES ('A', 'n/a', 0.6), ('A', NULL, 0.6), ('B', '2009-02-30', 0.6)")
+    assert [desk.pull(WINDOW), desk.pull(WINDOW)] == [("loaded", 23), ("unchanged", 3)]
+
+
 @pytest.mark.parametrize("probe", [PROBE, ""])
 def test_a_failed_load_keeps_the_result(desk, probe):
     query = "SELECT firm_id AS who, date, leverage FROM firms"
