@@ -49,7 +49,9 @@ def pooled(store: Store, dataset: Dataset, load_id: int) -> tuple[pl.DataFrame, 
     serve only if neither that row nor `bonds` has a coupon.
     """
     changed = f"(FROM stored.{dataset.name} WHERE valid_from = {load_id} OR valid_to = {load_id})"
-    if dataset is BONDS:
+    if _were_displaced(store, load_id):
+        changed = "stored.fund_holdings"
+    elif dataset is BONDS:
         changed = (
             f"(FROM stored.bond_months SEMI JOIN {changed} USING (bond_id) WHERE valid_to IS NULL AND {_IS_PRICED})"
         )
@@ -82,6 +84,12 @@ def pooled(store: Store, dataset: Dataset, load_id: int) -> tuple[pl.DataFrame, 
         FULL JOIN (SELECT *, {_IS_PRICED} AS is_priced FROM from_files) old USING ({_KEY}) ORDER BY {_KEY}"""
     )
     return rows.with_row_index(LINE, 1), +left_out
+
+
+def _were_displaced(store: Store, load_id: int) -> bool:
+    """Whether bond_months had no medians, since it was simulated and the holdings are real, or the reverse."""
+    last = "SELECT arg_max(simulated, load_id) FROM stored.loads WHERE dataset ="
+    return bool(store.value(f"SELECT ({last} 'bond_months' AND load_id < {load_id}) <> ({last} 'fund_holdings')"))
 
 
 def _create_from_files(store: Store) -> None:

@@ -227,3 +227,25 @@ def test_a_jump_that_its_file_bore_out_does_not_refuse_an_unload(empty, write):
     forget_deliveries(empty)
     empty.unload(1)
     assert stored(empty) == [(100, None), (70, -0.3)]
+
+
+@pytest.fixture
+def displaced(empty, write):
+    """A real fund's median, which simulated months have replaced as load 3."""
+    empty.load("sec-nport", write(RIGHT, "right.xml"))
+    empty.load("bond_months", write(f"bond_id,date,price\nX,{DAY},80\n"), replace=True, simulated=True)
+    return empty
+
+
+def test_medians_return_when_the_simulated_rows_that_replaced_them_go(displaced):
+    displaced.unload(3)
+    assert displaced.sql("SELECT bond_id, price, simulated FROM bond_months").rows() == [(BOND, 100, False)]
+    assert displaced.check()["ok"].all()
+
+
+def test_simulated_months_hinder_neither_real_terms_nor_a_funds_unload(displaced, write):
+    displaced.load("bonds", write(f"bond_id,coupon\n{BOND},0.05"))
+    displaced.unload(1)
+    assert displaced.sql("SELECT bond_id, simulated FROM bond_months").rows() == [("X", True)]
+    displaced.unload(3)
+    assert not months(displaced)
