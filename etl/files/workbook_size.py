@@ -78,11 +78,17 @@ def _long_shared_texts(path: Path, member: zipfile.ZipInfo | None) -> dict[bytes
 
 
 def _excel_sheet(blocks: Iterator[bytes], long_texts: dict[bytes, int], reading: FileReading) -> tuple[int, int, int]:
-    """The sheet's last row, its last column that has a value, and the bytes of its copies of long texts."""
+    """The sheet's last row and last column that have a value, and the bytes of its copies of long texts.
+
+    Empty rows and cells cost nothing, and programs often write some at the very end of a sheet, for their format.
+    """
     columns, last_row, copied = {b"A"}, 1, 0
     for block in blocks:
-        columns.update(re.findall(rb' r="([A-Z]{1,3})\d+"[^>/]*>', block))
-        last_row = max([last_row, *map(int, re.findall(rb'row r="(\d{1,10})"', block))])
+        columns.update(re.findall(rb' r="([A-Z]{1,3})\d+"[^>/]*>(?!</c>)', block))
+        rows = set(re.findall(rb' r="[A-Z]{1,3}(\d{1,10})"[^>/]*>(?!</c>)', block))
+        if re.search(rb"<c(?=[ >])(?![^>]* r=)", block):  # A cell may leave its place to its row.
+            rows.update(re.findall(rb'row r="(\d{1,10})"', block))
+        last_row = max([last_row, *map(int, rows)])
         if re.search(rb"<v>#(?!N/A)", block):
             reading.note("Cells with errors, such as #DIV/0!, were read as missing.")
         if long_texts:

@@ -169,6 +169,16 @@ def test_a_full_sheet_is_not_held_to_the_limit_for_empty_ones(read, monkeypatch)
     assert read(Path("w.xlsx")).height == 50
 
 
+def test_a_format_in_the_last_row_of_a_sheet_is_no_stray_cell(read):
+    with xlsxwriter.Workbook("w.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, [*HEADER.strip().split(","), *"abcdefghijkl"])
+        sheet.write_row(1, 0, ["F", "2020Q1", 0.5])
+        sheet.write_blank(1_048_574, 3, None, book.add_format({"bold": True}))
+        sheet.set_row(1_048_575, 12.8)
+    assert read(Path("w.xlsx"))["leverage"].to_list() == [0.5]
+
+
 def test_a_long_text_in_every_cell_is_refused(read, no_sheet_is_built):
     with xlsxwriter.Workbook("w.xlsx") as book:
         book.add_worksheet().write_column(0, 0, ["firm_id", *["x" * 32_000] * 2200])
