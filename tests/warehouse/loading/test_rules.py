@@ -9,7 +9,7 @@ from warehouse.datasets import rules_of
 def test_every_module_of_rules_is_named_after_a_dataset():
     """Rules under a misspelt name would never run."""
     modules = {module.name for module in pkgutil.iter_modules(warehouse.datasets.__path__)}
-    assert modules - {dataset.name for dataset in DATASETS} == {"composing", "rules"}
+    assert modules - {dataset.name for dataset in DATASETS} == {"composing", "fund_medians", "rules"}
 
 
 def test_a_dataset_that_feeds_another_has_the_follow_up_that_does_it():
