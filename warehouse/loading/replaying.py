@@ -84,6 +84,8 @@ def _replay(store: Store, dataset: Dataset, replay: Replay, subject: Load, start
         if number in kept:
             stage = restaged(store, dataset, number, _REPLAYED, scope)
         else:
+            if has_replaced(load):
+                _delete_what_it_lacked(store, dataset, number)
             stage = _staged_from_history(store, dataset, replay, number, scope)
         if not stage.n_rows and not stage.replaces:
             continue
@@ -116,6 +118,15 @@ def _create_scope(store: Store, dataset: Dataset, replay: Replay, subject: Load,
         rows = "stage"
     store.execute(f"CREATE OR REPLACE TEMP TABLE disputed AS SELECT DISTINCT {groups} FROM {rows}")
     return f"SEMI JOIN disputed USING ({groups})"
+
+
+def _delete_what_it_lacked(store: Store, dataset: Dataset, load_id: int) -> None:
+    """A load with --replace that was not kept would have retired the rows that the dataset lacked just after it."""
+    key, rows = identifiers(dataset.key), f"(SELECT rowid AS _row, * FROM {_REPLAYED})"
+    if within := identifiers(dataset.replaced_within):
+        rows = f"(FROM {rows} SEMI JOIN {changed_keys(store, dataset, f'= {load_id}')} USING ({within}))"
+    after = f"(FROM stored.{dataset.name} WHERE {valid_after(load_id)})"
+    store.execute(f"DELETE FROM {_REPLAYED} WHERE rowid IN (SELECT _row FROM {rows} ANTI JOIN {after} USING ({key}))")
 
 
 def _staged_from_history(store: Store, dataset: Dataset, replay: Replay, load_id: int, scope: str) -> Stage:

@@ -249,3 +249,16 @@ def test_simulated_months_hinder_neither_real_terms_nor_a_funds_unload(displaced
     assert displaced.sql("SELECT bond_id, simulated FROM bond_months").rows() == [("X", True)]
     displaced.unload(3)
     assert not months(displaced)
+
+
+@pytest.mark.parametrize("is_earlier_release", [False, True])
+def test_a_row_that_a_later_replacing_load_lacks_does_not_come_back(empty, write, is_earlier_release):
+    header = "series,date,value\n"
+    empty.load("macro", write(header + "".join(f"{name},2020-0{n}-01,1\n" for name in "XY" for n in (1, 2, 3))))
+    for value, names in ((2, "XY"), (3, "X")):
+        rows = "".join(f"{name},2020-0{n}-01,{value}\n" for name in names for n in (1, 2))
+        empty.load("macro", write(header + rows), replace=True)
+    if is_earlier_release:
+        forget_deliveries(empty)
+    empty.unload(2)
+    assert empty.sql("SELECT series, value FROM macro ORDER BY ALL").rows() == [("X", 3)] * 2 + [("Y", 1)] * 3
