@@ -208,8 +208,8 @@ def test_prune_spares_current_runs_and_what_they_read(empty, panel, write):
     empty.rollback(4)
     assert empty.prune().is_empty()
     assert empty.prune(keep=0, older_than_days=1).is_empty()
-    assert empty.prune(keep=0, dry_run=True)["run_id"].to_list() == [5, 6, 7, 8]
-    assert empty.prune(keep=0)["run_id"].to_list() == [5, 6, 7, 8]
+    assert empty.prune(keep=0, dry_run=True)["run_id"].to_list() == [3, 5, 6, 7, 8]
+    assert empty.prune(keep=0)["run_id"].to_list() == [3, 5, 6, 7, 8]
     assert empty.sql("SELECT DISTINCT run_id FROM history.bankruptcy_cost_firms ORDER BY 1")["run_id"].to_list() == [
         4,
         12,

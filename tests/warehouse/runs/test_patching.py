@@ -352,10 +352,9 @@ def test_a_nights_patches_wait_in_the_log_and_outlast_a_kill_there(empty, market
         copies.append(shutil.copytree(empty.path, tmp_path / f"killed-{len(copies)}"))
         checkpoint(store)
 
-    # The audit's findings are few, and are always made whole.
-    n_findings = empty.sql("SELECT count(*) FROM data_warnings").item()
     with monkeypatch.context() as patched:
-        patched.setattr("warehouse.runs.computing.ROW_GROUP", n_findings + 10)
+        # A night computes up to 60 rows of a table anew, and a whole run about 700.
+        patched.setattr("warehouse.runs.computing.ROW_GROUP", 100)
         patched.setattr(Store, "checkpoint", copied)
         empty.derive()
         assert len(copies) == 1
