@@ -10,7 +10,7 @@ from importlib.util import find_spec
 from etl.fields import Dataset
 from warehouse.datasets.rules import Rules
 from warehouse.storage.database import Database
-from warehouse.storage.sql import identifier, identifiers, literal
+from warehouse.storage.sql import identifier, identifiers
 
 
 @cache
@@ -29,7 +29,7 @@ def delivered_versions(database: Database, dataset: Dataset) -> str:
     rows, follow_up = f"stored.{dataset.name}", rules_of(dataset).follow_up
     if not follow_up or follow_up.kind.dataset is not dataset:
         return rows
-    follow_ups = f"SELECT load_id FROM stored.loads WHERE kind = {literal(follow_up.kind.name)}"
+    follow_ups = follow_up.loads_sql
     if not database.value(follow_ups):
         return rows
     ends = " UNION ALL ".join(

@@ -14,7 +14,7 @@ from etl.fields import Dataset
 from etl.kinds import Kind
 from warehouse.datasets import delivered_versions
 from warehouse.datasets.rules import FollowUp
-from warehouse.storage.sql import identifier, identifiers, literal
+from warehouse.storage.sql import identifier, identifiers
 from warehouse.storage.store import Store
 
 # Prices this many days apart are still pooled, since some funds end a month on its last trading day.
@@ -103,7 +103,7 @@ def _create_from_files(store: Store) -> None:
         f"""CREATE OR REPLACE TEMP TABLE from_files AS
         WITH follow_ups AS (
             FROM stored.bond_months SEMI JOIN reached USING ({_KEY})
-            WHERE valid_from IN (SELECT load_id FROM stored.loads WHERE kind = {literal(MEDIANS.kind.name)})),
+            WHERE valid_from IN ({MEDIANS.loads_sql})),
         rows AS (FROM (FROM {delivered} WHERE valid_to IS NULL) SEMI JOIN reached USING ({_KEY})),
         first_given AS (
             SELECT {_KEY}, price, n_funds, min(valid_from) AS valid_from
@@ -124,7 +124,7 @@ def note_copied_terms(store: Store) -> list[str]:
     Earlier releases merged a file's row with the funds' terms that it met. They cannot be told from terms that the file
     itself gave, so they stay.
     """
-    follow_ups = f"SELECT load_id FROM stored.loads WHERE kind = {literal(MEDIANS.kind.name)}"
+    follow_ups = MEDIANS.loads_sql
     rows = f"(FROM stored.bond_months SEMI JOIN ending USING ({_KEY}))"
     same_terms = " AND ".join(f"merged.{name} IS NOT DISTINCT FROM median.{name}" for name in _TERMS)
     loads = store.value(

@@ -7,6 +7,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from warehouse.storage.sql import literal
+
 if TYPE_CHECKING:
     import polars as pl
 
@@ -77,6 +79,11 @@ class FollowUp:
     retiring: str
     # What an unload of `source` cannot undo. The keys of the rows that it ends are in the temporary table `ending`.
     notes_on_unload: Callable[[Store], list[str]]
+
+    @property
+    def loads_sql(self) -> str:
+        """A query for the numbers of the loads that it has made."""
+        return f"SELECT load_id FROM stored.loads WHERE kind = {literal(self.kind.name)}"
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
-"""The files that a user names."""
+"""The files that a user names, and their digests."""
 
 import glob
+import hashlib
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -38,3 +39,9 @@ def files_in(folder: Path, endings: tuple[str, ...]) -> list[Path]:
         return path.name.lower().endswith(endings) and not hidden and path.is_file()
 
     return sorted(filter(is_data, folder.rglob("*")))
+
+
+def file_digest(path: Path) -> str:
+    """The SHA-256 of the file, as `load_files` records it and as a source compares it."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -61,13 +61,8 @@ def _take_last_versions(store: Store, dataset: Dataset, start: int, later: Seque
         FROM (FROM {rows} WHERE {valid_after(start)}) {scope} ANTI JOIN last_changes USING ({key})
         UNION ALL FROM {rows} SEMI JOIN last_changes USING ({key}, valid_from)"""
     )
-    # A load with --replace would have retired the earlier rows that it lacks, had they been there.
     if replacing := [load["load_id"] for load in later if has_replaced(load)]:
-        store.execute(
-            f"""DELETE FROM wanted WHERE rowid IN (
-                SELECT _row FROM (SELECT rowid AS _row, * FROM wanted WHERE valid_from < {replacing[-1]})
-                ANTI JOIN (FROM {rows} WHERE {valid_after(replacing[-1])}) USING ({key}))"""
-        )
+        _delete_what_it_lacked(store, dataset, replacing[-1], "wanted")
     return scope
 
 
@@ -85,7 +80,7 @@ def _replay(store: Store, dataset: Dataset, replay: Replay, subject: Load, start
             stage = restaged(store, dataset, number, _REPLAYED, scope)
         else:
             if has_replaced(load):
-                _delete_what_it_lacked(store, dataset, number)
+                _delete_what_it_lacked(store, dataset, number, _REPLAYED)
             stage = _staged_from_history(store, dataset, replay, number, scope)
         if not stage.n_rows and not stage.replaces:
             continue
@@ -120,13 +115,16 @@ def _create_scope(store: Store, dataset: Dataset, replay: Replay, subject: Load,
     return f"SEMI JOIN disputed USING ({groups})"
 
 
-def _delete_what_it_lacked(store: Store, dataset: Dataset, load_id: int) -> None:
-    """A load with --replace that was not kept would have retired the rows that the dataset lacked just after it."""
-    key, rows = identifiers(dataset.key), f"(SELECT rowid AS _row, * FROM {_REPLAYED})"
+def _delete_what_it_lacked(store: Store, dataset: Dataset, load_id: int, table: str) -> None:
+    """Delete from `table` the earlier rows that this load with --replace would have retired, had they been there.
+
+    Its delivery was not kept, so they are taken to be those that the dataset lacked just after it.
+    """
+    key, rows = identifiers(dataset.key), f"(SELECT rowid AS _row, * FROM {table} WHERE valid_from < {load_id})"
     if within := identifiers(dataset.replaced_within):
         rows = f"(FROM {rows} SEMI JOIN {changed_keys(store, dataset, f'= {load_id}')} USING ({within}))"
-    after = f"(FROM stored.{dataset.name} WHERE {valid_after(load_id)})"
-    store.execute(f"DELETE FROM {_REPLAYED} WHERE rowid IN (SELECT _row FROM {rows} ANTI JOIN {after} USING ({key}))")
+    after = f"(FROM {delivered_versions(store, dataset)} WHERE {valid_after(load_id)})"
+    store.execute(f"DELETE FROM {table} WHERE rowid IN (SELECT _row FROM {rows} ANTI JOIN {after} USING ({key}))")
 
 
 def _staged_from_history(store: Store, dataset: Dataset, replay: Replay, load_id: int, scope: str) -> Stage:

@@ -1,6 +1,5 @@
 """Store a delivery as a revision of a dataset: add new keys, revise changed rows, and keep what they replace."""
 
-import hashlib
 import json
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
@@ -21,6 +20,7 @@ from warehouse.catalog import DROPPED_ROWS, LOAD_FILES, LOADS
 from warehouse.datasets import delivered_versions, rules_of
 from warehouse.loading.keeping import Delivered
 from warehouse.loading.overwrites import note_overwrites
+from warehouse.loading.paths import file_digest
 from warehouse.loading.repeats import settle_repeats
 from warehouse.loading.set_aside import FIRST_BAD, refuse_systematic_faults, spare_stored_versions
 from warehouse.storage.folder import now
@@ -273,10 +273,7 @@ def _first_bad_row(reading: FileReading) -> str:
 
 
 def _digest(path: Path | None) -> str | None:
-    if not path:
-        return None
-    with path.open("rb") as content:
-        return hashlib.file_digest(content, "sha256").hexdigest()
+    return file_digest(path) if path else None
 
 
 def _record_file(store: Store, load_id: int, reading: FileReading, digest: str | None) -> None:

@@ -37,9 +37,7 @@ def load_pulled(
     from warehouse.loading.delivery import load_files
     from warehouse.loading.revisions import switches_real_and_simulated
 
-    given = source.model_dump(include={option.name for option in fields(ReadOptions)})
-    if source.query or source.api_key:  # We write the answer of a query or an API to a file ourselves, with points.
-        given["decimal"] = source.decimal or "point"
+    given = options_of(source)
     if is_feed(source):
         given |= {"skip_bad": True, "feed": True}
     reword = partial(as_settings, has_files=bool(source.files))
@@ -62,19 +60,25 @@ def load_pulled(
     return [load for rows in loads for load in rows.filter(has_changes).to_dicts()]
 
 
+def options_of(source: Source) -> dict[str, Any]:
+    """The source's settings that are options of a load, for `ReadOptions.of`."""
+    from etl.delivery import ReadOptions
+
+    given = source.model_dump(include={option.name for option in fields(ReadOptions)})
+    if source.query or source.api_key:  # We write the answer of a query or an API to a file ourselves, with points.
+        given["decimal"] = source.decimal or "point"
+    return given
+
+
 def is_feed(source: Source) -> bool:
     """Whether the source may have a few bad records. Files can be corrected, and a stated skip_bad holds."""
     return not source.files and "skip_bad" not in source.model_fields_set
 
 
-def latest_load(database: Database) -> int:
-    return int(database.value("SELECT coalesce(max(load_id), 0) FROM stored.loads"))
-
-
-def set_aside_since(database: Database, load_id: int, name: str) -> pl.DataFrame:
-    """A row for each later load that set records aside, all of which are of the source with this name."""
+def set_aside_since(database: Database, first_load: int, name: str) -> pl.DataFrame:
+    """A row for each load from `first_load` on that set records aside, all of which are of the source `name`."""
     loads = database.rows(
-        f"SELECT load_id, dataset, rejected, notes FROM stored.loads WHERE load_id > {load_id} AND rejected > 0"
+        f"SELECT load_id, dataset, rejected, notes FROM stored.loads WHERE load_id >= {first_load} AND rejected > 0"
     )
     if not loads:
         return pl.DataFrame(schema=SET_ASIDE)

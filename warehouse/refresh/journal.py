@@ -13,7 +13,7 @@ from etl.sources import Source
 from models.execution.errors import FrictionsError
 from models.execution.parsing import read_json
 from warehouse.runs.planning import SpecStatus
-from warehouse.storage.folder import Folder, now, sync
+from warehouse.storage.folder import Folder, now, write_whole
 
 Marks = dict[str, dict[str, Any]]  # for each file, address or query of a source, what shows whether it has changed
 
@@ -52,11 +52,8 @@ class Journal:
         return not self.compacted_at or now() - datetime.fromisoformat(self.compacted_at) > timedelta(days=30)
 
     def save(self) -> None:
-        draft = self.path.with_suffix(".next")
         names = ("last", "sources", "skipped", "compacted_at")
-        draft.write_text(json.dumps({name: getattr(self, name) for name in names}, indent=1))
-        sync(draft)
-        draft.replace(self.path)
+        write_whole(self.path, json.dumps({name: getattr(self, name) for name in names}, indent=1))
 
     def source_state(self, name: str, source: Source) -> dict[str, Any]:
         """A row of `status`. A source's age runs from when it last brought something new."""

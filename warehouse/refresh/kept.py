@@ -4,7 +4,6 @@ Each has a folder of its own under cache/downloads, named by digests. Beside the
 a file that a kill cut short, or that was damaged since, is never used.
 """
 
-import hashlib
 import logging
 import re
 import shutil
@@ -18,6 +17,7 @@ from pydantic import BaseModel, NaiveDatetime
 from etl.remote.secrets import Secrets
 from etl.sources import Source
 from models.execution.work import digest
+from warehouse.loading.paths import file_digest
 from warehouse.storage.folder import Folder, now
 
 log = logging.getLogger("frictions")
@@ -131,11 +131,6 @@ def clear_other_downloads(folder: Folder, sources: Mapping[str, Source]) -> None
     for path in list(_root(folder).glob("*")):
         if path.name not in wanted or any(link.is_symlink() for link in (path, *path.rglob("*"))):
             _remove(path)
-
-
-def file_digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _read_receipt(path: Path) -> Receipt | None:

@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from functools import cached_property
 from pathlib import PurePath
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 from etl.kinds import find_kind
 from etl.sources import Source
 from warehouse.catalog import UNLOAD
+from warehouse.refresh.feeds import options_of
 from warehouse.storage.database import Database
 
 _Record = dict[str, Any]  # a row of load_files, with columns of its load
@@ -97,10 +98,7 @@ class LoadedFiles:
         """The source's options, as a load would record them."""
         from etl.delivery import ReadOptions
 
-        given = self.source.model_dump(include={option.name for option in fields(ReadOptions)})
-        if self.source.query or self.source.api_key:
-            given["decimal"] = self.source.decimal or "point"
-        options = asdict(self.kind.fitted(ReadOptions.of(given)))
+        options = asdict(self.kind.fitted(ReadOptions.of(options_of(self.source))))
         return dict(json.loads(json.dumps({name: value for name, value in options.items() if value})))
 
     def _is_read_alike(self, record: _Record) -> bool:

@@ -14,9 +14,8 @@ from etl.kinds import find_kind
 from etl.sources import Source
 from models.execution.errors import InputError
 from models.execution.progress import report_progress
-from warehouse.loading.paths import files_in
+from warehouse.loading.paths import file_digest, files_in
 from warehouse.refresh.journal import Marks
-from warehouse.refresh.kept import file_digest
 from warehouse.refresh.loaded_files import LoadedFiles
 from warehouse.storage.folder import Folder
 

@@ -14,10 +14,11 @@ from models.declarations import DEFAULT_SPEC
 from models.execution.errors import FrictionsError, MissingInput
 from models.execution.work import Workers
 from warehouse import catalog
+from warehouse.catalog import LOADS
 from warehouse.config import Config, read_config
 from warehouse.incremental.intermediates import reading_ahead
 from warehouse.refresh.causes import causes
-from warehouse.refresh.feeds import SET_ASIDE, latest_load, set_aside_since
+from warehouse.refresh.feeds import SET_ASIDE, set_aside_since
 from warehouse.refresh.journal import Journal
 from warehouse.refresh.kept import clear_other_downloads
 from warehouse.refresh.latest import LATEST, latest_values
@@ -154,13 +155,13 @@ def _pull_source(store: Store, journal: Journal, name: str, source: Source) -> t
 
     Returns the source's row of the summary, and its loads that set records aside.
     """
-    entry, load_before = journal.sources.setdefault(name, {}), latest_load(store)
+    entry, first_load = journal.sources.setdefault(name, {}), store.next_id(LOADS)
     try:
         loads, entry["error"] = pull(store, name, source, entry, journal.save), None
     except FrictionsError as error:
         loads, entry["error"] = [], str(error)
     journal.save()
-    set_aside = set_aside_since(store, load_before, name)
+    set_aside = set_aside_since(store, first_load, name)
     if entry["error"] is not None:
         return _row("source", name, None, "failed", entry["error"]), set_aside
     rejected = f"{set_aside['n_records'].sum():,} rejected"
