@@ -271,3 +271,15 @@ UNLINKED = Table(
     ),
     later=("n_bonds",),
 )
+LINKED_ATTRIBUTES = Table(
+    name="linked_attributes",
+    comment="The rows of firm_attributes, under the firms that they were linked to",
+    key=("firm_id", "attribute", "date"),
+    columns=(
+        _FIRM,
+        Column("attribute", "text", "The attribute's name"),
+        Column("date", "date", "The day from which the value holds, until the firm's next row of this attribute"),
+        Column("number", "real", "Its value, if the attribute holds numbers"),
+        Column("label", "text", "Its value, if it holds labels"),
+    ),
+)

@@ -4,6 +4,7 @@ from models.declarations.estimators import Estimator, Result
 from models.declarations.functions import estimator_function
 from models.declarations.inputs import DEFAULT_SPEC, Input
 from models.declarations.proxies import PROXY, PROXY_FOR
+from models.declarations.samples import FirmSample
 from models.declarations.settings import MACRO_SOURCES, MOST, Settings, Tax, limit_product
 from models.declarations.tables import DATE, PERIOD, Column, ColumnType, Table
 
@@ -18,6 +19,7 @@ __all__ = [
     "Column",
     "ColumnType",
     "Estimator",
+    "FirmSample",
     "Input",
     "Result",
     "Settings",

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Self, cast
 
 from models.declarations.doubts import Break
 from models.declarations.inputs import DEFAULT_SPEC, Input
+from models.declarations.samples import FirmSample, choices_made, segment_table
 from models.declarations.sections import Section
 from models.declarations.settings import Settings
 from models.declarations.tables import Table
@@ -78,6 +79,9 @@ class Estimator:
     # Only a step that derives measures has this, since its inputs are too large to read each night. It takes an earlier
     # result's intermediates and each input as a `StepInput`, and computes again only what the changes reach.
     patch: Callable[..., Result] | None = None
+    # With the setting `by`, an estimator is run again on each segment. One that has this is run once instead: its
+    # frames get a column `segment`, and it returns its `segment_table` itself.
+    fits_segments: bool = False
     # The warehouse sets these two. The first is a digest of a plugin's code, and is empty if the plugin is absent. The
     # second says why a plugin cannot be run; its stored results can still be read.
     plugin_code: str | None = None
@@ -86,6 +90,15 @@ class Estimator:
     def __post_init__(self) -> None:
         if not self.title:
             object.__setattr__(self, "title", str(self.name).replace("-", " ").capitalize())
+        # A plugin gets its table of segments when it is found, since the name may be in use.
+        is_of_firms = isinstance(self.settings, type) and issubclass(self.settings, FirmSample)
+        if is_of_firms and not self.is_plugin and not self.segment_table:
+            object.__setattr__(self, "tables", (*self.tables, segment_table(self.tables[0])))
+
+    @property
+    def segment_table(self) -> Table | None:
+        """The table that has its first table's rows for each segment. Only an estimator on firms' data has one."""
+        return next((table for table in self.tables if table.segments_of == self.tables[0].name), None)
 
     @property
     def built_in(self) -> dict[str, Mapping[str, Any]]:
@@ -104,6 +117,10 @@ class Estimator:
     def leading_specs(self) -> tuple[str, ...]:
         """The specifications to show where only one can be shown, the best first."""
         return tuple(dict.fromkeys([*(self.section.specs if self.section else ()), DEFAULT_SPEC]))
+
+    def left_to_warehouse(self, settings: Settings) -> list[str]:
+        """The choices of sample that these settings make, and that its function cannot apply itself."""
+        return [name for name in choices_made(settings) if name != "by" or not self.fits_segments]
 
     def rank(self, spec: str, is_stale: bool) -> tuple[bool, int, str]:
         """A key that sorts runs for showing: those that are up to date first, and then the leading specifications."""

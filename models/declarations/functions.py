@@ -7,6 +7,7 @@ from functools import wraps
 from typing import Any
 
 from models.declarations.estimators import Estimator, Origin, Result
+from models.execution.errors import InputError
 
 
 def estimator_function(function: Callable[..., Result]) -> Callable[..., Result]:
@@ -47,6 +48,11 @@ def estimator_function(function: Callable[..., Result]) -> Callable[..., Result]
         settings = call.arguments.get("settings") or {}
         if isinstance(settings, Mapping):
             settings = estimator.settings.parse(settings, f"The settings of {estimator.name}")
+        if unapplied := estimator.left_to_warehouse(settings):
+            raise InputError(
+                f"The setting {unapplied[0]} is applied by a warehouse. Use Warehouse.estimate, or leave it out and "
+                "pass only the rows that you want."
+            )
         call.arguments["settings"] = settings
         result = function(*call.args, **call.kwargs)
         if not isinstance(result, Result):  # The warehouse says what a plugin should have returned.

@@ -18,6 +18,8 @@ class Input:
         name: The view, such as firm_quarters or bankruptcy_cost.
         required: Columns that must have some value. Without one, the estimator waits for data.
         optional: Further columns, which may be empty.
+        facts: For a view by firm and date, further columns to add: a user's attributes, columns of the firm's other
+            panels or accounts, or the classes grade, letter_grade and size. Each is as it stood at the row's date.
         needed: If false, the estimator also runs when the view has no rows.
         argument: The name of the function's parameter that takes the frame, if that is not the view's name.
         spec: For a result view, the specification whose current run is read.
@@ -42,6 +44,7 @@ class Input:
     required: tuple[str, ...] = ()
     optional: tuple[str, ...] = ()
     _: KW_ONLY
+    facts: tuple[str, ...] = ()
     needed: bool = True
     argument: str | None = None
     spec: str = DEFAULT_SPEC

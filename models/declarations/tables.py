@@ -79,6 +79,8 @@ class Table:
     main_series: str | None = None
     # The warehouse sets this for a plugin: columns that earlier runs have, and that it no longer declares.
     retired: tuple[str, ...] = ()
+    # For a table that `segment_table` made, the name of the table whose rows it has for each segment.
+    segments_of: str | None = None
 
     @property
     def names(self) -> list[str]:
