@@ -204,7 +204,7 @@ class Plugins:
     @cached_property
     def found(self) -> Found:
         """The plugins' code is run only here, so a command that needs just their tables runs none of it."""
-        return find_plugins(BUILT_IN, _OTHER_NAMES)
+        return find_plugins(BUILT_IN, _OTHER_NAMES, DATASETS)
 
     @property
     def present(self) -> dict[str, Estimator]:

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from models.bond_market import Market
 from models.calendars.recessions import Month
-from models.declarations import MOST, Input
+from models.declarations import MOST, FirmSample, Input
 
 Share = Annotated[float, Field(gt=0, lt=1)]
 MEASURES = ("market_leverage", "aggregate_volatility", "idiosyncratic_volatility")
@@ -14,7 +14,7 @@ PANEL = Input("firm_months", MEASURES, ("rating", "spread"))
 OUTPUT_PER_HEAD, OUTPUT = ("A939RX0Q048SBEA", "A939RX"), ("GDPC1", "A191RX")
 
 
-class AssetVolatilitySettings(Market):
+class AssetVolatilitySettings(Market, FirmSample):
     former: ClassVar = {"growth_dispersion": None, "spread_kind": "bond", "min_r2": None}
 
     states: int = Field(8, ge=1, le=16)

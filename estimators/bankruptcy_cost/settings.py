@@ -4,13 +4,13 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from models.declarations import MOST, Settings
+from models.declarations import MOST, FirmSample
 
 Covariance = Literal["HC0", "HC1", "HC2", "HC3", "classical"]
 Share = Annotated[float, Field(ge=0, le=1)]
 
 
-class BankruptcyCostSettings(Settings):
+class BankruptcyCostSettings(FirmSample):
     former: ClassVar = {"sensitivity": False, "max_influence": 1}
 
     edf_horizon: Literal["year", "spread"] = "year"

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from estimators.default_costs.tables import MOMENTS
 from estimators.economies.glover_economy import EconomySettings
-from models.declarations import MACRO_SOURCES, MOST, Settings
+from models.declarations import MACRO_SOURCES, MOST, FirmSample, Settings
 from models.declarations.settings import Until
 from models.execution.errors import suggestion
 
@@ -53,7 +53,7 @@ class SearchBox(Settings):
         return self
 
 
-class DefaultCostSettings(MomentLimits, SearchBox, EconomySettings):
+class DefaultCostSettings(MomentLimits, SearchBox, EconomySettings, FirmSample):
     former: ClassVar = {"debt": "measures", "search": "once", "weights": Until(3, "newey-west")}
 
     debt: Literal["reported", "measures"] = "reported"

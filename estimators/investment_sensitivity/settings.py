@@ -5,14 +5,14 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from estimators.samples.macro_settings import OUTPUT, SPREAD, Yields
-from models.declarations import Settings
+from models.declarations import FirmSample
 
 FLOWS = ("capex", "acquisitions", "sales", "earnings", "depreciation", "cash_flow")
 STOCKS = ("assets", "ppe", "liabilities", "book_equity", "market_equity", "preferred_stock")
 Control = Literal["mpk", "leverage", "cash_flow", "tobins_q"]
 
 
-class InvestmentSettings(Settings):
+class InvestmentSettings(FirmSample):
     first_year: int = Field(1800, ge=1800, le=2200)
     """The first calendar year of investment. The paper's is 1980."""
     last_year: int = Field(2200, ge=1800, le=2200)

@@ -4,7 +4,7 @@ from typing import ClassVar, Literal
 
 from pydantic import Field
 
-from models.declarations import Settings
+from models.declarations import FirmSample
 
 BOND_COLUMNS = ("firm_id", "spread", "duration", "par", "coupon", "age", "years_to_maturity", "callable", "rating")
 # Gilchrist and Zakrajšek's sample: senior unsecured bonds of nonfinancial firms.
@@ -20,7 +20,7 @@ DAVERNAS_FILTERS = {
 }
 
 
-class SpreadFilters(Settings):
+class SpreadFilters(FirmSample):
     former: ClassVar = {"min_bond_coverage": 0}
 
     spreads: Literal["auto", "bonds", "firms"] = "auto"

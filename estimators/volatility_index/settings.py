@@ -2,9 +2,9 @@
 
 from pydantic import Field
 
-from models.declarations import MOST, Settings
+from models.declarations import MOST, FirmSample
 
 
-class VolatilityIndexSettings(Settings):
+class VolatilityIndexSettings(FirmSample):
     min_firms: int = Field(3, ge=1, le=MOST)
     """A month's group with fewer firms gets no index."""

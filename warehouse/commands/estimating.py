@@ -86,6 +86,12 @@ def estimate(
     changes: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting. Repeatable.")
     ] = None,
+    where: Annotated[
+        str | None, typer.Option(metavar="CONDITION", help="Keep the firms' rows that meet this SQL condition.")
+    ] = None,
+    by: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Also estimate each industry, grade, size or attribute.")
+    ] = None,
     save_as: Annotated[
         str | None, typer.Option(metavar="NAME", help="Store the run under this specification name.")
     ] = None,
@@ -105,6 +111,7 @@ def estimate(
         return
     warehouse, view = warehouse_of(context), estimator.tables[0].name
     values = {key: parse_value(text) for key, text in assignments("--set", changes).items()}
+    values |= {key: text for key, text in (("where", where), ("by", by)) if text is not None}
     runs = warehouse.estimate(
         name, spec, settings=values, save_as=save_as, as_of=as_of, force=force, cluster=cluster, cores=cores
     )

@@ -15,6 +15,7 @@ import polars as pl
 
 from models.declarations import Estimator, Input, Settings
 from warehouse.incremental.stored_inputs import StoredInput, Versions, is_simulated, sources_of
+from warehouse.samples.reading import inputs_of
 from warehouse.storage.database import Database
 
 _WIDEST_DAYS = 370  # Over a longer time, comparing rows would cost about as much as reading the whole input.
@@ -26,7 +27,7 @@ def result_still_holds(
     """Whether a run on the versions `after` is sure to give what the run on those `before` gave."""
     if before.keys() != after.keys():
         return False
-    inputs = [StoredInput(database, declared, after, before) for declared in estimator.inputs(settings)]
+    inputs = [StoredInput(database, declared, after, before) for declared in inputs_of(estimator, settings)]
     changed = [stored for stored in inputs if not stored.is_as_before]
     if estimator.patch:  # A step that can be patched finds out for itself how far a change reaches.
         return not changed

@@ -114,7 +114,9 @@ def check_inputs(estimator: Estimator, settings: Settings, find_table: Callable[
         table = find_table(declared.name)
         if arguments.count(argument) > 1:
             raise InputError(f"It reads {argument} twice. Name all columns in one Input, or give each an argument.")
-        if any(isinstance(names, str) for names in (declared.required, declared.optional, declared.series)):
+        if any(
+            isinstance(names, str) for names in (declared.required, declared.optional, declared.facts, declared.series)
+        ):
             raise InputError(f'The columns and series of its input {declared.name} must be lists, such as ["spread"].')
         if any(made.name == table.name for made in estimator.tables):
             raise InputError(f"It reads {table.name}, which it makes itself. Leave that input out.")
@@ -139,7 +141,7 @@ def _checked_rows(table: Table, result: Result) -> pl.DataFrame:
 
     from models.execution.frames import as_polars
 
-    if len(table.retired) == len(table.columns):
+    if len(table.retired) == len(table.columns) or table.segments_of:  # The warehouse fills the segments.
         return pl.DataFrame(schema=table.schema)
     if table.name not in result.tables:
         raise FrictionsError(f"It returned no table {table.name}. Return each of its tables, if need be without rows.")

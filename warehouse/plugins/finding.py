@@ -15,10 +15,11 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from estimators import ESTIMATORS
-from models.declarations import Estimator
+from models.declarations import Estimator, Table
 from models.execution.errors import InputError, described
 from warehouse.plugins.checks import check_declaration
 from warehouse.plugins.remembering import declaration_text
+from warehouse.plugins.sampling import with_sample_choices
 
 if TYPE_CHECKING:
     import polars as pl
@@ -42,7 +43,7 @@ def plugin_files() -> list[Path]:
     return list(dict.fromkeys(Path(name).expanduser().absolute() for name in names if name.strip()))
 
 
-def find_plugins(built_in: Sequence[Estimator], table_names: set[str]) -> Found:
+def find_plugins(built_in: Sequence[Estimator], table_names: set[str], datasets: Sequence[Table] = ()) -> Found:
     """Load every plugin. One that fails, or that takes a name which is in use, is left out whole with a warning."""
     found = Found([], [])
     for place, load in _loaders():
@@ -60,6 +61,11 @@ def find_plugins(built_in: Sequence[Estimator], table_names: set[str]) -> Found:
             lines = [line for frame, line in walk_tb(error.__traceback__) if frame.f_code.co_filename == place]
             where = f"{place}, line {lines[-1]}," if lines else place
             found.failures.append(f"The plugin {where} could not be loaded. {described(error)}")
+    # This comes last, so that a table of segments never takes a name from another plugin.
+    tables = [*datasets, *(table for estimator in (*built_in, *found.estimators) for table in estimator.tables)]
+    firm_views = [table.name for table in tables if {"firm_id", "date"} <= set(table.names)]
+    taken = {*table_names, *(table.name for table in tables)}
+    found.estimators[:] = [with_sample_choices(estimator, firm_views, taken) for estimator in found.estimators]
     for failure in found.failures:
         if failure not in _said:
             log.warning(failure)

@@ -18,7 +18,11 @@ _ABSENT = "its plugin is absent; name its file in FRICTIONS_PLUGINS, or install 
 
 def declaration_text(estimator: Estimator) -> str:
     texts = {"title": estimator.title, "summary": estimator.summary}
-    return json.dumps(texts | {"tables": [asdict(table) for table in estimator.tables]})
+    tables = [asdict(table) for table in estimator.tables]
+    for table in tables:
+        if not table["segments_of"]:  # The text, which is part of a plugin's version, then stays as it was released.
+            del table["segments_of"]
+    return json.dumps(texts | {"tables": tables})
 
 
 def remembered(name: str, text: str, others: list[Estimator], table_names: Collection[str]) -> Estimator:

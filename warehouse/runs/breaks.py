@@ -14,6 +14,7 @@ from models.declarations.doubts import Break
 from warehouse.catalog import find_estimator
 from warehouse.incremental.stored_inputs import Versions
 from warehouse.runs.inputs import versions_read
+from warehouse.samples.reading import inputs_of
 from warehouse.storage.database import Database
 from warehouse.storage.run_records import current_run, settings_of
 from warehouse.storage.spans import rows_of_run_sql
@@ -52,7 +53,7 @@ def _breaks_behind(database: Database, run: Mapping[str, Any], seen: set[int]) -
     estimator, versions = find_estimator(run["estimator"]), _versions(database, run["run_id"])
     seen.add(run["run_id"])
     try:
-        inputs = estimator.inputs(settings_of(estimator, run))
+        inputs = inputs_of(estimator, settings_of(estimator, run))
     except Exception:  # A plugin may have changed since, and no longer be able to say what it read.
         if not estimator.is_plugin:
             raise

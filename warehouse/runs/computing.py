@@ -6,7 +6,7 @@ import sys
 from collections.abc import Mapping
 from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from importlib import metadata
 from typing import Any
 
@@ -25,6 +25,9 @@ from warehouse.runs.inputs import AsOf, Inputs, read_inputs, versions_read
 from warehouse.runs.planning import SpecStatus
 from warehouse.runs.promoting import promote
 from warehouse.runs.storing import store_run
+from warehouse.samples.choosing import Arguments
+from warehouse.samples.estimating import estimate_sample
+from warehouse.samples.reading import shapes_sample
 from warehouse.storage.database import ROW_GROUP
 from warehouse.storage.fingerprints import fingerprint, settings_json
 from warehouse.storage.folder import now
@@ -96,16 +99,28 @@ def compute(
     """The estimator's result, with its tables as they are declared. A step that left `intermediates` is patched."""
     if estimator.patch and intermediates:
         result = estimator.patch(earlier=intermediates, **inputs.stored, settings=settings)
-    elif estimator.is_plugin:
-        with redirect_stdout(sys.stderr):  # What a plugin prints must not end up among a command's data.
-            result = checked_result(estimator, estimator.estimate(**inputs.arguments, settings=settings))
+    elif shapes_sample(estimator.inputs(settings), settings):
+        result = estimate_sample(estimator, settings, inputs.stored, partial(_estimate, estimator, settings))
     else:
-        result = estimator.estimate(**inputs.arguments, settings=settings)
+        result = _estimate(estimator, settings, inputs.arguments)
     inputs.stored.clear()  # This frees the inputs' frames before the results are copied and stored.
     # `conform` sorts, and `typed` does not. Sorting a whole patched table would cost more than the patch did.
     shaped = Table.conform if result.redone is None else Table.typed
     tables = {table.name: shaped(table, result[table.name]) for table in estimator.tables}
     return replace(result, tables=tables, notes=tuple(dict.fromkeys([*result.notes, *inputs.notes])))
+
+
+def _estimate(estimator: Estimator, settings: Settings, arguments: Arguments) -> Result:
+    """Call the estimator's function. It does not see the choices of sample, which the warehouse has applied."""
+    if applied := estimator.left_to_warehouse(settings):
+        settings = settings.model_copy(update=dict.fromkeys(applied))
+    if estimator.is_plugin:
+        with redirect_stdout(sys.stderr):  # What a plugin prints must not end up among a command's data.
+            return checked_result(estimator, estimator.estimate(**arguments, settings=settings))
+    result = estimator.estimate(**arguments, settings=settings)
+    if (table := estimator.segment_table) and table.name not in result.tables:
+        return replace(result, tables={**result.tables, table.name: pl.DataFrame(schema=table.schema)})
+    return result
 
 
 def _new_record(store: Store, spec_status: SpecStatus, as_of: AsOf | None) -> dict[str, Any]:

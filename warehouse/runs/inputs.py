@@ -25,6 +25,7 @@ from warehouse.incremental.stored_inputs import (
     series_condition,
     sources_of,
 )
+from warehouse.samples.reading import inputs_of
 from warehouse.storage.database import Database
 from warehouse.storage.fingerprints import content_digest
 from warehouse.storage.sql import literal
@@ -78,7 +79,7 @@ def input_versions(database: Database, estimator: Estimator, settings: Settings,
         "SELECT estimator, spec, arg_max(run_id, promotion_id) AS version FROM promotions GROUP BY ALL"
     )
     runs = as_of.runs if as_of else {(row["estimator"], row["spec"]): row["version"] for row in current}
-    inputs, versions = estimator.inputs(settings), {}
+    inputs, versions = inputs_of(estimator, settings), {}
     for declared in inputs:
         for name, table in sources_of(declared).items():
             if isinstance(table, Dataset):
@@ -109,7 +110,7 @@ def todays_versions(database: Database, run: Mapping[str, Any]) -> Versions:
 
 def lacking_input(estimator: Estimator, settings: Settings, versions: Mapping[str, int]) -> str | None:
     """What must be loaded or estimated before this can run, if anything."""
-    inputs = estimator.inputs(settings)
+    inputs = inputs_of(estimator, settings)
     present = {declared.name for declared in inputs if has_rows(declared, versions)}
     for declared in inputs:
         if declared.needed and not has_rows(declared, versions):
@@ -131,7 +132,7 @@ def read_inputs(
         raise MissingInput(f"{estimator.name} needs {lacking}")
     inputs = Inputs(simulated=estimator.simulates)
     earlier = versions_read(database, basis) if basis else {}
-    for declared in estimator.inputs(settings):
+    for declared in inputs_of(estimator, settings):
         argument = declared.argument or declared.name
         stored = StoredInput(database, declared, versions, earlier, estimator.name)
         table, sources = stored.table, stored.sources

@@ -13,6 +13,7 @@ from warehouse.catalog import find_table, maker_of
 from warehouse.datasets.composing import tables_with_rows
 from warehouse.runs.inputs import latest_loads
 from warehouse.runs.planning import Planner, SpecStatus
+from warehouse.samples.reading import inputs_of
 
 
 class Need(NamedTuple):
@@ -48,7 +49,7 @@ def needs_of(planner: Planner, spec_status: SpecStatus) -> str | None:
 def unreachable_column(planner: Planner, spec_status: SpecStatus) -> str | None:
     """A column of a firm panel that the specification must have, and that cannot be derived from what is loaded."""
     loaded = set(latest_loads(planner.database))
-    for declared in spec_status.estimator.inputs(spec_status.settings):
+    for declared in inputs_of(spec_status.estimator, spec_status.settings):
         panel = find_table(declared.name)
         if not (declared.needed and isinstance(panel, Dataset) and panel.derived_from):
             continue
@@ -83,7 +84,7 @@ def _empty_columns(planner: Planner, declared: Input) -> Iterator[str]:
 def _behind(planner: Planner, spec_status: SpecStatus) -> Iterator[Need]:
     """All raw data behind a specification's inputs, and behind the estimates that it reads and that have no run."""
     estimator = spec_status.estimator
-    for declared in estimator.inputs(spec_status.settings):
+    for declared in inputs_of(estimator, spec_status.settings):
         if not (declared.needed or declared.name in estimator.needs_any):
             continue
         table = find_table(declared.name)

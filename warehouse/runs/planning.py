@@ -18,6 +18,7 @@ from warehouse.incremental.stored_inputs import Versions, sources_of
 from warehouse.plugins.checks import check_inputs, check_recordable
 from warehouse.plugins.remembering import unavailable
 from warehouse.runs.inputs import AsOf, input_versions, lacking_input, todays_versions
+from warehouse.samples.reading import inputs_of
 from warehouse.storage.database import Database
 from warehouse.storage.fingerprints import settings_json
 from warehouse.storage.run_records import changed_settings, current_run, method_of, settings_of
@@ -74,7 +75,7 @@ class SpecStatus:
 
     @property
     def reads(self) -> set[str]:
-        return {name for declared in self.estimator.inputs(self.settings) for name in sources_of(declared)}
+        return {name for declared in inputs_of(self.estimator, self.settings) for name in sources_of(declared)}
 
     @property
     def makes(self) -> set[str]:
@@ -155,7 +156,7 @@ class Planner:
 
     def _estimators_read(self, estimator: Estimator, spec: str) -> list[Estimator]:
         try:
-            inputs = estimator.inputs(self.config.settings(estimator, spec))
+            inputs = inputs_of(estimator, self.config.settings(estimator, spec))
             tables = [catalog.find_table(declared.name) for declared in inputs]
         except (Exception, SystemExit):  # `status_of` reports this when the estimator's turn comes.
             return []
@@ -166,7 +167,7 @@ class Planner:
 
     def upstream_steps(self, estimator: Estimator, settings: Settings) -> list[Estimator]:
         """The steps whose tables it reads, and theirs in turn, in running order."""
-        tables = {table.name for declared in estimator.inputs(settings) for table in sources_of(declared).values()}
+        tables = {table.name for declared in inputs_of(estimator, settings) for table in sources_of(declared).values()}
         upstream: list[Estimator] = []
         for step in reversed(STEPS):
             if any(table.name in tables for table in step.tables):
@@ -198,7 +199,7 @@ class Staleness:
     def reasons(self, spec_status: SpecStatus) -> list[str]:
         """The specification's reasons, and those steps and estimates upstream that are not up to date."""
         reasons = spec_status.reasons + [f"{step.name} is due" for step in self._due_steps(spec_status)]
-        for declared in spec_status.estimator.inputs(spec_status.settings):
+        for declared in inputs_of(spec_status.estimator, spec_status.settings):
             for name, table in sources_of(declared).items():
                 if isinstance(table, Dataset) or name not in spec_status.versions:
                     continue

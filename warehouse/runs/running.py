@@ -22,6 +22,7 @@ from warehouse.runs.inputs import AsOf
 from warehouse.runs.needs import needs_of
 from warehouse.runs.planning import Planner, SpecStatus, Staleness
 from warehouse.runs.withdrawing import run_or_withdraw
+from warehouse.samples.reading import inputs_of
 from warehouse.storage.run_records import current_run, find_run, settings_of
 from warehouse.storage.store import Store
 
@@ -125,7 +126,7 @@ class Runner:
         # A series names the breaks that it crosses, so those are renewed whenever all the measures are.
         if all(step in steps for step in self.planner.upstream_steps(DATA_AUDIT, settings)):
             self.derive([DATA_AUDIT], quiet=True)
-        for declared in estimator.inputs(settings):
+        for declared in inputs_of(estimator, settings):
             table = find_table(declared.name)
             if isinstance(table, Dataset) or (maker := maker_of(table)) in STEPS:
                 continue

@@ -1,0 +1,178 @@
+"""Apply a specification's `where`, `by` and periods to the frames that its estimator reads."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import polars as pl
+
+from models.declarations import Estimator, Input, Settings
+from models.declarations.samples import SEGMENT, choices_made, months_of
+from models.execution.errors import InputError
+from models.execution.parts import StepInput
+from warehouse.catalog import find_table
+from warehouse.samples import reading
+from warehouse.samples.conditions import Condition
+from warehouse.samples.facts import KEY, FirmFacts, is_rating_class, rating_class, segment_names
+
+Arguments = dict[str, pl.DataFrame | Iterator[pl.DataFrame]]
+_PERIODS, _UNMET, _OPEN = "outside the periods", "that do not meet the condition", "that lack a value for the condition"
+
+
+@dataclass(frozen=True)
+class _Judged:
+    """A frame of one input, and what becomes of each of its rows."""
+
+    rows: pl.DataFrame  # as the estimator gets them
+    keys: pl.DataFrame
+    reasons: pl.Series  # why a row is left out; null for one that stays
+    segments: pl.Series | None
+    values: Mapping[str, pl.Series]  # of the names in the condition
+
+    def kept(self, segment: str | None) -> pl.Series:
+        if segment is None or self.segments is None:
+            return self.reasons.is_null()
+        return self.reasons.is_null() & (self.segments == segment)
+
+
+class Sample:
+    """An estimator's arguments, for the firms and periods that were chosen. `stored` has each input of `inputs_of`."""
+
+    def __init__(self, estimator: Estimator, settings: Settings, stored: Mapping[str, StepInput]) -> None:
+        declared = estimator.inputs(settings)
+        self._estimator, self._stored, self._choices = estimator, stored, choices_made(settings)
+        self._declared = {given.argument or given.name: given for given in declared}
+        self._of_firms = {name: given for name, given in self._declared.items() if reading.is_of_firms(given)}
+        if not self._of_firms:
+            raise InputError(f"{estimator.name} reads no data by firm and date, so it has no sample to choose from.")
+        self._condition = Condition(self._choices["where"]) if "where" in self._choices else None
+        self._is_quarterly = reading.is_quarterly(declared)
+        self._facts = FirmFacts(self._frames_of_facts(), self._is_quarterly)
+        names = reading.names_used(declared, settings)
+        self._own = {name: reading.own_columns(given, names) for name, given in self._of_firms.items()}
+        self._whole = {
+            name: self._judged(name, stored[name].read())
+            for name, given in self._of_firms.items()
+            if not given.streamed
+        }
+        self.dropped: Counter[str] = Counter()
+        self.segments: list[str] = []
+        self._survey()
+
+    @property
+    def notes(self) -> list[str]:
+        parts = [f"the rows where {' '.join(self._condition.text.split())}"] if self._condition else []
+        for key, word in (("first_period", "from"), ("last_period", "to")):
+            if key in self._choices:
+                parts.append(f"{word} {self._choices[key]}")
+        return [f"The sample is {', '.join(parts)}.", *self._facts.notes] if parts else self._facts.notes
+
+    def arguments(self, segment: str | None = None) -> Arguments:
+        """The frames of the whole sample, or of one segment."""
+        arguments: Arguments = {}
+        for name, given in self._declared.items():
+            if name not in self._of_firms:
+                arguments[name] = self._stored[name].stream() if given.streamed else self._stored[name].read()
+            elif given.streamed:
+                frames = (judged.rows.filter(judged.kept(segment)) for judged in self._parts(name))
+                arguments[name] = (frame for frame in frames if frame.height)
+            else:
+                arguments[name] = self._kept_rows(name, segment)
+        return arguments
+
+    def _kept_rows(self, name: str, segment: str | None) -> pl.DataFrame:
+        """A bond that stays by its own terms still needs its firm's row. That row's own spread is then emptied."""
+        judged = self._whole[name]
+        kept = judged.kept(segment)
+        finer = [other for argument, other in self._whole.items() if self._own[argument] and other.rows.height]
+        if not finer or not reading.is_firm_panel(self._declared[name]):
+            return judged.rows if kept.all() else judged.rows.filter(kept)
+        needed = pl.concat(other.keys.filter(other.kept(segment)) for other in finer).unique()
+        found = judged.keys.join(needed.with_columns(is_needed=True), on=KEY, how="left", maintain_order="left")
+        rows = judged.rows
+        if "spread" in rows.columns:
+            rows = rows.with_columns(spread=pl.when(kept).then("spread"))
+        return rows.filter(kept | found["is_needed"].fill_null(False))
+
+    def _frames_of_facts(self) -> dict[str, pl.DataFrame]:
+        arguments = {
+            given.name: name for name, given in reversed(self._of_firms.items()) if reading.supplies_facts(given)
+        }
+        arguments |= {name.removeprefix(reading.FACTS): name for name in self._stored if name not in self._declared}
+        return {view: self._stored[name].read() for view, name in arguments.items()}
+
+    def _parts(self, name: str) -> Iterator[_Judged]:
+        if name in self._whole:
+            return iter([self._whole[name]])
+        return (self._judged(name, frame) for frame in self._stored[name].stream())
+
+    def _judged(self, argument: str, rows: pl.DataFrame) -> _Judged:
+        given, values = self._declared[argument], {}
+        reason = pl.when(~self._is_in_periods(given)).then(pl.lit(_PERIODS))
+        if self._condition:
+            values = {name: self._fact(argument, rows, name) for name in self._condition.names}
+            holds = self._condition.holds(values, rows.height)
+            reason = pl.coalesce(reason, pl.when(holds.is_null()).then(pl.lit(_OPEN)).when(~holds).then(pl.lit(_UNMET)))
+        reasons = rows.select(KEY).with_columns(reason=reason)["reason"]
+
+        asked_for = {*find_table(given.name).key, *given.required, *given.optional}
+        shown = rows.drop(name for name in find_table(given.name).names if name in rows and name not in asked_for)
+        facts = [self._fact(argument, rows, name).alias(name) for name in dict.fromkeys(given.facts)]
+        shown = shown.hstack([fact for fact in facts if fact.name not in shown.columns])
+        segments = None
+        if by := self._choices.get("by"):
+            of_kept = self._fact(argument, rows, by).zip_with(reasons.is_null(), pl.Series([None]))
+            segments = segment_names(of_kept, by)
+            if self._estimator.fits_segments:
+                shown = shown.hstack([segments.alias(SEGMENT.name)])
+        return _Judged(shown, rows.select(KEY), reasons, segments, values)
+
+    def _is_in_periods(self, given: Input) -> pl.Expr:
+        """An input whose values serve the next period's spreads keeps one period more at the start."""
+        month, holds = pl.col("date").dt.year() * 12 + pl.col("date").dt.month() - 1, pl.lit(True)
+        if first := self._choices.get("first_period"):
+            lag = (3 if self._is_quarterly else 1) if given.lagged else 0
+            holds &= month >= months_of(first)[0] - lag
+        if last := self._choices.get("last_period"):
+            holds &= month <= months_of(last)[1]
+        return holds
+
+    def _fact(self, argument: str, rows: pl.DataFrame, name: str) -> pl.Series:
+        """A row's own value where it has one, and otherwise its firm's."""
+        column, facts = name.lower(), self._facts
+        if facts.is_attribute(name):
+            return facts.of(rows, name)
+        if is_rating_class(name):
+            return rating_class(self._fact(argument, rows, "rating"), name)
+        if column in self._own[argument]:
+            return rows[column].fill_null(facts.of(rows, name)) if facts.has(name) else rows[column]
+        owner = next((other for other, columns in self._own.items() if column in columns), None)
+        if owner and not facts.has(name):  # A firm has no maturity, for example.
+            return pl.Series(dtype=find_table(self._declared[owner].name).schema[column]).clear(rows.height)
+        return facts.of(rows, name)
+
+    def _survey(self) -> None:
+        """Count what is left out, list the segments, and refuse choices that match nothing."""
+        texts: dict[str, set[str]] = {}
+        segments: set[str] = set()
+        n_kept = 0
+        for argument, given in self._of_firms.items():
+            # The rows of a table such as derived_firm_quarters only add details to those of its dataset.
+            is_counted = all(given.name != f"derived_{other.name}" for other in self._of_firms.values())
+            for judged in self._parts(argument):
+                n_kept += judged.reasons.null_count()
+                for reason, count in judged.reasons.drop_nulls().value_counts().rows() if is_counted else ():
+                    self.dropped[f"rows of {given.name} {reason}"] += count
+                for name, values in judged.values.items():
+                    if values.dtype == pl.String:
+                        texts.setdefault(name, set(self._facts.possible_values(name))).update(
+                            values.drop_nulls().unique()
+                        )
+                if judged.segments is not None and is_counted:
+                    segments.update(judged.segments.filter(judged.kept(None)).unique())
+        if self._condition:
+            self._condition.check_values(texts)
+        if not n_kept and self.dropped:
+            losses = "; ".join(f"{count:,} {reason}" for reason, count in sorted(self.dropped.items()))
+            raise InputError(f"No row is left in the sample: {losses}. Widen where, first_period or last_period.")
+        self.segments = sorted(segments)

@@ -1,0 +1,75 @@
+"""What a run reads: the inputs that its estimator declares, and what choosing its sample needs besides."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from models.declarations import Estimator, Input, Settings
+from models.declarations.samples import choices_made
+from models.execution.errors import InputError
+from warehouse.catalog import find_table
+from warehouse.samples.conditions import Condition
+from warehouse.samples.facts import FACT_TABLES, KEY, columns_behind, is_rating_class
+
+FACTS = "facts of "  # With a view's name after it, this is the argument of an input that only supplies facts.
+
+
+def inputs_of(estimator: Estimator, settings: Settings) -> Sequence[Input]:
+    """All inputs of a run. Versions, staleness and lineage follow from these, and not from the declared ones alone."""
+    declared = estimator.inputs(settings)
+    if not shapes_sample(declared, settings):
+        return declared
+    names = names_used(declared, settings)
+    wanted, inputs = columns_behind(names, is_quarterly(declared)), []
+    for given in declared:
+        if not is_of_firms(given):
+            inputs.append(given)
+            continue
+        added = [*KEY, *own_columns(given, names)]
+        if supplies_facts(given):
+            added += wanted.pop(given.name, [])
+        # Rows that serve no spread may now decide the sample, so every change in them counts.
+        inputs.append(replace(given, optional=(*given.optional, *added), serves=()))
+    for view, columns in wanted.items():
+        inputs.append(Input(view, optional=tuple(columns), needed=False, argument=FACTS + view))
+    return inputs
+
+
+def shapes_sample(declared: Sequence[Input], settings: Settings) -> bool:
+    """Whether the estimator gets anything other than its inputs as they are stored."""
+    return bool(choices_made(settings).keys() - {"measures"}) or any(given.facts for given in declared)
+
+
+def names_used(declared: Sequence[Input], settings: Settings) -> list[str]:
+    """The facts that the condition, the segments and the estimator itself ask for."""
+    choices, names = choices_made(settings), [name for given in declared for name in given.facts]
+    if "where" in choices:
+        with suppress(InputError):  # The run fails with this error, and other specifications go on.
+            names += Condition(choices["where"]).names
+    return [*names, choices["by"]] if "by" in choices else names
+
+
+def is_of_firms(declared: Input) -> bool:
+    """Whether its rows each belong to a firm and a date, and so are part of the sample."""
+    return set(KEY) <= set(find_table(declared.name).names)
+
+
+def is_quarterly(declared: Sequence[Input]) -> bool:
+    return any(given.name.endswith("firm_quarters") for given in declared)
+
+
+def is_firm_panel(declared: Input) -> bool:
+    """Whether it is one of the views that facts come from. Others, such as bonds, may say more about each row."""
+    return any(table.name == declared.name for table in FACT_TABLES)
+
+
+def supplies_facts(declared: Input) -> bool:
+    return is_firm_panel(declared) and not declared.loaded_only and declared.wrong == "emptied"
+
+
+def own_columns(declared: Input, names: Sequence[str]) -> list[str]:
+    """Those of the facts that a row has itself, such as a bond's maturity or rating. They come before its firm's."""
+    if is_firm_panel(declared):
+        return []
+    columns = ("rating" if is_rating_class(name) else name.lower() for name in names)
+    return [name for name in columns if name in find_table(declared.name).names and name not in KEY]
