@@ -20,6 +20,7 @@ from reports.page.default_section import default_section
 from reports.page.overview import Indicator, headline, indicator
 from reports.page.papers import papers_of
 from reports.page.results import Gallery, Image, Shown, shown
+from reports.page.segments import with_segments
 
 log = logging.getLogger("frictions")
 # The name of a view, column or setting within a note.
@@ -81,7 +82,7 @@ def _section(
     section = estimator.section or default_section(estimator, runs[0].read(estimator.tables[0].name))
     try:
         indicators = [indicator(reading, runs, today) for reading in section.readings]
-        return shown(section, runs, gallery), list(filter(None, indicators))
+        return with_segments(shown(section, runs, gallery), estimator, runs, gallery), list(filter(None, indicators))
     except (Exception, pl.exceptions.PanicException) as error:
         if not estimator.is_plugin:
             raise

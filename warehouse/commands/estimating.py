@@ -34,6 +34,8 @@ from warehouse.sharing.solvers import MODELS
 if TYPE_CHECKING:
     import polars as pl
 
+    from warehouse.api import Warehouse
+
 app = typer.Typer()
 
 
@@ -117,12 +119,25 @@ def estimate(
     )
     results = warehouse.sql(f"FROM history.{view} WHERE run_id IN ({', '.join(map(str, runs['run_id']))})")
     show(_for_table(estimator, results) if form is Format.table else results, form)
+    if form is Format.table:
+        _show_segments(warehouse, estimator, runs)
     for run in runs.to_dicts():
         sentences = estimator.verdict(results.filter(run_id=run["run_id"])) if estimator.verdict else []
         doubts = [note for note in (run["notes"] or "").splitlines() if is_doubt(note)]
         if sentences or doubts:
             paragraphs = [f"{run['spec']}: {' '.join(sentences)}", *doubts]
             log.info("\n" + "\n".join(textwrap.fill(paragraph, 110) for paragraph in paragraphs))
+
+
+def _show_segments(warehouse: "Warehouse", estimator: Estimator, runs: "pl.DataFrame") -> None:
+    from reports.segments import latest_by_segment
+
+    if not (table := estimator.segment_table):
+        return
+    rows = warehouse.sql(f"FROM history.{table.name} WHERE run_id IN ({', '.join(map(str, runs['run_id']))})")
+    for (spec,), of_run in rows.partition_by("spec", as_dict=True).items():
+        log.info(f"\nThe segments of {spec} follow. The view {table.name} has all their rows.")
+        show(latest_by_segment(estimator, of_run))
 
 
 def _for_table(estimator: Estimator, results: "pl.DataFrame") -> "pl.DataFrame":

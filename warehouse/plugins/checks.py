@@ -114,9 +114,8 @@ def check_inputs(estimator: Estimator, settings: Settings, find_table: Callable[
         table = find_table(declared.name)
         if arguments.count(argument) > 1:
             raise InputError(f"It reads {argument} twice. Name all columns in one Input, or give each an argument.")
-        if any(
-            isinstance(names, str) for names in (declared.required, declared.optional, declared.facts, declared.series)
-        ):
+        lists = (declared.required, declared.optional, declared.facts, declared.series)
+        if any(isinstance(names, str) for names in lists):
             raise InputError(f'The columns and series of its input {declared.name} must be lists, such as ["spread"].')
         if any(made.name == table.name for made in estimator.tables):
             raise InputError(f"It reads {table.name}, which it makes itself. Leave that input out.")

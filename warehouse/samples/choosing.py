@@ -95,9 +95,10 @@ class Sample:
         return rows.filter(kept | found["is_needed"].fill_null(False))
 
     def _frames_of_facts(self) -> dict[str, pl.DataFrame]:
-        arguments = {
-            given.name: name for name, given in reversed(self._of_firms.items()) if reading.supplies_facts(given)
-        }
+        arguments: dict[str, str] = {}
+        for name, given in self._of_firms.items():
+            if reading.supplies_facts(given):
+                arguments.setdefault(given.name, name)
         arguments |= {name.removeprefix(reading.FACTS): name for name in self._stored if name not in self._declared}
         return {view: self._stored[name].read() for view, name in arguments.items()}
 
@@ -108,7 +109,7 @@ class Sample:
 
     def _judged(self, argument: str, rows: pl.DataFrame) -> _Judged:
         given, values = self._declared[argument], {}
-        reason = pl.when(~self._is_in_periods(given)).then(pl.lit(_PERIODS))
+        reason: pl.Expr = pl.when(~self._is_in_periods(given)).then(pl.lit(_PERIODS))
         if self._condition:
             values = {name: self._fact(argument, rows, name) for name in self._condition.names}
             holds = self._condition.holds(values, rows.height)
@@ -165,9 +166,8 @@ class Sample:
                     self.dropped[f"rows of {given.name} {reason}"] += count
                 for name, values in judged.values.items():
                     if values.dtype == pl.String:
-                        texts.setdefault(name, set(self._facts.possible_values(name))).update(
-                            values.drop_nulls().unique()
-                        )
+                        known = texts.setdefault(name, set(self._facts.possible_values(name)))
+                        known.update(values.drop_nulls().unique())
                 if judged.segments is not None and is_counted:
                     segments.update(judged.segments.filter(judged.kept(None)).unique())
         if self._condition:

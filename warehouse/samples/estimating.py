@@ -10,7 +10,7 @@ from models.declarations.doubts import is_doubt
 from models.declarations.samples import choices_made
 from models.execution.errors import FrictionsError, InputError, described
 from models.execution.parts import StepInput
-from reports.text import listed
+from reports.text import listed, printable
 from warehouse.samples.choosing import Arguments, Sample
 from warehouse.samples.facts import UNKNOWN
 
@@ -36,7 +36,9 @@ def estimate_sample(
             tables[table.name] = pl.concat([pl.DataFrame(schema=table.schema), *(rows for rows, _ in fits)])
             notes += [note for _, of_segment in fits for note in of_segment]
         notes += _thin_segments(tables[table.name])
-    return replace(result, tables=tables, notes=tuple(notes), dropped={**sample.dropped, **result.dropped})
+    return replace(
+        result, tables=tables, notes=tuple(map(printable, notes)), dropped={**sample.dropped, **result.dropped}
+    )
 
 
 def _fit_segment(
@@ -46,12 +48,9 @@ def _fit_segment(
     try:
         result = estimate(sample.arguments(name))
     except InputError as error:
-        has_periods = table.is_series and "status" in table.names
-        rows = (
-            whole.select("period", "date", status=pl.lit(_TOO_FEW))
-            if has_periods
-            else pl.DataFrame(schema=table.schema)
-        )
+        rows = pl.DataFrame(schema=table.schema)
+        if table.is_series and "status" in table.names:
+            rows = whole.select("period", "date", status=pl.lit(_TOO_FEW))
         notes = [f"The segment {name} has too little data for an estimate. {error}"]
     except Exception as error:
         raise FrictionsError(f"In the segment {name}: {described(error)}") from error

@@ -55,9 +55,8 @@ def columns_behind(names: Iterable[str], is_quarterly: bool) -> dict[str, list[s
 
 def _table_with(column: str, is_quarterly: bool) -> Table | None:
     """The first table that has the column. Those of the sample's own frequency come first."""
-    return next(
-        (table for table in (*(_QUARTERLY if is_quarterly else ()), *FACT_TABLES) if column in table.names), None
-    )
+    tables = (*_QUARTERLY, *FACT_TABLES) if is_quarterly else FACT_TABLES
+    return next((table for table in tables if column in table.names), None)
 
 
 class FirmFacts:
