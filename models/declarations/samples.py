@@ -1,10 +1,12 @@
 """The settings that choose a sample of firms, which every estimator on firms' data has."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
+from pydantic_core import to_jsonable_python
 
 from models.declarations.settings import Settings
 from models.declarations.tables import Column, Table
@@ -29,12 +31,24 @@ def months_of(period: str) -> tuple[int, int]:
     return january + int(rest[1:]) - 1, january + int(rest[1:]) - 1
 
 
+def _variant(value: object) -> object:
+    """A name, or a table of changes in the form in which a run records it. The warehouse checks what either says."""
+    if isinstance(value, Mapping):
+        return to_jsonable_python(dict(sorted(value.items()))) or None
+    if type(value) is int:
+        return str(value)
+    if value is not None and not (isinstance(value, str) and value):
+        raise ValueError("Name one variant, or write a change such as measures.distance_method=naive")
+    return value
+
+
 def _is_unset(value: object) -> bool:
     return value is None
 
 
 # A choice that is not made is not recorded, so a run without any is the same as one from before they existed.
 _Text = Annotated[str | None, Field(min_length=1, exclude_if=_is_unset)]
+_Variant = Annotated[str | dict[str, Any] | None, BeforeValidator(_variant), Field(exclude_if=_is_unset)]
 _Period = Annotated[str | None, BeforeValidator(_period), Field(exclude_if=_is_unset)]
 
 
@@ -54,8 +68,9 @@ class FirmSample(Settings):
     """The sample's first year, quarter or month."""
     last_period: _Period = None
     """Its last."""
-    measures: _Text = None
-    """The variant of the measures to read, by its name under [measures] in frictions.toml."""
+    measures: _Variant = None
+    """The variant of the measures to read: the NAME of a table [measures.NAME] in frictions.toml, or changes to
+    [measures] written in place, as in --set measures.distance_method=naive."""
 
     @model_validator(mode="after")
     def _periods_in_order(self) -> Self:
