@@ -1,6 +1,7 @@
 """The datasets that can be loaded."""
 
 from dataclasses import replace
+from datetime import date
 
 from etl.fields import Dataset, Field, money, rate
 
@@ -9,6 +10,7 @@ RATING_GROUPS = ("all", "investment grade", "speculative grade")
 MATURITIES = tuple(range(1, 31))
 ID_TYPES = ("cusip", "isin", "cik", "redcode", "ticker", "permno", "lei", "name", "other")
 NO_BOND = ""  # The bond_id of a row of fund_holdings that only says that a fund reported its holdings.
+UNDATED = date(1800, 1, 1)  # The date of an attribute that holds always. No file can give an earlier one.
 MOST_DAYS_IN_RETURN = 10  # The ratio of two prices counts as a day's return if they are at most this far apart.
 FLOWS = {
     "sales": "Sales",
@@ -251,6 +253,24 @@ FIRM_LINKS = Dataset(
     ),
     reader="firm_links:read_firm_links",
 )
+FIRM_ATTRIBUTES = Dataset(
+    name="firm_attributes",
+    title="Firms' attributes",
+    comment="Your own numbers and labels for firms, each holding from its date. A file has a column for each",
+    key=("firm_id", "attribute", "date"),
+    columns=(
+        FIRM,
+        Field("attribute", "text", "The attribute's name, in small letters"),
+        Field(
+            "date", "date", f"Day from which the value holds, until the firm's next row; {UNDATED} if none was given"
+        ),
+        Field("number", "real", "The value, if the attribute holds numbers; true is 1 and false is 0"),
+        Field("label", "text", "The value, if it holds labels. With neither, the value is unknown from this day"),
+        *_OTHER_IDS,
+    ),
+    replaced_within=("attribute",),
+    reader="attributes:read_attributes",
+)
 SPREAD_DAYS = Dataset(
     name="spread_days",
     title="Spread quotes",
@@ -463,6 +483,7 @@ DATASETS = (
     FILERS,
     RATINGS,
     FIRM_LINKS,
+    FIRM_ATTRIBUTES,
     SPREAD_DAYS,
     FUNDAMENTALS,
     EQUITY_DAYS,

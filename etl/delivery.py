@@ -11,7 +11,7 @@ from typing import Any
 import polars as pl
 
 from etl.bad_records import ALLOWANCE, FEED_REMEDY, MOST_KEPT, Tally, are_few
-from etl.fields import RATING_SCALES, UNIT_EXPONENTS, Field
+from etl.fields import ATTRIBUTE_KINDS, RATING_SCALES, UNIT_EXPONENTS, Field
 from models.execution.errors import InputError, unknown
 from models.execution.progress import report_progress
 
@@ -66,9 +66,10 @@ class ReadOptions:
         return are_few(bad, total) if self.feed else self.skip_bad or not bad
 
     def __post_init__(self) -> None:
+        units = [*UNIT_EXPONENTS, *RATING_SCALES, *ATTRIBUTE_KINDS]
         for unit in self.unit.values():
-            if unit not in UNIT_EXPONENTS | RATING_SCALES:
-                raise unknown("unit", unit, UNIT_EXPONENTS | RATING_SCALES)
+            if unit not in units:
+                raise unknown("unit", unit, units)
         if self.keep not in (None, "first", "last"):
             raise unknown("choice for --keep", str(self.keep), ("first", "last"))
         if self.decimal not in (None, "point", "comma"):
@@ -94,6 +95,8 @@ class FileReading:
     rows: int = 0
     # For each column: the file's heading for it, and how its values were read.
     columns: dict[str, tuple[str, str]] = field(default_factory=dict)
+    # For a dry run: the first values of those among them that are not stored as columns.
+    examples: dict[str, list[object]] = field(default_factory=dict)
     dropped: Counter[str] = field(default_factory=Counter)
     further_records: int = 0  # in a wide table each cell is a record, and these are the ones beyond one for each row
     # The bad records that were set aside, up to MOST_KEPT in the delivery. The counts include any beyond that.

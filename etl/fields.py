@@ -13,6 +13,8 @@ MONEY_UNITS = {"millions": 0, "ones": -6, "thousands": -3, "billions": 3}
 # A bond's price is for so much of par.
 PRICE_UNITS = {"per-1": 2, "per-10": 1, "per-100": 0, "per-1000": -1, "per-10000": -2, "per-100000": -3}
 UNIT_EXPONENTS = RATE_UNITS | MONEY_UNITS | PRICE_UNITS
+# What --unit may state for an attribute whose cells leave it open.
+ATTRIBUTE_KINDS = ("labels", "numbers")
 # For ratings that are written as numbers: that of AAA, and the step from one notch to the next lower.
 RATING_SCALES = {"1-22": (1, 1), "0-21": (0, 1), "22-1": (22, -1), "21-1": (21, -1)}
 

@@ -49,10 +49,18 @@ def header_of(fields: Sequence[Field], options: ReadOptions) -> HeaderScore:
 
 
 def read_fields(
-    table: FileTable, fields: Sequence[Field], required: Collection[str], reading: FileReading
+    table: FileTable,
+    fields: Sequence[Field],
+    required: Collection[str],
+    reading: FileReading,
+    positions: Mapping[str, int] | None = None,
 ) -> Iterator[pl.DataFrame]:
-    """Batches with LINE and each field that the file or a constant gives. `required` fields are never null."""
-    positions = locate(table.header, fields, required, reading)
+    """Batches with LINE and each field that the file or a constant gives. `required` fields are never null.
+
+    The fields are found by their headings, unless the caller gives their `positions`.
+    """
+    if positions is None:
+        positions = locate(table.header, fields, required, reading)
     headings = {name: table.header[position].strip() for name, position in positions.items()}
     constants = _constants(fields, required, reading)
     decimal = DecimalMark(table.delimiter, reading)

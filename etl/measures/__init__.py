@@ -93,6 +93,23 @@ DATA_AUDIT = Estimator(
     estimate=_lazily("audit.panel:data_audit"),
     patch=_lazily("audit.panel:patch"),
 )
+ATTRIBUTE_LINKS = Estimator(
+    name="attribute-links",
+    title="Links of attributes",
+    summary="Your own attributes, under the firms that their ids stand for",
+    method_version=1,
+    settings=settings.FirmSettings,
+    inputs=lambda _: (
+        Input("firm_attributes", optional=("number", "label", *_IDENTIFIERS)),
+        _if_any("fundamentals", *_IDENTIFIERS),
+        _if_any("firm_months", loaded_only=True),
+        _if_any("firm_quarters", loaded_only=True),
+        _LINKS,
+        _if_any("derived_firm_months"),
+    ),
+    tables=(tables.LINKED_ATTRIBUTES, tables.ATTRIBUTE_LINKS),
+    estimate=_lazily("attributes:attribute_links"),
+)
 
 # In the order in which they run.
 STEPS = (
@@ -199,5 +216,6 @@ STEPS = (
         estimate=_lazily("firms:firm_measures"),
         patch=_lazily("firms:patch"),
     ),
+    ATTRIBUTE_LINKS,
     DATA_AUDIT,
 )

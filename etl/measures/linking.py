@@ -129,12 +129,7 @@ def relinked_events(
     the firm when the link ends.
     """
     named = events.filter(~pl.col("firm_id").is_in(firms["firm_id"].implode()))
-    codes = named.select("firm_id", **_candidates(named, "firm_id")).unique()
-    entries = codes.unpivot(index="firm_id", variable_name="method", value_name="identifier").join(
-        directory.drop("firm_id"), on=["method", "identifier"]
-    )
-    edges = pl.concat(entries.select("firm_id", date=day) for day in ("since", pl.col("until").dt.offset_by("1d")))
-    edges = edges.filter(pl.col("date").is_between(FIRST, LAST, closed="none")).unique()
+    edges = link_edges(named, directory)
     series = ["firm_id", "agency"]
     repeated = (
         edges.join(named.select(series).unique(), on="firm_id")
@@ -150,6 +145,16 @@ def relinked_events(
         firm_id="former", rating=pl.lit(None, pl.String), link=pl.lit("loaded")
     )
     return pl.concat([leaving, rows]).drop("former")
+
+
+def link_edges(named: pl.DataFrame, directory: pl.DataFrame) -> pl.DataFrame:
+    """For each vendor's name in `firm_id`, the days on which a link of one of its identifiers starts or has ended."""
+    codes = named.select("firm_id", **_candidates(named, "firm_id")).unique()
+    entries = codes.unpivot(index="firm_id", variable_name="method", value_name="identifier").join(
+        directory.drop("firm_id"), on=["method", "identifier"]
+    )
+    edges = pl.concat(entries.select("firm_id", date=day) for day in ("since", pl.col("until").dt.offset_by("1d")))
+    return edges.filter(pl.col("date").is_between(FIRST, LAST, closed="none")).unique()
 
 
 def one_each(rows: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:

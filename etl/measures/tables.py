@@ -283,3 +283,17 @@ LINKED_ATTRIBUTES = Table(
         Column("label", "text", "Its value, if it holds labels"),
     ),
 )
+ATTRIBUTE_LINKS = Table(
+    name="attribute_links",
+    comment="The firm that each id in firm_attributes was linked to",
+    key=("id", "firm_id"),
+    columns=(
+        Column("id", "text", "The firm_id that the values were loaded under"),
+        Column("firm_id", "text", "The firm; the id itself if there is none"),
+        Column("link", "text", "loaded, security, cik, redcode, other, cusip or ticker; null if it matches no firm"),
+        Column("n_values", "integer", "Its rows in firm_attributes"),
+        Column(
+            "n_conflicts", "integer", "Those for which another id of the firm has another value, so neither is used"
+        ),
+    ),
+)

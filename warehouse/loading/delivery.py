@@ -122,6 +122,7 @@ def _watched(
             first[name] = batch[name].drop_nulls().head(1000).unique(maintain_order=True).head(3).to_list()
         yield batch
     report_progress(f"Reading {reading.name}", 1)
+    first |= reading.examples
     for name in dict.fromkeys([*first, *reading.columns]):
         heading, how = reading.columns.get(name, ("", f"set by the {kind.name} format"))
         previews.append((reading.name, name, heading, how, ", ".join(map(str, first.get(name, ())))))
