@@ -10,7 +10,18 @@ import frictions._shadowing  # noqa: F401  It comes first, since the imports bel
 import estimators
 import models
 from models.calendars.series import period_label
-from models.declarations import DATE, PERIOD, Column, Estimator, Input, Result, Settings, Table, estimator_function
+from models.declarations import (
+    DATE,
+    PERIOD,
+    Column,
+    Estimator,
+    FirmMean,
+    Input,
+    Result,
+    Settings,
+    Table,
+    estimator_function,
+)
 from models.declarations.sections import Chart, Finding, Listing, Reading, Section
 from models.declarations.statuses import status_when
 from models.execution.errors import BusyError, FrictionsError, InputError, MissingInput
@@ -26,6 +37,7 @@ __all__ = [
     "Column",
     "Estimator",
     "Finding",
+    "FirmMean",
     "FrictionsError",
     "Input",
     "InputError",

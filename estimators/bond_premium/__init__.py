@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from estimators.bond_premium.report import SECTION
 from estimators.bond_premium.settings import CURVE_TERMS, BondPremiumSettings
 from estimators.bond_premium.tables import TABLES
+from estimators.samples.control_settings import CONTROL_PREFIX
 from estimators.samples.spread_filters import DAVERNAS_FILTERS, GZ_SCREENS
 from models.declarations import Estimator, Input, Result, estimator_function
 
@@ -30,7 +31,8 @@ def estimate(
         firm_months: Rows of the view firm_months. Spreads and volatilities are decimals per year.
         bond_months: Rows of the view bond_months. Spreads are decimals per year, and maturities are in years.
         treasury_months: Rows of the view treasury_months, for the level and shape of the yield curve.
-        settings: A `BondPremiumSettings`, or a dictionary of changes to the defaults.
+        settings: A `BondPremiumSettings`, or a dictionary of changes to the defaults. Its by and controls name
+            columns of bond_months or firm_months.
         macro: It may hold the Fed's series ebp, to compare with.
 
     Returns:
@@ -54,9 +56,17 @@ def _inputs(settings: BondPremiumSettings) -> tuple[Input, ...]:
             "firm_months",
             ("distance_to_default",),
             ("spread", "rating", "industry", *settings.firm_columns),
+            facts=settings.controls,
+            facts_prefix=CONTROL_PREFIX,
             serves=settings.served,
         ),
-        Input("bond_months", optional=settings.bond_columns, needed=False),
+        Input(
+            "bond_months",
+            optional=settings.bond_columns,
+            facts=settings.controls,
+            facts_prefix=CONTROL_PREFIX,
+            needed=False,
+        ),
         Input("treasury_months", optional=("source", *CURVE_TERMS), needed=False),
         Input("macro", optional=("value",), needed=False, series=("ebp",), is_evidence=True),
     )
@@ -71,6 +81,7 @@ ESTIMATOR = Estimator(
     inputs=_inputs,
     tables=TABLES,
     estimate=estimate,
+    fits_segments=True,
     section=SECTION,
     variations={
         "firm-spreads": {"spreads": "firms"},

@@ -1,6 +1,6 @@
 """Whether the sample can support a premium, and tests of its terms."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
@@ -37,13 +37,14 @@ class Sample:
                 gram = gram - np.outer(gram[other], gram[other]) / gram[other, other]
         return float(gram[0, 1] / gram[1, 1]) if gram[1, 1] > 1e-12 * sizes[1] else None
 
-    def joint_tests(self, fit: Fit, effects: Sequence[str]) -> pl.DataFrame:
+    def joint_tests(self, fit: Fit, effects: Mapping[str, str]) -> pl.DataFrame:
+        """`effects` has the name to show for each column that has effects."""
         rows = [_wald("call terms", fit, [i for i, term in enumerate(fit.terms) if term.startswith("callable")])]
         if fit.estimated:
             rows += self._between_firms(fit, effects)
         return pl.DataFrame([row for row in rows if row], TESTS.schema, orient="row")
 
-    def _between_firms(self, fit: Fit, effects: Sequence[str]) -> list[tuple[object, ...] | None]:
+    def _between_firms(self, fit: Fit, effects: Mapping[str, str]) -> list[tuple[object, ...] | None]:
         """F tests on firms' means, less the month's shock.
 
         Ratings and industries differ between firms, and some have only a few. Clustered errors would then reject
@@ -62,7 +63,7 @@ class Sample:
             count, freedom = rank - fewer, len(y) - rank
             statistic = (without - squares) / count / squares * freedom if count and freedom and squares else np.nan
             tests.append(
-                _test(f"{name} effects", statistic, count, freedom) if self.rows[name].n_unique() > 1 else None
+                _test(f"{effects[name]} effects", statistic, count, freedom) if self.rows[name].n_unique() > 1 else None
             )
         return tests
 

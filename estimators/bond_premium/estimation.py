@@ -1,20 +1,21 @@
 """Regress log spreads on default risk and bond terms, and average what is left by month."""
 
-import numpy as np
+from dataclasses import replace
+
 import polars as pl
 
-from estimators.bond_premium.diagnostics import FEWEST_FIRMS, Sample, outside_checks, sample_doubts
-from estimators.bond_premium.recursive import recursive_predictions
+from estimators.bond_premium.averages import firm_means, month_means, predictions, segment_means
+from estimators.bond_premium.diagnostics import Sample, outside_checks, sample_doubts
 from estimators.bond_premium.settings import CURVE_TERMS, BondPremiumSettings
 from estimators.bond_premium.summary import sample_summary
-from estimators.bond_premium.tables import COEFFICIENTS, FIT, MONTHS, SUMMARY, TESTS
+from estimators.bond_premium.tables import COEFFICIENTS, FIRMS, FIT, MONTHS, SEGMENTS, SUMMARY, TESTS
+from estimators.econometrics.effects import absorbed_columns, category_codes
 from estimators.econometrics.panel import panel_regression
-from estimators.econometrics.regression import Fit
+from estimators.samples.controls import Control, controls_note, with_controls
 from estimators.samples.spread_panel import SpreadPanel, keep_one_bond, spread_panel, usable_controls
-from models.calendars.series import period_label
 from models.declarations import PROXY, Result
 from models.declarations.statuses import gravest
-from models.execution.errors import InputError, MissingInput
+from models.execution.errors import InputError, MissingInput, suggestion
 
 _FEWEST_FOR_QUARTILES = 8
 _LEAST_RANGE = 1.0  # among firms that are all alike, a distance a little off is no outlier
@@ -27,28 +28,18 @@ def estimate_premium(
     macro: pl.DataFrame | None,
     settings: BondPremiumSettings,
 ) -> Result:
-    panel = spread_panel(
-        firm_months,
-        bond_months,
-        ["distance_to_default"],
-        settings,
-        settings.bond_controls,
-        least_coverage=settings.min_control_coverage,
-    )
-    panel.screen({"no distance to default": pl.col("distance_to_default").is_null()})
-    if settings.distance_fence:
-        panel.screen({"an outlying distance to default": _is_outlying(settings.distance_fence)})
+    panel, controls = _panel(firm_months, bond_months, settings)
     terms = ["distance_to_default"]
     if panel.of_bonds:
-        controls = usable_controls(panel.rows, settings.bond_controls, settings.min_control_coverage)
-        lacking: list[str] = [name for name in settings.bond_controls if name not in controls]
+        usable = usable_controls(panel.rows, settings.bond_controls, settings.min_control_coverage)
+        lacking: list[str] = [name for name in settings.bond_controls if name not in usable]
         if not panel.has_call_flags:
             lacking.append("the call option")
         if settings.rating_effects and not panel.rows["rating"].count():
             lacking.append("rating")
         if lacking:
             panel.notes.append(f"Left out of the regression, since too few bonds have them: {', '.join(lacking)}.")
-        terms += panel.take_logs(controls)
+        terms += panel.take_logs(usable)
         if panel.rows["callable"].sum():
             terms += (
                 ["callable"] if settings.call_terms == "dummy" else _call_terms(panel, terms, treasury_months, settings)
@@ -66,8 +57,11 @@ def estimate_premium(
     panel.notes += [
         f"There is no {name}, so there are no {name} effects." for name in effects if not rows[name].count()
     ]
+    terms += [control.column for control in controls if not control.is_label]
+    effects += [control.column for control in controls if control.is_label]
     fit = panel_regression(rows, "log_spread", terms, effects, clusters=("firm_id", "date")).fit
-    months, sample = _months(rows, fit, effects, settings), Sample(rows, terms)
+    predicted = predictions(rows, fit, effects, settings)
+    months, sample = month_means(predicted, settings), Sample(rows, terms)
     summary: dict[str, object] = {
         "spreads": "bonds" if panel.of_bonds else "firms",
         "n_obs": rows.height,
@@ -82,48 +76,79 @@ def estimate_premium(
     doubts = sample_doubts(summary) if fit.estimated else {}
     status = gravest(doubts) if fit.estimated else fit.status
     months = months.with_columns(pl.col("status").fill_null(status))
+    named_fit = replace(fit, terms=list(_shown_names(terms, controls).values()))
     frames = {
         MONTHS: months,
-        COEFFICIENTS: fit.coefficients(),
+        COEFFICIENTS: named_fit.coefficients(),
         FIT: pl.DataFrame([summary | {"status": gravest([status, fit.status])}]),
-        TESTS: sample.joint_tests(fit, effects),
+        TESTS: sample.joint_tests(fit, _shown_names(effects, controls)),
         SUMMARY: sample_summary(rows, panel.of_bonds),
+        FIRMS: firm_means(predicted, months, panel.of_bonds),
+        SEGMENTS: segment_means(predicted, months, settings) if settings.by else pl.DataFrame(schema=SEGMENTS.schema),
     }
-    notes = [*panel.notes, *fit.notes("The regression"), *_diagnosis(summary), *doubts.values()]
+    notes = [
+        *panel.notes,
+        *named_fit.notes("The regression"),
+        *_absorbed_labels(rows, effects, controls),
+        *_diagnosis(summary),
+        *doubts.values(),
+    ]
     return Result.of(frames, notes, panel.dropped)
 
 
-def _months(rows: pl.DataFrame, fit: Fit, effects: list[str], settings: BondPremiumSettings) -> pl.DataFrame:
-    """Each month's mean spread, predicted spread and premium. Its status is null unless it has too few spreads."""
-    spread, predicted = pl.col("spread"), pl.lit(None, pl.Float64)
-    adjusted = predicted
-    if fit.estimated:
-        predicted = pl.lit(np.exp(rows["log_spread"].to_numpy() - fit.residuals + fit.variance / 2))
-        calls = (
-            pl.col(term) * slope
-            for term, slope in zip(fit.terms, fit.spread(fit.estimates, 0), strict=True)
-            if term.startswith("callable")
-        )
-        adjusted = spread / pl.sum_horizontal(0.0, *calls).exp()
-    months = (
-        rows.select("date", spread, predicted=predicted, adjusted=adjusted)
-        .group_by("date", maintain_order=True)
-        .agg(n_obs=pl.len(), gz_spread=spread.mean(), predicted=pl.mean("predicted"), adjusted=pl.mean("adjusted"))
+def _panel(
+    firm_months: pl.DataFrame, bond_months: pl.DataFrame | None, settings: BondPremiumSettings
+) -> tuple[SpreadPanel, list[Control]]:
+    """The spreads that have a distance to default and every control. With `by`, they have a column segment."""
+    frames, controls = with_controls([firm_months, *([] if bond_months is None else [bond_months])], settings.controls)
+    carried = {control.column: control.dtype for control in controls}
+    if settings.by:
+        frames, carried["segment"] = _with_segments(frames, settings.by), pl.String()
+    panel = spread_panel(
+        frames[0],
+        None if bond_months is None else frames[1],
+        ["distance_to_default"],
+        settings,
+        settings.bond_controls,
+        least_coverage=settings.min_control_coverage,
+        carried=carried,
     )
-    then = np.full(months.height, np.nan)
-    if settings.recursive and fit.estimated:
-        firms = rows.select("date", seen=pl.col("firm_id").is_first_distinct().cum_sum())
-        thin_months = int((firms.group_by("date").max()["seen"] < FEWEST_FIRMS).sum())
-        then = recursive_predictions(rows, fit.terms, effects, thin_months + settings.min_recursive_months)
-    enough = pl.col("n_obs") >= settings.min_per_month
-    return months.with_columns(
-        period=period_label(pl.col("date"), "monthly"),
-        predicted=pl.when(enough).then("predicted"),
-        ebp=pl.when(enough).then(pl.col("gz_spread") - pl.col("predicted")),
-        ebp_recursive=pl.when(enough).then(pl.col("gz_spread") - then),
-        option_adjusted_spread="adjusted",
-        status=pl.when(~enough).then(pl.lit("too_few_observations")),
-    )
+    panel.screen({"no distance to default": pl.col("distance_to_default").is_null()})
+    if settings.distance_fence:
+        panel.screen({"an outlying distance to default": _is_outlying(settings.distance_fence)})
+    for control in controls:
+        panel.screen({f"no value of the control {control.name}": pl.col(control.column).is_null()})
+    if settings.by:
+        panel.rows = panel.rows.with_columns(pl.col("segment").fill_null("unknown"))
+    panel.notes += controls_note(controls)
+    return panel, controls
+
+
+def _with_segments(frames: list[pl.DataFrame], by: str) -> list[pl.DataFrame]:
+    known = [name for frame in frames for name in frame.columns]
+    if by not in known:
+        raise InputError(f'by is "{by}", which is no column of firm_months or bond_months. {suggestion(by, known)}')
+    return [frame.with_columns(segment=frame.get_column(by) if by in frame.columns else None) for frame in frames]
+
+
+def _shown_names(columns: list[str], controls: list[Control]) -> dict[str, str]:
+    """Controls get their own names back. One that has the name of a built-in term is marked."""
+    built_in = set(columns) - {control.column for control in controls}
+    names = {c.column: f"{c.name} (control)" if c.name in built_in else c.name for c in controls}
+    return {column: names.get(column, column) for column in columns}
+
+
+def _absorbed_labels(rows: pl.DataFrame, effects: list[str], controls: list[Control]) -> list[str]:
+    """Name each control whose effects add nothing to those before it."""
+    labels = [control for control in controls if control.is_label]
+    if not labels:
+        return []
+    absorbed = absorbed_columns(rows.height, {name: category_codes(rows[name]) for name in effects})
+    return [
+        f"The regression leaves out {control.name}, which is constant or which its other effects absorb."
+        for control in labels
+        if control.column in absorbed
+    ]
 
 
 def _diagnosis(summary: dict[str, object]) -> list[str]:

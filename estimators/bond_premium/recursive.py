@@ -12,7 +12,7 @@ from models.numerics.arrays import Array, Integers
 
 
 def recursive_predictions(rows: pl.DataFrame, terms: Sequence[str], effects: Sequence[str], first_month: int) -> Array:
-    """Each month's mean of exp(fitted + s²/2), from its `first_month`-th on and NaN before. `rows` is in order of date.
+    """Each row's exp(fitted + s²/2), from the `first_month`-th month on and NaN before. `rows` is in order of date.
 
     The normal equations grow month by month, so each row is read once however many fits it enters.
     """
@@ -22,7 +22,7 @@ def recursive_predictions(rows: pl.DataFrame, terms: Sequence[str], effects: Seq
     codes, size = [effect_codes + start for effect_codes, start in zip(codes, starts, strict=False)], int(starts[-1])
     ends = np.cumsum(rows["date"].rle().struct.field("len").to_numpy(), dtype=np.int64)
     centre = data[: ends[0]].mean(axis=0)
-    gram, predicted = np.zeros((size + data.shape[1],) * 2), np.full(len(ends), np.nan)
+    gram, predicted = np.zeros((size + data.shape[1],) * 2), np.full(rows.height, np.nan)
     for month, (start, end) in enumerate(zip([0, *ends], ends, strict=False)):
         x, month_codes = data[start:end] - centre, [effect_codes[start:end] for effect_codes in codes]
         gram += _products(x, month_codes, size)
@@ -33,7 +33,7 @@ def recursive_predictions(rows: pl.DataFrame, terms: Sequence[str], effects: Seq
             variance = max(gram[-1, -1] - estimates @ gram[:-1, -1], 0) / (end - rank)
             summed_effects = sum(estimates[effect_codes] for effect_codes in month_codes)
             fitted = centre[-1] + x[:, :-1] @ estimates[size:] + summed_effects
-            predicted[month] = np.exp(fitted + variance / 2).mean()
+            predicted[start:end] = np.exp(fitted + variance / 2)
     return predicted
 
 

@@ -4,6 +4,7 @@ from typing import ClassVar, Literal
 
 from pydantic import Field
 
+from estimators.samples.control_settings import Controls
 from estimators.samples.spread_filters import SpreadFilters
 from models.declarations import MOST
 
@@ -26,6 +27,10 @@ class BondPremiumSettings(SpreadFilters):
     """Include an effect for each rating."""
     industry_effects: bool = True
     """Include an effect for each industry."""
+    controls: Controls = ()
+    """Further regressors, from firms' or bonds' columns and attributes. Numbers get slopes, and labels effects."""
+    min_segment_firms: int = Field(5, ge=1, le=MOST)
+    """With by, a segment with fewer firms in a month has the status too_few_observations. It keeps its values."""
     min_per_month: int = Field(1, ge=1, le=MOST)
     """A month with fewer spreads gets no premium."""
     recursive: bool = True

@@ -1,7 +1,8 @@
 """The result tables of excess-bond-premium."""
 
 from estimators.econometrics.columns import ADJ_R2, coefficient_table
-from models.declarations import DATE, PERIOD, Column, Table
+from models.declarations import DATE, PERIOD, Column, FirmMean, Table
+from models.declarations.samples import segment_table
 
 _STATISTICS = {
     "mean": "Mean",
@@ -11,6 +12,21 @@ _STATISTICS = {
     "maximum": "Greatest",
 }
 
+FIRMS = Table(
+    name="excess_bond_premium_firms",
+    comment="Each firm's own premium. Weighted by n_obs, a month's firms average to excess_bond_premium",
+    key=("period", "firm_id"),
+    columns=(
+        PERIOD,
+        DATE,
+        Column("firm_id", "text", "Firm"),
+        Column("n_obs", "integer", "Its bonds in the month, or 1 for a firm's own spread"),
+        Column("spread", "real", "Their mean spread, decimal per year"),
+        Column("predicted", "real", "Their mean predicted spread, decimal per year"),
+        Column("ebp", "real", "spread less predicted, decimal per year"),
+    ),
+    estimates={"ebp": None},
+)
 MONTHS = Table(
     name="excess_bond_premium",
     comment="The average credit spread, the part that default risk predicts, and the rest",
@@ -31,7 +47,16 @@ MONTHS = Table(
     recursive={"ebp": "ebp_recursive"},
     estimates={"ebp": None},
     real_time=("gz_spread", "ebp_recursive"),
+    means=tuple(
+        FirmMean(column=column, title=title, firms=FIRMS.name, value=value, weight="n_obs", is_rate=True)
+        for column, title, value in (
+            ("ebp", "the excess bond premium", "ebp"),
+            ("gz_spread", "the mean spread", "spread"),
+            ("predicted", "the predicted spread", "predicted"),
+        )
+    ),
 )
+SEGMENTS = segment_table(MONTHS)
 COEFFICIENTS = coefficient_table(
     "excess_bond_premium_coefficients", "The regression of log spreads, with errors clustered by firm and month"
 )
@@ -60,7 +85,7 @@ TESTS = Table(
     comment="Tests that all the coefficients of a group are zero",
     key=("terms",),
     columns=(
-        Column("terms", "text", "call terms, rating effects or industry effects"),
+        Column("terms", "text", "call terms, or the effects of rating, industry or a control"),
         Column(
             "f_statistic", "real", "From the clustered errors for the call terms, and from firms' means for effects"
         ),
@@ -83,4 +108,4 @@ SUMMARY = Table(
     ),
     estimates={"mean": None},
 )
-TABLES = (MONTHS, COEFFICIENTS, FIT, TESTS, SUMMARY)
+TABLES = (MONTHS, COEFFICIENTS, FIT, TESTS, SUMMARY, FIRMS, SEGMENTS)

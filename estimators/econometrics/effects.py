@@ -1,11 +1,14 @@
 """Fixed effects, removed exactly. One pass of double demeaning is wrong on an unbalanced panel."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
 
+from estimators.econometrics.regression import independent_columns
 from models.numerics.arrays import Array, Integers
+
+Regressor = Array | Integers
 
 
 def category_codes(column: pl.Series) -> Integers:
@@ -80,6 +83,41 @@ class Effects:
         )
         others = self.inverse_root @ (self.inverse_root.T @ moments)
         return totals / self.counts[:, None] - self.shares @ others, others
+
+
+class Regressors:
+    """As `Effects`, but a column of real numbers gets one slope. Only a column of integers is a set of categories."""
+
+    def __init__(self, n: int, columns: Sequence[Regressor], weights: Array | None = None) -> None:
+        numbers = [column for column in columns if column.dtype.kind == "f"]
+        categories = [np.asarray(column, np.int64) for column in columns if column.dtype.kind != "f"]
+        self.weights, self._effects = weights, Effects(n, categories, weights)
+        self.rank = self._effects.rank
+        self._basis: Array | None = None  # orthonormal; it spans the weighted numbers, net of the effects
+        if numbers:
+            self._scale = np.ones((n, 1)) if weights is None else np.sqrt(weights)[:, None]
+            x = np.column_stack(numbers).astype(np.float64)
+            within = self._effects.remove(x) * self._scale
+            kept = independent_columns(within, np.linalg.norm(x * self._scale, axis=0))
+            self._basis = np.linalg.qr(within[:, kept])[0]
+            self.rank += len(kept)
+
+    def remove(self, columns: Array) -> Array:
+        within = self._effects.remove(columns)
+        if self._basis is None:
+            return within
+        return np.asarray(within - self._basis @ (self._basis.T @ (within * self._scale)) / self._scale)
+
+    def leverages(self) -> Array:
+        of_effects = self._effects.leverages()
+        return of_effects if self._basis is None else of_effects + (self._basis**2).sum(axis=1)
+
+
+def absorbed_columns(n: int, columns: Mapping[str, Regressor]) -> list[str]:
+    """The names of those columns of `Regressors` that add nothing to a constant and the columns before them."""
+    values = list(columns.values())
+    ranks = [Regressors(n, values[:count]).rank for count in range(len(values) + 1)]
+    return [name for name, before, after in zip(columns, ranks, ranks[1:], strict=False) if after == before]
 
 
 def connected_part(first: Integers, second: Integers) -> Integers:

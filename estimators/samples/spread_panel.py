@@ -1,6 +1,6 @@
 """A monthly panel of bonds' or firms' spreads, with their firms' measures, and a count of what was dropped."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import polars as pl
 
@@ -40,19 +40,22 @@ def spread_panel(
     bond_controls: Sequence[str] = (),
     for_regression: bool = True,
     least_coverage: float = 0,
+    carried: Mapping[str, pl.DataType] | None = None,
 ) -> SpreadPanel:
     """Rows have firm_id, date, spread, rating, industry and `measures`; and for bonds, their characteristics.
 
     A regression needs each bond's firm, and the rows in order of date. A bond that lacks one of its
-    `bond_controls` does not count in the choice between bonds' and firms' spreads.
+    `bond_controls` does not count in the choice between bonds' and firms' spreads. The rows also get the columns
+    `carried`, in which a bond without a value takes its firm's.
     """
+    carried = dict(carried or {})
     optional = {**dict.fromkeys(("spread", *measures), pl.Float64()), "rating": pl.String(), "industry": pl.String()}
-    optional |= dict.fromkeys(settings.firm_columns, pl.Int64())
+    optional |= dict.fromkeys(settings.firm_columns, pl.Int64()) | carried
     firms = checked_panel(firm_months, "firm_months", "monthly", required=(), optional=optional)
     bonds = None
     if bond_months is not None and settings.spreads != "firms":
         bonds = checked_panel(
-            bond_months, "bond_months", "monthly", required=("spread",), optional=_BOND_TYPES, unit="bond_id"
+            bond_months, "bond_months", "monthly", required=("spread",), optional=_BOND_TYPES | carried, unit="bond_id"
         )
     if bonds is None or not bonds["spread"].count():
         if settings.spreads == "bonds" or not firms["spread"].count():
@@ -65,7 +68,8 @@ def spread_panel(
         joined = bonds.join(
             firms.drop("spread"), on=["firm_id", "date"], how="left", suffix="_firm", maintain_order="left"
         )
-        panel = SpreadPanel(joined.with_columns(pl.coalesce("rating", "rating_firm")), True)
+        joined = joined.with_columns(pl.coalesce(name, f"{name}_firm") for name in ("rating", *carried))
+        panel = SpreadPanel(joined, True)
         panel = _screened(panel, settings, for_regression)
         if settings.spreads == "auto" and firms["spread"].count():
             panel = _larger(

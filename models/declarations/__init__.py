@@ -6,7 +6,7 @@ from models.declarations.inputs import DEFAULT_SPEC, Input
 from models.declarations.proxies import PROXY, PROXY_FOR
 from models.declarations.samples import FirmSample
 from models.declarations.settings import MACRO_SOURCES, MOST, Settings, Tax, limit_product
-from models.declarations.tables import DATE, PERIOD, Column, ColumnType, Table
+from models.declarations.tables import DATE, PERIOD, Column, ColumnType, FirmMean, Table
 
 __all__ = [
     "DATE",
@@ -19,6 +19,7 @@ __all__ = [
     "Column",
     "ColumnType",
     "Estimator",
+    "FirmMean",
     "FirmSample",
     "Input",
     "Result",

@@ -20,6 +20,7 @@ class Input:
         optional: Further columns, which may be empty.
         facts: For a view by firm and date, further columns to add: a user's attributes, columns of the firm's other
             panels or accounts, or the classes grade, letter_grade and size. Each is as it stood at the row's date.
+        facts_prefix: A text to put before those columns' names, so that none can be the name of one of the view's own.
         needed: If false, the estimator also runs when the view has no rows.
         argument: The name of the function's parameter that takes the frame, if that is not the view's name.
         spec: For a result view, the specification whose current run is read.
@@ -45,6 +46,7 @@ class Input:
     optional: tuple[str, ...] = ()
     _: KW_ONLY
     facts: tuple[str, ...] = ()
+    facts_prefix: str = ""
     needed: bool = True
     argument: str | None = None
     spec: str = DEFAULT_SPEC

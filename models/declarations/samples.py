@@ -100,5 +100,6 @@ def segment_table(table: Table) -> Table:
         columns=(SEGMENT, *table.columns),
         # No segment stands for the others, so a forecast must name one, as in VIEW.COLUMN[SEGMENT].
         main_series="all" if is_one_series else None,
+        means=(),
         segments_of=table.name,
     )

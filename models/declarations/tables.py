@@ -35,6 +35,42 @@ class Column:
     comment: str
 
 
+@dataclass(frozen=True, kw_only=True)
+class FirmMean:
+    """Says that a series is a weighted mean over firms. `explain` can then divide its changes among them.
+
+    Args:
+        column: The series, as a column of the table that lists this among its `means`.
+        title: What a sentence calls the series, such as "the mean spread".
+        firms: The name of the estimator's table that has period, date and firm_id, with a row for each firm and period.
+        value: That table's column of which the series is the mean.
+        weight: Its column of weights, on any scale. By default firms count equally.
+        where: If the series' table has several rows for a period, the values that choose one.
+        name: What the option --column calls the series, if not `column`.
+        is_rate: If true, it is a decimal per year, and sentences give its changes in basis points.
+        remainder: For a series that equals the mean only to first order, what the rest of a change comes from.
+
+    Example:
+        >>> from frictions import FirmMean
+        >>> FirmMean(column="gap", title="the gap", firms="gap_firms", value="gap", weight="n_bonds").name
+        'gap'
+    """
+
+    column: str
+    title: str
+    firms: str
+    value: str
+    weight: str | None = None
+    where: Mapping[str, str] = field(default_factory=dict, hash=False)
+    name: str = ""
+    is_rate: bool = False
+    remainder: str | None = None
+
+    def __post_init__(self) -> None:
+        if not self.name:
+            object.__setattr__(self, "name", self.column)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Table:
     """A table of results. It becomes a view of the current runs, and one of every run in the schema history.
@@ -56,6 +92,7 @@ class Table:
         recursive: For a series that uses later data, the column that has it from the data up to each period.
         unestimated: Series that are plain data, of which the row's status says nothing.
         main_series: If the key's second column divides it into several series, the one that is meant by default.
+        means: A `FirmMean` for each series that is a mean over firms. `explain` takes the first by default.
 
     Example:
         >>> from frictions import DATE, PERIOD, Column, Table
@@ -77,6 +114,7 @@ class Table:
     recursive: Mapping[str, str] = field(default_factory=dict)
     unestimated: tuple[str, ...] = ()
     main_series: str | None = None
+    means: tuple[FirmMean, ...] = ()
     # The warehouse sets this for a plugin: columns that earlier runs have, and that it no longer declares.
     retired: tuple[str, ...] = ()
     # For a table that `segment_table` made, the name of the table whose rows it has for each segment.

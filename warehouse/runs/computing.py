@@ -13,6 +13,7 @@ from typing import Any
 import polars as pl
 
 from models.declarations import Estimator, Result, Settings, Table
+from models.declarations.samples import SEGMENT, choices_made
 from models.execution.errors import FrictionsError, InputError, MissingInput, described
 from models.execution.parts import Intermediates, Part
 from models.execution.work import Workers, working
@@ -114,6 +115,8 @@ def _estimate(estimator: Estimator, settings: Settings, arguments: Arguments) ->
     """Call the estimator's function. It does not see the choices of sample, which the warehouse has applied."""
     if applied := estimator.left_to_warehouse(settings):
         settings = settings.model_copy(update=dict.fromkeys(applied))
+    if estimator.fits_segments and "by" in choices_made(settings):  # The frames have the segments under this name.
+        settings = settings.model_copy(update={"by": SEGMENT.name})
     if estimator.is_plugin:
         with redirect_stdout(sys.stderr):  # What a plugin prints must not end up among a command's data.
             return checked_result(estimator, estimator.estimate(**arguments, settings=settings))

@@ -118,7 +118,9 @@ class Sample:
 
         asked_for = {*find_table(given.name).key, *given.required, *given.optional}
         shown = rows.drop(name for name in find_table(given.name).names if name in rows and name not in asked_for)
-        facts = [self._fact(argument, rows, name).alias(name) for name in dict.fromkeys(given.facts)]
+        facts = [
+            self._fact(argument, rows, name).alias(given.facts_prefix + name) for name in dict.fromkeys(given.facts)
+        ]
         shown = shown.hstack([fact for fact in facts if fact.name not in shown.columns])
         segments = None
         if by := self._choices.get("by"):
