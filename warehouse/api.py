@@ -190,10 +190,19 @@ class Warehouse:
 
         return unload(self._access, load, dry_run)
 
-    def derive(self, *, force: bool = False, cluster: str | None = None, cores: int | None = None) -> pl.DataFrame:
+    def derive(
+        self,
+        *,
+        measures: str | Mapping[str, Any] | None = None,
+        force: bool = False,
+        cluster: str | None = None,
+        cores: int | None = None,
+    ) -> pl.DataFrame:
         """Bring the derived measures up to date. `estimate` does so for those that it reads.
 
         Args:
+            measures: A variant of the measures, by its name or as changes to [measures]. By default [measures] is
+                derived, and each variant that a listed specification uses.
             force: If true, each step is computed anew.
             cluster: The address of a Dask scheduler to send units of work to.
             cores: The number of local cores to use, if not all.
@@ -207,7 +216,7 @@ class Warehouse:
         """
         from warehouse.runs.requests import derive
 
-        return derive(self._access, force, cluster, cores)
+        return derive(self._access, force, cluster, cores, measures)
 
     def estimate(
         self,

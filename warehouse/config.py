@@ -11,8 +11,10 @@ from pydantic import Field
 from estimators import ESTIMATORS
 from etl.measures import STEPS
 from etl.measures.settings import RECOMMENDED, MeasureSettings
+from etl.measures.variants import Variant
 from etl.sources import Source
 from models.declarations import DEFAULT_SPEC, Estimator, Settings
+from models.declarations.samples import choices_made
 from models.execution.errors import InputError, unknown
 from models.execution.parsing import MAX_JSON_BYTES, BeyondLimit, parse_json, parse_toml, read_bounded, within_depth
 from warehouse import catalog
@@ -90,7 +92,7 @@ class Config(Settings):
     def settings(self, estimator: Estimator, spec: str, changes: Mapping[str, Any] | None = None) -> Settings:
         """The defaults, then the built-in specification of this name, then the file's, then the changes."""
         if estimator in STEPS:
-            measures = MeasureSettings.parse(self.measures, "frictions.toml, [measures]")
+            measures = self._measures(Variant.of_spec(spec).changes, "frictions.toml, [measures]")
             return estimator.settings(**{name: getattr(measures, name) for name in estimator.settings.model_fields})
         if spec not in self.known(estimator):
             raise unknown(f"specification of {estimator.name}", spec, self.known(estimator))
@@ -99,7 +101,46 @@ class Config(Settings):
         where = "--set" if changes else f"frictions.toml, [specifications.{estimator.name}.{spec}]"
         if not changes and not written:
             where = f"The specification {spec} of {estimator.name}"
-        return estimator.settings.parse(values, where)
+        if changes and isinstance(changes.get("measures"), dict):
+            # Changes that are written in place add to the variant that the specification has.
+            chosen = {**estimator.built_in.get(spec, {}), **written}.get("measures")
+            values["measures"] = self._definition(chosen, where) | changes["measures"]
+        settings = estimator.settings.parse(values, where)
+        self.variant(choices_made(settings).get("measures"), where)
+        return settings
+
+    @property
+    def variants(self) -> dict[str, dict[str, Any]]:
+        """The tables [measures.NAME]. One that has the name of a setting, as [measures.overrule], is that setting."""
+        tables = {name: values for name, values in self.measures.items() if isinstance(values, dict)}
+        return {name: values for name, values in tables.items() if name not in MeasureSettings.model_fields}
+
+    def variant(self, choice: str | Mapping[str, Any] | None, where: str = "frictions.toml") -> Variant:
+        """The variant that a value of the setting `measures` chooses: a name, changes to [measures], or none."""
+        if choice is None:
+            return Variant()
+        changes = self._definition(choice, where)
+        base = self._measures({}, "frictions.toml, [measures]").model_dump(mode="json")
+        origin = f"frictions.toml, [measures.{choice}]" if isinstance(choice, str) else f"{where}, measures"
+        varied = self._measures(changes, origin).model_dump(mode="json")
+        return Variant({key: value for key, value in varied.items() if value != base[key]})
+
+    def _definition(self, choice: object, where: str) -> dict[str, Any]:
+        if choice is None or choice == "none":
+            return {}
+        if isinstance(choice, Mapping):
+            return dict(choice)
+        if str(choice) in self.variants:
+            return self.variants[str(choice)]
+        remedy = f"Define it under [measures.{choice}], or write changes in place, as in measures.edf_mapping=normal."
+        if not self.variants:
+            raise InputError(f'{where}: "{choice}" is no variant of the measures, and the file has none. {remedy}')
+        raise InputError(f"{where}: {unknown('variant of the measures', str(choice), self.variants)}")
+
+    def _measures(self, changes: Mapping[str, Any], where: str) -> MeasureSettings:
+        variants = self.variants
+        base = {key: value for key, value in self.measures.items() if key not in variants}
+        return MeasureSettings.parse(base | dict(changes), where)
 
 
 def read_config(path: Path) -> Config:
@@ -113,6 +154,13 @@ def read_config(path: Path) -> Config:
     config.checked_schedule()
     config.checked_retention()
     config.settings(STEPS[0], DEFAULT_SPEC)
+    for name in config.variants:
+        if name == "none" or not re.fullmatch(SPEC_NAME, name):
+            raise InputError(
+                f'{path.name}: "{name}" cannot name a variant of the measures. '
+                'Use up to 64 letters, digits, "-", "_" and ".", and not the word none.'
+            )
+        config.variant(name)
     built_in = {estimator.name: estimator for estimator in ESTIMATORS}
     for name, specs in config.specifications.items():
         if any(step.name == name for step in STEPS):

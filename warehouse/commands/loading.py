@@ -102,6 +102,7 @@ def unload(
 @app.command()
 def derive(
     context: typer.Context,
+    measures: Annotated[str | None, typer.Option(metavar="NAME", help="Derive this variant of the measures.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Run each step even if nothing changed.")] = False,
     settings: Annotated[bool, typer.Option("--settings", help="List the settings, and run nothing.")] = False,
     cluster: ClusterOption = None,
@@ -111,4 +112,4 @@ def derive(
     if settings:
         show_settings(MeasureSettings)
     else:
-        warehouse_of(context).derive(force=force, cluster=cluster, cores=cores)
+        warehouse_of(context).derive(measures=measures, force=force, cluster=cluster, cores=cores)

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from models.declarations import DEFAULT_SPEC
 from models.execution.parsing import read_json
 from models.execution.parts import Intermediates
 from models.execution.work import digest
@@ -52,8 +53,8 @@ def recall(store: Store, new_run: Mapping[str, Any]) -> Basis | None:
 
     A frame's rows may come back in another order than they were kept in.
     """
-    folder = _folder(store, new_run["estimator"])
-    background_reads = (_ahead.get() or {}).pop(new_run["estimator"], {})
+    folder = _folder(store, new_run["estimator"], new_run["spec"])
+    background_reads = (_ahead.get() or {}).pop(folder.name, {})
 
     def piece(file: str) -> Piece:
         # A background read that has not begun is cancelled, since reading the file here is quicker than waiting.
@@ -96,12 +97,16 @@ def reading_ahead(store: Store, steps: Iterable[str]) -> Iterator[None]:
 def keeping(store: Store, run: Mapping[str, Any], intermediates: Intermediates, basis: Basis | None) -> Iterator[None]:
     """Write the intermediates while the body stores their run. If that run is never stored, `recall` ignores them."""
     with ThreadPoolExecutor(1) as pool:
-        written = (
-            pool.submit(_keep, _folder(store, run["estimator"]), run, intermediates, basis) if intermediates else None
-        )
+        folder = _folder(store, run["estimator"], run["spec"])
+        written = pool.submit(_keep, folder, run, intermediates, basis) if intermediates else None
         yield
     if written:
         written.result()
+
+
+def discard(store: Store, step: str, spec: str) -> None:
+    """Remove the intermediates of a step's specification that will not be run again."""
+    shutil.rmtree(_folder(store, step, spec), ignore_errors=True)
 
 
 def _keep(folder: Path, run: Mapping[str, Any], intermediates: Intermediates, basis: Basis | None) -> None:
@@ -154,8 +159,9 @@ def _write(folder: Path, frame: pl.DataFrame) -> str:
     return file.name
 
 
-def _folder(store: Store, step: str) -> Path:
-    return Path(store.folder.path / "cache" / step)
+def _folder(store: Store, step: str, spec: str = DEFAULT_SPEC) -> Path:
+    """Each variant of the measures has its own. A specification's name may be too long or unfit for a folder's."""
+    return Path(store.folder.path / "cache" / (step if spec == DEFAULT_SPEC else f"{step}-{digest([spec])[:16]}"))
 
 
 def _name(content: bytes | memoryview) -> str:

@@ -64,21 +64,25 @@ def _specifications(planner: Planner, journal: Journal) -> Iterator[dict[str, An
         "QUALIFY run_id = max(run_id) OVER (PARTITION BY estimator, spec, settings) ORDER BY run_id"
     )
     promoted = planner.database.rows(
-        "SELECT estimator, spec, max(promoted_at) AS promoted_at FROM stored.promotions GROUP BY ALL ORDER BY 3"
+        "SELECT estimator, spec, max(promoted_at) AS promoted_at, arg_max(reason, promotion_id) AS reason "
+        "FROM stored.promotions GROUP BY ALL ORDER BY 3"
     )
+    retired = {(last["estimator"], last["spec"]) for last in promoted if last["reason"] == catalog.RETIRED}
     for estimator in catalog.runnable():
         its_attempts = [run for run in attempts if run["estimator"] == estimator.name]
         promoted_at = {last["spec"]: last["promoted_at"] for last in promoted if last["estimator"] == estimator.name}
         # These are always shown: the specifications that a refresh runs, and those that have had a current run.
         expected = [*planner.specs(estimator), *promoted_at]
         for spec in dict.fromkeys([*planner.specs(estimator), *(run["spec"] for run in its_attempts), *promoted_at]):
+            if estimator in STEPS and spec not in planner.specs_in_use(estimator):  # Nothing uses this variant now.
+                continue
             if spec not in (*expected, *planner.config.known(estimator)):  # This is a --save-as that failed.
                 continue
             spec_status = planner.stored(estimator, spec)
             if spec_status.waits_for_warning and not its_attempts:
                 continue
             row = _state(staleness, spec_status, journal)
-            if spec in promoted_at and not spec_status.run:
+            if spec in promoted_at and not spec_status.run and (estimator.name, spec) not in retired:
                 row["detail"] = "; ".join(filter(None, ["withdrawn after an unload", row.get("detail")]))
             failed = _failure(spec_status, its_attempts, promoted_at.get(spec))
             if failed and row["state"] in ("stale", "not_run"):

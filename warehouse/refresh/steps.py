@@ -30,6 +30,7 @@ from warehouse.runs.needs import needs_of
 from warehouse.runs.planning import Planner, SpecStatus, Staleness
 from warehouse.runs.plugin_tables import declare_tables
 from warehouse.runs.retention import drop_runs
+from warehouse.runs.retiring import retire_unused_variants
 from warehouse.runs.withdrawing import WITHDRAWN, rests_on_unloaded, run_or_withdraw
 from warehouse.storage.access import Access
 from warehouse.storage.compaction import is_worth_compacting, shrink
@@ -87,8 +88,9 @@ def _refresh_with_journal(folder: Folder, wait: float, cluster: str | None, core
         config = read_config(folder.config)
         with open_locked_store(folder, wait) as store, open_workers(cluster, cores) as workers:
             done = _refresh(store, config, journal, workers)
+            unused = retire_unused_variants(store, config)
             if rule := config.checked_retention():
-                dropped = drop_runs(store, rule.keep, rule.older_than_days)
+                dropped = drop_runs(store, rule.keep, rule.older_than_days, unused=unused)
                 log.info(f"The retention rule dropped {dropped.height} runs.")
             is_sparse = is_worth_compacting(store)
         if is_sparse and journal.may_compact():

@@ -14,6 +14,7 @@ from models.declarations.doubts import Break
 from warehouse.catalog import find_estimator
 from warehouse.incremental.stored_inputs import Versions
 from warehouse.runs.inputs import versions_read
+from warehouse.runs.variants import step_spec, variant_behind
 from warehouse.samples.reading import inputs_of
 from warehouse.storage.database import Database
 from warehouse.storage.run_records import current_run, settings_of
@@ -85,16 +86,18 @@ def _versions(database: Database, run_id: int) -> Versions:
 def _audit_of(database: Database, versions: Versions) -> int | None:
     """The audit's latest run on the panels at these versions, so that a run of the past names the breaks of its time.
 
+    A variant of the measures has an audit of its own, since it may have other breaks.
     If that run was pruned, or the panels are older than the audit, the current run serves.
     """
     panels = {name: version for name, version in versions.items() if name in _PANEL_TABLES}
-    stored = "SELECT run_id FROM stored.runs WHERE estimator = ? AND status = 'ok'"
+    spec = step_spec(DATA_AUDIT, variant_behind(database, panels))
+    stored = "SELECT run_id FROM stored.runs WHERE estimator = ? AND spec = ? AND status = 'ok'"
     promoted = f"SELECT run_id, input_versions FROM stored.promotions WHERE run_id IN ({stored})"
-    for row in database.rows(f"{promoted} ORDER BY promotion_id DESC", DATA_AUDIT.name):
+    for row in database.rows(f"{promoted} ORDER BY promotion_id DESC", DATA_AUDIT.name, spec):
         if panels.items() <= json.loads(row["input_versions"]).items():
             return int(row["run_id"])
-    for row in database.rows(f"{stored} AND as_of_load IS NOT NULL ORDER BY run_id DESC", DATA_AUDIT.name):
+    for row in database.rows(f"{stored} AND as_of_load IS NOT NULL ORDER BY run_id DESC", DATA_AUDIT.name, spec):
         if panels.items() <= versions_read(database, row["run_id"]).items():
             return int(row["run_id"])
-    current = current_run(database, DATA_AUDIT.name, DEFAULT_SPEC)
+    current = current_run(database, DATA_AUDIT.name, spec) or current_run(database, DATA_AUDIT.name, DEFAULT_SPEC)
     return int(current["run_id"]) if current else None

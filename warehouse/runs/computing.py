@@ -150,7 +150,7 @@ def _keep_current_run(store: Store, spec_status: SpecStatus, run: Mapping[str, A
     if not current:
         return None
     if spec_status.reasons:
-        if run["as_of_load"] or not are_alike(current, run):
+        if run["as_of_load"] or spec_status.variant_change or not are_alike(current, run):
             return None
         if not result_still_holds(
             store, estimator, spec_status.settings, versions_read(store, current["run_id"]), versions

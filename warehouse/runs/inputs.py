@@ -11,8 +11,10 @@ from etl.datasets import DATASETS, MACRO
 from etl.fields import Dataset
 from etl.measures import STEPS
 from etl.measures.audit.tables import DOUBTFUL_VALUES
+from etl.measures.variants import BASE, Variant
 from models.declarations import Estimator, Input, Settings, Table
 from models.declarations.proxies import is_proxy, passed_on
+from models.declarations.samples import choices_made
 from models.execution.errors import MissingInput
 from reports.text import counted
 from warehouse.catalog import NO_RUN, find_table, maker_of
@@ -25,6 +27,7 @@ from warehouse.incremental.stored_inputs import (
     series_condition,
     sources_of,
 )
+from warehouse.runs.variants import spec_read, variant_behind
 from warehouse.samples.reading import inputs_of
 from warehouse.storage.database import Database
 from warehouse.storage.fingerprints import content_digest
@@ -72,8 +75,13 @@ def latest_loads(database: Database, as_of: AsOf | None = None) -> dict[str, int
     return {row["dataset"]: row["version"] for row in latest}
 
 
-def input_versions(database: Database, estimator: Estimator, settings: Settings, as_of: AsOf | None = None) -> Versions:
-    """The load or run of each table behind the inputs, now or `as_of` a past load. Empty tables are left out."""
+def input_versions(
+    database: Database, estimator: Estimator, settings: Settings, as_of: AsOf | None = None, variant: Variant = BASE
+) -> Versions:
+    """The load or run of each table behind the inputs, now or `as_of` a past load. Empty tables are left out.
+
+    A step's table has its plain name in any `variant` of the measures, so nothing that reads it need know the variant.
+    """
     loads = latest_loads(database, as_of)
     current = database.rows(
         "SELECT estimator, spec, arg_max(run_id, promotion_id) AS version FROM promotions GROUP BY ALL"
@@ -85,7 +93,7 @@ def input_versions(database: Database, estimator: Estimator, settings: Settings,
             if isinstance(table, Dataset):
                 versions[name] = loads.get(name)
             else:
-                versions[name] = runs.get((maker_of(table).name, declared.spec))
+                versions[name] = runs.get((maker_of(table).name, spec_read(name, variant, declared.spec)))
     # Where the inputs name the macro series that they read, loads of other series do not count.
     of_macro = [declared for declared in inputs if declared.name == MACRO.name]
     if of_macro and MACRO.name in loads and all(declared.series is not None for declared in of_macro):
@@ -154,7 +162,19 @@ def read_inputs(
             _trace(database, inputs, declared, source, versions[name], supplied)
         if stored.is_audited:
             _record_audit(inputs, stored, argument)
+    if choice := choices_made(settings).get("measures"):
+        _record_variant(inputs, choice, variant_behind(database, versions))
     return inputs
+
+
+def _record_variant(inputs: Inputs, choice: object, variant: Variant) -> None:
+    """Say what the chosen variant of the measures means for this run, since its name may mean something else later."""
+    inputs.digests["variant of the measures"] = str(variant)
+    subject = f"The variant {choice} of the measures" if isinstance(choice, str) else "This variant of the measures"
+    if variant.changes:
+        inputs.notes.append(f"{subject} has {variant}. Loaded values stay as they are.")
+    else:
+        inputs.notes.append(f"{subject} changes no derived measure that this run reads.")
 
 
 def _record_audit(inputs: Inputs, stored: StoredInput, argument: str) -> None:

@@ -9,7 +9,9 @@ from typing import Any
 
 from etl.fields import Dataset
 from etl.measures import DATA_AUDIT, STEPS
+from etl.measures.variants import BASE, Variant
 from models.declarations import DEFAULT_SPEC, Estimator, Settings
+from models.declarations.samples import choices_made
 from models.execution.errors import InputError, described
 from models.execution.work import digest
 from warehouse import catalog
@@ -18,6 +20,7 @@ from warehouse.incremental.stored_inputs import Versions, sources_of
 from warehouse.plugins.checks import check_inputs, check_recordable
 from warehouse.plugins.remembering import unavailable
 from warehouse.runs.inputs import AsOf, input_versions, lacking_input, todays_versions
+from warehouse.runs.variants import STEP_OF_TABLE, spec_read, specs_behind, step_spec, steps_behind
 from warehouse.samples.reading import inputs_of
 from warehouse.storage.database import Database
 from warehouse.storage.fingerprints import settings_json
@@ -35,6 +38,8 @@ class SpecStatus:
     versions: Versions  # of the inputs that a run would read now
     run: dict[str, Any] | None
     is_held: bool = False  # It was rolled back, and running it now would only undo that.
+    variant: Variant = BASE  # of the measures that it reads
+    variant_change: str | None = None  # If its current run read the variant under another definition, this says so.
 
     @property
     def title(self) -> str:
@@ -46,9 +51,10 @@ class SpecStatus:
         if not self.run:
             return ["it has not been run"]
         confirmed = json.loads(self.run["input_versions"])
-        changed = [
-            f"{name} changed" for name in confirmed | self.versions if confirmed.get(name) != self.versions.get(name)
-        ]
+        differing = [name for name in confirmed | self.versions if confirmed.get(name) != self.versions.get(name)]
+        changed = [f"{name} changed" for name in differing]
+        if self.variant_change:  # That explains why the steps' tables differ.
+            changed = [self.variant_change, *(f"{name} changed" for name in differing if name not in STEP_OF_TABLE)]
         if self.estimator.unavailable:  # Nothing is known of its method and settings now.
             return changed
         reasons = []
@@ -75,7 +81,17 @@ class SpecStatus:
 
     @property
     def reads(self) -> set[str]:
-        return {name for declared in inputs_of(self.estimator, self.settings) for name in sources_of(declared)}
+        """The tables behind its inputs, each named as in `makes`."""
+        return set(self._sources.values())
+
+    @cached_property
+    def _sources(self) -> dict[str, str]:
+        """For each name in `Versions`, that name with the specification that the variant takes the table from."""
+        sources = {}
+        for declared in inputs_of(self.estimator, self.settings):
+            for name, table in sources_of(declared).items():
+                sources[name] = source_name(table, spec_read(name, self.variant)) if name in STEP_OF_TABLE else name
+        return sources
 
     @property
     def makes(self) -> set[str]:
@@ -83,8 +99,9 @@ class SpecStatus:
 
     def lacking(self, promised: Iterable[str] = ()) -> str | None:
         """What must be loaded or estimated first, apart from the tables that are `promised` to be made before it."""
-        any_version = 0
-        return lacking_input(self.estimator, self.settings, self.versions | dict.fromkeys(promised, any_version))
+        any_version, made = 0, set(promised)
+        coming = {name: any_version for name, source in self._sources.items() if source in made} if made else {}
+        return lacking_input(self.estimator, self.settings, self.versions | coming)
 
 
 @dataclass(frozen=True)
@@ -113,13 +130,44 @@ class Planner:
             if not estimator.is_plugin:
                 raise
             estimator = unavailable(estimator, estimator.unavailable or described(error).rstrip("."))
-        if estimator.unavailable or settings is None:  # Only an unavailable plugin can lack settings.
+        variant = BASE
+        if settings is not None and not estimator.unavailable:
+            try:
+                variant = self.variant_of(estimator, spec, settings)
+            except InputError as error:  # A saved specification may outlive the definition of its variant.
+                estimator = unavailable(estimator, str(error).rstrip("."))
+        if estimator.unavailable or settings is None:  # Only one that is unavailable can lack settings.
             versions = todays_versions(self.database, run) if run else {}
             return SpecStatus(estimator, spec, estimator.settings(), versions, run)
-        versions = input_versions(self.database, estimator, settings, self.as_of)
+        versions = input_versions(self.database, estimator, settings, self.as_of, variant)
         # A rollback records, as `held_in`, the state that it undid. It lasts for as long as that state does.
         is_held = bool(run and run["held_in"] and run["held_in"] in self._states(estimator, settings, versions))
-        return SpecStatus(estimator, spec, settings, versions, run, is_held)
+        change = self._variant_change(estimator, settings, variant, run) if run else None
+        return SpecStatus(estimator, spec, settings, versions, run, is_held, variant, change)
+
+    def variant_of(self, estimator: Estimator, spec: str, settings: Settings) -> Variant:
+        """The variant of the measures that a specification reads."""
+        if estimator in STEPS:
+            return Variant.of_spec(spec)
+        for declared in estimator.inputs(settings):
+            if declared.lends_measures:
+                maker = catalog.maker_of(catalog.find_table(declared.name))
+                if lender := current_run(self.database, maker.name, declared.spec, or_withdrawn=True):
+                    settings = settings_of(maker, lender)
+        return self.config.variant(choices_made(settings).get("measures"))
+
+    def _variant_change(
+        self, estimator: Estimator, settings: Settings, variant: Variant, run: Mapping[str, Any]
+    ) -> str | None:
+        """Say in which settings the variant that this run read has changed since, if that reaches what it reads."""
+        choice = choices_made(settings).get("measures")
+        if not choice or choice != json.loads(run["settings"]).get("measures"):
+            return None
+        keys: set[str] = set()
+        for name, spec in specs_behind(self.database, json.loads(run["input_versions"])).items():
+            keys.update(Variant.of_spec(spec).differences(Variant.of_spec(spec_read(name, variant))))
+        subject = f"the variant {choice}" if isinstance(choice, str) else "its variant"
+        return f"{subject} of the measures changed ({', '.join(sorted(keys))})" if keys else None
 
     def _states(self, estimator: Estimator, settings: Settings, versions: Versions) -> Iterator[str]:
         """`SpecStatus.state` as this release writes it, and as any earlier one did whose settings had fewer keys."""
@@ -163,22 +211,60 @@ class Planner:
         return [catalog.maker_of(table) for table in tables if not isinstance(table, Dataset)]
 
     def specs(self, estimator: Estimator) -> list[str]:
-        return [DEFAULT_SPEC] if estimator in STEPS else self.config.listed(estimator)
+        """Those that a refresh keeps up to date. A step has one for each way in which listed specifications need it."""
+        if estimator not in STEPS:
+            return self.config.listed(estimator)
+        return list(
+            dict.fromkeys([DEFAULT_SPEC, *(spec for step, spec in self._listed_steps if step == estimator.name)])
+        )
+
+    def specs_in_use(self, step: Estimator) -> list[str]:
+        """A step's `specs`, and those that the current run of any other specification needs."""
+        return list(
+            dict.fromkeys([*self.specs(step), *(spec for name, spec in self._saved_steps if name == step.name)])
+        )
+
+    @cached_property
+    def _listed_steps(self) -> list[tuple[str, str]]:
+        needed = []
+        for estimator in catalog.estimators():
+            for spec in self.config.listed(estimator):
+                with suppress(Exception, SystemExit):  # `status_of` reports this when the estimator's turn comes.
+                    needed += self._variant_steps(estimator, spec, self.config.settings(estimator, spec))
+        return needed
+
+    @cached_property
+    def _saved_steps(self) -> list[tuple[str, str]]:
+        needed = []
+        for run in self.database.rows(
+            """FROM runs WHERE is_current AND settings LIKE '%"measures"%' ORDER BY run_id"""
+        ):
+            with suppress(Exception, SystemExit):  # Its variant may be gone, or its plugin faulty.
+                estimator = catalog.find_estimator(run["estimator"])
+                needed += self._variant_steps(estimator, run["spec"], settings_of(estimator, run))
+        return needed
+
+    def _variant_steps(self, estimator: Estimator, spec: str, settings: Settings) -> list[tuple[str, str]]:
+        """The name and specification of each step that an estimator needs, if it reads a variant."""
+        variant = self.variant_of(estimator, spec, settings)
+        if not variant.changes:
+            return []
+        return [(step.name, step_spec(step, variant)) for step in self.steps_to_renew(estimator, settings)]
+
+    def steps_to_renew(self, estimator: Estimator, settings: Settings) -> list[Estimator]:
+        """The `upstream_steps`, and the panel's audit if they are all of its own, since a series names its breaks."""
+        steps = self.upstream_steps(estimator, settings)
+        if DATA_AUDIT not in steps and all(step in steps for step in self.upstream_steps(DATA_AUDIT, settings)):
+            return [*steps, DATA_AUDIT]
+        return steps
 
     def upstream_steps(self, estimator: Estimator, settings: Settings) -> list[Estimator]:
         """The steps whose tables it reads, and theirs in turn, in running order."""
-        tables = {table.name for declared in inputs_of(estimator, settings) for table in sources_of(declared).values()}
-        upstream: list[Estimator] = []
-        for step in reversed(STEPS):
-            if any(table.name in tables for table in step.tables):
-                upstream.insert(0, step)
-                inputs = step.inputs(self.config.settings(step, DEFAULT_SPEC))
-                tables |= {table.name for declared in inputs for table in sources_of(declared).values()}
-        return upstream
+        return steps_behind(inputs_of(estimator, settings))
 
     def stored(self, estimator: Estimator, spec: str) -> SpecStatus:
         """The status of any specification. One that was saved with --save-as keeps the settings of its run."""
-        if spec in self.config.known(estimator):
+        if estimator in STEPS or spec in self.config.known(estimator):
             return self.status_of(estimator, spec)
         run = current_run(self.database, estimator.name, spec, or_withdrawn=True)
         return self.status_of(
@@ -198,7 +284,7 @@ class Staleness:
 
     def reasons(self, spec_status: SpecStatus) -> list[str]:
         """The specification's reasons, and those steps and estimates upstream that are not up to date."""
-        reasons = spec_status.reasons + [f"{step.name} is due" for step in self._due_steps(spec_status)]
+        reasons = spec_status.reasons + [f"{step.name} is due" for step, _ in self._due_steps(spec_status)]
         for declared in inputs_of(spec_status.estimator, spec_status.settings):
             for name, table in sources_of(declared).items():
                 if isinstance(table, Dataset) or name not in spec_status.versions:
@@ -209,11 +295,14 @@ class Staleness:
 
     def lacking(self, spec_status: SpecStatus) -> str | None:
         """What it would still lack once the due steps have run."""
-        return spec_status.lacking(table.name for step in self._due_steps(spec_status) for table in step.tables)
+        due = self._due_steps(spec_status)
+        return spec_status.lacking(source_name(table, spec) for step, spec in due for table in step.tables)
 
-    def _due_steps(self, spec_status: SpecStatus) -> list[Estimator]:
+    def _due_steps(self, spec_status: SpecStatus) -> list[tuple[Estimator, str]]:
+        """The steps upstream that are due, each with the specification that this one reads."""
         upstream = self.planner.upstream_steps(spec_status.estimator, spec_status.settings)
-        return [step for step in upstream if self.is_due(step, DEFAULT_SPEC)]
+        read = [(step, step_spec(step, spec_status.variant)) for step in upstream]
+        return [(step, spec) for step, spec in read if self.is_due(step, spec)]
 
     def is_due(self, estimator: Estimator, spec: str) -> bool:
         """Whether its run is stale, or it has none and could make one."""

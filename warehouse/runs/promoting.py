@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from models.execution.errors import InputError
-from warehouse.catalog import NO_RUN, PROMOTIONS, find_estimator
+from warehouse.catalog import NO_RUN, PROMOTIONS, RETIRED, find_estimator
 from warehouse.incremental.stored_inputs import Versions
 from warehouse.runs.inputs import versions_read
 from warehouse.runs.planning import recorded_state
@@ -59,7 +59,7 @@ def roll_back(store: Store, target: int | str | None, spec: str | None) -> pl.Da
 
 def _earlier_runs(store: Store, estimator: str | None, spec: str | None) -> list[dict[str, Any]]:
     """The run before the current one of each specification. The default estimator is that of the latest promotion."""
-    latest = store.value("SELECT arg_max(estimator, promotion_id) FROM promotions")
+    latest = store.value("SELECT arg_max(estimator, promotion_id) FROM promotions WHERE reason <> ?", RETIRED)
     if not latest:
         raise InputError("Nothing has been estimated, so there is nothing to roll back.")
     name = find_estimator(estimator).name if estimator else latest
@@ -83,6 +83,9 @@ def _succession(promotions: Iterable[Mapping[str, Any]]) -> list[int]:
     """
     runs: list[int] = []
     for promotion in promotions:
+        if promotion["reason"] == RETIRED:  # Nothing uses these runs, so there is none to go back to.
+            runs.clear()
+            continue
         if runs and runs[-1] == NO_RUN:  # The next promotion takes the place of a withdrawal.
             runs.pop()
         if promotion["reason"] == "rollback" and len(runs) > 1 and runs[-2] == promotion["run_id"]:

@@ -21,10 +21,16 @@ from warehouse.storage.store import Store
 log = logging.getLogger("frictions")
 
 
-def derive(access: Access, force: bool, cluster: str | None, cores: int | None) -> pl.DataFrame:
-    """Bring all measures up to date, and return a row for each step."""
+def derive(
+    access: Access, force: bool, cluster: str | None, cores: int | None, measures: str | Mapping[str, Any] | None = None
+) -> pl.DataFrame:
+    """Bring all measures up to date, or those of one variant, and return a row for each step."""
+    config = access.config()
     with access.store() as store, open_workers(cluster, cores) as workers:
-        return Runner(store, access.config(), workers=workers).derive(STEPS, force)
+        runner = Runner(store, config, workers=workers)
+        if measures is None:
+            return runner.derive_listed(force)
+        return runner.derive(STEPS, force, variant=config.variant(measures, "--measures"))
 
 
 def estimate(

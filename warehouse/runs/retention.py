@@ -1,5 +1,6 @@
 """Drop old runs."""
 
+from collections.abc import Sequence
 from datetime import timedelta
 
 import polars as pl
@@ -8,6 +9,7 @@ from models.execution.errors import FrictionsError, InputError
 from reports.text import counted
 from warehouse.catalog import RUN_RECORDS, maker_name, result_tables
 from warehouse.incremental.unit_cache import UnitMemory
+from warehouse.runs.retiring import retire_unused_variants
 from warehouse.storage.access import Access
 from warehouse.storage.compaction import shrink
 from warehouse.storage.folder import now
@@ -21,7 +23,8 @@ def prune(access: Access, keep: int, older_than_days: float, dry_run: bool) -> p
     folder, wait = access.folder, access.seconds()
     with access.lock():
         with open_locked_store(folder, wait) as store:
-            dropped = drop_runs(store, keep, older_than_days, dry_run)
+            unused = retire_unused_variants(store, access.config(), dry_run)
+            dropped = drop_runs(store, keep, older_than_days, dry_run, unused)
         if not dry_run:
             try:
                 shrink(folder, wait)
@@ -33,20 +36,28 @@ def prune(access: Access, keep: int, older_than_days: float, dry_run: bool) -> p
     return dropped
 
 
-def drop_runs(store: Store, keep: int, older_than_days: float, dry_run: bool = False) -> pl.DataFrame:
-    """Loaded rows are never dropped, and nor is the newest run, so that no number is used twice."""
+def drop_runs(
+    store: Store, keep: int, older_than_days: float, dry_run: bool = False, unused: Sequence[int] = ()
+) -> pl.DataFrame:
+    """Loaded rows are never dropped, and nor is the newest run, so that no number is used twice.
+
+    The `unused` runs are those of variants of the measures that nothing uses. `keep` does not count for them.
+    """
     if keep < 0 or not 0 <= older_than_days < 100_000:
         raise InputError("The number of runs to keep, and their age in days, must be 0 or more.")
     dropped = store.frame(
         """WITH RECURSIVE kept(run_id) AS (
             (SELECT run_id FROM runs
-            QUALIFY is_current OR finished_at > $2 OR run_id = max(run_id) OVER ()
-                OR row_number() OVER (PARTITION BY estimator, spec, status ORDER BY run_id DESC) <= $1)
+            QUALIFY finished_at > $2 OR run_id = max(run_id) OVER () OR (
+                NOT list_contains($3::BIGINT[], run_id)
+                AND (is_current OR row_number() OVER (PARTITION BY estimator, spec, status ORDER BY run_id DESC) <= $1)
+            ))
             UNION SELECT source_run_id FROM run_inputs JOIN kept USING (run_id) WHERE source_run_id IS NOT NULL
         )
         SELECT run_id, estimator, spec, status, finished_at FROM runs ANTI JOIN kept USING (run_id) ORDER BY run_id""",
         keep,
         now() - timedelta(older_than_days),
+        list(unused),
     )
     if not dry_run:
         if dropped.height:

@@ -7,7 +7,8 @@ from typing import Any
 import polars as pl
 
 from etl.fields import Dataset
-from etl.measures import DATA_AUDIT, STEPS
+from etl.measures import STEPS
+from etl.measures.variants import BASE, Variant
 from models.declarations import DEFAULT_SPEC, Estimator, Settings
 from models.declarations.doubts import is_doubt
 from models.execution.errors import FrictionsError, InputError, MissingInput
@@ -21,6 +22,7 @@ from warehouse.runs.computing import Outcome
 from warehouse.runs.inputs import AsOf
 from warehouse.runs.needs import needs_of
 from warehouse.runs.planning import Planner, SpecStatus, Staleness
+from warehouse.runs.variants import step_spec
 from warehouse.runs.withdrawing import run_or_withdraw
 from warehouse.samples.reading import inputs_of
 from warehouse.storage.run_records import current_run, find_run, settings_of
@@ -54,12 +56,22 @@ class Runner:
         self.planner = Planner(store, config, as_of)
         self.said: set[str] = set()
 
-    def derive(self, steps: Iterable[Estimator], force: bool = False, quiet: bool = False) -> pl.DataFrame:
+    def derive(
+        self, steps: Iterable[Estimator], force: bool = False, quiet: bool = False, variant: Variant = BASE
+    ) -> pl.DataFrame:
         """Run the steps that have inputs. A failure stops the rest, which would read stale measures."""
+        return self._derive([(step, step_spec(step, variant)) for step in steps], force, quiet)
+
+    def derive_listed(self, force: bool = False) -> pl.DataFrame:
+        """Run all steps under [measures], and then those of each variant that a listed specification uses."""
+        of_variants = [(step, spec) for step in STEPS for spec in self.planner.specs(step) if spec != DEFAULT_SPEC]
+        return self._derive([*((step, DEFAULT_SPEC) for step in STEPS), *of_variants], force, quiet=False)
+
+    def _derive(self, steps: Iterable[tuple[Estimator, str]], force: bool, quiet: bool) -> pl.DataFrame:
         rows: list[tuple[object, ...]] = []
         needs: dict[str, str] = {}
-        for step in steps:
-            spec_status = self.planner.status_of(step)
+        for step, spec in steps:
+            spec_status = self.planner.status_of(step, spec)
             done = self._run(spec_status, force)
             lacking = spec_status.lacking()
             # That daily prices are lacking shows only when they are read. A step that then has no run is skipped.
@@ -70,14 +82,14 @@ class Runner:
             ):
                 lacking = str(done.error).removeprefix(f"{step.name} needs ")
             if lacking:
-                rows.append((None, step.name, DEFAULT_SPEC, done.outcome, None, f"Needs {lacking}"))
+                rows.append((None, step.name, spec, done.outcome, None, f"Needs {lacking}"))
                 if not quiet and (data := needs_of(self.planner, spec_status)):
                     needs[step.name] = data
                 continue
             if done.error:
                 raise done.error
             if not (quiet and done.outcome == "unchanged"):
-                rows.append(self._report(step.name, done))
+                rows.append(self._report(step.name if spec == DEFAULT_SPEC else spec_status.title, done))
         if needs:
             log.info(f"Skipped for lack of data: {listed(list(needs))}. {supply_line(needs.values())}")
         return pl.DataFrame(rows, schema=_SCHEMA, orient="row")
@@ -90,7 +102,7 @@ class Runner:
             if reason := self.planner.status_of(estimator, spec, settings).estimator.unavailable:
                 errors.append(InputError(f"{estimator.name} ({spec}) cannot be run: {reason}."))
                 continue
-            self._prepare(estimator, settings)
+            self._prepare(estimator, spec, settings)
             done = self._run(self.planner.status_of(estimator, spec, settings), force)
             if isinstance(done.error, MissingInput):
                 lacking.append((spec, done.error))
@@ -115,17 +127,14 @@ class Runner:
             self.as_of.runs[spec_status.estimator.name, spec_status.spec] = done.run_id
         return done
 
-    def _prepare(self, estimator: Estimator, settings: Settings) -> None:
+    def _prepare(self, estimator: Estimator, spec: str, settings: Settings) -> None:
         """Bring the measures that it reads up to date.
 
         Another estimator's results are read as they stand, since its run may take long, or be rolled back on purpose.
         Only for a run as of the past are they computed too, as of that time.
         """
-        steps = self.planner.upstream_steps(estimator, settings)
-        self.derive(steps, quiet=True)
-        # A series names the breaks that it crosses, so those are renewed whenever all the measures are.
-        if all(step in steps for step in self.planner.upstream_steps(DATA_AUDIT, settings)):
-            self.derive([DATA_AUDIT], quiet=True)
+        variant = self.planner.variant_of(estimator, spec, settings)
+        self.derive(self.planner.steps_to_renew(estimator, settings), quiet=True, variant=variant)
         for declared in inputs_of(estimator, settings):
             table = find_table(declared.name)
             if isinstance(table, Dataset) or (maker := maker_of(table)) in STEPS:
@@ -135,7 +144,7 @@ class Runner:
             made_with = settings_of(maker, run)
             upstream = self.planner.status_of(maker, declared.spec, made_with)
             if self.as_of:
-                self._prepare(upstream.estimator, made_with)
+                self._prepare(upstream.estimator, declared.spec, made_with)
                 error = self._run(self.planner.status_of(maker, declared.spec, made_with)).error
                 if error and not isinstance(error, MissingInput):
                     raise error

@@ -4,13 +4,13 @@ import logging
 from dataclasses import replace
 
 from etl.measures import STEPS, VALUE_AUDIT
-from models.declarations import DEFAULT_SPEC
 from models.execution.errors import FrictionsError, InputError, MissingInput
 from models.execution.work import Workers
 from warehouse.catalog import NO_RUN, UNLOAD, find_estimator
 from warehouse.runs.computing import Outcome, run_estimator
 from warehouse.runs.planning import Planner, SpecStatus
 from warehouse.runs.promoting import promote
+from warehouse.runs.variants import step_spec
 from warehouse.storage.run_records import current_run, reads_behind, settings_of
 from warehouse.storage.store import Store
 
@@ -43,7 +43,7 @@ def run_or_withdraw(
 
 def _explained(error: FrictionsError, planner: Planner, spec_status: SpecStatus) -> FrictionsError:
     """Add the audit's note to an estimator's error. It has one only if it keeps most accounts from the measures."""
-    audit = current_run(planner.database, VALUE_AUDIT.name, DEFAULT_SPEC)
+    audit = current_run(planner.database, VALUE_AUDIT.name, step_spec(VALUE_AUDIT, spec_status.variant))
     if not audit or not audit["notes"] or spec_status.estimator in STEPS:
         return error
     if VALUE_AUDIT not in planner.upstream_steps(spec_status.estimator, spec_status.settings):
@@ -84,7 +84,7 @@ def rests_on_unloaded(planner: Planner, spec_status: SpecStatus) -> bool:
     if not run or planner.as_of or estimator.unavailable:
         return False
     usual_settings = [settings_of(estimator, run)]
-    if spec_status.spec in config.known(estimator):
+    if estimator in STEPS or spec_status.spec in config.known(estimator):
         usual_settings.append(config.settings(estimator, spec_status.spec))
     unloads = f"""SELECT count(*) FROM {reads_behind(run["run_id"])} i
         JOIN stored.loads l ON l.dataset = i.input AND l.load_id > i.load_id WHERE l.kind = '{UNLOAD}'"""

@@ -6,6 +6,7 @@ from etl.datasets import DATASETS
 from etl.fields import Dataset
 from etl.measures import STEPS
 from etl.measures.finding_kinds import KINDS
+from models.declarations import DEFAULT_SPEC
 from models.declarations.proxies import is_proxy
 from reports.page import Inventory
 from warehouse.catalog import UNLOAD, find_estimator, stored_estimators
@@ -60,7 +61,8 @@ def inventory_of(database: Database, states: pl.DataFrame) -> Inventory:
     """Gather all that the page shows. `states` has the rows of the command `status`."""
     taken_back = loads_taken_back(database)
     steps = [step.name for step in STEPS]
-    notes = database.frame("SELECT notes FROM runs WHERE is_current AND estimator IN ? ORDER BY run_id", steps)["notes"]
+    of_steps = f"FROM runs WHERE is_current AND spec = '{DEFAULT_SPEC}' AND estimator IN ?"  # No variant is shown.
+    notes = database.frame(f"SELECT notes {of_steps} ORDER BY run_id", steps)["notes"]
     unlinked = database.frame(
         """SELECT dataset, coalesce(name, id) AS name, min(first_date) AS first_date, max(last_date) AS last_date
         FROM unlinked GROUP BY 1, 2 ORDER BY min(position)"""
@@ -80,8 +82,8 @@ def inventory_of(database: Database, states: pl.DataFrame) -> Inventory:
         links=database.frame(_LINKS).with_columns(title=title),
         unlinked=unlinked.with_columns(title=title),
         dropped=_dropped(database, taken_back),
-        is_linked=database.value("SELECT count(*) > 0 FROM runs WHERE is_current AND estimator = 'firm-measures'"),
-        is_derived=bool((states.filter(pl.col("name").is_in(steps))["state"] == "fresh").all()),
+        is_linked=database.value(f"SELECT count(*) > 0 {of_steps}", ["firm-measures"]),
+        is_derived=bool((states.filter(pl.col("name").is_in(steps), spec=DEFAULT_SPEC)["state"] == "fresh").all()),
         proxies=list(
             dict.fromkeys(line for text in notes.drop_nulls() for line in text.splitlines() if is_proxy(line))
         ),

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 from etl.fields import Dataset
-from models.declarations import Column, Table
+from etl.measures import STEPS
+from models.declarations import DEFAULT_SPEC, Column, Table
 from warehouse.catalog import (
     RECORDS,
     REVISION,
@@ -101,5 +102,8 @@ def _result_views(table: Table) -> Iterator[View]:
         f"FROM stored.{table.name} t JOIN stored.runs r ON {run_has_row_sql(table)}"
     )
     order = f"ORDER BY r.run_id, {identifiers(table.key, 't')}"
-    yield View(table.name, table.comment, columns, f"{query} WHERE r.run_id IN ({_CURRENT_RUNS}) {order}")
+    is_shown = f"r.run_id IN ({_CURRENT_RUNS})"
+    if any(table in step.tables for step in STEPS):  # Variants of the measures are in the history view alone.
+        is_shown += f" AND t.spec = {literal(DEFAULT_SPEC)}"
+    yield View(table.name, table.comment, columns, f"{query} WHERE {is_shown} {order}")
     yield View(f"history.{table.name}", f"{table.comment}: every run", columns, f"{query} {order}")

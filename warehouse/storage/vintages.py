@@ -21,7 +21,7 @@ class Vintage:
     """
 
     versions: Mapping[str, int] | None = None
-    database: Database | None = field(default=None, compare=False)  # where `kept` may store rows
+    database: Database | None = field(default=None, compare=False)  # where runs are looked up, and `kept` stores rows
 
     def kept(self, query: str) -> str:
         """SQL for the rows of a costly query on this vintage, which later steps of the same command need too.
@@ -78,8 +78,16 @@ def source_name(table: Table, spec: str = DEFAULT_SPEC) -> str:
 def changed_rows(table: Table, before: Vintage, after: Vintage, spec: str = DEFAULT_SPEC) -> str:
     """SQL for the stored rows that only one of the two vintages has."""
     low, high = sorted(vintage.version(table, spec) for vintage in (before, after))
-    start, end = ("valid_from", "valid_to") if isinstance(table, Dataset) else ("first_run", "end_run")
-    rows = f"FROM stored.{table.name} WHERE {'true' if isinstance(table, Dataset) else f'spec = {literal(spec)}'}"
+    if isinstance(table, Dataset):
+        start, end, rows = "valid_from", "valid_to", f"FROM stored.{table.name} WHERE true"
+    else:
+        # The runs say whose rows they have, since a variant of the measures reads a step under the table's plain name.
+        assert after.database is not None
+        specs = after.database.value(f"SELECT list(DISTINCT spec) FROM stored.runs WHERE run_id IN ({low}, {high})")
+        if specs and len(specs) > 1:  # The runs of two specifications share no stored row.
+            return f"({rows_of_run_sql(table, low)} UNION ALL {rows_of_run_sql(table, high)})"
+        start, end = "first_run", "end_run"
+        rows = f"FROM stored.{table.name} WHERE spec = {literal(specs[0] if specs else spec)}"
     # These are the rows added between the two, and those ended between them.
     # As two queries, each can skip most of a large table by the range of its column.
     return (
