@@ -24,6 +24,7 @@ NAMES = (
     "nightly",
     "many_nights",
     "audit",
+    "questions",
     "starting",
 )
 

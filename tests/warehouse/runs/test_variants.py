@@ -225,12 +225,13 @@ def test_variants_that_nothing_chooses_cost_no_work(warehouse, refreshed):
 
 def test_a_step_runs_apart_just_where_its_settings_or_those_upstream_differ():
     def apart(key):
-        specs = {step.name: step_spec(step, Variant({key: 1})) for step in STEPS if step.name != "attribute-links"}
-        return {name for name, spec in specs.items() if spec != "benchmark"}
+        return {step.name for step in STEPS if step_spec(step, Variant({key: 1})) != "benchmark"}
 
-    assert apart("distance_method") == AFTER_DISTANCE
-    assert apart("volatility_days") == {"equity-volatility", "firm-measures", "data-audit"}
-    assert apart("curve_proxy") == {"treasury-curve", "bond-spreads", *AFTER_DISTANCE}
+    last_steps = {"firm-measures", "data-audit", "attribute-links"}
+    assert apart("edf_mapping") == last_steps
+    assert apart("distance_method") == {"default-distance", *last_steps}
+    assert apart("volatility_days") == {"equity-volatility", *last_steps}
+    assert apart("curve_proxy") == {"treasury-curve", "bond-spreads", "default-distance", *last_steps}
     assert all(map(apart, MeasureSettings.model_fields))
 
 
