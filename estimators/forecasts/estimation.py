@@ -50,6 +50,11 @@ def estimate_forecasts(macro: pl.DataFrame, results: Mapping[str, pl.DataFrame],
             is_late = pl.lit(uses_full_sample).alias("full_sample_predictor")
             parts[table].append(frame.with_columns(is_late, **{key: pl.lit(value) for key, value in labels.items()}))
         notes += model.notes(f"The model {name}")
+        for latest in frames[tables.LATEST].filter(status="outcome_known").to_dicts():
+            notes.append(
+                f"The model {name} has no latest forecast: its regressors end in {latest['origin']}, and the outcome "
+                f"is known for its target, {latest['target']}. Load later data to get one."
+            )
         if known != predictors:
             notes.append(f"Out of sample, the model {name} reads {', '.join(known_names)}.")
         if any(predictor.uses_full_sample(results) for predictor in known):

@@ -81,19 +81,21 @@ class Model:
         return pl.DataFrame([row | {"adj_r2": self.fit.adj_r2, "adj_r2_without": without.adj_r2}])
 
     def latest(self) -> pl.DataFrame:
+        """The forecast from the last origin that has all regressors. There is none if its target is already past."""
         if not self.fit.estimated:
             return pl.DataFrame({"status": [self.fit.status]})
         settings, origin = self.settings, int(np.flatnonzero(np.isfinite(self.x).all(axis=1))[-1])
+        end = pl.col("date").dt.offset_by(EVERY[settings.frequency].replace("1", str(settings.horizon)))
+        periods = self.rows.slice(origin, 1).select(origin="period", target=period_label(end, settings.frequency))
+        if self.rows["target"][origin:].count():
+            return periods.with_columns(status=pl.lit("outcome_known"))
         x = self.x[origin, list(self.fit.kept)]
         value, error = x @ self.fit.estimates, np.sqrt(self.fit.variance + max(float(x @ self.fit.covariance @ x), 0))
         margin = ndtri((1 + settings.confidence) / 2) * error
         if self.by_placebos:
             kept = self.x[:, list(self.fit.kept)]
             error, margin = prediction_error(kept, self.fit.residuals, x, settings.horizon, settings.confidence)
-        end = pl.col("date").dt.offset_by(EVERY[settings.frequency].replace("1", str(settings.horizon)))
-        return self.rows.slice(origin, 1).select(
-            origin="period",
-            target=period_label(end, settings.frequency),
+        return periods.with_columns(
             forecast=value,
             std_error=error,
             ci_low=value - margin,

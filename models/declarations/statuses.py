@@ -5,6 +5,7 @@ from collections.abc import Iterable
 GRAVEST_FIRST = (
     "not_loaded",
     "incomplete",
+    "outcome_known",
     "not_converged",
     "too_few_observations",
     "too_few_clusters",

@@ -11,6 +11,7 @@ STATUSES = {
     "ok": ("usable", ""),
     "not_loaded": ("not loaded", "its series is not loaded"),
     "incomplete": ("incomplete", "its series has gaps"),
+    "outcome_known": ("outcome already known", "its data end so early that its outcome is already known"),
     "not_converged": ("did not converge", "the search for it did not converge"),
     "too_few_observations": ("too few observations", "it rests on too few observations"),
     "too_few_clusters": ("too few firms or years", "it rests on too few firms or years"),

@@ -248,3 +248,16 @@ def test_few_origins_are_weak_at_a_short_horizon_too():
         "weakly_identified",
         ["It has 25 origins, and its tests need 30 at this horizon."],
     )
+
+
+@pytest.mark.parametrize(("quarters_short", "is_known"), [(3, False), (4, True), (40, True)])
+def test_a_forecast_whose_outcome_is_known_is_not_the_latest(quarters_short, is_known):
+    last_outcome = MACRO.filter(series="GDPC1")["date"].max()
+    end = pl.lit(last_outcome).dt.offset_by(f"-{3 * quarters_short}mo").dt.month_end()
+    result = run(MACRO.filter((pl.col("series") != "X") | (pl.col("date") <= end)), predictors="X", horizon=4, draws=99)
+    latest = result["forecast"].filter(model="X").row(0, named=True)
+    assert (latest["target"] <= f"{last_outcome.year}Q{last_outcome.month // 3}") == is_known
+    assert (latest["forecast"] is None) == (latest["status"] == "outcome_known") == is_known
+    assert any("The model X has no latest forecast" in note for note in result.notes) == is_known
+    (axes,) = result.plot("latest").axes
+    assert sum(tick.get_text().startswith("X") for tick in axes.get_yticklabels()) == (not is_known)
