@@ -13,6 +13,7 @@ import polars as pl
 from models.execution.errors import InputError
 from reports.frames import flat, serialize
 from reports.latex import latex_table
+from reports.text_tables import cell_text
 
 FORMS = {".csv": "csv", ".parquet": "parquet", ".xlsx": "excel", ".dta": "stata", ".tex": "latex"}
 _EXCEL_ROWS, _EXCEL_CHARACTERS = 1_048_575, 32_767
@@ -25,13 +26,27 @@ def export(
     """`comments` describes columns, and `errors` names each estimate's column of standard errors."""
     if form == "parquet":
         return serialize(frame, form)
-    frame = frame.select(flat(column) for column in frame)
+    frame = pl.DataFrame([flat(column) if form == "csv" else _simple(column) for column in frame])
     if form == "latex":
         return latex_table(frame, errors, digits).encode()
     if form == "csv":
         # A spreadsheet would run these as formulas, and takes an apostrophe to mean text.
         return serialize(frame.with_columns(pl.col(pl.String).str.replace(r"^(\s*[=+\-@]|[\t\r])", "'${1}")), form)
     return _excel(frame, comments) if form == "excel" else _stata(frame, comments)
+
+
+def _simple(column: pl.Series) -> pl.Series:
+    """A column in a type that Excel, Stata and LaTeX all have. A query may give others, such as a decimal for a sum."""
+    kind = column.dtype
+    if kind.is_decimal() or kind in (pl.Int128, pl.UInt64, pl.Null):
+        is_whole = kind != pl.Null and not getattr(kind, "scale", 0)
+        whole = column.cast(pl.Int64, strict=False) if is_whole else None
+        return whole if whole is not None and whole.count() == column.count() else column.cast(pl.Float64)
+    if kind.is_numeric() or kind in (pl.String, pl.Boolean, pl.Date, pl.Datetime):
+        return column
+    return pl.Series(
+        column.name, [None if value is None else cell_text(value) for value in column.to_list()], pl.String
+    )
 
 
 class _Exact(float):
@@ -45,7 +60,10 @@ def _excel(frame: pl.DataFrame, comments: Mapping[str, str]) -> bytes:
     import xlsxwriter
 
     longest = max(
-        (column.str.len_chars().fill_null(0).to_numpy().max(initial=0) for column in frame.select(pl.col(pl.String))),
+        (
+            column.alias("text").str.len_chars().fill_null(0).to_numpy().max(initial=0)
+            for column in frame.select(pl.col(pl.String))
+        ),
         default=0,
     )
     if frame.height > _EXCEL_ROWS or longest > _EXCEL_CHARACTERS:
@@ -86,17 +104,26 @@ def _excel(frame: pl.DataFrame, comments: Mapping[str, str]) -> bytes:
 def _stata(frame: pl.DataFrame, comments: Mapping[str, str]) -> bytes:
     import pyreadstat
 
-    names = [f"{name}_" if _STATA_RESERVED.fullmatch(name) else name[:32] for name in frame.columns]
+    names = [_stata_name(name) for name in frame.columns]
     if repeated := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"Stata would call two columns {repeated[0]}. Leave one out with --columns.")
+        raise InputError(
+            f"Stata would call two columns {repeated[0]}. Leave one out with --columns, or rename it in the query."
+        )
     labels = [comments.get(name, name).encode()[:80].decode(errors="ignore") for name in frame.columns]
-    typed = frame.with_columns(pl.col(pl.Boolean).cast(pl.Int32), pl.col(pl.String).fill_null(""))
+    renamed = pl.DataFrame([column.alias(name) for column, name in zip(frame, names, strict=True)])
+    typed = renamed.with_columns(pl.col(pl.Boolean).cast(pl.Int32), pl.col(pl.String).fill_null(""))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "export.dta"
         try:
-            pyreadstat.write_dta(
-                typed.rename(dict(zip(frame.columns, names, strict=True))), str(path), column_labels=labels, version=14
-            )
+            pyreadstat.write_dta(typed, str(path), column_labels=labels, version=14)
         except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
             raise InputError(f"Stata's format cannot hold this: {error}. Export it as Parquet or CSV.") from None
         return path.read_bytes()
+
+
+def _stata_name(name: str) -> str:
+    """A name of at most 32 letters, digits and underscores that starts with a letter: sum(x) gives sum_x."""
+    if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
+        name = re.sub(r"\W+", "_", name, flags=re.ASCII).strip("_")
+        name = name if name[:1].isalpha() else f"v{name}"
+    return f"{name}_" if _STATA_RESERVED.fullmatch(name) else name[:32]

@@ -9,7 +9,7 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 from models.execution.errors import InputError
-from reports.exports import export
+from reports.exports import FORMS, export
 from tests.support import compile_latex
 from warehouse import Warehouse
 
@@ -125,3 +125,19 @@ def test_views_of_every_type_export(demo, view):
 def test_mistakes_are_named(estimated, frictions, arguments, message):
     done = frictions("export", *arguments)
     assert done.code == 2 and message in done.err
+
+
+def test_a_query_is_written_in_every_format_of_export(estimated, frictions):
+    query = """SELECT period, avg(mu) AS mu, sum(n_obs), 1.5 AS "2 x", NULL AS nothing, '=1+1' AS "^x$",
+        INTERVAL 1 DAY AS span, list(spec ORDER BY spec) AS specs FROM bankruptcy_cost GROUP BY 1 ORDER BY 1"""
+    expected = estimated.sql(query).to_pandas()
+    for ending in FORMS:
+        assert frictions("sql", query, "-o", f"out{ending}")[0] == 0
+    for found in (pd.read_stata("out.dta"), pd.read_excel("out.xlsx", engine="calamine")):
+        assert found.iloc[:, :4].to_numpy().tolist() == expected.iloc[:, :4].to_numpy().tolist()
+        assert set(found.iloc[:, 5]) == {"=1+1"} and found.iloc[:, 4].isna().all()
+    assert list(pd.read_stata("out.dta"))[2:6] == ["sum_n_obs", "v2_x", "nothing", "x"]
+    table = Path("out.tex").read_text()
+    assert r"period & $\mu$ & sum(n obs)" in table and f"${expected.iloc[0, 2]}$" in table
+    assert frictions("sql", query, "--format", "latex")[1] == table
+    assert ".dta, .tex" in frictions("sql", query, "-o", "out.txt")[2]

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from models.execution.errors import FrictionsError, InputError
+from models.execution.errors import FrictionsError
+from warehouse.commands.query_output import QueryFormat, query_format, show_rows
 from warehouse.commands.streams import write
 from warehouse.commands.terminal import Format, FormatOption, SpecOption, log, show, warehouse_of
 from warehouse.storage.folder import Folder
@@ -19,7 +20,7 @@ def sql(
     context: typer.Context,
     query: Annotated[str | None, typer.Argument(metavar="[QUERY]", help='Such as "FROM bankruptcy_cost".')] = None,
     form: Annotated[
-        Format | None, typer.Option("--format", help="Default: by the ending of --output, or table.")
+        QueryFormat | None, typer.Option("--format", help="Default: by the ending of --output, or table.")
     ] = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to a file.")] = None,
     store: Annotated[bool, typer.Option("--store", help="Query the store, which also has the daily tables.")] = False,
@@ -29,18 +30,15 @@ def sql(
     from warehouse.storage.queries import filled_views, query_frame, query_text
 
     access = Access(Folder(context.obj.folder), context.obj.wait)
-    ending = output.suffix.lower().lstrip(".") if output else "table"
     output = output and access.folder.checked_output(output)
-    if not form and ending not in Format.__members__:
-        raise InputError(f"The name {output} does not show its format. Add --format.")
-    form = form or Format(ending)
+    form = form or query_format(output)
     if query is None:
-        show(filled_views(access, store), form, output)
+        show_rows(filled_views(access, store), form, output)
         log.info('Query one with: frictions sql "FROM NAME LIMIT 10". "DESCRIBE NAME" lists its columns.')
-    elif form is Format.table:
+    elif form is QueryFormat.table:
         write(query_text(access, query, store).encode(), output)
     else:
-        show(query_frame(access, query, (), store), form, output)
+        show_rows(query_frame(access, query, (), store), form, output)
 
 
 @app.command()
