@@ -14,7 +14,7 @@ from etl.kinds import find_kind
 from models.calendars.series import period_label
 from warehouse.demo import aggregates, credit
 from warehouse.demo.cycle import FIRST_YEAR, credit_cycle
-from warehouse.demo.firms import quarterly_accounts, simulate_firms
+from warehouse.demo.firms import quarterly_accounts, simulate_firms, yearly_attributes
 from warehouse.loading.delivery import load_files
 from warehouse.storage.store import Store
 
@@ -49,6 +49,7 @@ FILES = (
     File("factors.csv", "factors", 6),
     File("macro.csv", "macro", 3),
     File("default_rates.csv", "default_rates", 5),
+    File("attributes.csv", "firm_attributes", 2, _FIRM),
 )
 
 
@@ -81,6 +82,7 @@ def write_economy(folder: Path, seed: int) -> Truth:
         "factors": factors,
         "macro": aggregates.macro_series(cycle, firms, curve, factors, seed),
         "default_rates": aggregates.default_rates(cycle, spreads, seed),
+        "firm_attributes": yearly_attributes(firms, seed),
     }
     folder.mkdir(exist_ok=True)
     for file in FILES:

@@ -134,3 +134,17 @@ def quarterly_accounts(firms: Firms, cycle: Cycle, seed: int) -> pl.DataFrame:
         sic="sic",
         currency=pl.lit("USD"),
     )
+
+
+def yearly_attributes(firms: Firms, seed: int) -> pl.DataFrame:
+    """A user's own variables, on each firm's first day in each year. They have no effect on anything else."""
+    rng, n_firms = unit_generator(seed, "demo attributes"), firms.traits.height
+    traits = firms.traits.select(
+        "ticker",
+        region=pl.Series(rng.choice(["North", "South", "West"], n_firms)),
+        usual_share=pl.Series(rng.uniform(0, 0.6, n_firms)),
+    )
+    years = firms.days.group_by("ticker", year=pl.col("date").dt.year(), maintain_order=True).agg(pl.min("date"))
+    rows = years.join(traits, on="ticker", maintain_order="left")
+    share = pl.col("usual_share") + pl.Series(rng.normal(0, 0.03, rows.height))
+    return rows.select("ticker", "date", "region", export_share=share.clip(0, 1))
