@@ -9,6 +9,7 @@ from etl.meaning.headings import check_headings, near_heading, other_meaning
 from etl.meaning.totals import with_totals
 from models.execution.errors import InputError, suggestion, unknown
 
+NOT_READ = "Not read:"  # how the note on a file's other columns begins
 _WIDE = " If it has a column for each firm, pass --wide with what the cells hold, such as --wide spread."
 _TERMS = " If it holds terms that are fixed for each bond, load it as bonds or fisd: they then apply to all months."
 
@@ -66,7 +67,7 @@ def locate(
             raise reading.refusal(f"it has no column for {name}, which --unit names. Add --map {name}=COLUMN.")
     unused = [h.strip() for i, h in enumerate(header) if h.strip() and i not in positions.values()]
     if unused:
-        reading.note(f"Not read: {', '.join(unused[:12])}{', ...' if len(unused) > 12 else ''}.")
+        reading.note(f"{NOT_READ} {', '.join(unused[:12])}{', ...' if len(unused) > 12 else ''}.")
     for name in (name for name in names if name not in given):
         if near := near_heading(name, unused):
             reading.note(f"There is no {name}. If {plain_name(near)} is meant, pass --map {name}={plain_name(near)}.")

@@ -165,11 +165,12 @@ def _as_displayed(column: pl.Series, metadata: Any) -> pl.Series:
 
 
 def typed_batch(frame: pl.DataFrame, positions: Sequence[int], first: int, reading: FileReading) -> pl.DataFrame:
-    cells = (_cells(column, reading).alias(str(i)) for column, i in zip(frame, positions, strict=True))
+    # Each column is named by its position first, since polars takes a heading such as ^x$ for a pattern.
+    cells = (_cells(column.alias(str(i)), column.name, reading) for column, i in zip(frame, positions, strict=True))
     return numbered(pl.DataFrame(list(cells)), first)
 
 
-def _cells(column: pl.Series, reading: FileReading) -> pl.Series:
+def _cells(column: pl.Series, heading: str, reading: FileReading) -> pl.Series:
     if column.dtype == pl.Float64:
         return column.fill_nan(None)
     if column.dtype in (pl.Date, pl.Datetime):
@@ -178,6 +179,4 @@ def _cells(column: pl.Series, reading: FileReading) -> pl.Series:
         # Single-precision floats go by their shortest text, so that 0.1 stays 0.1.
         return column.cast(pl.String)
     except pl.exceptions.PolarsError:
-        raise reading.refusal(
-            f'column "{column.name}" holds {column.dtype}. Save it as text, numbers or dates.'
-        ) from None
+        raise reading.refusal(f'column "{heading}" holds {column.dtype}. Save it as text, numbers or dates.') from None

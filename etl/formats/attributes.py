@@ -189,10 +189,14 @@ def _check_names(names: Sequence[str], reading: FileReading) -> None:
             "example, --constant listed=1."
         )
     if taken := [name for name in names if name in _PANEL_NAMES]:
-        flags = " ".join(f"--map my_{name}={name}" for name in taken)
+        flags = " ".join(f"--map own_{name}={name}" for name in taken)
+        remedy = f"Rename what you want to keep, with {flags}."
+        if other := next((name for name in names if name not in taken), None):
+            remedy += (
+                f" Or name another attribute, as in --map {shlex.quote(f'{other}={other}')}, to leave those unread."
+            )
         raise reading.refusal(
-            f"firm_months or firm_quarters already has {', '.join(taken)}, so a condition could not tell yours from "
-            f"theirs. Rename those that you want, with {flags}; the others are then not read."
+            f"firm_months or firm_quarters already has {', '.join(taken)}, so no attribute can be called that. {remedy}"
         )
     for name in names:
         if not 0 < len(name) <= _MOST_CHARACTERS:

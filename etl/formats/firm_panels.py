@@ -9,6 +9,7 @@ from etl.datasets import FIRM_MONTHS, FIRM_QUARTERS
 from etl.delivery import FileReading
 from etl.fields import Field, rate
 from etl.formats.ratings import note_if_events
+from etl.locating import NOT_READ
 from etl.reading import read_file
 
 # These two are read, and stored as term_edf.
@@ -21,12 +22,19 @@ _CUMULATIVE = (
 def read_firm_quarters(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     for rows in read_file(path, [*FIRM_QUARTERS.columns, *_CUMULATIVE], FIRM_QUARTERS.key, reading):
         yield _with_yearly_rate(rows, reading)
+    _point_to_attributes(reading)
 
 
 def read_firm_months(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]:
     for rows in read_file(path, [*FIRM_MONTHS.columns, *_CUMULATIVE], FIRM_MONTHS.key, reading):
         note_if_events(rows, "firm_id", reading)
         yield _with_yearly_rate(rows, reading)
+    _point_to_attributes(reading)
+
+
+def _point_to_attributes(reading: FileReading) -> None:
+    if any(note.startswith(NOT_READ) for note in reading.notes):
+        reading.note("To use such a column in --where or --by, load the file as firm_attributes too.")
 
 
 def _with_yearly_rate(rows: pl.DataFrame, reading: FileReading) -> pl.DataFrame:

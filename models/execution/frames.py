@@ -85,6 +85,7 @@ def _column(name: str, values: Any, mixed_as_text: bool) -> pl.Series:
         if mixed_as_text:
             return pl.Series(name, pa.array(values.astype("string"), from_pandas=True))
         raise InputError(f'The column "{name}" mixes values of several kinds. Give it one type with astype.') from None
-    if isinstance(column.dtype, pl.Datetime) and (column == column.dt.truncate("1d")).all():
-        return column.dt.date()
+    times = column.alias("times")  # polars would take a name such as ^x$ for a pattern.
+    if isinstance(times.dtype, pl.Datetime) and (times == times.dt.truncate("1d")).all():
+        return times.dt.date().alias(name)
     return column

@@ -25,7 +25,10 @@ def save_frame(frame: Any, name: str, folder: Path) -> Path:
         raise InputError(f"{name}: it has no rows to load. Nothing was loaded.")
     # Some formats take a ticker or a fund from the name of the file, so this name must give them none.
     path = folder / ".parquet"
-    pl.DataFrame([_storable(column) for column in rows]).write_parquet(path, compression="lz4")
+    # A column is converted under a plain name, since polars takes one such as ^x$ for a pattern.
+    pl.DataFrame([_storable(column.alias("cells")).alias(column.name) for column in rows]).write_parquet(
+        path, compression="lz4"
+    )
     return path
 
 

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from etl.fields import Dataset
-from etl.measures import DATA_AUDIT, STEPS
+from etl.measures import ATTRIBUTE_LINKS, DATA_AUDIT, STEPS
 from etl.measures.variants import BASE, Variant
 from models.declarations import DEFAULT_SPEC, Estimator, Settings
 from models.declarations.samples import choices_made
@@ -78,6 +78,11 @@ class SpecStatus:
         Such a warehouse needs no other step, and so its runs stay those of its estimates alone.
         """
         return self.estimator is DATA_AUDIT and not self.run and list(self.versions) == ["firm_quarters"]
+
+    @property
+    def is_unused(self) -> bool:
+        """Whether this is the step that links attributes, in a warehouse that has none. It is not even listed then."""
+        return self.estimator is ATTRIBUTE_LINKS and not self.run and "firm_attributes" not in self.versions
 
     @property
     def reads(self) -> set[str]:
@@ -182,7 +187,8 @@ class Planner:
         """Each step and each listed specification, in running order, as it stands when its turn comes."""
         for estimator in self._running_order():
             for spec in self.specs(estimator):
-                yield self.status_of(estimator, spec)
+                if not (spec_status := self.status_of(estimator, spec)).is_unused:
+                    yield spec_status
 
     def _running_order(self) -> list[Estimator]:
         """The catalog's order, except that an estimator comes after those whose results it reads."""

@@ -72,6 +72,8 @@ class Runner:
         needs: dict[str, str] = {}
         for step, spec in steps:
             spec_status = self.planner.status_of(step, spec)
+            if spec_status.is_unused:
+                continue
             done = self._run(spec_status, force)
             lacking = spec_status.lacking()
             # That daily prices are lacking shows only when they are read. A step that then has no run is skipped.

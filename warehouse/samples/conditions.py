@@ -49,6 +49,8 @@ class Condition:
             # Unlike a bare expression, one within a WHERE cannot be an aggregate.
             query = f"SELECT (\n{self.text}\n) FROM sample WHERE true OR (\n{self.text}\n) IS NULL"
             answers = checked_query(query).run({"sample": rows}).to_series()
+            if answers.dtype.is_float() and answers.drop_nulls().is_in([0.0, 1.0]).all():
+                answers = answers.cast(pl.Boolean)  # An attribute holds true and false as 1 and 0.
             if answers.dtype != pl.Boolean or len(answers) != n_rows:
                 raise InputError("It must be true or false for each row. Compare it with a value, as in exporter = 1.")
         return answers

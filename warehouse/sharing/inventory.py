@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from etl.datasets import DATASETS
+from etl.datasets import DATASETS, UNDATED
 from etl.fields import Dataset
 from etl.measures import STEPS
 from etl.measures.finding_kinds import KINDS
@@ -133,7 +133,7 @@ def _whole_sql(dataset: Dataset) -> str:
         dates = f"SELECT date FROM {rules.dates_from}"
     elif dataset.published and {"date", "year"} & set(dataset.key):
         day = "date" if "date" in dataset.key else "make_date(year, 12, 31)"
-        dates = f"SELECT {day} AS date FROM history.{dataset.name} WHERE valid_to IS NULL"
+        dates = f"SELECT {day} AS date FROM history.{dataset.name} WHERE valid_to IS NULL AND {day} > '{UNDATED}'"
     return f"""SELECT dataset, NULL::VARCHAR AS part, n_rows, first, last, files, simulated
         FROM (
             SELECT dataset, sum(added - retired)::BIGINT AS n_rows, arg_max(simulated, load_id) AS simulated FROM loads

@@ -90,6 +90,14 @@ def rated(rng, kind="ratings"):
     return one("ratings", lines("firm_id,date,rating", rows))
 
 
+def attributes(rng):
+    """With or without dates. The attribute code has numbers in some files and labels in others."""
+    choices = {"region": ["North", "South", ""], "staff": [10, 20, ""], "code": rng.choice([[1, 2], ["a", "b"]])}
+    names, years = some(rng, list(choices)), rng.choice([[()], [(year,) for year in some(rng, [2019, 2020])]])
+    rows = [(firm, *year, *(rng.choice(choices[n]) for n in names)) for firm in some(rng, FIRMS) for year in years]
+    return one("firm_attributes", lines(",".join(["firm_id", *["year"] * len(years[0]), *names]), rows))
+
+
 def _series(rng, periods):
     return [(period, rng.randint(1, 2), rng.randint(1, 2)) for period in stretch(rng, periods, 2)]
 
@@ -189,6 +197,7 @@ _BY_DAY = [(day,) for day in DAYS[:4]]
 # For each kind, the functions that take a random generator and give a delivery.
 OF_KIND = {dataset.name: [in_own_columns(dataset)] for dataset in DATASETS} | {
     "ratings": [rated],
+    "firm_attributes": [attributes],
     "firm_links": [
         _table(
             "firm_links", "firm_id,id_type,identifier", [(f, "ticker") for f in ("0000000001", "0000000002")], TICKERS

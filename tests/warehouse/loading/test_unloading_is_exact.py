@@ -31,6 +31,7 @@ FAMILIES = {
     "medians": ["bond_months", "fund_holdings"],
     "ratings": ["ratings", "fisd"],
     "filers": ["filers", "sec-filers", "firm_links"],
+    "attributes": ["firm_attributes"],
     "quotes": ["spread_days", "markit"],
     "accounts": ["fundamentals", "compustat", "sec-facts"],
     "flows": ["compustat"],

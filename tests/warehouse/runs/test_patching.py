@@ -38,17 +38,18 @@ VIEWS = {
     "excess-bond-premium": "excess_bond_premium",
     "volatility-index": "volatility_index",
 }
+WITHOUT_FILES = ("share-counts", "attribute-links")  # The market has no price files, and no attributes.
 
 
 def assert_as_whole(warehouse, estimators=STEPS, without_run=()):
     """Each current run has the rows and counts of a whole computation from today's inputs; a step also the notes.
 
-    Each estimator must have a run, except those in `without_run` and share-counts, for which there are no price files.
+    Each estimator must have a run, except those in `without_run` and in WITHOUT_FILES.
     """
     with warehouse._access.store() as store:
         for estimator in estimators:
             run = current_run(store, estimator.name, "benchmark")
-            if estimator.name in ("share-counts", *without_run):
+            if estimator.name in (*WITHOUT_FILES, *without_run):
                 assert not run, f"{estimator.name} has a current run"
                 continue
             assert run, f"{estimator.name} has no current run"
@@ -321,7 +322,7 @@ def test_a_cluster_derives_what_one_core_does(empty, market, monkeypatch):
         empty.estimate("bankruptcy-cost", cluster=cluster.scheduler_address)
     assert empty.reproduce(empty.history("bankruptcy-cost")["run_id"].item(), cores=1)["reproduced"].all()
     empty.derive(force=True, cores=1)
-    for table in (table for step in STEPS if step.name != "share-counts" for table in step.tables):  # no price files
+    for table in (table for step in STEPS if step.name not in WITHOUT_FILES for table in step.tables):
         runs = empty.sql(f"FROM history.{table.name} ORDER BY ALL")
         first, *others = runs.partition_by("run_id", include_key=False)
         for other in others:
