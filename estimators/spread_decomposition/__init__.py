@@ -53,7 +53,7 @@ def estimate(
 
 def _inputs(settings: SpreadDecompositionSettings) -> tuple[Input, ...]:
     return (
-        Input("asset_volatility", ("state", "status"), spec=settings.volatility_spec, lends_measures=True),
+        Input("asset_volatility", ("state", "status"), spec=settings.volatility_spec, same_sample=True),
         Input("asset_volatility_states", ("output_growth", "recovery_rate"), spec=settings.volatility_spec),
         Input("asset_volatility_settings", ("value",), spec=settings.volatility_spec),
         PANEL,

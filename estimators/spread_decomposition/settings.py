@@ -3,10 +3,10 @@
 from typing import ClassVar, Literal
 
 from models.calendars.recessions import Month
-from models.declarations import DEFAULT_SPEC, Settings
+from models.declarations import DEFAULT_SPEC, FirmSample
 
 
-class SpreadDecompositionSettings(Settings):
+class SpreadDecompositionSettings(FirmSample):
     former: ClassVar = {"keep_value_finite": "cut-drift"}
 
     volatility_spec: str = DEFAULT_SPEC

@@ -32,6 +32,7 @@ from warehouse.samples.reading import inputs_of
 from warehouse.storage.database import Database
 from warehouse.storage.fingerprints import content_digest
 from warehouse.storage.sql import literal
+from warehouse.storage.vintages import source_name
 
 
 @dataclass
@@ -138,6 +139,7 @@ def read_inputs(
     """
     if lacking := lacking_input(estimator, settings, versions):
         raise MissingInput(f"{estimator.name} needs {lacking}")
+    _check_same_sample(database, estimator, settings, versions)
     inputs = Inputs(simulated=estimator.simulates)
     earlier = versions_read(database, basis) if basis else {}
     for declared in inputs_of(estimator, settings):
@@ -175,6 +177,21 @@ def _record_variant(inputs: Inputs, choice: object, variant: Variant) -> None:
         inputs.notes.append(f"{subject} has {variant}. Loaded values stay as they are.")
     else:
         inputs.notes.append(f"{subject} changes no derived measure that this run reads.")
+
+
+def _check_same_sample(database: Database, estimator: Estimator, settings: Settings, versions: Versions) -> None:
+    """A fit to some firms must not be carried on with others."""
+    choices = choices_made(settings)
+    for declared in (declared for declared in estimator.inputs(settings) if declared.same_sample):
+        if not (run_id := versions.get(source_name(find_table(declared.name), declared.spec))):
+            continue
+        theirs = json.loads(database.value("SELECT settings FROM stored.runs WHERE run_id = ?", run_id))
+        for key in ("where", "measures") if "measures" in choices else ("where",):
+            if choices.get(key) != theirs.get(key):
+                raise MissingInput(
+                    f"{estimator.name} needs the same {key} as the run of {declared.name} ({declared.spec}) that it "
+                    f"reads, which has {theirs.get(key, 'none')}. Give it that."
+                )
 
 
 def _record_audit(inputs: Inputs, stored: StoredInput, argument: str) -> None:

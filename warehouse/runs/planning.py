@@ -155,7 +155,7 @@ class Planner:
         if estimator in STEPS:
             return Variant.of_spec(spec)
         for declared in estimator.inputs(settings):
-            if declared.lends_measures:
+            if declared.same_sample:
                 maker = catalog.maker_of(catalog.find_table(declared.name))
                 if lender := current_run(self.database, maker.name, declared.spec, or_withdrawn=True):
                     settings = settings_of(maker, lender)

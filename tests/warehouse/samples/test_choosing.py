@@ -258,3 +258,13 @@ ESTIMATOR = Estimator(name="days", summary="Days", method_version=1, tables=(DAY
     scores = pl.DataFrame({"firm_id": ["A", "B"], "date": [date(2020, 1, 8), date(2020, 1, 1)], "score": [2.0, 0.5]})
     result = run(loaded(equity_days=prices, firm_attributes=scores), "days", where="score > 1")
     assert result["days"].rows() == [("A", 3, 6.0)]
+
+
+def test_a_fit_to_some_firms_is_not_carried_on_with_others(plugin, loaded, quarters):
+    text = EXAMPLE.replace('"leverage"))]', '"leverage")), Input("bankruptcy_cost", spec="mine", same_sample=True)]')
+    plugin(text.replace("settings: GapSettings)", "bankruptcy_cost, settings)"))
+    warehouse = loaded(firm_quarters=quarters)
+    run(warehouse, MU, where="industry = 'Oil'")
+    with pytest.raises(InputError, match="needs the same where .* which has industry = 'Oil'"):
+        run(warehouse, "leverage-gap")
+    assert run(warehouse, "leverage-gap", where="industry = 'Oil'")["leverage_gap"].height == 5
