@@ -16,7 +16,11 @@ _SHOWN_MOVES = 3  # for each specification
 
 
 def refresh_summary(
-    steps: pl.DataFrame, latest: pl.DataFrame, material: pl.DataFrame, set_aside: pl.DataFrame | None = None
+    steps: pl.DataFrame,
+    latest: pl.DataFrame,
+    material: pl.DataFrame,
+    set_aside: pl.DataFrame | None = None,
+    drivers: pl.DataFrame | None = None,
 ) -> str:
     parts = [_steps(steps)]
     if set_aside is not None and set_aside.height:
@@ -29,6 +33,8 @@ def refresh_summary(
             f"{_title(row)}: {row['warning']}\n" for row in latest.to_dicts() if row.get("warning")
         )
         parts.append(f"Latest estimates\n{_latest(latest)}{''.join(warnings)}")
+    if drivers is not None and drivers.height:
+        parts.append("What drove the latest moves\n" + "".join(f"{line}\n" for line in _drivers(drivers)))
     if breaks := "".join(f"{printable(line)}\n" for line in _breaks(latest)):
         parts.append(f"Breaks in the data\n{breaks}")
     if latest.height or moves:
@@ -73,6 +79,12 @@ def _latest(latest: pl.DataFrame) -> str:
     }
     numeric = ("value", "std. error", "period before")
     return text_table(Cells(name, cells, name in numeric, False) for name, cells in texts.items() if any(cells))
+
+
+def _drivers(drivers: pl.DataFrame) -> Iterator[str]:
+    for row in drivers.to_dicts():
+        text = printable(f"{_title(row)}: {row['sentence']}")
+        yield from textwrap.wrap(text, 110, subsequent_indent="  ", break_on_hyphens=False)
 
 
 def _breaks(latest: pl.DataFrame) -> Iterator[str]:

@@ -284,8 +284,8 @@ class Warehouse:
             cores: The number of local cores to use, if not all.
 
         Returns:
-            An object with `ok`, and the frames `steps`, `latest` (each estimate's last value), `moved` and
-            `material` (the moves that matter).
+            An object with `ok`, and the frames `steps`, `latest` (each estimate's last value), `moved`,
+            `material` (the moves that matter) and `drivers` (what drove the latest moves).
 
         Example:
             >>> warehouse.refresh(dry_run=True).ok
@@ -468,6 +468,40 @@ class Warehouse:
 
         with self._access.results() as results:
             return diff(results, before, after, view)
+
+    def explain(
+        self,
+        view: str,
+        start: str | None = None,
+        end: str | None = None,
+        *,
+        by: str | None = None,
+        spec: str | None = None,
+        column: str | None = None,
+    ) -> pl.DataFrame:
+        """Divide a change in a series among firms or their classes, entry and exit. Nothing is computed anew.
+
+        Args:
+            view: The series' view, such as excess_bond_premium, spread_index or bankruptcy_cost.
+            start: The period from which the change is measured, such as 2015-06. By default it is the one before `end`.
+            end: The period to which it is measured. By default it is the latest.
+            by: A column or attribute of firms, such as industry, grade or size. By default each firm is a part.
+            spec: The specification. By default it is the one that the report leads with.
+            column: Another series of the estimator, such as gz_spread or finance_premium.
+
+        Returns:
+            A row for each `part`, with its `contribution` in the series' units. These add up to the change. `kind` is
+            firm, segment, entry, exit or remainder, and `reweighting` is what comes from changes in firms' weights.
+
+        Example:
+            >>> parts = warehouse.explain("bankruptcy_cost", "1997Q2", "1998Q1", by="industry", spec="benchmark")
+            >>> round(parts["contribution"].sum(), 1)
+            0.3
+        """
+        from warehouse.contributions.explaining import explain
+
+        with self._access.results() as results:
+            return explain(results, self._access.config(), view, start, end, by, spec, column)
 
     def rollback(self, target: int | str | None = None, spec: str | None = None) -> pl.DataFrame:
         """Make an earlier run current. A refresh keeps it so until its data or settings change.

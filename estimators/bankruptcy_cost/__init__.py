@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from estimators.bankruptcy_cost.report import SECTION
 from estimators.bankruptcy_cost.settings import BankruptcyCostSettings
 from estimators.bankruptcy_cost.tables import DETAILS, TABLES
+from estimators.samples.control_settings import CONTROL_PREFIX
 from models.declarations import Estimator, Input, Result, estimator_function
 
 if TYPE_CHECKING:
@@ -71,6 +72,8 @@ def _inputs(settings: BankruptcyCostSettings) -> tuple[Input, ...]:
             "firm_quarters",
             ("leverage", "spread", settings.edf_column),
             settings.columns,
+            facts=settings.controls,
+            facts_prefix=CONTROL_PREFIX,
             serves=("firm_quarters",),
             lagged=("leverage", settings.edf_column),
             remedies={"term_edf": _TERM_EDF_REMEDY},

@@ -8,9 +8,10 @@ from estimators.bankruptcy_cost import tables
 from estimators.bankruptcy_cost.checks import doubts_of, outside_checks, yearly_recovery
 from estimators.bankruptcy_cost.contracts import distribution, firm_contracts
 from estimators.bankruptcy_cost.sample import NO_LAG, attrition, cross_sections, screened
-from estimators.bankruptcy_cost.series import estimate_series
+from estimators.bankruptcy_cost.series import Quarter, estimate_series
 from estimators.bankruptcy_cost.settings import BankruptcyCostSettings
 from estimators.bankruptcy_cost.summary import sample_summary
+from estimators.samples.controls import control_columns, controls_note, with_controls
 from models.classifications import financial_note
 from models.contract import quarterly_default_probability, quarterly_ratio
 from models.declarations import Result, Table
@@ -24,7 +25,7 @@ def estimate_panel(
     macro: pl.DataFrame | None = None,
     default_rates: pl.DataFrame | None = None,
 ) -> Result:
-    frames = _tables(cross_sections(firm_quarters, settings), settings)
+    frames, absorbed = _tables(cross_sections(firm_quarters, settings), settings)
     if frames[tables.QUARTERS].is_empty():
         raise InputError(
             "No firm in firm_quarters appears in two consecutive quarters, and each spread must meet the "
@@ -36,12 +37,14 @@ def estimate_panel(
     checks = outside_checks(frames[tables.QUARTERS], frames[tables.FIRMS], recovery, macro, settings.edf_horizon)
     doubts = doubts_of(checks.row(0, named=True)) if checks.height else []
     notes += (*_lacking_term_edf(frames[tables.SAMPLE], settings), *doubts)
+    notes += (*controls_note(with_controls([firm_quarters], settings.controls)[1]), *absorbed)
     frames = frames | {tables.SUMMARY: summary, tables.CHECKS: checks, tables.RECOVERY: recovery}
     named = {table.name: frame for table, frame in frames.items()}
     return Result(named, notes, screened(frames[tables.SAMPLE], settings))
 
 
-def _tables(rows: pl.DataFrame, settings: BankruptcyCostSettings) -> dict[Table, pl.DataFrame]:
+def _tables(rows: pl.DataFrame, settings: BankruptcyCostSettings) -> tuple[dict[Table, pl.DataFrame], list[str]]:
+    """The tables by quarter, and notes on the controls that the fits left out."""
     joined = rows.filter(pl.col("reason").ne_missing(NO_LAG))
     sample = rows.filter(pl.col("reason").is_null())
     probability = quarterly_default_probability(sample["edf"].to_numpy(), settings.edf_conversion == "printed")
@@ -65,6 +68,8 @@ def _tables(rows: pl.DataFrame, settings: BankruptcyCostSettings) -> dict[Table,
 
     fitted = sample.with_columns(mu=np.concatenate(mu), residual=np.concatenate(residuals)).drop_nans("mu")
     firms, counterfactuals = firm_contracts(fitted, settings)
+    implied = [quarter.implied for quarter in quarters if quarter.implied is not None]
+    firms = firms.hstack(pl.concat(implied)) if implied else tables.FIRMS.completed(firms, tables.FIRMS.later)
     frames = (
         pl.DataFrame([quarter.row for quarter in quarters], schema=tables.QUARTERS.schema),
         firms,
@@ -72,7 +77,17 @@ def _tables(rows: pl.DataFrame, settings: BankruptcyCostSettings) -> dict[Table,
         distribution(firms, counterfactuals),
         attrition(rows, settings),
     )
-    return {table: table.conform(frame) for table, frame in zip(tables.BY_QUARTER, frames, strict=True)}
+    conformed = {table: table.conform(frame) for table, frame in zip(tables.BY_QUARTER, frames, strict=True)}
+    return conformed, _absorbed_controls(quarters, settings)
+
+
+def _absorbed_controls(quarters: list[Quarter], settings: BankruptcyCostSettings) -> list[str]:
+    n_fitted = sum(bool(quarter.profiles) for quarter in quarters)
+    return [
+        f"In {count} of {n_fitted} quarters the fit leaves out {name}, which is constant or which other terms absorb."
+        for name, column in zip(settings.controls, control_columns(settings.controls), strict=True)
+        if (count := sum(column in quarter.absorbed for quarter in quarters))
+    ]
 
 
 def _lacking_term_edf(steps: pl.DataFrame, settings: BankruptcyCostSettings) -> list[str]:

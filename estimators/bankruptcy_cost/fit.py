@@ -10,9 +10,9 @@ from estimators.bankruptcy_cost.curve import TOLERANCE, rate_ratio_curves
 from estimators.bankruptcy_cost.profile import Profile, room
 from estimators.bankruptcy_cost.settings import BankruptcyCostSettings, Covariance
 from estimators.bankruptcy_cost.weighting import WeightedProfile
-from estimators.econometrics.effects import Effects
+from estimators.econometrics.effects import Regressor, Regressors
 from models.declarations.statuses import status_when
-from models.numerics.arrays import Array, Integers
+from models.numerics.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -35,13 +35,16 @@ class QuarterFit:
 
 
 def fit_quarter(
-    ratio: Array, leverage: Array, z: Array, effects: Mapping[str, Integers], settings: BankruptcyCostSettings
+    ratio: Array, leverage: Array, z: Array, effects: Mapping[str, Regressor], settings: BankruptcyCostSettings
 ) -> QuarterFit:
-    """Fit observed rate ratios. `effects` gives each firm's category, numbered from 0, under each effect."""
+    """Fit observed rate ratios. `effects` gives each firm's category, numbered from 0, under each effect.
+
+    One that holds real numbers gets a slope instead.
+    """
     n, codes = len(ratio), list(effects.values())
     if n <= settings.min_degrees_of_freedom:
         return QuarterFit("too_few_observations")
-    freedom = n - Effects(n, codes).rank - 1
+    freedom = n - Regressors(n, codes).rank - 1
     if freedom < settings.min_degrees_of_freedom:
         return QuarterFit("too_few_observations")
     if (gaps := _gaps(ratio, leverage, z, TOLERANCE)) is None:
@@ -86,7 +89,7 @@ def fit_quarter(
 
 
 def refit(
-    ratio: Array, leverage: Array, z: Array, effects: Mapping[str, Integers], settings: BankruptcyCostSettings
+    ratio: Array, leverage: Array, z: Array, effects: Mapping[str, Regressor], settings: BankruptcyCostSettings
 ) -> Profile | None:
     """The fit alone, to about five digits, for a quarter that `fit_quarter` could estimate."""
     if (gaps := _gaps(ratio, leverage, z, 1e-8)) is None:
@@ -113,7 +116,7 @@ def _gaps(ratio: Array, leverage: Array, z: Array, tolerance: float) -> Array | 
     return gaps
 
 
-def _exclusion_tests(profile: Profile, gaps: Array, effects: Mapping[str, Integers]) -> dict[str, float]:
+def _exclusion_tests(profile: Profile, gaps: Array, effects: Mapping[str, Regressor]) -> dict[str, float]:
     p_values = {}
     for name in effects if profile.ssr > len(gaps) * TOLERANCE**2 else ():
         rest = Profile(gaps, [codes for other, codes in effects.items() if other != name], profile.design.weights)

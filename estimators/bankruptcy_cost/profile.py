@@ -8,8 +8,8 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
 from estimators.bankruptcy_cost.curve import TOLERANCE
-from estimators.econometrics.effects import Effects
-from models.numerics.arrays import Array, Integers
+from estimators.econometrics.effects import Regressor, Regressors
+from models.numerics.arrays import Array
 
 _GRID = np.linspace(-1, 1, 101)
 _CANDIDATES = 3  # firms whose removal is solved exactly, after a search on the grid
@@ -24,8 +24,8 @@ class Profile:
 
     inflation = 1.0  # of standard errors
 
-    def __init__(self, gaps: Array, effects: Sequence[Integers], weights: Array | None = None) -> None:
-        self.design = Effects(len(gaps), effects, weights)
+    def __init__(self, gaps: Array, effects: Sequence[Regressor], weights: Array | None = None) -> None:
+        self.design = Regressors(len(gaps), effects, weights)
         self.scale = np.ones(len(gaps)) if weights is None else np.sqrt(weights)
         self.gaps = self.design.remove(gaps) * self.scale[:, None]
         self.gram = self.gaps.T @ self.gaps

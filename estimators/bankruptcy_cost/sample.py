@@ -3,6 +3,7 @@
 import polars as pl
 
 from estimators.bankruptcy_cost.settings import BankruptcyCostSettings
+from estimators.samples.controls import control_columns, with_controls
 from estimators.samples.panels import checked_panel, letter_grades
 from models.calendars.series import period_label
 from models.classifications import is_financial
@@ -21,17 +22,19 @@ _TYPES = {
 
 
 def cross_sections(firm_quarters: pl.DataFrame, settings: BankruptcyCostSettings) -> pl.DataFrame:
-    """Join quarter t's spread, industry and sales to quarter t − 1's leverage, EDF and rating.
+    """Join quarter t's spread, industry and sales to quarter t − 1's leverage, EDF, rating and controls.
 
     Every input row is returned. `reason` says why it is left out, and is null for the rows that stay. `edf` is
     the default probability at the horizon that the settings name.
     """
+    (firm_quarters,), controls = with_controls([firm_quarters], settings.controls)
+    control_types = {control.column: control.dtype for control in controls}
     panel = checked_panel(
         firm_quarters,
         "firm_quarters",
         "quarterly",
         required=("leverage", "spread", settings.edf_column),
-        optional={name: _TYPES[name] for name in settings.columns},
+        optional={name: _TYPES[name] for name in settings.columns} | control_types,
     ).rename({settings.edf_column: "edf"})
     if (worst := panel.filter(pl.col("spread") <= -0.5)).height:
         raise InputError(f"firm_quarters has a spread of {worst['spread'][0]}. Spreads are decimals per year.")
@@ -44,6 +47,7 @@ def cross_sections(firm_quarters: pl.DataFrame, settings: BankruptcyCostSettings
         "leverage",
         "edf",
         "rating",
+        *control_types,
         was_default="is_default",
         joined=True,
     )
@@ -69,7 +73,7 @@ def cross_sections(firm_quarters: pl.DataFrame, settings: BankruptcyCostSettings
     )
     return (
         panel.lazy()
-        .drop("leverage", "edf", "rating")
+        .drop("leverage", "edf", "rating", *control_types)
         .join(previous.lazy(), on=["firm_id", "date"], how="left")
         .with_columns(reason=unusable)
         .with_columns(reason=pl.coalesce("reason", trimmed), period=period_label(pl.col("date"), "quarterly"))
@@ -86,6 +90,8 @@ def _screens(settings: BankruptcyCostSettings) -> dict[str, pl.Expr]:
         "excluded_industry": (settings.exclude_industries, pl.col("industry").is_in(settings.exclude_industries)),
         "in_default": (settings.exclude_defaulted, pl.col("is_default") | pl.col("was_default")),
     }
+    for name, column in zip(settings.controls, control_columns(settings.controls), strict=True):
+        screens[f"no_control: {name}"] = (True, pl.col(column).is_null())
     return {name: condition for name, (is_on, condition) in screens.items() if is_on}
 
 

@@ -1,7 +1,7 @@
 """From the quarters' cross-sections to the series of μ, alone or smoothed, and how far each value can be trusted."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,11 @@ import polars as pl
 from scipy.special import ndtri, stdtrit
 
 from estimators.bankruptcy_cost.fit import QuarterFit, fit_quarter, refit, status_of
+from estimators.bankruptcy_cost.implied import implied_costs, smoothed_implied_costs
 from estimators.bankruptcy_cost.profile import Profile
 from estimators.bankruptcy_cost.settings import BankruptcyCostSettings
+from estimators.econometrics.effects import Regressor, absorbed_columns, category_codes
+from estimators.samples.controls import control_columns
 from models.contract import quarterly_default_probability
 from models.execution.work import map_stream
 from models.numerics.arrays import Array, Integers
@@ -25,6 +28,8 @@ class Quarter:
     row: dict[str, Any]  # of the view bankruptcy_cost
     # The fit under "mu", and those with scaled EDFs under their columns. Empty without an estimate.
     profiles: dict[str, Profile]
+    implied: pl.DataFrame | None = None  # its firms' mu_weight and implied_mu
+    absorbed: list[str] = field(default_factory=list)  # the columns of the controls that add nothing to its fit
 
 
 def estimate_series(
@@ -38,7 +43,12 @@ def estimate_series(
 
 
 def _quarter(labels: Mapping[str, Any], firms: pl.DataFrame, settings: BankruptcyCostSettings) -> Quarter:
-    effects = {name: np.unique(firms[name].to_numpy(), return_inverse=True)[1] for name in settings.effects}
+    effects: dict[str, Regressor] = {
+        name: np.unique(firms[name].to_numpy(), return_inverse=True)[1] for name in settings.effects
+    }
+    controls = firms.select(control_columns(settings.controls)).get_columns() if firms.height else []
+    for values in controls:
+        effects[values.name] = category_codes(values) if values.dtype == pl.String else values.to_numpy()
     ratio, leverage, z, edf = (firms[name].to_numpy() for name in ("ratio", "leverage", "z", "edf"))
     fit = fit_quarter(ratio, leverage, z, effects, settings)
     profiles = {"mu": fit.profile} if fit.profile else {}
@@ -48,7 +58,11 @@ def _quarter(labels: Mapping[str, Any], firms: pl.DataFrame, settings: Bankruptc
         if profile := refit(ratio, leverage, z, effects, settings):
             profiles[name] = profile
     estimates = {name: profile.mu for name, profile in profiles.items()}
-    return Quarter(firms, {**labels, **_row(fit, firms, settings), **estimates}, profiles)
+    quarter = Quarter(firms, {**labels, **_row(fit, firms, settings), **estimates}, profiles)
+    if fit.profile:
+        quarter.implied = implied_costs(fit.profile)
+        quarter.absorbed = absorbed_columns(firms.height, effects) if controls else []
+    return quarter
 
 
 def _row(fit: QuarterFit, firms: pl.DataFrame, settings: BankruptcyCostSettings) -> dict[str, Any]:
@@ -98,6 +112,10 @@ def _smooth(quarters: Sequence[Quarter], settings: BankruptcyCostSettings) -> No
             "own_weight": whole.weights[t, t],
             **_filtered(*_interval(so_far.value[-1], reach * so_far.error[-1])),
         }
+    positions = [names.search_sorted(quarter.firms["firm_id"]) for quarter in quarters]
+    implied = smoothed_implied_costs([quarter.profiles["mu"] for quarter in quarters], positions, whole.weights)
+    for quarter, columns in zip(quarters, implied, strict=True):
+        quarter.implied = columns
     for name in _EDF_SCALES:
         if refitted := [quarter for quarter in quarters if name in quarter.profiles]:
             estimates, pulls, periods = _stacked(refitted, name, names)

@@ -4,6 +4,7 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
+from estimators.samples.control_settings import Controls
 from models.declarations import MOST, FirmSample
 
 Covariance = Literal["HC0", "HC1", "HC2", "HC3", "classical"]
@@ -19,6 +20,8 @@ class BankruptcyCostSettings(FirmSample):
     """Include an effect for each letter grade."""
     industry_effects: bool = True
     """Include an effect for each industry."""
+    controls: Controls = ()
+    """Firms' columns or attributes, from the quarter before the spread. Labels get effects, and numbers slopes."""
     carry_ratings: bool = False
     """A firm whose ratings end keeps its last grade's effect, so that the series does not break where they do."""
     exclude_financials: bool = False

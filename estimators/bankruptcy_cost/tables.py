@@ -1,6 +1,6 @@
 """The result tables of the bankruptcy-cost estimator."""
 
-from models.declarations import DATE, PERIOD, Column, Table
+from models.declarations import DATE, PERIOD, Column, FirmMean, Table
 
 DETAILS = ("market_equity", "n_bonds", "bond_years", "traded_share")  # of derived_firm_quarters, for the summary
 PERCENTILES = (5, 10, 25, 50, 75, 90, 95)
@@ -67,6 +67,16 @@ QUARTERS = Table(
     ),
     smoothed=("mu", "std_error", "ci_low", "ci_high"),
     smoothed_by="drift_sd",
+    means=(
+        FirmMean(
+            column="mu",
+            title="μ",
+            firms="bankruptcy_cost_firms",
+            value="implied_mu",
+            weight="mu_weight",
+            remainder="the bounds on μ and, with smoothing, firms that act only through other quarters",
+        ),
+    ),
 )
 FIRMS = Table(
     name="bankruptcy_cost_firms",
@@ -82,7 +92,10 @@ FIRMS = Table(
         *_CONTRACT,
         Column("residual", "real", "Observed less fitted gross quarterly rate ratio, after effects"),
         Column("weight", "real", "The firm's share of the quarter's weight in the percentiles"),
+        Column("implied_mu", "real", "The mu that would fit this firm, to first order; it can be far outside 0 to 1"),
+        Column("mu_weight", "real", "The weight of implied_mu in the quarter's mu"),
     ),
+    later=("implied_mu", "mu_weight"),
     estimates={"finance_premium": None},
 )
 COUNTERFACTUALS = Table(
@@ -107,6 +120,18 @@ DISTRIBUTION = Table(
         *(Column(f"p{p}", "real", f"Least value with {p}% of the weight at or below it") for p in PERCENTILES),
     ),
     estimates={"p50": None},
+    means=(
+        FirmMean(
+            name="finance_premium",
+            column="mean",
+            where={"scenario": "estimated", "measure": "finance_premium"},
+            title="the mean external finance premium",
+            firms=FIRMS.name,
+            value="finance_premium",
+            weight="weight",
+            is_rate=True,
+        ),
+    ),
 )
 SAMPLE = Table(
     name="bankruptcy_cost_sample",

@@ -7,8 +7,8 @@ from numpy.polynomial import chebyshev
 
 from estimators.bankruptcy_cost.curve import TOLERANCE
 from estimators.bankruptcy_cost.profile import Profile
-from estimators.econometrics.effects import Effects
-from models.numerics.arrays import Array, Integers
+from estimators.econometrics.effects import Regressor, Regressors
+from models.numerics.arrays import Array
 
 _ROUNDS = 12  # any weights give a consistent fit, so the last digits of these do not matter
 _NORMAL_MAD = 0.6745
@@ -21,7 +21,7 @@ class WeightedProfile(Profile):
     as one of that size (Huber 1964), so that a bad quote needs no trim.
     """
 
-    def __init__(self, gaps: Array, effects: Sequence[Integers], ratio: Array, cutoff: float | None) -> None:
+    def __init__(self, gaps: Array, effects: Sequence[Regressor], ratio: Array, cutoff: float | None) -> None:
         spread = ratio - 1
         least = max(float(np.quantile(spread, 0.05)), float(np.median(np.abs(spread))) / 10, TOLERANCE)
         slopes = -2 * chebyshev.chebder(gaps, axis=1)
@@ -30,7 +30,7 @@ class WeightedProfile(Profile):
             # One Gauss-Newton step in μ for each set of weights.
             weights, powers = kept / size**2, np.cos(np.arange(gaps.shape[1]) * np.arccos(2 * mu - 1))
             both = np.column_stack([gaps @ powers, slopes @ powers[:-1]])
-            errors, slope = Effects(len(ratio), effects, weights).remove(both).T
+            errors, slope = Regressors(len(ratio), effects, weights).remove(both).T
             step = float(np.clip(weights * slope @ errors / (weights @ slope**2), -mu, 1 - mu))
             mu, errors = mu + step, errors - step * slope
             fitted = np.maximum(spread - errors, least)

@@ -52,7 +52,6 @@ MONTHS = Table(
         for column, title, value in (
             ("ebp", "the excess bond premium", "ebp"),
             ("gz_spread", "the mean spread", "spread"),
-            ("predicted", "the predicted spread", "predicted"),
         )
     ),
 )

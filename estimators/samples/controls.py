@@ -26,21 +26,25 @@ class Control:
 def with_controls(frames: Sequence[pl.DataFrame], names: Sequence[str]) -> tuple[list[pl.DataFrame], list[Control]]:
     """Give each frame a column for each control. It is null in a frame that lacks the control."""
     extended, controls = list(frames), []
-    for number, name in enumerate(names):
+    for name, column in zip(names, control_columns(names), strict=True):
         found = [_values(frame, name) for frame in frames]
         if all(values is None for values in found):
-            known = [column for frame in frames for column in frame.columns]
+            known = [heading for frame in frames for heading in frame.columns]
             raise InputError(f'The control "{name}" is no column of the data. {suggestion(name, known)}')
         filled = [values for values in found if values is not None and values.count()]
         if not filled:
             raise InputError(f'The control "{name}" has no value in the sample. Load it, or take it out of controls.')
-        control = Control(name, f"control_{number}", _is_label(filled[0], name))
+        control = Control(name, column, _is_label(filled[0], name))
         extended = [
             frame.with_columns(pl.lit(values).cast(control.dtype).alias(control.column))
             for frame, values in zip(extended, found, strict=True)
         ]
         controls.append(control)
     return extended, controls
+
+
+def control_columns(names: Sequence[str]) -> list[str]:
+    return [f"control_{number}" for number in range(len(names))]
 
 
 def controls_note(controls: Sequence[Control]) -> list[str]:

@@ -5,7 +5,15 @@ import polars as pl
 from estimators.samples.panels import letter_grades
 from estimators.samples.spread_panel import keep_one_bond, spread_panel
 from estimators.spread_index.settings import SpreadIndexSettings
-from estimators.spread_index.tables import FIRM_MEASURES, INDEX, MATURITY_CLASSES, PERCENTILES, RATING_CLASSES
+from estimators.spread_index.tables import (
+    FIRM_MEASURES,
+    FIRMS,
+    INDEX,
+    MATURITY_CLASSES,
+    NO_FIRM,
+    PERCENTILES,
+    RATING_CLASSES,
+)
 from models.calendars.series import period_label
 from models.declarations import Result
 from models.execution.errors import InputError
@@ -37,7 +45,9 @@ def estimate_index(
         period=period_label(pl.col("date"), "monthly"),
         status=pl.when(enough).then(pl.lit("ok")).otherwise(pl.lit("too_few_observations")),
     )
-    return Result.of({INDEX: index}, panel.notes, panel.dropped)
+    by_firm = rows.group_by("date", pl.col("firm_id").fill_null(NO_FIRM)).agg(pl.mean("spread"), n_obs=pl.len())
+    by_firm = by_firm.join(index.filter(pl.col("class") == "all").select("date", "period"), on="date")
+    return Result.of({INDEX: index, FIRMS: by_firm}, panel.notes, panel.dropped)
 
 
 def _summary(rows: pl.DataFrame, with_firms: bool) -> pl.DataFrame:

@@ -33,6 +33,7 @@ class Run:
     verdict: Sequence[str] = ()  # how far it can be trusted
     is_plugin: bool = False
     breaks: Sequence[Break] = ()  # in the panel, that its series crosses
+    drivers: Callable[[], Sequence[str]] = tuple  # gives sentences on what drove the latest moves of its series
 
 
 @dataclass(frozen=True)

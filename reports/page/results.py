@@ -55,7 +55,9 @@ def shown(section: Section, runs: Sequence[Run], gallery: Gallery) -> Shown:
         return list(filter(None, found))
 
     details = [*section.details, *further_charts(section, runs)]
-    return Shown(section, runs, findings_of(section, runs[0]), made(section.parts), made(details))
+    return Shown(
+        section, runs, [*findings_of(section, runs[0]), *runs[0].drivers()], made(section.parts), made(details)
+    )
 
 
 def further_charts(section: Section, runs: Sequence[Run]) -> list[Chart]:

@@ -14,7 +14,7 @@ _MODULES = {
     "estimating": ("demo", "estimate", "solve"),
     "loading": ("load", "unload", "derive"),
     "refreshing": ("refresh", "schedule"),
-    "inspecting": ("sql", "status", "history", "lineage", "diff"),
+    "inspecting": ("sql", "status", "history", "lineage", "diff", "explain"),
     "sharing": ("report", "export"),
     "upkeep": ("init", "migrate", "check", "rollback", "reproduce", "prune"),
 }

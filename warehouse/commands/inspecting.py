@@ -1,4 +1,4 @@
-"""frictions sql, status, history, lineage and diff."""
+"""frictions sql, status, history, lineage, diff and explain."""
 
 from pathlib import Path
 from typing import Annotated
@@ -100,3 +100,33 @@ def diff(
         show(moved, form)
     elif moved.height:
         show(moved)
+
+
+@app.command()
+def explain(
+    context: typer.Context,
+    view: Annotated[str, typer.Argument(help="Such as excess_bond_premium, spread_index or bankruptcy_cost.")],
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="PERIOD", help="Default: the period before --to.")
+    ] = None,
+    end: Annotated[str | None, typer.Option("--to", metavar="PERIOD", help="Default: the latest.")] = None,
+    by: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="Such as industry, grade, size or an attribute. Default: firms."),
+    ] = None,
+    spec: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Default: the one that the report leads with.")
+    ] = None,
+    column: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Another series, such as gz_spread or finance_premium.")
+    ] = None,
+    form: FormatOption = Format.table,
+) -> None:
+    """Divide a change in a series among firms or their classes, entry and exit."""
+    from reports.drivers import shortened
+
+    parts = warehouse_of(context).explain(view, start, end, by=by, spec=spec, column=column)
+    shown = shortened(parts) if form is Format.table else parts
+    show(shown, form)
+    if shown.height < parts.height:
+        log.info("Add --format csv for a row for each firm.")

@@ -29,7 +29,7 @@ def refresh(
     """Pull the sources, and rerun what is stale."""
     done = warehouse_of(context).refresh(dry_run=dry_run, cluster=cluster, cores=cores)
     if as_json:
-        names = ("steps", "moved", "latest", "material", "set_aside")
+        names = ("steps", "moved", "latest", "material", "set_aside", "drivers")
         frames = {name: getattr(done, name).to_dicts() for name in names}
         print(json.dumps({"ok": done.ok, **frames}, indent=1))
     else:
@@ -38,7 +38,7 @@ def refresh(
         if dry_run:
             write(step_table(done.steps).encode())
         else:
-            write(refresh_summary(done.steps, done.latest, done.material, done.set_aside).encode())
+            write(refresh_summary(done.steps, done.latest, done.material, done.set_aside, done.drivers).encode())
     if not done.ok:
         failed = ", ".join(done.steps.filter(outcome="failed")["name"].unique(maintain_order=True))
         raise FrictionsError(f"{failed} failed, for the reason above. The last good results stay current.")

@@ -16,6 +16,8 @@ from models.execution.work import Workers
 from warehouse import catalog
 from warehouse.catalog import LOADS
 from warehouse.config import Config, read_config
+from warehouse.contributions.explaining import latest_drivers
+from warehouse.contributions.moves import series_of
 from warehouse.incremental.intermediates import reading_ahead
 from warehouse.refresh.causes import causes
 from warehouse.refresh.feeds import SET_ASIDE, set_aside_since
@@ -36,7 +38,7 @@ from warehouse.storage.access import Access
 from warehouse.storage.compaction import is_worth_compacting, shrink
 from warehouse.storage.database import Database
 from warehouse.storage.folder import Folder, now
-from warehouse.storage.run_records import current_run
+from warehouse.storage.run_records import current_run, find_run
 from warehouse.storage.store import Store, open_locked_store
 
 log = logging.getLogger("frictions")
@@ -47,6 +49,7 @@ _STEP_COLUMNS = {
 }
 _RUNS = {"estimator": pl.String(), "spec": pl.String(), "before_run": pl.Int64(), "after_run": pl.Int64()}
 _MATERIAL: dict[str, Any] = {**_RUNS, **MOVES, "loads": pl.List(pl.Int64), "cause": pl.String}
+_DRIVERS = dict.fromkeys(("estimator", "spec", "sentence"), pl.String)
 _MOVED: dict[str, Any] = {
     **_RUNS,
     **dict.fromkeys(("key", "change", "estimate"), pl.String),
@@ -63,6 +66,8 @@ class Refresh:
     material: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=_MATERIAL))
     # Each load that set bad records aside: their number, the first of them, and any stored rows spared for them.
     set_aside: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=SET_ASIDE))
+    # What drove the latest move of each series that is a mean over firms, in its estimator's leading specification.
+    drivers: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=_DRIVERS))
 
     @property
     def ok(self) -> bool:
@@ -143,13 +148,25 @@ def _refresh(store: Store, config: Config, journal: Journal, workers: Workers | 
                 moved.append(all_moves)
                 material.append(material_only)
             rows.append(_with_needs(planner, spec_status, row))
+    latest = latest_values(planner)
     return Refresh(
         pl.DataFrame(rows, _STEP_COLUMNS),
         pl.concat(moved, how="diagonal"),
-        latest_values(planner),
+        latest,
         pl.concat(material),
         pl.concat([pl.DataFrame(schema=SET_ASIDE), *(set_aside for _, set_aside in pulled)]),
+        _drivers(store, latest),
     )
+
+
+def _drivers(database: Database, latest: pl.DataFrame) -> pl.DataFrame:
+    rows = []
+    for estimator in filter(series_of, catalog.estimators()):
+        if runs := latest.filter(estimator=estimator.name).to_dicts():
+            leading = min(runs, key=lambda run: estimator.rank(run["spec"], run["stale"]))
+            sentences = latest_drivers(database, estimator, find_run(database, leading["run_id"]))
+            rows += [(estimator.name, leading["spec"], sentence) for sentence in sentences]
+    return pl.DataFrame(rows, _DRIVERS, orient="row")
 
 
 def _pull_source(store: Store, journal: Journal, name: str, source: Source) -> tuple[dict[str, Any], pl.DataFrame]:

@@ -28,6 +28,7 @@ from warehouse.runs.promoting import promote
 from warehouse.runs.storing import store_run
 from warehouse.samples.choosing import Arguments
 from warehouse.samples.estimating import estimate_sample
+from warehouse.samples.industries import checked_exclusions
 from warehouse.samples.reading import shapes_sample
 from warehouse.storage.database import ROW_GROUP
 from warehouse.storage.fingerprints import fingerprint, settings_json
@@ -81,6 +82,7 @@ def run_estimator(
     store.draft.start()  # The results file is copied for the next publication while this computes.
     store.release_memory()
     try:
+        inputs.notes += checked_exclusions(estimator, settings, inputs.stored)
         # What `map_units` has done for a firm is kept on disk, and reused only by the same code.
         code = f"{estimator.name} {estimator.method_version} {run['package_versions']}"
         with working(workers, UnitMemory(store.folder.path, code, recalls=not force)):

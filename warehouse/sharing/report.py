@@ -3,7 +3,7 @@
 import logging
 from dataclasses import replace
 from datetime import UTC, datetime
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ import polars as pl
 from reports.page import Run, render_report
 from reports.page.content import run_of
 from warehouse.catalog import estimators, find_table
+from warehouse.contributions.explaining import latest_drivers
 from warehouse.refresh.status import status
 from warehouse.runs.explaining import moved_between, stored_rows
 from warehouse.sharing.inventory import inventory_of
@@ -56,6 +57,7 @@ def _report_run(database: Database, states: pl.DataFrame, record: dict[str, Any]
         return stored_rows(database, find_table(view), run_id)
 
     run = run_of(origin, (record["notes"] or "").splitlines(), read)
+    run = replace(run, drivers=partial(latest_drivers, database, origin.estimator, record))
     before = database.value(
         "SELECT arg_max(run_id, promotion_id) FROM promotions SEMI JOIN runs USING (run_id) "
         "WHERE estimator = ? AND spec = ? AND run_id <> ?",
