@@ -6,16 +6,14 @@ from datetime import timedelta
 import polars as pl
 
 from etl.datasets import FIRM_MONTHS, FIRM_QUARTERS
-from models.declarations import Input
-from models.declarations.samples import choices_made
+from models.declarations import Input, Settings
 from models.execution.parts import Part
 from warehouse.contributions.moves import Move
 from warehouse.incremental.stored_inputs import StoredInput
 from warehouse.runs.inputs import input_versions, versions_read
+from warehouse.runs.variants import variant_behind
 from warehouse.samples.facts import FirmFacts, columns_behind, segment_names
-from warehouse.samples.reading import inputs_of, is_quarterly
 from warehouse.storage.database import Database
-from warehouse.storage.run_records import settings_of
 
 
 def classes_of(database: Database, move: Move, name: str) -> tuple[pl.DataFrame, list[str]]:
@@ -34,17 +32,14 @@ def classes_of(database: Database, move: Move, name: str) -> tuple[pl.DataFrame,
 def _facts(database: Database, move: Move, name: str) -> FirmFacts:
     """Tables that the run read are taken at the versions that it read, and others as they are now."""
     estimator = move.series.estimator
-    settings = settings_of(estimator, move.run)
-    by_quarter = is_quarterly(estimator.inputs(settings))
+    by_quarter = "Q" in move.end["period"]
     wanted = columns_behind([name], by_quarter)
     declared = [Input(view, optional=tuple(columns), needed=False) for view, columns in wanted.items()]
-    # As an estimator's inputs, the views come from the run's variant of the measures.
-    reader = replace(estimator, inputs=lambda _: declared)
-    settings = settings.model_copy(update=dict.fromkeys(choices_made(settings).keys() - {"measures"}))
-    versions = input_versions(database, reader, settings) | versions_read(database, move.run["run_id"])
+    read, reader = versions_read(database, move.run["run_id"]), replace(estimator, inputs=lambda _: declared)
+    versions = input_versions(database, reader, Settings(), variant=variant_behind(database, read)) | read
 
     # Of a panel's own column, only the rows from the quarter before the move to its end are needed.
     is_in_panel = name.lower() in (*FIRM_MONTHS.names, *FIRM_QUARTERS.names)
     part = Part.between(move.start["date"] - timedelta(days=93), move.end["date"]) if is_in_panel else None
-    frames = {given.name: StoredInput(database, given, versions).read(part) for given in inputs_of(reader, settings)}
+    frames = {given.name: StoredInput(database, given, versions).read(part) for given in declared}
     return FirmFacts(frames, by_quarter)

@@ -1,4 +1,4 @@
-"""Divide the change in a weighted mean among its firms, entry and exit, as Melitz and Polanec (2015) do."""
+"""Divide the change in a weighted mean among its firms, entry and exit."""
 
 import polars as pl
 

@@ -8,6 +8,7 @@ from estimators.bankruptcy_cost import estimate
 from estimators.bankruptcy_cost.simulation import simulate
 from estimators.econometrics.effects import Regressors
 from models.contract import annual_spread, quarterly_ratio
+from warehouse.contributions.dividing import divide_change
 
 PLAIN = {"trim_leverage": False, "trim_spread": False, "sensitivity": False}
 
@@ -48,15 +49,27 @@ def test_controls_of_the_quarter_before_remove_the_bias_that_they_cause(weightin
     ]
 
 
-@pytest.mark.parametrize("settings", [{}, {"smoothing": True, "drift_sd": 0.02}], ids=["alone", "smoothed"])
-def test_a_firms_pull_is_near_what_refitting_without_it_finds(settings):
-    panel = simulate([0.3, 0.35, 0.4], firms=150, noise=0.002).firm_quarters
-    result = estimate(panel, PLAIN | settings)
-    firms, mu = result["bankruptcy_cost_firms"], result["bankruptcy_cost"]["mu"].to_numpy()
-    means = firms.group_by("date").agg((pl.col("implied_mu") * pl.col("mu_weight")).sum() / pl.sum("mu_weight"))
-    np.testing.assert_allclose(means.sort("date")["implied_mu"], mu, atol=1e-7 if not settings else 0.005)
+@pytest.mark.parametrize("settings", [{}, {"weighting": "variance"}, {"smoothing": True, "drift_sd": 0.02}])
+def test_mu_is_the_weighted_mean_of_what_firms_imply(settings):
+    panel = simulate([0.3, 0.35, 0.4], firms=80, noise=0.001).firm_quarters
+    result = estimate(panel, PLAIN | {"max_edf": 1} | settings)
+    terms = result["bankruptcy_cost_firms"].group_by("date").agg((pl.col("implied_mu") * pl.col("mu_weight")).sum())
+    np.testing.assert_allclose(terms.sort("date")["implied_mu"], result["bankruptcy_cost"]["mu"], atol=1e-7)
 
-    last = firms.filter(period="1997Q4").with_columns(pull=pl.col("mu_weight") * (pl.col("implied_mu") - mu[-1]))
-    last = last.filter(pl.col("mu_weight") < 0.05).sort(pl.col("pull").abs()).tail(3)
-    for firm, pull in last.select("firm_id", "pull").rows():
-        assert mu[-1] - mu_of(panel.remove(firm_id=firm), **settings)[-1] == pytest.approx(pull, rel=0.3)
+
+def test_a_firms_pull_is_what_refitting_with_its_spread_alone_finds():
+    """All of it but the share h that the firm's rating and industry take, which goes to the firms that share them."""
+    panel = simulate([0.3], firms=150, noise=0).firm_quarters.sort("firm_id", "date")
+    settings = PLAIN | {"max_edf": 1}
+    before = estimate(panel, settings)["bankruptcy_cost_firms"]
+    classes = panel.group_by("firm_id", maintain_order=True).agg(pl.first("rating"), pl.last("industry"))
+    dummies = classes.drop("firm_id").to_dummies().to_numpy().astype(float)
+    leverages = dict(zip(classes["firm_id"], np.diag(dummies @ np.linalg.pinv(dummies)), strict=True))
+    for firm in before.sort("mu_weight").tail(3)["firm_id"]:
+        result = estimate(panel.with_columns(pl.col("spread") + 0.0005 * (pl.col("firm_id") == firm)), settings)
+        firms = (
+            rows.select("firm_id", value="implied_mu", weight="mu_weight")
+            for rows in (before, result["bankruptcy_cost_firms"])
+        )
+        pull = divide_change(*firms).filter(part=firm)["contribution"].item()
+        assert pull == pytest.approx((1 - leverages[firm]) * (result["bankruptcy_cost"]["mu"][0] - 0.3), rel=0.01)
