@@ -4,7 +4,7 @@ import polars as pl
 
 from models.declarations import Estimator
 
-_ROWS_EACH = 6  # of a segment whose result is not a series
+_ROWS_EACH = 12  # of a segment whose result is not a series
 
 
 def main_rows(estimator: Estimator, rows: pl.DataFrame) -> pl.DataFrame:

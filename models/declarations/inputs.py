@@ -31,8 +31,8 @@ class Input:
             leaves the run current. This applies only if the first of those datasets has a spread.
         lagged: If given, `serves` holds for these columns alone, which serve the spreads of the next period.
         is_evidence: If true, it only serves to check the estimates, and a figure names its files last.
-        same_sample: If true, the run of this result view must have had the same `where`, and firms' measures are read in
-            the variant that it read.
+        same_sample: If true, the run of this result view must have had the same `where`, and firms' measures are read
+            in the variant that it read.
         remedies: For a required column, what to tell a user whose data lack it, in place of the general advice.
         wrong: What becomes of loaded values that the audit finds cannot be right. They are emptied; or also marked,
             in a column left_out_items; or kept as they were loaded.

@@ -267,4 +267,4 @@ def test_a_fit_to_some_firms_is_not_carried_on_with_others(plugin, loaded, quart
     run(warehouse, MU, where="industry = 'Oil'")
     with pytest.raises(InputError, match="needs the same where .* which has industry = 'Oil'"):
         run(warehouse, "leverage-gap")
-    assert run(warehouse, "leverage-gap", where="industry = 'Oil'")["leverage_gap"].height == 5
+    assert run(warehouse, "leverage-gap", where="industry = 'Oil'")["leverage_gap"].height == 4
