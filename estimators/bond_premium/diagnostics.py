@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from scipy.special import fdtrc
 
-from estimators.bond_premium.tables import TESTS
+from estimators.bond_premium.tables import COMPARISON, TESTS
 from estimators.econometrics.effects import Effects, category_codes, group_sums
 from estimators.econometrics.regression import Fit, independent_columns
 from models.calendars.recessions import NBER_RECESSIONS, recessions_within
@@ -91,12 +91,21 @@ def sample_doubts(summary: dict[str, object]) -> dict[str, str]:
     )
 
 
+def beside_the_feds(months: pl.DataFrame, macro: pl.DataFrame | None) -> pl.DataFrame:
+    """Our premium and the Fed's, both as decimals. There are no rows if the two have no month in common."""
+    if macro is not None and (fed := find_series(macro, ["ebp"], "monthly", MACRO_SOURCES)):
+        feds = fed.values.select("date", fed_ebp=pl.col("value") / 100)
+        both = months.select("date", pl.col("ebp").fill_nan(None)).join(feds, "date", "left", maintain_order="left")
+        if both.drop_nulls().height:
+            return both
+    return pl.DataFrame(schema=COMPARISON.schema)
+
+
 def outside_checks(months: pl.DataFrame, macro: pl.DataFrame | None) -> dict[str, object]:
-    fed = None if macro is None else find_series(macro, ["ebp"], "monthly", MACRO_SOURCES)
-    shared = months.drop_nulls("ebp").drop_nans("ebp").join(fed.values, on="date") if fed else months.clear()
+    shared = beside_the_feds(months, macro).drop_nulls()
     return {
         "n_recessions": recessions_within(months["period"].to_list(), NBER_RECESSIONS),
-        "fed_correlation": shared.select(pl.corr("ebp", "value")).item() if shared.height >= _FEWEST_SHARED else None,
+        "fed_correlation": shared.select(pl.corr("ebp", "fed_ebp")).item() if shared.height >= _FEWEST_SHARED else None,
     }
 
 

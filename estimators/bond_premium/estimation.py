@@ -5,10 +5,10 @@ from dataclasses import replace
 import polars as pl
 
 from estimators.bond_premium.averages import firm_means, month_means, predictions, segment_means
-from estimators.bond_premium.diagnostics import Sample, outside_checks, sample_doubts
+from estimators.bond_premium.diagnostics import Sample, beside_the_feds, outside_checks, sample_doubts
 from estimators.bond_premium.settings import CURVE_TERMS, BondPremiumSettings
 from estimators.bond_premium.summary import sample_summary
-from estimators.bond_premium.tables import COEFFICIENTS, FIRMS, FIT, MONTHS, SEGMENTS, SUMMARY, TESTS
+from estimators.bond_premium.tables import COEFFICIENTS, COMPARISON, FIRMS, FIT, MONTHS, SEGMENTS, SUMMARY, TESTS
 from estimators.econometrics.effects import absorbed_columns, category_codes
 from estimators.econometrics.panel import panel_regression
 from estimators.samples.controls import Control, controls_note, with_controls
@@ -82,6 +82,7 @@ def estimate_premium(
         COEFFICIENTS: named_fit.coefficients(),
         FIT: pl.DataFrame([summary | {"status": gravest([status, fit.status])}]),
         TESTS: sample.joint_tests(fit, _shown_names(effects, controls)),
+        COMPARISON: beside_the_feds(months, macro),
         SUMMARY: sample_summary(rows, panel.of_bonds),
         FIRMS: firm_means(predicted, months, panel.of_bonds),
         SEGMENTS: segment_means(predicted, months, settings) if settings.by else pl.DataFrame(schema=SEGMENTS.schema),

@@ -9,13 +9,22 @@ SECTION = Section(
     (
         Chart(
             "premium",
-            "Excess bond premium",
+            "Excess bond premium (ours)",
             "excess_bond_premium",
             "date",
             {"ebp": "Premium", "ebp_recursive": "Without later months"},
             POINTS,
             scale=100,
             shared=True,
+        ),
+        Chart(
+            "ours-and-feds",
+            "Excess bond premium: ours and the Fed's",
+            "excess_bond_premium_comparison",
+            "date",
+            {"ebp": "Ours", "fed_ebp": "The Federal Reserve's"},
+            POINTS,
+            scale=100,
         ),
         Chart(
             "spread",
@@ -45,8 +54,8 @@ SECTION = Section(
     ),
     readings=(
         Reading(
-            "Excess bond premium",
-            "The part of spreads that default risk does not explain. Zero is average.",
+            "Excess bond premium (ours)",
+            "The part of this warehouse's spreads that default risk does not explain. Zero is average.",
             "excess_bond_premium",
             "ebp",
             unit=" points",

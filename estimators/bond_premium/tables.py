@@ -107,4 +107,14 @@ SUMMARY = Table(
     ),
     estimates={"mean": None},
 )
-TABLES = (MONTHS, COEFFICIENTS, FIT, TESTS, SUMMARY, FIRMS, SEGMENTS)
+COMPARISON = Table(
+    name="excess_bond_premium_comparison",
+    comment="Our premium beside the Federal Reserve's, in our months. It is empty if the two have no month in common",
+    key=("date",),
+    columns=(
+        DATE,
+        Column("ebp", "real", "Ours, decimal per year"),
+        Column("fed_ebp", "real", "The macro series ebp, also as a decimal per year"),
+    ),
+)
+TABLES = (MONTHS, COEFFICIENTS, FIT, TESTS, SUMMARY, FIRMS, SEGMENTS, COMPARISON)

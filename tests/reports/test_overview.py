@@ -118,4 +118,4 @@ def test_the_headline_calls_no_doubtful_value_high():
 def test_every_status_has_words_and_a_rating_keeps_its_sign():
     assert set(GRAVEST_FIRST) <= set(STATUSES)
     assert words("AAA, BBB+, CCC+") == "AAA, BBB+, CCC+"
-    assert words("ebp+bankruptcy_cost.mu@steady") == "excess bond premium and bankruptcy cost μ (steady)"
+    assert words("ebp+bankruptcy_cost.mu@steady") == "excess bond premium (Fed's) and bankruptcy cost μ (steady)"
