@@ -122,6 +122,7 @@ def test_a_display_keeps_text_as_text():
 
 
 def test_pandas_frames_give_what_polars_frames_give():
+    assert all(inspect.unwrap(estimator.estimate) is not estimator.estimate for estimator in ESTIMATORS)
     simulated = simulate_bonds(firms=40, months=36, callable_share=0)
     expected = bond_premium.estimate(simulated.firm_months, simulated.bond_months)
     indexed = simulated.firm_months.to_pandas().set_index(["firm_id", "date"])

@@ -26,6 +26,8 @@ _SIGNATURES = {
     "xport": rb"HEADER RECORD\*{7}LIB",
 }
 _SAMPLE_ROWS = 1000
+# These headings cannot name a frame's column: an empty one, a pattern of polars, and the names of our own columns.
+_NO_NAME = re.compile(rf"(|\*|\^.*\$|{LINE}|_key)\Z", re.DOTALL)
 
 
 @contextmanager
@@ -106,7 +108,7 @@ def _rows_at(path: Path, score: HeaderScore, reading: FileReading, lines: Collec
     """Read the file again for the cells on these lines, and for its first rows as a sample."""
     scratch, found = scratch_reading(reading), list[pl.DataFrame]()
     with open_table(path, score, scratch) as table:
-        columns = {heading.strip(): i for i, heading in enumerate(table.header) if heading.strip() not in ("", LINE)}
+        columns = {heading.strip(): i for i, heading in enumerate(table.header) if not _NO_NAME.match(heading.strip())}
         for batch in table.batches(list(columns.values())):
             rows = batch.filter(pl.col(LINE).is_in(list(lines)) | (pl.row_index() < (0 if found else _SAMPLE_ROWS)))
             found.append(rows.select(LINE, *(rows[str(i)].cast(pl.String).alias(name) for name, i in columns.items())))

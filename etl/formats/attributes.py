@@ -78,7 +78,7 @@ def _read_wide(table: FileTable, reading: FileReading) -> Iterator[pl.DataFrame]
     well_formed, fields = cells.filter(pl.col(FAULT).is_null()), {}
     for name, position in attributes.items():
         column, heading = well_formed[str(position)], header[position].strip()
-        if not is_dated and name not in units and holds_dates(column):
+        if not is_dated and name not in units and holds_dates(heading, column):
             raise reading.refusal(
                 f'column "{heading}" holds dates. If each row counts from that date, pass --map '
                 f"{shlex.quote(f'date={heading}')}. If it is an attribute, pass --unit {shlex.quote(f'{name}=labels')}."

@@ -6,6 +6,7 @@ import polars as pl
 
 from etl.delivery import FileReading
 from etl.fields import MONEY_UNITS, RATE_UNITS, Field
+from etl.files.table import plain_name
 from etl.values.cells import MISSING, MISSING_STARTS, PUBLISHERS_MARKS, as_text
 
 _NUMBER = r"^[-+−–($€£¥\s]*[.,]?\d[\d.,'’\s]*(E[-+]?\d+)?\s*(%|BPS?|[$€£¥])?\)?$"
@@ -14,6 +15,9 @@ _RATE = r"(%|BPS?)\)?$"
 _CODE = r"^(0\d+|\d{16,})$"
 _FRACTION = r"^-?\d*[.,]\d+$"
 _DATE = r"^(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](\d\d|\d{4}))([T ].*)?$|^(19|20)\d\d(-\d\d|[-:]?[QM]\d\d?)$"
+_PACKED_DATE = r"^(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])$"
+# A fiscal year may end after the calendar year of its name, so these are dates only if the user says so.
+_FISCAL_YEARS = ("fyear", "fyearq", "fiscal_year", "fy")
 # T and F are left out, since a column of one letter is more often a class.
 _FLAG_WORDS = ("TRUE", "FALSE", "YES", "NO", "Y", "N")
 _FLAG_NUMBERS = ("0", "1", "0.0", "1.0")
@@ -68,11 +72,13 @@ def attribute_field(
     return Field(field_name, "text", heading)
 
 
-def holds_dates(cells: pl.Series) -> bool:
-    """Whether most of a column's cells are dates, months or quarters."""
+def holds_dates(heading: str, cells: pl.Series) -> bool:
+    """Whether a column is one of fiscal years, or most of its cells are dates, months or quarters."""
+    if plain_name(heading) in _FISCAL_YEARS:
+        return True
     text = _in_capitals(cells)
     given = text.filter(~_is_gap(text))
-    return 2 * int(given.str.contains(_DATE).sum()) > len(given)
+    return 2 * int(given.str.contains(f"{_DATE}|{_PACKED_DATE}").sum()) > len(given)
 
 
 def _in_capitals(cells: pl.Series) -> pl.Series:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from etl.datasets import FIRM_ATTRIBUTES
 from etl.delivery import LINE, FileReading
 from etl.fields import Dataset
 
@@ -38,6 +39,7 @@ class Differences:
     are_finer: bool = False  # the rows have different days within one period
     are_ratings: bool = False
     choice: Choice | None = None  # None if every --where on those columns would leave out most keys
+    lack_dates: bool = False  # they are attributes that were read without dates
 
     def __str__(self) -> str:
         return ", ".join(
@@ -55,6 +57,8 @@ class Differences:
             )
         if self.columns:
             parts.append(f"Rows with one key differ in {self}.")
+        if self.lack_dates:
+            parts.append("If the rows are of different dates, name that column with --map date=COLUMN.")
         if self.choice:
             flag = f"--where {shlex.quote(f'{self.choice.column}={self.choice.value}')}"
             loss = f", which about {1 - self.choice.share:.0%} of the keys lack" if self.choice.share < 0.995 else ""
@@ -109,7 +113,8 @@ def differences(
     others = [name for name in unread if name not in telling and sample[name].n_unique() > 1 and is_label(name)]
     are_ratings = "rating" in reading.columns and not reading.columns.keys() & {"spread", "price", "yield", "edf"}
     choice = _widest_choice(values, sampled_lines.join(sample, on=LINE), reading)
-    return Differences(columns, others[:_MOST_COLUMNS], are_finer, are_ratings, choice)
+    lack_dates = dataset is FIRM_ATTRIBUTES and not dates
+    return Differences(columns, others[:_MOST_COLUMNS], are_finer, are_ratings, choice, lack_dates)
 
 
 def _by_key(groups: Sequence[Sequence[int]]) -> pl.DataFrame:

@@ -80,6 +80,9 @@ def test_a_period_counts_from_its_end_and_a_day_from_itself(read, heading, writt
 def test_no_dated_value_passes_for_one_that_holds_always(read):
     with pytest.raises(InputError, match="gives no date"):
         read("firm_id,date,x\nA,2019-01-31,1\nB,,2", "firm_attributes")
+    for undecided in ("firm_id,fyear,x\nA,2019,1", "firm_id,filed,x\nA,20190131,1"):
+        with pytest.raises(InputError, match="holds dates"):
+            read(undecided, "firm_attributes")
     content = "firm_id,Known since,x\nA,2019-01-31,1"
     with pytest.raises(InputError, match="holds dates.*--map 'date=Known since'.*--unit 'known since=labels'"):
         read(content, "firm_attributes")

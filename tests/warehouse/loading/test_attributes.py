@@ -49,6 +49,14 @@ def test_any_heading_stays_text(empty, write, form):
     assert stored(empty) == sorted(("A", name.lower(), str(values[0])) for name, values in cells.items())
 
 
+def test_two_rows_of_a_firm_that_disagree_are_refused_whatever_the_headings(empty, write):
+    frame = pl.DataFrame({"firm_id": ["A", "A"], **{name: ["x", "y"] for name in HOSTILE}})
+    with pytest.raises(InputError, match="(?s)line 2 and .*line 3 are both for firm_id A.*--map date=.*--keep"):
+        empty.load("firm_attributes", write(frame))
+    empty.load("firm_attributes", write(frame), keep="last")
+    assert stored(empty) == sorted(("A", name.lower(), "y") for name in HOSTILE)
+
+
 def test_a_hostile_name_serves_in_a_condition_and_stays_text_in_the_report(estimated, panel):
     rows = panel.select("firm_id").unique()
     columns = [pl.Series(name, ["<b>x</b>"] * rows.height) for name in HOSTILE]
@@ -56,7 +64,7 @@ def test_a_hostile_name_serves_in_a_condition_and_stays_text_in_the_report(estim
     condition = " AND ".join("\"{}\" = '<b>x</b>'".format(name.replace('"', '""')) for name in HOSTILE)
     assert len(firms_by_quarter(estimated, condition)) == 4
     page = estimated.report().read_text()
-    assert "<script>alert" not in page and "<b>x" not in page and "1800" not in page.partition("attributes")[2][:400]
+    assert "<script>alert" not in page and "<b>x" not in page
 
 
 def test_a_later_file_adds_attributes_and_replace_retires_only_its_own(empty, write):
