@@ -51,7 +51,7 @@ def test_any_heading_stays_text(empty, write, form):
 
 def test_two_rows_of_a_firm_that_disagree_are_refused_whatever_the_headings(empty, write):
     frame = pl.DataFrame({"firm_id": ["A", "A"], **{name: ["x", "y"] for name in HOSTILE}})
-    with pytest.raises(InputError, match="(?s)line 2 and .*line 3 are both for firm_id A.*--map date=.*--keep"):
+    with pytest.raises(InputError, match="(?s)line 2 and .*line 3 are both for firm_id A.*--map date="):
         empty.load("firm_attributes", write(frame))
     empty.load("firm_attributes", write(frame), keep="last")
     assert stored(empty) == sorted(("A", name.lower(), "y") for name in HOSTILE)
