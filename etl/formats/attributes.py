@@ -15,8 +15,8 @@ from etl.files import open_table, scratch_reading
 from etl.files.crowding import held_whole
 from etl.files.table import FAULT, FileTable, plain_name
 from etl.locating import locate
-from etl.meaning.attributes import attribute_field, holds_dates
 from etl.reading import header_of, read_fields
+from etl.values.attributes import attribute_field, holds_dates
 from models.execution.errors import suggestion
 
 _DATE_HEADINGS = (
