@@ -1,6 +1,6 @@
 """Every table and estimator of a warehouse: datasets, results, the records that tie them together, and plugins."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
@@ -195,22 +195,32 @@ _OTHER_NAMES = {table.name for table in (*BOOKKEEPING, *DATASETS)} | {
 }
 
 
+# Given the other plugins, such a function gives an estimator for each query of frictions.toml.
+QueryReader = Callable[[Sequence[Estimator]], Iterable[Estimator]]
+
+
 @dataclass
 class Plugins:
-    """The plugins that the open warehouse remembers, and those that the user's environment has."""
+    """The plugins that the open warehouse remembers, those that the user's environment has, and the user's queries."""
 
     stored: dict[str, Estimator] = field(default_factory=dict)
     refused: dict[str, str] = field(default_factory=dict)  # why a plugin's tables could not be stored, by its name
+    read_queries: QueryReader | None = None
+    aliases: dict[str, str] = field(default_factory=dict)  # While an old run is reproduced: its views' names today.
 
     @cached_property
     def found(self) -> Found:
         """The plugins' code is run only here, so a command that needs just their tables runs none of it."""
         return find_plugins(BUILT_IN, _OTHER_NAMES, DATASETS)
 
+    @cached_property
+    def queries(self) -> list[Estimator]:
+        return list(self.read_queries([*self.stored.values(), *self.found.estimators])) if self.read_queries else []
+
     @property
     def present(self) -> dict[str, Estimator]:
-        """The plugins that loaded without a failure, by name, as they declare themselves."""
-        return {estimator.name: estimator for estimator in self.found.estimators}
+        """The plugins that loaded without a failure and the queries, by name, as they declare themselves."""
+        return {estimator.name: estimator for estimator in (*self.found.estimators, *self.queries)}
 
     def estimators(self) -> Iterator[Estimator]:
         """Each plugin, with its tables as they are stored. A change to those takes effect just before its next run."""
@@ -219,7 +229,7 @@ class Plugins:
                 estimator = replace(estimator, tables=self.stored[name].tables)
             if name in self.refused:
                 estimator = unavailable(estimator, self.refused[name])
-            elif name not in self.present and self.found.failures:
+            elif name not in self.present and self.found.failures and not estimator.is_query:
                 estimator = unavailable(estimator, "its plugin is absent, or is the one that could not be loaded")
             yield estimator
 
@@ -228,13 +238,13 @@ _plugins: ContextVar[Plugins | None] = ContextVar("plugins", default=None)
 
 
 @contextmanager
-def remembering(declarations: Mapping[str, str]) -> Iterator[None]:
+def remembering(declarations: Mapping[str, str], read_queries: QueryReader | None = None) -> Iterator[None]:
     """Within this context, the functions below also know the plugins that a warehouse has stored."""
     stored: dict[str, Estimator] = {}
     for name, text in declarations.items():
         stored[name] = remembered(name, text, [*BUILT_IN, *stored.values()], _OTHER_NAMES)
     # Forecasts look series up through LISTING, since an estimator cannot import this module.
-    plugins_token, listing_token = _plugins.set(Plugins(stored)), LISTING.set(estimators)
+    plugins_token, listing_token = _plugins.set(Plugins(stored, read_queries=read_queries)), LISTING.set(estimators)
     try:
         yield
     finally:
@@ -255,8 +265,8 @@ def plugins() -> Plugins:
 
 
 def runnable() -> list[Estimator]:
-    """The steps that derive measures, the built-in estimators, and the plugins, present or not."""
-    return [*BUILT_IN, *plugins().estimators()]
+    """The steps that derive measures, the built-in estimators, and the plugins and queries, present or not."""
+    return [*BUILT_IN, *(estimator for estimator in plugins().estimators() if not estimator.is_superseded)]
 
 
 def estimators() -> list[Estimator]:
@@ -295,7 +305,7 @@ def is_published(table: Table) -> bool:
 
 def find_table(name: str) -> Table:
     """A dataset or a result table."""
-    names = []
+    names, name = [], plugins().aliases.get(name, name)
     for table in chain(DATASETS, (table for estimator in _built_in_first() for table in estimator.tables)):
         if table.name == name:
             return table
@@ -320,12 +330,14 @@ def maker_of(table: Table) -> Estimator:
 def find_estimator(name: str) -> Estimator:
     """An estimator, or a step that derives measures."""
     for estimator in _built_in_first():
-        if estimator.name == name.replace("_", "-"):
+        if estimator.name in (name, name.replace("_", "-")):
             return estimator
     raise unknown_estimator(name)
 
 
 def unknown_estimator(name: str) -> InputError:
+    if refused := plugins().present.get(f"queries.{name}"):
+        return InputError(f"The query {name} cannot be run: {refused.unavailable}.")
     error = unknown("estimator", name, (estimator.name for estimator in runnable()))
     if plugins().found.failures:
         return InputError(f"{error} It may belong to the plugin that could not be loaded.")

@@ -55,6 +55,7 @@ class Config(Settings):
     retention: dict[str, Any] | None = None
     measures: dict[str, Any] = Field(default_factory=dict)
     specifications: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    queries: dict[str, Any] = Field(default_factory=dict)  # Each is checked when it is planned, and fails alone.
 
     def checked_sources(self) -> dict[str, Source]:
         return {
@@ -81,6 +82,8 @@ class Config(Settings):
 
     def listed(self, estimator: Estimator) -> list[str]:
         """The specifications that a refresh keeps up to date. A plugin that the file omits has its default ones."""
+        if estimator.is_query and not estimator.plugin_code:  # It was removed from the file.
+            return []
         if estimator.is_plugin and estimator.is_quick and estimator.name not in self.specifications:
             return list(estimator.specifications)
         return list(self.specifications.get(estimator.name, {}))

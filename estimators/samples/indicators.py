@@ -7,9 +7,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from models.declarations import DEFAULT_SPEC, Input, Table
+from models.declarations import DEFAULT_SPEC, Estimator, Input, Table
 from models.declarations.registry import known_estimators
-from models.execution.errors import InputError, unknown
+from models.execution.errors import InputError, UnusableQuery, unknown
 
 if TYPE_CHECKING:
     import polars as pl
@@ -32,9 +32,10 @@ class Indicator:
         """NAME or SOURCE:NAME for a macro series, and VIEW.COLUMN[CLASS]@SPEC for a result."""
         if not (match := re.fullmatch(r"([a-z_][a-z0-9_]*)\.(\w+)(?:\[(.+)\])?(?:@(.+))?", name)):
             return cls(name)
-        tables = {
-            table.name: table for estimator in known_estimators() for table in estimator.tables if table.is_series
-        }
+        estimators = known_estimators()
+        if query := next((found for found in estimators if found.is_query and found.name == match[1]), None):
+            return cls(name, _series_of_query(query, match[2], match[3]), match[2], match[4] or DEFAULT_SPEC)
+        tables = {table.name: table for estimator in estimators for table in estimator.tables if table.is_series}
         if match[1] not in tables:
             if re.search(r"\d", match[1]):  # A macro series may have a name such as m2.sa.
                 return cls(name)
@@ -73,7 +74,7 @@ class Indicator:
         """Of a result: date, value, and is_weak where its own status is not ok. Months are averaged to quarters."""
         import polars as pl
 
-        from models.calendars.series import period_end, period_means
+        from models.calendars.series import frequency_of_labels, period_end, period_means
 
         assert self.table
         if (frame := results.get(self.argument)) is None or frame.is_empty():
@@ -84,14 +85,31 @@ class Indicator:
             frame = frame.filter(groups == self.group)
         has_status = "status" in frame.columns and self.column not in self.table.unestimated
         is_weak = (pl.col("status") != "ok").fill_null(False) if has_status else pl.lit(False)
-        rows = frame.select("date", value=self.column, is_weak=is_weak).drop_nulls()
-        if not (stored_frequency := {4: "annual", 6: "quarterly", 7: "monthly"}.get(len(frame["period"][0]))):
-            raise InputError(f"The periods of {self.table.name} must be written as 2008, 2008Q4 or 2008-10.")
+        rows = frame.select("date", value=pl.col(self.column).cast(pl.Float64), is_weak=is_weak).drop_nulls()
+        if not (stored_frequency := frequency_of_labels(frame["period"])):
+            raise InputError(f"The periods of {self.table.name} must all be written as 2008, 2008Q4 or 2008-10.")
         rows = rows.with_columns(period_end(pl.col("date"), stored_frequency))  # A plugin may give any day of it.
         if stored_frequency == frequency or stored_frequency != "monthly":
             return rows if stored_frequency == frequency else None
         weak = period_means(rows.with_columns(value=pl.col("is_weak").cast(pl.Float64)), stored_frequency, frequency)
         return period_means(rows, stored_frequency, frequency).with_columns(is_weak=weak["value"] > 0)
+
+
+def _series_of_query(query: Estimator, column: str, group: str | None) -> Table:
+    """The query's table, if this column of it is a series. Before the query's first run, that cannot be told."""
+    table = query.tables[0]
+    if not table.is_series:
+        raise UnusableQuery(
+            f"The query {query.name} is not a series: its rows are told apart by {', '.join(table.key)}. Make it give "
+            "one row for each period, with a column period (such as 2008Q4 or 2008-10) or date. A result's view has "
+            "every specification, so it may need WHERE spec = 'benchmark'."
+        )
+    has_run = set(table.names) != {"period", "date"}
+    if has_run and column not in table.estimates:
+        raise UnusableQuery(str(unknown(f"series in {table.name}", column, table.estimates)))
+    if group:
+        raise UnusableQuery(f"{table.name} has no classes. Leave [{group}] out.")
+    return table
 
 
 def result_inputs(indicators: Iterable[Indicator], needed: bool) -> list[Input]:

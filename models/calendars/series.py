@@ -8,6 +8,7 @@ import polars as pl
 
 EVERY = {"monthly": "1mo", "quarterly": "1q", "annual": "1y"}
 _FINEST_FIRST = ("daily", "weekly", "monthly", "quarterly", "annual")
+_LABELS = {"annual": r"^\d{4}$", "quarterly": r"^\d{4}Q[1-4]$", "monthly": r"^\d{4}-(0[1-9]|1[0-2])$"}
 _MONTHS = {"monthly": 1, "quarterly": 3, "annual": 12}
 
 
@@ -48,6 +49,11 @@ def period_label(date: pl.Expr, frequency: str) -> pl.Expr:
     if frequency == "quarterly":
         return pl.format("{}Q{}", date.dt.year(), date.dt.quarter())
     return date.dt.strftime("%Y" if frequency == "annual" else "%Y-%m")
+
+
+def frequency_of_labels(periods: pl.Series) -> str | None:
+    """The frequency whose labels these all are, if there is one."""
+    return next((frequency for frequency, form in _LABELS.items() if periods.str.contains(form).all()), None)
 
 
 def period_between(first: str | None, last: str | None, period: pl.Expr | None = None) -> pl.Expr:

@@ -86,6 +86,10 @@ class Estimator:
     # second says why a plugin cannot be run; its stored results can still be read.
     plugin_code: str | None = None
     unavailable: str | None = None
+    # A query of frictions.toml is kept as a plugin is. One that is superseded holds the runs from before a change to
+    # its columns, under a new name.
+    is_query: bool = False
+    is_superseded: bool = False
 
     def __post_init__(self) -> None:
         if not self.title:
@@ -166,6 +170,7 @@ class Result:
     intermediates: Mapping[str, pl.DataFrame] = field(default_factory=dict)
     redone: Part | None = None
     origin: Origin | None = field(default=None, compare=False)
+    declared: tuple[Table, ...] = ()  # A query's table is known only from its rows.
 
     @classmethod
     def of(

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Literal
 
 DEFAULT_SPEC = "benchmark"
+ALL_COLUMNS = "*"
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,9 @@ class Input:
         needed: If false, the estimator also runs when the view has no rows.
         argument: The name of the function's parameter that takes the frame, if that is not the view's name.
         spec: For a result view, the specification whose current run is read.
+        as_view: If true, the rows are those that `frictions sql` shows. A result has the current runs of all its
+            specifications, with run_id, spec and simulated. A dataset has simulated, and derived where its view has
+            that, and the audit empties nothing. With "*" among the optional columns, all columns are read.
         series: For macro, the names of the series to read. Loads of other series then leave the estimator fresh.
         loaded_only: If true, derived values are left out.
         streamed: If true, a daily table arrives as an iterator over frames, each of which has whole firms.
@@ -52,6 +56,7 @@ class Input:
     needed: bool = True
     argument: str | None = None
     spec: str = DEFAULT_SPEC
+    as_view: bool = False
     series: tuple[str, ...] | None = None
     loaded_only: bool = False
     streamed: bool = False

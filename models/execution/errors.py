@@ -20,6 +20,10 @@ class MissingInput(InputError):
     """An estimator cannot run until more is loaded. This is no failure, and makes no run."""
 
 
+class UnusableQuery(InputError):
+    """A setting names a query that cannot serve it. That stops the specification which has the setting, and no more."""
+
+
 class BusyError(FrictionsError):
     """Another process held the warehouse for longer than the wait."""
 

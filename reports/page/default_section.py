@@ -23,7 +23,8 @@ def default_section(estimator: Estimator, rows: pl.DataFrame) -> Section:
         last_rows=_LISTED_ROWS,
         is_verbatim=True,
     )
-    return Section(f"{estimator.summary.rstrip('.')}.", (default_chart(table, rows), listing))
+    charts = [default_chart(table, rows)] if table.estimates else []  # A query need not have numbers.
+    return Section(f"{estimator.summary.rstrip('.')}.", (*charts, listing))
 
 
 def shown_columns(estimator: Estimator) -> list[str]:

@@ -15,7 +15,7 @@ from typer.core import TyperCommand
 
 from models.declarations import Estimator
 from models.declarations.doubts import is_doubt
-from warehouse.catalog import estimators, find_estimator
+from warehouse.catalog import estimators
 from warehouse.commands.terminal import (
     ClusterOption,
     CoresOption,
@@ -23,6 +23,7 @@ from warehouse.commands.terminal import (
     FormatOption,
     SpecOption,
     assignments,
+    estimator_of,
     log,
     show,
     show_settings,
@@ -107,7 +108,7 @@ def estimate(
     form: FormatOption = Format.table,
 ) -> None:
     """Run an estimator's specifications, and print the results."""
-    estimator = find_estimator(name)
+    estimator = estimator_of(context, name)
     if settings:
         show_settings(estimator.settings, form)
         return
@@ -117,6 +118,8 @@ def estimate(
     runs = warehouse.estimate(
         name, spec, settings=values, save_as=save_as, as_of=as_of, force=force, cluster=cluster, cores=cores
     )
+    if estimator.is_query:  # Its table is known only once it has run.
+        estimator = estimator_of(context, name)
     results = warehouse.sql(f"FROM history.{view} WHERE run_id IN ({', '.join(map(str, runs['run_id']))})")
     show(_for_table(estimator, results) if form is Format.table else results, form)
     if form is Format.table:
@@ -151,7 +154,8 @@ def _for_table(estimator: Estimator, results: "pl.DataFrame") -> "pl.DataFrame":
     shown = shown.group_by("run_id", maintain_order=True).tail(estimator.shown_rows)
     if shown.height < results.height:
         log.info(f"The last {estimator.shown_rows} rows of each run follow. The view {headline.name} has them all.")
-    return shown.drop("run_id", "date", *() if results["simulated"].any() else ["simulated"], strict=False)
+    hidden = ["run_id"] if estimator.is_query and not headline.is_series else ["run_id", "date"]
+    return shown.drop(*hidden, *() if results["simulated"].any() else ["simulated"], strict=False)
 
 
 @app.command()

@@ -17,7 +17,7 @@ from warehouse.commands.streams import write
 if TYPE_CHECKING:
     import polars as pl
 
-    from models.declarations import Settings
+    from models.declarations import Estimator, Settings
     from warehouse.api import Warehouse
 
 log = logging.getLogger("frictions")
@@ -50,6 +50,14 @@ def warehouse_of(context: typer.Context) -> Warehouse:
     from warehouse.api import Warehouse
 
     return Warehouse(context.obj.folder, wait=context.obj.wait)
+
+
+def estimator_of(context: typer.Context, name: str) -> Estimator:
+    """An estimator's declaration, or that of one of the warehouse's queries."""
+    from warehouse.storage.access import Access
+    from warehouse.storage.folder import Folder
+
+    return Access(Folder(context.obj.folder), context.obj.wait).estimator(name)
 
 
 def show(frame: pl.DataFrame, form: Format = Format.table, output: Path | None = None) -> None:

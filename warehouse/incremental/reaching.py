@@ -35,7 +35,7 @@ def result_still_holds(
 
 
 def _is_cheap_to_compare(stored: StoredInput) -> bool:
-    if stored.declared.streamed or "date" not in stored.table.key:
+    if stored.declared.streamed or stored.declared.as_view or "date" not in stored.table.key:
         return False
     since, until = stored.changes.bounds
     return (until - since).days <= _WIDEST_DAYS

@@ -16,6 +16,14 @@ from models.execution.progress import report_progress
 from warehouse.catalog import derived_table, find_table
 from warehouse.datasets.composing import DERIVED, suppliers_of, tables_behind, tables_with_rows, view_rows
 from warehouse.incremental.changes import changed_by_supplier, changed_part
+from warehouse.incremental.view_inputs import (
+    reads_all_specs,
+    rows_of_all_specs,
+    specs_among,
+    view_columns,
+    view_schema,
+    with_derived,
+)
 from warehouse.storage.database import Database
 from warehouse.storage.selecting import within
 from warehouse.storage.sql import identifiers, literal
@@ -37,6 +45,8 @@ def sources_of(declared: Input) -> dict[str, Table]:
 
 def _is_audited(declared: Input) -> bool:
     audited = AUDITED.get(declared.name, ())
+    if declared.as_view:  # A view shows the values as they were loaded.
+        return False
     return declared.wrong != "kept" and any(name in audited for name in (*declared.required, *declared.optional))
 
 
@@ -48,6 +58,8 @@ def _suppliers_of(declared: Input) -> dict[str, Table]:
 
 
 def has_rows(declared: Input, versions: Mapping[str, int]) -> bool:
+    if reads_all_specs(declared):
+        return bool(specs_among(find_table(declared.name), versions))
     return any(name in versions for name in _sources_with_rows(declared))
 
 
@@ -88,11 +100,15 @@ class StoredInput:
 
     @property
     def columns(self) -> list[str]:
+        if self.declared.as_view:
+            return view_columns(self.declared, self.table)
         return list(dict.fromkeys([*self.table.key, *self.declared.required, *self.declared.optional]))
 
     @property
     def sources(self) -> dict[str, Table]:
         """Those of the stored tables with its values that have a version."""
+        if reads_all_specs(self.declared):
+            return dict.fromkeys(specs_among(self.table, self.versions), self.table)
         return {name: table for name, table in _suppliers_of(self.declared).items() if name in self.versions}
 
     @property
@@ -124,7 +140,10 @@ class StoredInput:
 
     @property
     def is_as_before(self) -> bool:
-        is_same = all(self.earlier.get(name) == self.versions.get(name) for name in _suppliers_of(self.declared))
+        names = list(_suppliers_of(self.declared))
+        if reads_all_specs(self.declared):
+            names = list(specs_among(self.table, self.earlier | self.versions))
+        is_same = all(self.earlier.get(name) == self.versions.get(name) for name in names)
         return is_same and not self._changed_by_audit
 
     @cached_property
@@ -142,12 +161,16 @@ class StoredInput:
     def rows_sql(self, part: Part | None = None) -> str:
         """A subquery for the rows of a part, or for all."""
         vintage, table = Vintage(self.versions, self.database), self.table
-        if not isinstance(table, Dataset):
+        if reads_all_specs(self.declared):
+            rows = rows_of_all_specs(table, self.versions)
+        elif not isinstance(table, Dataset):
             rows = vintage.result(table, self.declared.spec)
         elif self.declared.loaded_only:
             rows = vintage.loaded(table)
         else:
             rows = view_rows(table, vintage, part, self.columns)
+        if self.declared.as_view and isinstance(table, Dataset):
+            rows = with_derived(rows)
         rows = f"(FROM {rows} WHERE {series_condition(self.declared)})"
         return rows if part is None else within(self.database, rows, part)
 
@@ -207,11 +230,12 @@ class StoredInput:
 
     def _frame(self, part: Part | None) -> pl.DataFrame:
         if not self.sources:
-            return pl.DataFrame(schema=self.table.schema).select(self.columns)
+            return pl.DataFrame(schema=view_schema(self.table)).select(self.columns)
         flags = []
         if isinstance(self.table, Dataset) and not self.declared.loaded_only and (derived := derived_table(self.table)):
             flags = [DERIVED + name for name in self.columns if name in derived.names and name not in derived.key]
         query = f"SELECT {identifiers([*self.columns, *flags])} FROM {self.rows_sql(part)}"
-        if self.table.key[1:] == ("date",):  # a panel is stored almost in order
-            return in_order(self.database.frame(query), self.table.key)
-        return self.database.frame(f"{query} ORDER BY {identifiers(self.table.key)}")
+        key = ("run_id", *self.table.key) if reads_all_specs(self.declared) else self.table.key
+        if key[1:] == ("date",):  # a panel is stored almost in order
+            return in_order(self.database.frame(query), key)
+        return self.database.frame(f"{query} ORDER BY {identifiers(key)}")

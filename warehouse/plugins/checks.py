@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import TYPE_CHECKING, get_args
 
 from models.declarations import Column, ColumnType, Estimator, Input, Result, Settings, Table
+from models.declarations.inputs import ALL_COLUMNS
 from models.declarations.sections import Section
 from models.execution.errors import FrictionsError, InputError, unknown
 
@@ -16,8 +17,9 @@ if TYPE_CHECKING:
 
 SPEC_NAME = r"\w[\w.-]{0,63}"
 # Names go into SQL and into file names, so they are plain.
-_ESTIMATOR_NAME, _SQL_NAME = r"[a-z][a-z0-9-]{0,63}", r"[a-z][a-z0-9_]{0,63}"
-_ADDED_COLUMNS = ("run_id", "spec", "simulated", "first_run", "end_run", "rowid")
+_ESTIMATOR_NAME, SQL_NAME = r"[a-z][a-z0-9-]{0,63}", r"[a-z][a-z0-9_]{0,63}"
+ADDED_COLUMNS = ("run_id", "spec", "simulated", "first_run", "end_run", "rowid")
+_OF_ANY_VIEW = (ALL_COLUMNS, "run_id", "spec", "simulated", "derived")
 
 
 def check_declaration(estimator: Estimator, others: Sequence[Estimator], table_names: Collection[str]) -> None:
@@ -45,12 +47,23 @@ def check_declaration(estimator: Estimator, others: Sequence[Estimator], table_n
     _check_columns_exist(estimator.tables[0], estimator.shown_columns)
 
 
+def check_query(estimator: Estimator, others: Sequence[Estimator], table_names: Collection[str]) -> None:
+    """As `check_declaration`, for a query that a warehouse remembers. Its table need not have estimates."""
+    (table,) = estimator.tables
+    # These may be longer than a user's names, since a release or a change of columns adds to them.
+    _check_name("A query", estimator.name, r"[a-z][a-z0-9_-]*", '"_"')
+    _check_name("A table", table.name, r"[a-z][a-z0-9_]*", '"_"')
+    if table.name in {*table_names, *(taken.name for other in others for taken in other.tables)}:
+        raise InputError(f'There is already a view named "{table.name}".')
+    _check_columns(table)
+
+
 def check_tables(tables: Sequence[Table], taken: Collection[str]) -> None:
     if not isinstance(tables, tuple | list) or not tables or not all(type(table) is Table for table in tables):
         raise InputError("An estimator's tables must be a list of one Table or more.")
     names = [table.name for table in tables]
     for table in tables:
-        _check_name("A table", table.name, _SQL_NAME, '"_"')
+        _check_name("A table", table.name, SQL_NAME, '"_"')
         if table.name in taken or names.count(table.name) > 1:
             raise InputError(f'There is already a view named "{table.name}". Choose another name for the table.')
         _check_columns(table)
@@ -65,8 +78,8 @@ def _check_columns(table: Table) -> None:
     if not all(isinstance(column, Column) for column in table.columns):
         raise InputError(f"Each column of {table.name} must be a Column(name, type, comment).")
     for column in table.columns:
-        _check_name("A column", column.name, _SQL_NAME, '"_"')
-        if column.name in _ADDED_COLUMNS or table.names.count(column.name) > 1:
+        _check_name("A column", column.name, SQL_NAME, '"_"')
+        if column.name in ADDED_COLUMNS or table.names.count(column.name) > 1:
             raise InputError(f'{table.name} would have the column "{column.name}" twice. Choose another name.')
         if column.type not in get_args(ColumnType):
             raise unknown(f"type of {table.name}.{column.name}", str(column.type), get_args(ColumnType))
@@ -120,7 +133,7 @@ def check_inputs(estimator: Estimator, settings: Settings, find_table: Callable[
         if any(made.name == table.name for made in estimator.tables):
             raise InputError(f"It reads {table.name}, which it makes itself. Leave that input out.")
         for name in (*declared.required, *declared.optional):
-            if name not in table.names:
+            if name not in table.names and not (declared.as_view and name in _OF_ANY_VIEW):
                 raise unknown(f"column of {table.name}", name, table.names)
 
 
@@ -152,11 +165,11 @@ def _checked_rows(table: Table, result: Result) -> pl.DataFrame:
     if lacking := [column.name for column in keys if column.has_nulls()]:
         raise FrictionsError(f"{table.name} has rows without {lacking[0]}, which is in its key. Drop or complete them.")
     if table.is_series:
-        _check_periods(table, rows)
+        check_periods(table, rows)
     return rows
 
 
-def _check_periods(table: Table, rows: pl.DataFrame) -> None:
+def check_periods(table: Table, rows: pl.DataFrame) -> None:
     """A forecast takes the frequency from the period and the time from the date, so the two must agree."""
     import polars as pl
 

@@ -11,9 +11,11 @@ from typing import Any, NoReturn
 from models.declarations import Column, Estimator, Input, Settings, Table
 from models.declarations.settings import UncheckedSettings
 from models.execution.errors import FrictionsError, InputError
-from warehouse.plugins.checks import check_declaration
+from warehouse.plugins.checks import check_declaration, check_query
 
 _ABSENT = "its plugin is absent; name its file in FRICTIONS_PLUGINS, or install its package"
+_REMOVED = "frictions.toml no longer has this query"
+QUERY_CODE = "query"  # This stands for a plugin's code. A query's SQL is among its settings.
 
 
 def declaration_text(estimator: Estimator) -> str:
@@ -22,7 +24,8 @@ def declaration_text(estimator: Estimator) -> str:
     for table in tables:
         if not table["segments_of"]:  # The text, which is part of a plugin's version, then stays as it was released.
             del table["segments_of"]
-    return json.dumps(texts | {"tables": tables})
+    kind = {"is_query": True, "is_superseded": estimator.is_superseded} if estimator.is_query else {}
+    return json.dumps({**texts, "tables": tables, **kind})
 
 
 def remembered(name: str, text: str, others: list[Estimator], table_names: Collection[str]) -> Estimator:
@@ -38,14 +41,16 @@ def remembered(name: str, text: str, others: list[Estimator], table_names: Colle
             tables=tuple(_table(**table) for table in declared["tables"]),
             estimate=_cannot_run,
             plugin_code="",
+            is_query=bool(declared.get("is_query")),
+            is_superseded=bool(declared.get("is_superseded")),
         )
-        check_declaration(estimator, others, table_names)
+        (check_query if estimator.is_query else check_declaration)(estimator, others, table_names)
     except (ValueError, TypeError, KeyError, AttributeError) as error:
         raise FrictionsError(
             f"What this warehouse remembers of the plugin {name!r} cannot be used. {error} Restore store.duckdb from a "
             "backup, and delete results.duckdb."
         ) from None
-    return unavailable(estimator, _ABSENT)
+    return unavailable(estimator, _REMOVED if estimator.is_query else _ABSENT)
 
 
 def unavailable(estimator: Estimator, reason: str) -> Estimator:

@@ -33,6 +33,8 @@ def latest_values(planner: Planner) -> pl.DataFrame:
                 continue
             spec_status, table = planner.status_of(estimator, spec), estimator.tables[0]
             assert spec_status.run
+            if estimator.is_query and not (table.is_series and table.estimates):  # Its rows may be anything.
+                continue
             of_run = {name: spec_status.run[name] for name in ("estimator", "spec", "run_id", "simulated")}
             of_run["stale"] = bool(staleness.reasons(spec_status))
             of_run["warning"] = " ".join(doubts_in((spec_status.run["notes"] or "").splitlines(), WARNING)) or None

@@ -245,7 +245,7 @@ def _planned_outcome(planner: Planner, journal: Journal, spec_status: SpecStatus
     reason: str | None
     if reason := spec_status.estimator.unavailable:
         # A plugin that is merely absent, as on a colleague's machine, is no failure.
-        is_broken = spec_status.estimator.plugin_code or catalog.plugins().found.failures
+        is_broken = spec_status.estimator.plugin_code != "" or catalog.plugins().found.failures
         return "failed" if is_broken else "skipped", reason
     if lacking := spec_status.lacking():
         reason = f"needs {lacking}"
@@ -279,10 +279,13 @@ def _row(
 def _moves(database: Database, spec_status: SpecStatus, run_id: int) -> tuple[pl.DataFrame, pl.DataFrame]:
     """From its current run to this one: every difference in the main view, and the material ones with their cause."""
     assert spec_status.run
-    table, runs = spec_status.estimator.tables[0], (spec_status.run["run_id"], run_id)
+    table = catalog.find_table(spec_status.estimator.tables[0].name)  # A query's run may have changed its table.
+    runs = (spec_status.run["run_id"], run_id)
     before, after = (stored_rows(database, table, run) for run in runs)
     values = (spec_status.estimator.name, spec_status.spec, *runs)
     labels = {name: pl.lit(value, kind) for (name, kind), value in zip(_RUNS.items(), values, strict=True)}
+    if not table.estimates:  # A query need not have numbers.
+        return pl.DataFrame(schema=_MOVED), pl.DataFrame(schema=_MATERIAL)
     every = moved_rows(table, before, after).with_columns(**labels, key=pl.concat_str(table.key, separator=" "))
     material = material_moves(table, before, after)
     loads, cause = causes(database, spec_status.run, run_id) if material.height else ([], "")

@@ -11,6 +11,8 @@ from etl.measures.audit.tables import DATA_WARNINGS
 from etl.measures.finding_kinds import BREAKS
 from models.declarations import DEFAULT_SPEC
 from models.declarations.doubts import Break
+from models.declarations.inputs import ALL_COLUMNS
+from models.execution.errors import UnusableQuery
 from warehouse.catalog import find_estimator
 from warehouse.incremental.stored_inputs import Versions
 from warehouse.runs.inputs import versions_read
@@ -55,8 +57,8 @@ def _breaks_behind(database: Database, run: Mapping[str, Any], seen: set[int]) -
     seen.add(run["run_id"])
     try:
         inputs = inputs_of(estimator, settings_of(estimator, run))
-    except Exception:  # A plugin may have changed since, and no longer be able to say what it read.
-        if not estimator.is_plugin:
+    except Exception as error:  # A plugin or a query may have changed since, so that this can no longer be told.
+        if not estimator.is_plugin and not isinstance(error, UnusableQuery):
             raise
         return
     read = {
@@ -68,7 +70,8 @@ def _breaks_behind(database: Database, run: Mapping[str, Any], seen: set[int]) -
     if read and (audit := _audit_of(database, versions)):
         standing = f"({rows_of_run_sql(DATA_WARNINGS, audit)}) WHERE firm_id IS NULL AND NOT overruled"
         for row in database.rows(f"SELECT *, date_trunc('quarter', date) AS quarter FROM {standing}"):
-            if items := [item for item in row["items"].split() if (row["dataset"], item) in read]:
+            reads_all = (row["dataset"], ALL_COLUMNS) in read
+            if items := [item for item in row["items"].split() if reads_all or (row["dataset"], item) in read]:
                 yield row | {"item": items[0]}
     sources = "SELECT source_run_id FROM stored.run_inputs WHERE run_id = ?"
     for upstream in database.rows(f"FROM stored.runs WHERE run_id IN ({sources}) ORDER BY run_id", run["run_id"]):

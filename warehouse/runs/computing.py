@@ -25,6 +25,7 @@ from warehouse.plugins.checks import checked_result
 from warehouse.runs.inputs import AsOf, Inputs, read_inputs, versions_read
 from warehouse.runs.planning import SpecStatus
 from warehouse.runs.promoting import promote
+from warehouse.runs.query_tables import declare_result
 from warehouse.runs.storing import store_run
 from warehouse.samples.choosing import Arguments
 from warehouse.samples.estimating import estimate_sample
@@ -87,6 +88,8 @@ def run_estimator(
         code = f"{estimator.name} {estimator.method_version} {run['package_versions']}"
         with working(workers, UnitMemory(store.folder.path, code, recalls=not force)):
             result = compute(estimator, settings, inputs, basis.intermediates if basis else None)
+        if estimator.is_query:
+            result = declare_result(store, spec_status, result, is_past=bool(as_of))
     except MissingInput:
         raise
     except (Exception, SystemExit, pl.exceptions.PanicException) as error:
@@ -109,7 +112,7 @@ def compute(
     inputs.stored.clear()  # This frees the inputs' frames before the results are copied and stored.
     # `conform` sorts, and `typed` does not. Sorting a whole patched table would cost more than the patch did.
     shaped = Table.conform if result.redone is None else Table.typed
-    tables = {table.name: shaped(table, result[table.name]) for table in estimator.tables}
+    tables = {table.name: shaped(table, result[table.name]) for table in result.declared or estimator.tables}
     return replace(result, tables=tables, notes=tuple(dict.fromkeys([*result.notes, *inputs.notes])))
 
 
@@ -119,7 +122,7 @@ def _estimate(estimator: Estimator, settings: Settings, arguments: Arguments) ->
         settings = settings.model_copy(update=dict.fromkeys(applied))
     if estimator.fits_segments and "by" in choices_made(settings):  # The frames have the segments under this name.
         settings = settings.model_copy(update={"by": SEGMENT.name})
-    if estimator.is_plugin:
+    if estimator.is_plugin and not estimator.is_query:
         with redirect_stdout(sys.stderr):  # What a plugin prints must not end up among a command's data.
             return checked_result(estimator, estimator.estimate(**arguments, settings=settings))
     result = estimator.estimate(**arguments, settings=settings)

@@ -83,8 +83,8 @@ def moved_between(database: Database, table: Table, before: int, after: int) -> 
 
 def moved_rows(table: Table, before: pl.DataFrame, after: pl.DataFrame, tolerance: float = 1e-9) -> pl.DataFrame:
     """The rows that differ beyond rounding, with each estimate's move in the earlier run's standard errors."""
-    both = before.with_columns(in_before=True).join(
-        after.with_columns(in_after=True),
+    both = before.with_columns(_in_before=True).join(
+        after.with_columns(_in_after=True),
         on=table.key,
         how="full",
         coalesce=True,
@@ -100,29 +100,29 @@ def moved_rows(table: Table, before: pl.DataFrame, after: pl.DataFrame, toleranc
 
     names = [pl.when(differs(name)).then(pl.lit(name)) for name in table.names if name not in table.key]
     change = (
-        pl.when(pl.col("in_before").is_null())
+        pl.when(pl.col("_in_before").is_null())
         .then(pl.lit("added"))
-        .when(pl.col("in_after").is_null())
+        .when(pl.col("_in_after").is_null())
         .then(pl.lit("removed"))
         .when(pl.any_horizontal(name.is_not_null() for name in names))
         .then(pl.lit("moved"))
     )
-    changed = both.with_columns(change=change).drop_nulls("change")
+    changed = both.with_columns(_change=change).drop_nulls("_change")  # A table may have its own column change.
 
     def estimate(name: str, error: str | None) -> pl.DataFrame:
         old, new = pl.col(name).cast(pl.Float64), pl.col(f"{name}:new").cast(pl.Float64)
         scale = pl.col(error) if error else pl.lit(None, pl.Float64)
         return changed.select(
             *table.key,
-            "change",
+            change="_change",
             estimate=pl.lit(name),
             before=old,
             after=new,
             difference=new - old,
             in_std_errors=pl.when(scale > 0).then((new - old) / scale),
-            columns=pl.when(pl.col("change") == "moved").then(pl.concat_str(names, separator=" ", ignore_nulls=True)),
+            columns=pl.when(pl.col("_change") == "moved").then(pl.concat_str(names, separator=" ", ignore_nulls=True)),
         )
 
     if not table.estimates:
-        return changed.select(*table.key, "change").sort(table.key)
+        return changed.select(*table.key, change="_change").sort(table.key)
     return pl.concat(estimate(*pair) for pair in table.estimates.items()).sort(table.key, maintain_order=True)

@@ -27,6 +27,7 @@ from warehouse.incremental.stored_inputs import (
     series_condition,
     sources_of,
 )
+from warehouse.incremental.view_inputs import reads_all_specs
 from warehouse.runs.variants import spec_read, variant_behind
 from warehouse.samples.reading import inputs_of
 from warehouse.storage.database import Database
@@ -95,6 +96,10 @@ def input_versions(
                 versions[name] = loads.get(name)
             else:
                 versions[name] = runs.get((maker_of(table).name, spec_read(name, variant, declared.spec)))
+    for table in (find_table(declared.name) for declared in inputs if reads_all_specs(declared)):
+        maker = maker_of(table).name
+        for spec in sorted(spec for name, spec in runs if name == maker):
+            versions.setdefault(source_name(table, spec), runs[maker, spec])
     # Where the inputs name the macro series that they read, loads of other series do not count.
     of_macro = [declared for declared in inputs if declared.name == MACRO.name]
     if of_macro and MACRO.name in loads and all(declared.series is not None for declared in of_macro):
@@ -148,6 +153,8 @@ def read_inputs(
         table, sources = stored.table, stored.sources
         digest, count = _digest(stored, estimator, basis)
         inputs.stored[argument], inputs.digests[argument] = stored, digest
+        if not isinstance(table, Dataset) and table.real_time and maker_of(table).is_query:
+            inputs.digests[f"{argument} is real-time"] = ""  # A forecast says so, and the user may take it back.
         # A step's notes on proxies are passed on only for the columns in which it supplied some value.
         supplied = [name for name in stored.columns if name not in table.key]
         has_suppliers = bool(sources.keys() - {table.name})
@@ -269,7 +276,7 @@ def _derived_counts(frame: pl.DataFrame, declared: Input, dataset: Dataset) -> d
 def _require(frame: pl.DataFrame, declared: Input, estimator: Estimator) -> None:
     if not declared.needed:
         return
-    if frame.is_empty():
+    if frame.is_empty() and not declared.as_view:  # A run without rows is an answer, which SQL can count or join.
         raise MissingInput(f"{estimator.name} needs {_how_to_get(declared)}")
     if lacking := [name for name in declared.required if not frame[name].count()]:
         remedy = f"See whether the estimator that makes {declared.name} still fills that column."

@@ -12,13 +12,15 @@ from etl.measures import ATTRIBUTE_LINKS, DATA_AUDIT, STEPS
 from etl.measures.variants import BASE, Variant
 from models.declarations import DEFAULT_SPEC, Estimator, Settings
 from models.declarations.samples import choices_made
-from models.execution.errors import InputError, described
+from models.execution.errors import InputError, UnusableQuery, described
 from models.execution.work import digest
 from warehouse import catalog
 from warehouse.config import Config
 from warehouse.incremental.stored_inputs import Versions, sources_of
+from warehouse.incremental.view_inputs import reads_all_specs, specs_among
 from warehouse.plugins.checks import check_inputs, check_recordable
 from warehouse.plugins.remembering import unavailable
+from warehouse.runs.cycles import check_not_circular
 from warehouse.runs.inputs import AsOf, input_versions, lacking_input, todays_versions
 from warehouse.runs.variants import STEP_OF_TABLE, spec_read, specs_behind, step_spec, steps_behind
 from warehouse.samples.reading import inputs_of
@@ -96,6 +98,9 @@ class SpecStatus:
         for declared in inputs_of(self.estimator, self.settings):
             for name, table in sources_of(declared).items():
                 sources[name] = source_name(table, spec_read(name, self.variant)) if name in STEP_OF_TABLE else name
+            if reads_all_specs(declared):
+                for name in specs_among(catalog.find_table(declared.name), self.versions):
+                    sources.setdefault(name, name)
         return sources
 
     @property
@@ -130,9 +135,12 @@ class Planner:
             settings = settings or self.config.settings(estimator, spec)
             if estimator.is_plugin:
                 check_recordable(settings, settings_json(settings))
+                check_not_circular(self.database, self.config, estimator, settings)
                 check_inputs(estimator, settings, catalog.find_table)
+            else:
+                estimator.inputs(settings)  # This raises an error if the settings name a query that cannot serve.
         except (Exception, SystemExit) as error:
-            if not estimator.is_plugin:
+            if not estimator.is_plugin and not isinstance(error, UnusableQuery):
                 raise
             estimator = unavailable(estimator, estimator.unavailable or described(error).rstrip("."))
         variant = BASE
@@ -296,6 +304,11 @@ class Staleness:
                 if isinstance(table, Dataset) or name not in spec_status.versions:
                     continue
                 if (maker := catalog.maker_of(table)) not in STEPS and self.is_due(maker, declared.spec):
+                    reasons.append(f"{maker.name} is stale")
+            if reads_all_specs(declared):
+                # A saved specification is in the view too, but no refresh would bring it up to date.
+                maker = catalog.maker_of(catalog.find_table(declared.name))
+                if maker not in STEPS and any(self.is_due(maker, spec) for spec in self.planner.specs(maker)):
                     reasons.append(f"{maker.name} is stale")
         return list(dict.fromkeys(reasons))
 

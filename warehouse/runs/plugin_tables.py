@@ -7,12 +7,11 @@ import duckdb
 from models.declarations import Estimator, Table
 from models.execution.errors import InputError
 from warehouse import catalog
-from warehouse.catalog import DECLARATIONS
 from warehouse.plugins.checks import check_tables
 from warehouse.plugins.remembering import declaration_text, merged_tables
-from warehouse.storage.declarations import add_missing
+from warehouse.runs.query_tables import relabel
+from warehouse.storage.declarations import store_declaration
 from warehouse.storage.store import Store
-from warehouse.storage.views import views_of
 
 
 def declare_tables(store: Store, name: str) -> Estimator:
@@ -24,7 +23,12 @@ def declare_tables(store: Store, name: str) -> Estimator:
     if catalog.is_built_in_estimator(name) or name not in plugins.present:
         return catalog.find_estimator(name)
     before, declared = dict(plugins.stored), plugins.present[name]
+    if declared.is_query:  # It gets its table once it has run.
+        relabel(store, declared)
+        return catalog.find_estimator(name)
     try:
+        if name in before and before[name].is_query:
+            raise InputError(f"A query named {name} has stored results. Give the estimator another name.")
         # A table without rows binds nothing, so a mistake in a first declaration can be corrected.
         stored = before[name].tables if name in before else ()
         empty = [table for table in stored if not store.rows(f"SELECT 1 FROM stored.{table.name} LIMIT 1")]
@@ -45,7 +49,4 @@ def _store_declaration(store: Store, estimator: Estimator, empty: list[Table]) -
     with store.transaction():
         for table in empty:
             store.execute(f"DROP VIEW {table.name}; DROP VIEW history.{table.name}; DROP TABLE stored.{table.name}")
-        add_missing(store, estimator.tables)
-        store.duckdb.execute(f"DELETE FROM stored.{DECLARATIONS.name} WHERE estimator = ?", [estimator.name])
-        store.record(DECLARATIONS, [{"estimator": estimator.name, "declaration": declaration_text(estimator)}])
-        store.execute(";".join(view.statements for table in estimator.tables for view in views_of(table)))
+        store_declaration(store, estimator)

@@ -11,6 +11,7 @@ from warehouse.runs.cluster import open_workers
 from warehouse.runs.computing import compute
 from warehouse.runs.explaining import moved_rows, stored_rows
 from warehouse.runs.inputs import read_inputs, versions_read
+from warehouse.runs.query_tables import as_recorded, in_form_of, under_former_names
 from warehouse.storage.run_records import find_run, method_of, settings_of
 from warehouse.storage.store import Store
 
@@ -21,7 +22,7 @@ TOLERANCE = 1e-7  # relative; searches stop at about this, and other processors 
 def reproduce(store: Store, run_id: int, cluster: str | None, cores: int | None) -> pl.DataFrame:
     """Compute the run afresh from the inputs and settings that it recorded. Nothing is stored."""
     run = find_run(store, run_id, successful=True)
-    estimator = find_estimator(run["estimator"])
+    estimator = as_recorded(find_estimator(run["estimator"]))
     if estimator.unavailable:
         raise InputError(f"Run {run_id} of {estimator.name} cannot be computed again: {estimator.unavailable}.")
     if run["method_version"] != estimator.method_version:
@@ -33,9 +34,10 @@ def reproduce(store: Store, run_id: int, cluster: str | None, cores: int | None)
     settings = settings_of(estimator, run)
     if not isinstance(settings, estimator.settings):
         raise InputError(f"Run {run_id} had settings that its plugin no longer takes. Use the plugin as it was then.")
+    versions = versions_read(store, run_id)
     try:
-        with open_workers(cluster, cores) as workers, working(workers):
-            inputs = read_inputs(store, estimator, settings, versions_read(store, run_id))
+        with open_workers(cluster, cores) as workers, working(workers), under_former_names(versions):
+            inputs = read_inputs(store, estimator, settings, versions)
             result = compute(estimator, settings, inputs)
     except Exception as error:
         if not estimator.is_plugin:
@@ -46,7 +48,8 @@ def reproduce(store: Store, run_id: int, cluster: str | None, cores: int | None)
     for table in (table for table in estimator.tables if table.name in outputs):
         stored = stored_rows(store, table, run_id)
         later = [pl.lit(None, stored.schema[name]).alias(name) for name in table.later if not stored[name].count()]
-        found = result[table.name].with_columns(later)
+        found = in_form_of(table, result[table.name]) if estimator.is_query else result[table.name]
+        found = found.with_columns(later)
         tied = [pl.lit(None, stored.schema[name]).alias(name) for name in table.may_tie]
         stored, found = stored.with_columns(tied), found.with_columns(tied)
         if table.key == ("setting",):

@@ -19,6 +19,7 @@ from warehouse.catalog import find_estimator, find_table, maker_of
 from warehouse.config import Config
 from warehouse.runs.breaks import breaks_crossed
 from warehouse.runs.computing import Outcome
+from warehouse.runs.cycles import specs_read
 from warehouse.runs.inputs import AsOf
 from warehouse.runs.needs import needs_of
 from warehouse.runs.planning import Planner, SpecStatus, Staleness
@@ -141,17 +142,21 @@ class Runner:
             table = find_table(declared.name)
             if isinstance(table, Dataset) or (maker := maker_of(table)) in STEPS:
                 continue
-            if not (run := current_run(self.store, maker.name, declared.spec, or_withdrawn=bool(self.as_of))):
-                continue
-            made_with = settings_of(maker, run)
-            upstream = self.planner.status_of(maker, declared.spec, made_with)
-            if self.as_of:
-                self._prepare(upstream.estimator, declared.spec, made_with)
-                error = self._run(self.planner.status_of(maker, declared.spec, made_with)).error
-                if error and not isinstance(error, MissingInput):
-                    raise error
-            elif Staleness(self.planner).reasons(upstream):
-                log.warning(f"{declared.name} is stale. Run `frictions estimate {maker.name}` to bring it up to date.")
+            for spec in specs_read(self.store, self.planner.config, declared):
+                self._prepare_result(declared.name, maker, spec)
+
+    def _prepare_result(self, view: str, maker: Estimator, spec: str) -> None:
+        if not (run := current_run(self.store, maker.name, spec, or_withdrawn=bool(self.as_of))):
+            return
+        made_with = settings_of(maker, run)
+        upstream = self.planner.status_of(maker, spec, made_with)
+        if self.as_of:
+            self._prepare(upstream.estimator, spec, made_with)
+            error = self._run(self.planner.status_of(maker, spec, made_with)).error
+            if error and not isinstance(error, MissingInput):
+                raise error
+        elif Staleness(self.planner).reasons(upstream):
+            log.warning(f"{view} is stale. Run `frictions estimate {maker.name}` to bring it up to date.")
 
     def _report(self, title: str, done: Outcome) -> tuple[object, ...]:
         run = find_run(self.store, done.run_id)

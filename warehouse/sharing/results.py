@@ -8,7 +8,7 @@ import polars as pl
 
 from models.declarations import Estimator, Result
 from models.declarations.estimators import Origin
-from models.execution.errors import InputError, suggestion
+from models.execution.errors import InputError, UnusableQuery, suggestion
 from warehouse.catalog import find_estimator
 from warehouse.refresh.status import status
 from warehouse.runs.breaks import breaks_crossed
@@ -72,7 +72,7 @@ def _evidence(estimator: Estimator, run: Mapping[str, Any]) -> list[str]:
     """The inputs that only served to check the run. A plugin may have changed since, and no longer be able to say."""
     try:
         return [declared.name for declared in estimator.inputs(settings_of(estimator, run)) if declared.is_evidence]
-    except Exception:
-        if not estimator.is_plugin:
+    except Exception as error:
+        if not estimator.is_plugin and not isinstance(error, UnusableQuery):
             raise
         return []

@@ -20,6 +20,7 @@ from warehouse.storage.database import Database, attach
 from warehouse.storage.folder import FORMAT, Folder, has_log
 
 if TYPE_CHECKING:
+    from models.declarations import Estimator
     from warehouse.config import Config
     from warehouse.storage.store import Store
 
@@ -40,6 +41,18 @@ class Access:
         from warehouse.config import read_config
 
         return read_config(self.folder.config)
+
+    def estimator(self, name: str) -> Estimator:
+        """An estimator's declaration. Only a query's is found in the warehouse, and each of its runs may change it."""
+        from warehouse.catalog import find_estimator
+
+        try:
+            return find_estimator(name)
+        except InputError:
+            if not self.folder.store.exists():
+                raise
+        with self.results():
+            return find_estimator(name)
 
     def seconds(self) -> float:
         """How long to wait for another writer."""
@@ -77,12 +90,12 @@ class Access:
             if (found := database.value(f"FROM {format_table}")) != FORMAT:
                 raise self.folder.format_error(found)
             if not is_behind(database, needed):
-                with plugins_of(database):
+                with plugins_of(database, self.folder.config):
                     yield database
                 return
         with self.store():  # Opening it adds this release's tables, and closing it publishes them.
             self.folder.unpublished.touch()
-        with self._attached() as database, plugins_of(database):
+        with self._attached() as database, plugins_of(database, self.folder.config):
             yield database
 
     @contextmanager

@@ -4,24 +4,53 @@ import json
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
+from functools import partial
+from pathlib import Path
 
-from models.declarations import Table
+from models.declarations import Estimator, Table
 from models.execution.errors import InputError
 from warehouse import catalog
 from warehouse.catalog import DECLARATIONS, RECORDS, stored_columns
-from warehouse.plugins.remembering import remembered
+from warehouse.plugins.remembering import declaration_text, remembered
 from warehouse.storage.database import Database
+from warehouse.storage.named_queries.declaring import queries_in
 from warehouse.storage.sql import STORED_TYPES, identifier
-from warehouse.storage.views import view_statements
+from warehouse.storage.views import view_statements, views_of
 
 log = logging.getLogger("frictions")
 _IN_STORED = "database_name = current_database() AND schema_name = 'stored'"
 
 
-def plugins_of(database: Database) -> AbstractContextManager[None]:
-    """Within this context, the catalog also has the plugins that this store or results file remembers."""
-    declared = _declarations(database)
-    return catalog.remembering({name: text for name, text in declared.items() if not _taken_names(name, text)})
+def plugins_of(database: Database, config: Path | None = None) -> AbstractContextManager[None]:
+    """Within this context, the catalog also has the plugins that this store or results file remembers.
+
+    With the path of frictions.toml, it also has that file's queries.
+    """
+    declared = {name: text for name, text in _declarations(database).items() if not _taken_names(name, text)}
+    return catalog.remembering(declared, partial(queries_in, config) if config else None)
+
+
+def store_declaration(database: Database, estimator: Estimator) -> None:
+    """Remember a plugin or a query, and give it its tables and views. The caller has begun a transaction."""
+    execute, table = database.duckdb.execute, f"stored.{DECLARATIONS.name}"
+    add_missing(database, estimator.tables)
+    execute(f"DELETE FROM {table} WHERE estimator = ?", [estimator.name])
+    execute(f"INSERT INTO {table} VALUES (?, ?)", [estimator.name, declaration_text(estimator)])
+    execute(";".join(view.statements for declared in estimator.tables for view in views_of(declared)))
+
+
+def rename_table(database: Database, old: str, new: str) -> None:
+    """Rename a result table, also in the records of what runs stored and read."""
+    execute = database.duckdb.execute
+    execute(f"ALTER TABLE stored.{identifier(old)} RENAME TO {identifier(new)}")
+    execute("UPDATE stored.run_outputs SET output = ? WHERE output = ?", [new, old])
+    renamed = "UPDATE stored.run_inputs SET input = regexp_replace(input, $1, $2) WHERE regexp_matches(input, $1)"
+    execute(renamed, [f"^{old}([:@]|$)", rf"{new}\1"])
+
+
+def rename_estimator(database: Database, old: str, new: str) -> None:
+    for record in ("runs", "promotions", "load_spans", DECLARATIONS.name):
+        database.duckdb.execute(f"UPDATE stored.{record} SET estimator = ? WHERE estimator = ?", [new, old])
 
 
 def rename_displaced_plugins(database: Database) -> None:
@@ -34,15 +63,12 @@ def rename_displaced_plugins(database: Database) -> None:
         for table in declared["tables"]:
             if catalog.is_built_in_table(old := table["name"]):
                 table["name"] = new = f"{old}_plugin"
-                execute(f"ALTER TABLE stored.{identifier(old)} RENAME TO {identifier(new)}")
-                execute("UPDATE stored.run_outputs SET output = ? WHERE output = ?", [new, old])
-                execute(
-                    "UPDATE stored.run_inputs SET input = regexp_replace(input, ?, ?)", [f"^{old}(@|$)", rf"{new}\1"]
-                )
-        for record in ("runs", "promotions", "load_spans"):
-            execute(f"UPDATE stored.{record} SET estimator = ? WHERE estimator = ?", [new_name, name])
-        renamed = [new_name, json.dumps(declared), name]
-        execute(f"UPDATE stored.{DECLARATIONS.name} SET estimator = ?, declaration = ? WHERE estimator = ?", renamed)
+                rename_table(database, old, new)
+        rename_estimator(database, name, new_name)
+        execute(
+            f"UPDATE stored.{DECLARATIONS.name} SET declaration = ? WHERE estimator = ?",
+            [json.dumps(declared), new_name],
+        )
         log.warning(
             f"This release has taken the names {', '.join(taken)}. The results of the plugin {name} are kept, with "
             '"plugin" added to those names. Rename them in the plugin too.'

@@ -185,7 +185,7 @@ def _with_todays_tables(store: Store) -> AbstractContextManager[None]:
     if is_behind(store, built_in_tables()):
         with store.transaction():
             catch_up(store)
-    return plugins_of(store)
+    return plugins_of(store, store.folder.config)
 
 
 def _connection(path: Path, wait: float) -> sa.Connection:
