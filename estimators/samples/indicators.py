@@ -104,8 +104,7 @@ def _series_of_query(query: Estimator, column: str, group: str | None) -> Table:
             "one row for each period, with a column period (such as 2008Q4 or 2008-10) or date. A result's view has "
             "every specification, so it may need WHERE spec = 'benchmark'."
         )
-    has_run = set(table.names) != {"period", "date"}
-    if has_run and column not in table.estimates:
+    if not table.awaits_columns and column not in table.estimates:
         raise UnusableQuery(str(unknown(f"series in {table.name}", column, table.estimates)))
     if group:
         raise UnusableQuery(f"{table.name} has no classes. Leave [{group}] out.")

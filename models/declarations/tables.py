@@ -133,6 +133,11 @@ class Table:
         return {"period", "date"} <= set(self.names) and (self.key == ("period",) or bool(self.main_series))
 
     @property
+    def awaits_columns(self) -> bool:
+        """Whether it stands in for the table of a query that has not run yet."""
+        return self.columns == (PERIOD, DATE)
+
+    @property
     def schema(self) -> pl.Schema:
         import polars as pl
 

@@ -133,7 +133,7 @@ def check_inputs(estimator: Estimator, settings: Settings, find_table: Callable[
         if any(made.name == table.name for made in estimator.tables):
             raise InputError(f"It reads {table.name}, which it makes itself. Leave that input out.")
         for name in (*declared.required, *declared.optional):
-            if name not in table.names and not (declared.as_view and name in _OF_ANY_VIEW):
+            if name not in table.names and not table.awaits_columns and not (declared.as_view and name in _OF_ANY_VIEW):
                 raise unknown(f"column of {table.name}", name, table.names)
 
 

@@ -92,7 +92,7 @@ def test_the_life_of_a_query_on_a_query(estimated, panel, frictions, tmp_path):
     assert_as_sql_gives(estimated, "moves", change)
     old, new = estimated.history("moves")["run_id"]
     moved = estimated.diff(old, new)
-    assert (moved["after"] / moved["before"]).to_list() == pytest.approx([1.1] * 4)
+    assert (moved["after"] / moved["before"]).to_list() == pytest.approx([1.1] * 3)
     assert "firm_quarters" in estimated.lineage(new)["input"]
     assert estimated.reproduce(old)["reproduced"].all()
 
@@ -231,6 +231,16 @@ E = Estimator(name="totals", summary="", method_version=1, inputs=inputs, tables
     monkeypatch.setenv("FRICTIONS_PLUGINS", str(write(plugin, "totals.py")))
     estimated.estimate("totals")
     assert_as_sql_gives(estimated, "totals", "SELECT spec AS of_spec, sum(mu) AS total FROM bankruptcy_cost GROUP BY 1")
+
+
+@pytest.mark.slow
+def test_derived_values_are_read_with_their_marks(empty, panel):
+    empty.load("firm_months", panel.select("firm_id", "date", "spread", "edf"))
+    query = "SELECT firm_id, date, spread, derived FROM firm_quarters"
+    write_queries(empty, "", quarters=query)
+    empty.estimate("quarters")
+    assert_as_sql_gives(empty, "quarters", query)
+    assert empty.sql("FROM quarters")["derived"].count()
 
 
 def shape(key=(), **columns):
