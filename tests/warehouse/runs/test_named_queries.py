@@ -161,7 +161,7 @@ FAULTS = {
     "hen": ("FROM egg", "hen reads egg, which reads hen"),
     "egg": ("FROM hen", "egg reads hen, which reads egg"),
     "itself": ("FROM itself", "itself reads itself"),
-    "no_column": ("SELECT sprad FROM firm_quarters", "sprad"),
+    "no_column": ("SELECT sprad FROM firm_quarters", 'Did you mean "spread"'),
     "firm_quarters": (MEAN, "already a view"),
     "data_audit": (MEAN, "already an estimator"),
     "order": (MEAN, "meaning of its own"),
@@ -235,8 +235,9 @@ E = Estimator(name="totals", summary="", method_version=1, inputs=inputs, tables
 
 @pytest.mark.slow
 def test_derived_values_are_read_with_their_marks(empty, panel):
-    empty.load("firm_months", panel.select("firm_id", "date", "spread", "edf"))
-    query = "SELECT firm_id, date, spread, derived FROM firm_quarters"
+    empty.load("firm_quarters", panel.drop("edf"))
+    empty.load("firm_months", panel.select("firm_id", "date", "edf"))
+    query = "SELECT firm_id, date, edf, derived FROM firm_quarters"
     write_queries(empty, "", quarters=query)
     empty.estimate("quarters")
     assert_as_sql_gives(empty, "quarters", query)

@@ -14,7 +14,7 @@ from pydantic import Field
 
 from models.declarations import DATE, DEFAULT_SPEC, PERIOD, Estimator, Input, Result, Settings, Table
 from models.declarations.inputs import ALL_COLUMNS
-from models.execution.errors import InputError
+from models.execution.errors import InputError, suggestion
 from warehouse import catalog
 from warehouse.config import read_document
 from warehouse.plugins.checks import SQL_NAME
@@ -138,5 +138,13 @@ def _estimate(name: str, /, settings: QuerySettings, **frames: pl.DataFrame) -> 
     from warehouse.storage.user_sql import checked_query
 
     stored = catalog.plugins().stored.get(name)
-    rows = checked_query(settings.sql).run_apart(frames)
+    try:
+        rows = checked_query(settings.sql).run_apart(frames)
+    except InputError as error:
+        # DuckDB has only the columns that the SQL names, so it cannot suggest the one that was meant.
+        if not frames or not (lacking := re.search(r'(?:Referenced column|a column named) "(\w+)"', str(error))):
+            raise
+        names = [column for view in frames for column in catalog.find_table(view).names]
+        hint = "" if lacking[1].lower() in names else f" {suggestion(lacking[1], names)}"
+        raise InputError(f"{str(error).splitlines()[0]}{hint}") from None
     return shaped_result(name, rows, settings.key, stored.tables[0] if stored else None)
