@@ -34,6 +34,7 @@ def test_every_series_ends_on_the_same_day_and_has_no_hole(demo):
     warehouse = Warehouse(demo.folder)
     parts = (part for estimator in ESTIMATORS for part in (*estimator.section.parts, *estimator.section.details))
     views = {part.view for part in parts if isinstance(part, Chart) and part.x == "date"}
+    views.remove("excess_bond_premium_comparison")  # The demo has no premium of the Fed's.
     assert len(views) > 10
     for view in (*views, "firm_quarters", "bond_months"):
         dates = warehouse.sql(f"SELECT DISTINCT date FROM {view} ORDER BY date")["date"]
