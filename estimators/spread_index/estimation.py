@@ -17,6 +17,7 @@ from estimators.spread_index.tables import (
 from models.calendars.series import period_label
 from models.declarations import Result
 from models.execution.errors import InputError
+from models.execution.ordering import in_date_order
 from models.execution.screens import first_reason
 
 
@@ -45,9 +46,11 @@ def estimate_index(
         period=period_label(pl.col("date"), "monthly"),
         status=pl.when(enough).then(pl.lit("ok")).otherwise(pl.lit("too_few_observations")),
     )
-    by_firm = rows.group_by("date", pl.col("firm_id").fill_null(NO_FIRM)).agg(pl.mean("spread"), n_obs=pl.len())
-    by_firm = by_firm.join(index.filter(pl.col("class") == "all").select("date", "period"), on="date")
-    return Result.of({INDEX: index, FIRMS: by_firm}, panel.notes, panel.dropped)
+    by_firm = rows.group_by(pl.col("firm_id").fill_null(NO_FIRM), "date", maintain_order=True)
+    firm_means = in_date_order(by_firm.agg(pl.mean("spread"), n_obs=pl.len()), "firm_id")
+    periods = index.filter(pl.col("class") == "all").select("date", "period")
+    firm_means = firm_means.join(periods, on="date", maintain_order="left")
+    return Result.of({INDEX: index, FIRMS: firm_means}, panel.notes, panel.dropped)
 
 
 def _summary(rows: pl.DataFrame, with_firms: bool) -> pl.DataFrame:

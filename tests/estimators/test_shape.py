@@ -23,6 +23,7 @@ def test_an_estimator_has_its_four_files_and_its_tests(name):
     package = import_module(f"estimators.{name}")
     assert package.ESTIMATOR.estimate is package.estimate
     assert package.ESTIMATOR.settings.__module__ == f"estimators.{name}.settings"
-    assert package.ESTIMATOR.tables == import_module(f"estimators.{name}.tables").TABLES
+    declared = import_module(f"estimators.{name}.tables").TABLES
+    assert package.ESTIMATOR.tables in (declared, (*declared, package.ESTIMATOR.segment_table))
     assert Path(package.__file__).with_name("estimation.py").exists()
     assert Path(__file__).with_name(f"test_{name}.py").exists() or Path(__file__).with_name(name).is_dir()

@@ -39,7 +39,8 @@ def explain(
     series, planner = _find_series(view, column), Planner(database, config)
     run = _find_run(planner, series.estimator, spec)
     move = move_of(database, series, run, start, end)
-    parts, notes = move.parts, []
+    parts = move.parts
+    notes: list[str] = []
     if by and by.lower() != "firm_id":
         try:
             classes, notes = classes_of(database, move, by)

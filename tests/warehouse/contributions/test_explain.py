@@ -125,3 +125,41 @@ def test_a_question_without_an_answer_is_refused_with_the_reason(estimated):
     ):
         with pytest.raises(InputError, match=words):
             estimated.explain(view, **arguments)
+
+
+PLUGIN = """
+import polars as pl
+from frictions import DATE, PERIOD, Column, Estimator, FirmMean, Input, Result, Table, period_label
+
+DEBT = Column("leverage", "real", "Leverage")
+FIRMS = Table(
+    name="gearing_firms", comment="By firm", key=("period", "firm_id"), estimates={"leverage": None},
+    columns=(PERIOD, DATE, Column("firm_id", "text", "Firm"), DEBT),
+)
+MEANS = tuple(
+    FirmMean(column=name, title="leverage", firms="gearing_firms", value="leverage") for name in ("leverage", "median")
+)
+SERIES = Table(
+    name="gearing", comment="By quarter", key=("period",), estimates={"leverage": None}, means=MEANS,
+    columns=(PERIOD, DATE, DEBT, Column("median", "real", "Its median")),
+)
+
+def estimate(firm_quarters, settings):
+    firms = firm_quarters.with_columns(period=period_label(pl.col("date"), "quarterly"))
+    series = firms.group_by("period", "date").agg(pl.mean("leverage"), median=pl.median("leverage"))
+    return Result.of({SERIES: series, FIRMS: firms})
+
+ESTIMATOR = Estimator(
+    name="gearing", summary="Mean leverage", method_version=1, tables=(SERIES, FIRMS), estimate=estimate,
+    inputs=lambda settings: [Input("firm_quarters", ("leverage",))],
+)
+"""
+
+
+def test_a_plugin_declares_a_mean_and_a_false_declaration_is_refused(estimated, panel, write, monkeypatch):
+    monkeypatch.setenv("FRICTIONS_PLUGINS", str(write(PLUGIN, "gearing.py")))
+    estimated.estimate("gearing")
+    changes = panel.sort("date").group_by("firm_id").agg(pl.col("leverage").diff().last() / 60)
+    assert contributions(estimated.explain("gearing")) == pytest.approx(dict(changes.rows()) | {"entry": 0, "exit": 0})
+    with pytest.raises(InputError, match="median is not the weighted mean"):
+        estimated.explain("gearing", column="median")
