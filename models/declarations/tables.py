@@ -120,6 +120,10 @@ class Table:
     # For a table that `segment_table` made, the name of the table whose rows it has for each segment.
     segments_of: str | None = None
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.means, tuple | list) or not all(isinstance(mean, FirmMean) for mean in self.means):
+            raise FrictionsError(f"The means of {self.name} must be a tuple, as in means=(FirmMean(...),).")
+
     @property
     def names(self) -> list[str]:
         return [column.name for column in self.columns]

@@ -8,7 +8,7 @@ from collections.abc import Collection
 from dataclasses import asdict, replace
 from typing import Any, NoReturn
 
-from models.declarations import Column, Estimator, Input, Settings, Table
+from models.declarations import Column, Estimator, FirmMean, Input, Settings, Table
 from models.declarations.settings import UncheckedSettings
 from models.execution.errors import FrictionsError, InputError
 from warehouse.plugins.checks import check_declaration, check_query
@@ -22,8 +22,9 @@ def declaration_text(estimator: Estimator) -> str:
     texts = {"title": estimator.title, "summary": estimator.summary}
     tables = [asdict(table) for table in estimator.tables]
     for table in tables:
-        if not table["segments_of"]:  # The text, which is part of a plugin's version, then stays as it was released.
-            del table["segments_of"]
+        for name in ("segments_of", "means"):
+            if not table[name]:  # The text, which is part of a plugin's version, then stays as it was released.
+                del table[name]
     kind = {"is_query": True, "is_superseded": estimator.is_superseded} if estimator.is_query else {}
     return json.dumps({**texts, "tables": tables, **kind})
 
@@ -92,6 +93,7 @@ def _retyped(table: Table, column: Column, earlier: Table) -> Column:
 def _table(columns: list[dict[str, Any]], **others: Any) -> Table:
     """JSON has lists where a table has tuples."""
     others = {key: tuple(value) if isinstance(value, list) else value for key, value in others.items()}
+    others["means"] = tuple(FirmMean(**mean) for mean in others.get("means", ()))
     return Table(
         columns=tuple(Column(column["name"], column["type"], column["comment"]) for column in columns), **others
     )
