@@ -5,7 +5,7 @@ import io
 import math
 import re
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import polars as pl
@@ -21,18 +21,26 @@ _STATA_RESERVED = re.compile(r"byte|double|float|if|in|int|long|using|with|strL|
 
 
 def export(
-    frame: pl.DataFrame, form: str, comments: Mapping[str, str], errors: Mapping[str, str], digits: int | None = None
+    frame: pl.DataFrame,
+    form: str,
+    comments: Mapping[str, str],
+    errors: Mapping[str, str],
+    digits: int | None = None,
+    notes: Sequence[str] = (),
 ) -> bytes:
-    """`comments` describes columns, and `errors` names each estimate's column of standard errors."""
+    """`comments` describes columns, and `errors` names each estimate's column of standard errors.
+
+    The `notes` go under a LaTeX table, and on a sheet of a workbook. Stata has room for their start, as its label.
+    """
     if form == "parquet":
         return serialize(frame, form)
     frame = pl.DataFrame([flat(column) if form == "csv" else _simple(column) for column in frame])
     if form == "latex":
-        return latex_table(frame, errors, digits).encode()
+        return latex_table(frame, errors, digits, notes).encode()
     if form == "csv":
         # A spreadsheet would run these as formulas, and takes an apostrophe to mean text.
         return serialize(frame.with_columns(pl.col(pl.String).str.replace(r"^(\s*[=+\-@]|[\t\r])", "'${1}")), form)
-    return _excel(frame, comments) if form == "excel" else _stata(frame, comments)
+    return _excel(frame, comments, notes) if form == "excel" else _stata(frame, comments, notes)
 
 
 def _simple(column: pl.Series) -> pl.Series:
@@ -56,7 +64,7 @@ class _Exact(float):
         return float.__repr__(self)
 
 
-def _excel(frame: pl.DataFrame, comments: Mapping[str, str]) -> bytes:
+def _excel(frame: pl.DataFrame, comments: Mapping[str, str], notes: Sequence[str]) -> bytes:
     import xlsxwriter
 
     longest = max(
@@ -73,13 +81,16 @@ def _excel(frame: pl.DataFrame, comments: Mapping[str, str]) -> bytes:
         )
     buffer = io.BytesIO()
     meanings = pl.DataFrame({"column": frame.columns, "meaning": [comments.get(name) for name in frame.columns]})
+    sheets = {"data": frame, "columns": meanings}
+    if notes:
+        sheets["notes"] = pl.DataFrame({"note": notes})
     with xlsxwriter.Workbook(buffer, {"remove_timezone": True}) as book:
         styles = {datetime.date: "yyyy-mm-dd", datetime.datetime: "yyyy-mm-dd hh:mm:ss"}
         dates, bold = (
             {kind: book.add_format({"num_format": style}) for kind, style in styles.items()},
             book.add_format({"bold": True}),
         )
-        for title, rows in (("data", frame), ("columns", meanings)):
+        for title, rows in sheets.items():
             sheet = book.add_worksheet(title)
             sheet.freeze_panes(1, 0)
             for column, values in enumerate(rows):
@@ -101,7 +112,7 @@ def _excel(frame: pl.DataFrame, comments: Mapping[str, str]) -> bytes:
     return buffer.getvalue()
 
 
-def _stata(frame: pl.DataFrame, comments: Mapping[str, str]) -> bytes:
+def _stata(frame: pl.DataFrame, comments: Mapping[str, str], notes: Sequence[str]) -> bytes:
     import pyreadstat
 
     names = [_stata_name(name) for name in frame.columns]
@@ -110,12 +121,13 @@ def _stata(frame: pl.DataFrame, comments: Mapping[str, str]) -> bytes:
             f"Stata would call two columns {repeated[0]}. Leave one out with --columns, or rename it in the query."
         )
     labels = [comments.get(name, name).encode()[:80].decode(errors="ignore") for name in frame.columns]
+    label = " ".join(notes).encode()[:80].decode(errors="ignore")
     renamed = pl.DataFrame([column.alias(name) for column, name in zip(frame, names, strict=True)])
     typed = renamed.with_columns(pl.col(pl.Boolean).cast(pl.Int32), pl.col(pl.String).fill_null(""))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "export.dta"
         try:
-            pyreadstat.write_dta(typed, str(path), column_labels=labels, version=14)
+            pyreadstat.write_dta(typed, str(path), file_label=label, column_labels=labels, version=14)
         except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
             raise InputError(f"Stata's format cannot hold this: {error}. Export it as Parquet or CSV.") from None
         return path.read_bytes()

@@ -1,13 +1,15 @@
 """A frame as a booktabs table, in ASCII, so that any LaTeX engine and encoding takes it."""
 
+import textwrap
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import polars as pl
 
 from reports.frames import cells
 
 _PAGE_LINES = 45
+_NOTE_WIDTH = 80
 _HEADINGS = {"mu": "μ", "alpha": "α", "beta": "β", "n_obs": "N"}
 _SPECIAL = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -34,7 +36,9 @@ _ACCENTS = dict(
 )
 
 
-def latex_table(frame: pl.DataFrame, errors: Mapping[str, str], digits: int | None = None) -> str:
+def latex_table(
+    frame: pl.DataFrame, errors: Mapping[str, str], digits: int | None = None, notes: Sequence[str] = ()
+) -> str:
     """Standard errors stand in parentheses under their estimates. A table longer than a page is a longtable."""
     frame, note = _without_constants(frame)
     errors = {name: error for name, error in errors.items() if {name, error} <= set(frame.columns)}
@@ -51,7 +55,8 @@ def latex_table(frame: pl.DataFrame, errors: Mapping[str, str], digits: int | No
     kind = "longtable" if len(body) > _PAGE_LINES else "tabular"
     if errors:
         note.append("Standard errors in parentheses.")
-    footnote = rf"\multicolumn{{{shown.width}}}{{l}}{{\footnotesize {escape(' '.join(note))}}} \\"
+    texts = [" ".join(note), *(line for text in notes for line in textwrap.wrap(text, _NOTE_WIDTH))]
+    footnotes = [rf"\multicolumn{{{shown.width}}}{{l}}{{\footnotesize {escape(text)}}} \\" for text in texts if text]
     lines = [
         rf"% Needs \usepackage{{booktabs{',longtable' * (kind == 'longtable')}}}",
         rf"\begin{{{kind}}}{{{''.join('r' if column.dtype.is_numeric() else 'l' for column in shown)}}}",
@@ -60,7 +65,7 @@ def latex_table(frame: pl.DataFrame, errors: Mapping[str, str], digits: int | No
         r"\midrule\endhead" if kind == "longtable" else r"\midrule",
         *body,
         r"\bottomrule",
-        *([footnote] if note else []),
+        *footnotes,
         rf"\end{{{kind}}}",
     ]
     return "\n".join(lines) + "\n"

@@ -21,6 +21,7 @@ from reports.page.figures import drawn
 from reports.page.overview import indicator
 from reports.page.results import findings_of, footer_of, further_charts, has_values, layer_of
 from reports.page.segments import segment_charts
+from reports.restrictions import restriction_of
 from reports.text import counted, printable
 
 _SHORT_ROWS, _WIDTH = 5, 110
@@ -103,7 +104,14 @@ def _heading(result: Result) -> str:
 
 def _warnings(result: Result) -> list[str]:
     stale = [f"It may be out of date. {result.origin.warning}."] if result.origin and result.origin.warning else []
-    return [*stale, *filter(is_doubt, result.notes), *map(str, result.origin.breaks if result.origin else ())]
+    restriction = result.origin and restriction_of(result.origin.estimator, result.origin.settings)
+    restricted = [f"It is restricted: {restriction}."] if restriction else []
+    return [
+        *restricted,
+        *stale,
+        *filter(is_doubt, result.notes),
+        *map(str, result.origin.breaks if result.origin else ()),
+    ]
 
 
 def _findings(result: Result) -> list[str]:

@@ -23,6 +23,7 @@ def refresh_summary(
     drivers: pl.DataFrame | None = None,
 ) -> str:
     parts = [_steps(steps)]
+    material = _with_restrictions(material, latest)
     if set_aside is not None and set_aside.height:
         parts.append("Bad records that were set aside\n" + "".join(f"{printable(line)}\n" for line in _bad(set_aside)))
     withdrawn = steps.filter(kind="estimate", outcome="withdrawn").rename({"name": "estimator"}).to_dicts()
@@ -32,8 +33,14 @@ def refresh_summary(
         warnings = dict.fromkeys(
             f"{_title(row)}: {row['warning']}\n" for row in latest.to_dicts() if row.get("warning")
         )
-        parts.append(f"Latest estimates\n{_latest(latest)}{''.join(warnings)}")
+        restrictions = dict.fromkeys(
+            f"{row['estimator']} ({row['spec']}) is restricted: {row['restriction']}.\n"
+            for row in latest.to_dicts()
+            if row.get("restriction")
+        )
+        parts.append(f"Latest estimates\n{_latest(latest)}{''.join([*restrictions, *warnings])}")
     if drivers is not None and drivers.height:
+        drivers = _with_restrictions(drivers, latest)
         parts.append("What drove the latest moves\n" + "".join(f"{line}\n" for line in _drivers(drivers)))
     if breaks := "".join(f"{printable(line)}\n" for line in _breaks(latest)):
         parts.append(f"Breaks in the data\n{breaks}")
@@ -126,7 +133,14 @@ def _moves(material: pl.DataFrame) -> Iterator[str]:
 
 
 def _title(row: Mapping[str, Any]) -> str:
-    return f"{row['estimator']} ({row['spec']})"
+    return f"{row['estimator']} ({row['spec']}{', restricted' if row.get('restriction') else ''})"
+
+
+def _with_restrictions(rows: pl.DataFrame, latest: pl.DataFrame) -> pl.DataFrame:
+    if "restriction" not in latest.columns or rows.is_empty():
+        return rows
+    restrictions = latest.select("estimator", "spec", "restriction").unique()
+    return rows.join(restrictions, on=["estimator", "spec"], how="left", maintain_order="left")
 
 
 def _caution(row: Mapping[str, Any]) -> str:

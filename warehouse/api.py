@@ -225,6 +225,8 @@ class Warehouse:
         *,
         settings: Mapping[str, Any] | None = None,
         save_as: str | None = None,
+        grid: Mapping[str, Sequence[Any] | str] | None = None,
+        keep_fresh: bool = False,
         as_of: int | str | date | None = None,
         force: bool = False,
         cluster: str | None = None,
@@ -236,9 +238,12 @@ class Warehouse:
 
         Args:
             name: The estimator, such as bankruptcy-cost.
-            spec: One specification. By default all that frictions.toml lists are run.
-            settings: Changes to the settings, for this call.
+            spec: One specification, which may be a saved one. By default all that frictions.toml lists are run.
+            settings: Changes to the settings. A dotted key, such as measures.timing, changes one entry of a setting.
             save_as: A name to store the run under. The specification's current run then stays as it is.
+            grid: For some settings, a list of values. Each of up to 36 combinations becomes a specification that
+                starts from `spec`, and whose name starts with `save_as`, or else with `spec`.
+            keep_fresh: If true, what was run is listed in frictions.toml with its settings, for refreshes.
             as_of: A load_id or a date. The run then reads the data as they were, and does not become current.
             force: If true, a new run is made even if nothing has changed.
             cluster: The address of a Dask scheduler to send units of work to.
@@ -252,9 +257,55 @@ class Warehouse:
             >>> runs.select("spec", "outcome").rows()
             [('plain', 'new')]
         """
-        from warehouse.runs.requests import estimate
+        from warehouse.runs.requests import Request, estimate, estimate_grid
 
-        return estimate(self._access, name, spec, settings, save_as, as_of, force, cluster, cores)
+        request = Request(name, spec, settings or {}, save_as, as_of, force, cluster, cores, keep_fresh)
+        if not grid:
+            return estimate(self._access, request)
+        done = estimate_grid(self._access, request, grid)
+        if done.error:
+            raise done.error
+        return done.runs
+
+    def grid(self, name: str, prefix: str | None = None) -> pl.DataFrame:
+        """Set the current runs of a grid side by side, as `estimate --grid` prints them.
+
+        Args:
+            name: The estimator, such as bankruptcy-cost.
+            prefix: The start of the grid's names. Of the grids that fit, it is the one with the newest run.
+
+        Returns:
+            The settings that differ, as text, and the first estimate with its status and the size of its sample. A
+            series has a row for each specification, with its latest value and its mean.
+
+        Example:
+            >>> runs = warehouse.estimate("bankruptcy-cost", grid={"trim_spread": [True, False]}, save_as="trims")
+            >>> warehouse.grid("bankruptcy-cost", "trims")["spec"].to_list()
+            ['trims--trim_spread-false', 'trims--trim_spread-true']
+        """
+        from warehouse.sharing.grids import current_grid
+
+        return current_grid(self._access, name, prefix)
+
+    def forget(self, name: str, spec: str | None = None, *, grid: str | None = None) -> pl.DataFrame:
+        """Take a specification out of the views, the report and frictions.toml. `rollback` brings it back.
+
+        Args:
+            name: The estimator or query. A plugin need not be present.
+            spec: The specification. Its runs stay in the history until they are pruned.
+            grid: In place of `spec`, the start of a grid's names, to forget all of its specifications.
+
+        Returns:
+            A row for each specification, with the run that was current, whether it was listed, and what reads it.
+
+        Example:
+            >>> runs = warehouse.estimate("bankruptcy-cost", settings={"trim_spread": False}, save_as="typo")
+            >>> warehouse.forget("bankruptcy-cost", "typo").select("spec", "was_listed").rows()
+            [('typo', False)]
+        """
+        from warehouse.runs.forgetting import forget
+
+        return forget(self._access, name, spec, grid)
 
     def result(self, name: str, spec: str | None = None) -> Result:
         """Get an estimator's current run. Nothing is computed, and a run that is out of date says so.

@@ -20,6 +20,8 @@ from warehouse.plugins.remembering import remembered, unavailable
 UNLOAD = "unload"  # the kind of a load that takes another back
 NO_RUN = 0  # the run_id of a promotion that leaves its specification without a current run
 RETIRED = "retired"  # the reason of such a promotion for a step of a variant of the measures that nothing uses
+FORGOTTEN = "forgotten"  # the reason of such a promotion for a specification that the user has retired
+SAVED = "saved"  # the reason of a promotion that marks a run as having the settings which were saved under its name
 LOAD_ID = Column("load_id", "integer", "The load, numbered in order")
 RUN_ID = Column("run_id", "integer", "The run, numbered in order")
 ESTIMATOR = Column("estimator", "text", "Name of the estimator")
@@ -158,10 +160,15 @@ PROMOTIONS = Table(
         ESTIMATOR,
         SPEC,
         Column("run_id", "integer", "The run; 0 where the current one was withdrawn and none took its place"),
-        Column("reason", "text", "estimated, reused (an equal fingerprint), rollback, withdrawn or retired"),
+        Column(
+            "reason",
+            "text",
+            "estimated, reused (an equal fingerprint), saved, rollback, withdrawn, forgotten or retired",
+        ),
         Column("input_versions", "text", "For each input, the load or run that it is known to match, as JSON"),
         Column("held_in", "text", "For a rollback, a digest of the inputs and settings under which a refresh keeps it"),
         Column("promoted_at", "timestamp", "UTC"),
+        Column("unlisted", "text", "The lines that forget took from frictions.toml, which a rollback puts back"),
     ),
 )
 

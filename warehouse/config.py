@@ -2,11 +2,12 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
+from pydantic_core import to_jsonable_python
 
 from estimators import ESTIMATORS
 from etl.measures import STEPS
@@ -14,9 +15,18 @@ from etl.measures.settings import RECOMMENDED, MeasureSettings
 from etl.measures.variants import Variant
 from etl.sources import Source
 from models.declarations import DEFAULT_SPEC, Estimator, Settings
+from models.declarations.grid_names import grid_of
 from models.declarations.samples import choices_made
 from models.execution.errors import InputError, unknown
-from models.execution.parsing import MAX_JSON_BYTES, BeyondLimit, parse_json, parse_toml, read_bounded, within_depth
+from models.execution.parsing import (
+    MAX_DEPTH,
+    MAX_JSON_BYTES,
+    BeyondLimit,
+    parse_json,
+    parse_toml,
+    read_bounded,
+    within_depth,
+)
 from warehouse import catalog
 from warehouse.plugins.checks import SPEC_NAME
 from warehouse.templates import Template
@@ -56,6 +66,13 @@ class Config(Settings):
     measures: dict[str, Any] = Field(default_factory=dict)
     specifications: dict[str, dict[str, Any]] = Field(default_factory=dict)
     queries: dict[str, Any] = Field(default_factory=dict)  # Each is checked when it is planned, and fails alone.
+    _forgotten: frozenset[tuple[str, str]] = PrivateAttr(frozenset())  # each as its estimator and its name
+
+    def with_stored(self, specifications: dict[str, dict[str, Any]], forgotten: frozenset[tuple[str, str]]) -> Self:
+        """A copy that also has what the store knows of saved and forgotten specifications."""
+        config = self.model_copy(update={"specifications": specifications})
+        config._forgotten = forgotten
+        return config
 
     def checked_sources(self) -> dict[str, Source]:
         return {
@@ -85,14 +102,22 @@ class Config(Settings):
         if estimator.is_query and not estimator.plugin_code:  # It was removed from the file.
             return []
         if estimator.is_plugin and estimator.is_quick and estimator.name not in self.specifications:
-            return list(estimator.specifications)
+            if estimator.is_query:  # Forgetting takes a query out of the file, so one that is there is wanted.
+                return list(estimator.specifications)
+            return [spec for spec in estimator.specifications if (estimator.name, spec) not in self._forgotten]
         return list(self.specifications.get(estimator.name, {}))
+
+    def usual(self, estimator: Estimator) -> list[str]:
+        """The specifications that `estimate` runs unless it is given one: the listed ones, or else the default ones."""
+        return self.listed(estimator) or list(estimator.specifications)
 
     def known(self, estimator: Estimator) -> list[str]:
         """The specifications that can be named: the listed ones, and all that the estimator declares."""
         return list(dict.fromkeys([*self.listed(estimator), *estimator.built_in]))
 
-    def settings(self, estimator: Estimator, spec: str, changes: Mapping[str, Any] | None = None) -> Settings:
+    def settings(
+        self, estimator: Estimator, spec: str, changes: Mapping[str, Any] | None = None, given_by: str = "--set"
+    ) -> Settings:
         """The defaults, then the built-in specification of this name, then the file's, then the changes."""
         if estimator in STEPS:
             measures = self._measures(Variant.of_spec(spec).changes, "frictions.toml, [measures]")
@@ -100,14 +125,28 @@ class Config(Settings):
         if spec not in self.known(estimator):
             raise unknown(f"specification of {estimator.name}", spec, self.known(estimator))
         written = self.specifications.get(estimator.name, {}).get(spec, {})
-        values = {**estimator.built_in.get(spec, {}), **written, **(changes or {})}
-        where = "--set" if changes else f"frictions.toml, [specifications.{estimator.name}.{spec}]"
+        where = given_by if changes else f"frictions.toml, [specifications.{estimator.name}.{spec}]"
         if not changes and not written:
             where = f"The specification {spec} of {estimator.name}"
-        if changes and isinstance(changes.get("measures"), dict):
-            # Changes that are written in place add to the variant that the specification has.
-            chosen = {**estimator.built_in.get(spec, {}), **written}.get("measures")
-            values["measures"] = self._definition(chosen, where) | changes["measures"]
+        return self.changed(estimator, {**estimator.built_in.get(spec, {}), **written}, changes or {}, where)
+
+    def changed(
+        self, estimator: Estimator, base: Mapping[str, Any], changes: Mapping[str, Any], where: str
+    ) -> Settings:
+        """Settings with the values of `base` and then the changes. A dotted key changes one entry of a dictionary."""
+        values = {**base, **{key: value for key, value in changes.items() if "." not in key}}
+        # Changes that are written in place add to the variant that the specification has.
+        if isinstance(changes.get("measures"), dict):
+            values["measures"] = self._definition(base.get("measures"), where) | changes["measures"]
+        for key, value in changes.items():
+            name, *path = key.split(".", MAX_DEPTH)
+            if not path:
+                continue
+            if name == "measures":
+                values[name] = self._definition(values.get(name), where)
+            elif name not in values:
+                values[name] = estimator.settings.model_construct().model_dump(mode="json").get(name)
+            values[name] = _with_entry(to_jsonable_python(values[name]), path, value)
         settings = estimator.settings.parse(values, where)
         self.variant(choices_made(settings).get("measures"), where)
         return settings
@@ -146,6 +185,11 @@ class Config(Settings):
         return MeasureSettings.parse(base | dict(changes), where)
 
 
+def _with_entry(table: object, path: Sequence[str], value: object) -> dict[str, Any]:
+    entries = dict(table) if isinstance(table, Mapping) else {}
+    return entries | {path[0]: _with_entry(entries.get(path[0]), path[1:], value) if path[1:] else value}
+
+
 def read_config(path: Path) -> Config:
     """Read and check the file. Without one, the built-in specifications apply.
 
@@ -181,7 +225,8 @@ def read_config(path: Path) -> Config:
 
 
 def check_spec_name(name: str) -> str:
-    if not re.fullmatch(SPEC_NAME, name):
+    """The name, if it can be one. Those that a grid makes may be longer than others."""
+    if not re.fullmatch(SPEC_NAME, name) and not grid_of(name):
         raise InputError(f'"{name}" cannot name a specification. Use up to 64 letters, digits, "-", "_" and ".".')
     return name
 

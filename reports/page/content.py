@@ -10,6 +10,7 @@ import polars as pl
 from models.declarations.doubts import Break
 from models.declarations.estimators import Origin
 from models.declarations.sections import Chart, Finding, Listing, Reading
+from reports.restrictions import restriction_of
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,13 @@ class Run:
     is_plugin: bool = False
     breaks: Sequence[Break] = ()  # in the panel, that its series crosses
     drivers: Callable[[], Sequence[str]] = tuple  # gives sentences on what drove the latest moves of its series
+    restriction: str | None = None  # how its sample or its measures differ from the whole, in words
+    is_listed: bool = True  # whether `estimate` runs it without being told its name
+
+    @property
+    def label(self) -> str:
+        """Its specification, for a place that has no room to say how it is restricted."""
+        return f"{self.spec}, restricted" if self.restriction else self.spec
 
 
 @dataclass(frozen=True)
@@ -74,6 +82,7 @@ def run_of(origin: Origin, notes: Sequence[str], read: Callable[[str], pl.DataFr
         verdict=estimator.verdict(headline) if estimator.verdict else (),
         is_plugin=estimator.is_plugin,
         breaks=origin.breaks,
+        restriction=restriction_of(estimator, origin.settings),
     )
 
 

@@ -121,7 +121,9 @@ def _traces(chart: Chart, layers: Sequence[Layer]) -> list[Trace]:
 def _frame(figure: Figure, axes: Axes, chart: Chart, footer: str, simulated: bool) -> None:
     """Add the title, legend and footer. Margins are counted from the texts, since measuring them doubles the time."""
     handles, labels = axes.get_legend_handles_labels()
-    columns = 3 if max(map(len, labels), default=0) < 18 else 2
+    labels = [_shortened(label, 70) for label in labels]
+    longest = max(map(len, labels), default=0)
+    columns = 3 if longest < 18 else 2 if longest < 37 else 1
     legend_rows = math.ceil(len(labels) / columns) if len(labels) > 1 else 0
     top = 0.36 + 0.18 * legend_rows
     bottom = 0.4 + 0.2 * bool(axes.get_xlabel()) + 0.125 * (footer.count("\n") + 1)

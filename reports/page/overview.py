@@ -41,11 +41,14 @@ class Indicator:
 
 
 def indicator(reading: Reading, runs: Sequence[Run], today: datetime.date) -> Indicator | None:
-    """From the first of an estimator's runs that is up to date and, among such, reaches the latest date."""
+    """From the first of an estimator's runs that is of the whole sample, is up to date and reaches the latest date.
+
+    Where no run is all of that, the earlier of these conditions count for more.
+    """
     series = [(run, rows) for run in runs if (rows := _known(run, reading)).height]
     if not series:
         return None
-    run, rows = max(series, key=lambda pair: (not pair[0].warning, pair[1]["date"][-1]))
+    run, rows = max(series, key=lambda pair: (not pair[0].restriction, not pair[0].warning, pair[1]["date"][-1]))
     last, meaning = rows.row(-1, named=True), _meaning(reading, run, rows)
     others = [
         _other_value(reading, other, other_rows)
@@ -108,7 +111,7 @@ def _doubts(reading: Reading, run: Run, kind: str) -> list[str]:
 
 def _other_value(reading: Reading, run: Run, rows: pl.DataFrame) -> str:
     doubt = ", doubtful" if rows["status"][-1] != "ok" or _doubts(reading, run, WARNING) else ""
-    return f"{_number(reading, rows[reading.column][-1])} ({run.spec}{doubt})"
+    return f"{_number(reading, rows[reading.column][-1])} ({run.label}{doubt})"
 
 
 def _meaning(reading: Reading, run: Run, rows: pl.DataFrame) -> str:

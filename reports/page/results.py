@@ -118,7 +118,7 @@ def _chart(chart: Chart, runs: Sequence[Run], gallery: Gallery) -> Image | None:
 
 
 def layer_of(run: Run, chart: Chart) -> Layer:
-    return Layer(run.spec, rows_of(run, chart), [crossed.date for crossed in _breaks_in(chart, run)])
+    return Layer(run.label, rows_of(run, chart), [crossed.date for crossed in _breaks_in(chart, run)])
 
 
 def _breaks_in(chart: Chart, run: Run) -> list[Break]:
@@ -136,6 +136,8 @@ def footer_of(chart: Chart, runs: Sequence[Run]) -> str:
         sources = first_two(list(dict.fromkeys(name for run in runs for name in run.sources))) or "the model's settings"
         numbers = listed([f"{run.run_id} ({run.spec})" for run in runs])
         text = f"{'Runs' if len(runs) > 1 else 'Run'} {numbers}, from {sources}."
+    if len(runs) == 1 and runs[0].restriction:  # Among several, the legend marks those that are restricted.
+        text += f" It is restricted: {runs[0].restriction}."
     doubts: set[str] = set()
     for run in runs:
         rows = rows_of(run, chart).drop_nulls(next(iter(chart.series)))
@@ -150,7 +152,7 @@ def footer_of(chart: Chart, runs: Sequence[Run]) -> str:
 
 
 def _listing(listing: Listing, runs: Sequence[Run]) -> Table | None:
-    frames = [rows_of(run, listing).with_columns(spec=pl.lit(run.spec)) for run in runs]
+    frames = [rows_of(run, listing).with_columns(spec=pl.lit(run.label)) for run in runs]
     rows = pl.concat(frame.tail(listing.last_rows or frame.height) for frame in frames)
     if rows.is_empty():
         return None

@@ -16,7 +16,7 @@ _MODULES = {
     "refreshing": ("refresh", "schedule"),
     "inspecting": ("sql", "status", "history", "lineage", "diff", "explain"),
     "sharing": ("report", "export"),
-    "upkeep": ("init", "migrate", "check", "rollback", "reproduce", "prune"),
+    "upkeep": ("init", "migrate", "check", "rollback", "forget", "reproduce", "prune"),
 }
 
 

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     import polars as pl
 
     from warehouse.api import Warehouse
+    from warehouse.runs.grids import GridRuns
 
 app = typer.Typer()
 
@@ -96,8 +97,15 @@ def estimate(
         str | None, typer.Option(metavar="COLUMN", help="Also estimate each industry, grade, size or attribute.")
     ] = None,
     save_as: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Store the run under this specification name.")
+        str | None, typer.Option(metavar="NAME", help="Store the run under this name, or a grid under this prefix.")
     ] = None,
+    grid: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=A,B", help="Run and compare each combination of these values. Repeatable."),
+    ] = None,
+    keep_fresh: Annotated[
+        bool, typer.Option("--keep-fresh", help="Also list it in frictions.toml, with its settings, for refreshes.")
+    ] = False,
     as_of: Annotated[
         str | None, typer.Option(metavar="LOAD|DATE", help="Use the data as they were loaded then.")
     ] = None,
@@ -115,8 +123,26 @@ def estimate(
     warehouse, view = warehouse_of(context), estimator.tables[0].name
     values = {key: parse_value(text) for key, text in assignments("--set", changes).items()}
     values |= {key: text for key, text in (("where", where), ("by", by)) if text is not None}
+    if grid:
+        from warehouse.runs.requests import Request, estimate_grid
+        from warehouse.storage.access import Access
+        from warehouse.storage.folder import Folder
+
+        # `Warehouse.estimate` raises the error of a specification that fails, and the table is wanted before that.
+        access = Access(Folder(context.obj.folder), context.obj.wait)
+        request = Request(name, spec, values, save_as, as_of, force, cluster, cores, keep_fresh)
+        _show_grid(estimate_grid(access, request, assignments("--grid", grid)), form)
+        return
     runs = warehouse.estimate(
-        name, spec, settings=values, save_as=save_as, as_of=as_of, force=force, cluster=cluster, cores=cores
+        name,
+        spec,
+        settings=values,
+        save_as=save_as,
+        keep_fresh=keep_fresh,
+        as_of=as_of,
+        force=force,
+        cluster=cluster,
+        cores=cores,
     )
     if estimator.is_query:  # Its table is known only once it has run.
         estimator = estimator_of(context, name)
@@ -130,6 +156,24 @@ def estimate(
         if sentences or doubts:
             paragraphs = [f"{run['spec']}: {' '.join(sentences)}", *doubts]
             log.info("\n" + "\n".join(textwrap.fill(paragraph, 110) for paragraph in paragraphs))
+
+
+def _show_grid(done: "GridRuns", form: Format) -> None:
+    """Print the grid's table and its runs' doubts, and then raise the error of any that failed."""
+    from reports.grids import MOST_ITEMS, comparison, doubt_lines
+
+    table = done.estimator.tables[0]
+    every = comparison(table, done.members)
+    shown = comparison(table, done.members, MOST_ITEMS) if form is Format.table else every
+    for estimate in list(table.estimates)[:1]:  # A query need not have numbers.
+        log.info(f"\nThe table compares {table.name}.{estimate}. The view `runs` has each run's notes.")
+    if shown.height < every.height:
+        log.info(f"It has the first {MOST_ITEMS} rows of each run, and the other formats have them all.")
+    show(shown, form)
+    for line in doubt_lines(done.estimator, done.members):
+        log.info("\n" + textwrap.fill(line, 110, break_on_hyphens=False, break_long_words=False))
+    if done.error:
+        raise done.error
 
 
 def _show_segments(warehouse: "Warehouse", estimator: Estimator, runs: "pl.DataFrame") -> None:

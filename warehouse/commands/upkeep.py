@@ -1,4 +1,4 @@
-"""frictions init, migrate, check, rollback, reproduce and prune."""
+"""frictions init, migrate, check, rollback, forget, reproduce and prune."""
 
 from typing import Annotated
 
@@ -84,6 +84,19 @@ def rollback(
             else "is current"
         )
         log.info(f"{estimator} ({name}): run {current} {change}.")
+
+
+@app.command()
+def forget(
+    context: typer.Context,
+    name: Annotated[str, typer.Argument(metavar="ESTIMATOR", help="An estimator, a plugin or a query.")],
+    spec: Annotated[str | None, typer.Option("--spec", metavar="NAME", help="The specification.")] = None,
+    grid: Annotated[
+        str | None, typer.Option(metavar="PREFIX", help="All specifications of the grid whose names start so.")
+    ] = None,
+) -> None:
+    """Take a specification out of the views, the report and refreshes. A rollback brings it back."""
+    warehouse_of(context).forget(name, spec, grid=grid)
 
 
 @app.command()

@@ -1,11 +1,13 @@
 """The latest value of each estimate that a refresh keeps up to date."""
 
+import json
 from collections.abc import Iterator
 
 import polars as pl
 
 from models.declarations import Table
 from models.declarations.doubts import WARNING, doubts_in
+from reports.restrictions import restriction_of
 from warehouse import catalog
 from warehouse.runs.breaks import breaks_crossed
 from warehouse.runs.explaining import stored_rows
@@ -21,6 +23,7 @@ LATEST = {
     **dict.fromkeys(("stale", "simulated"), pl.Boolean),
     "warning": pl.String,
     "breaks": pl.String,  # a line for each break in the panel that its series crosses
+    "restriction": pl.String,  # how its sample or its measures differ from the whole
 }
 
 
@@ -39,6 +42,7 @@ def latest_values(planner: Planner) -> pl.DataFrame:
             of_run["stale"] = bool(staleness.reasons(spec_status))
             of_run["warning"] = " ".join(doubts_in((spec_status.run["notes"] or "").splitlines(), WARNING)) or None
             of_run["breaks"] = "\n".join(map(str, breaks_crossed(planner.database, spec_status.run))) or None
+            of_run["restriction"] = restriction_of(estimator, json.loads(spec_status.run["settings"]))
             rows = list(_values(table, stored_rows(planner.database, table, of_run["run_id"])))
             none: dict[str, object] = {"estimate": next(iter(table.estimates)), "status": "no_estimate"}
             frames.append(pl.DataFrame([of_run | row for row in rows or [none]], LATEST))

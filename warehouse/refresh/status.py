@@ -67,12 +67,14 @@ def _specifications(planner: Planner, journal: Journal) -> Iterator[dict[str, An
         "SELECT estimator, spec, max(promoted_at) AS promoted_at, arg_max(reason, promotion_id) AS reason "
         "FROM stored.promotions GROUP BY ALL ORDER BY 3"
     )
-    retired = {(last["estimator"], last["spec"]) for last in promoted if last["reason"] == catalog.RETIRED}
+    retired = {
+        (last["estimator"], last["spec"]) for last in promoted if last["reason"] in (catalog.RETIRED, catalog.FORGOTTEN)
+    }
     for estimator in catalog.runnable():
         its_attempts = [run for run in attempts if run["estimator"] == estimator.name]
         promoted_at = {last["spec"]: last["promoted_at"] for last in promoted if last["estimator"] == estimator.name}
         # These are always shown: the specifications that a refresh runs, and those that have had a current run.
-        expected = [*planner.specs(estimator), *promoted_at]
+        expected = [*planner.specs(estimator), *(spec for spec in promoted_at if (estimator.name, spec) not in retired)]
         for spec in dict.fromkeys([*planner.specs(estimator), *(run["spec"] for run in its_attempts), *promoted_at]):
             if estimator in STEPS and spec not in planner.specs_in_use(estimator):  # Nothing uses this variant now.
                 continue

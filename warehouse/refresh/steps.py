@@ -33,6 +33,7 @@ from warehouse.runs.planning import Planner, SpecStatus, Staleness
 from warehouse.runs.plugin_tables import declare_tables
 from warehouse.runs.retention import drop_runs
 from warehouse.runs.retiring import retire_unused_variants
+from warehouse.runs.saved import warn_if_defaults_replace
 from warehouse.runs.withdrawing import WITHDRAWN, rests_on_unloaded, run_or_withdraw
 from warehouse.storage.access import Access
 from warehouse.storage.compaction import is_worth_compacting, shrink
@@ -232,6 +233,7 @@ def _run(
         return _row_of(spec_status, outcome, reason, run_id)
     if outcome == "would_run":
         log.info(f"{spec_status.title}: running, since {reason}.")
+        warn_if_defaults_replace(store, planner.config, spec_status.estimator, spec_status.spec)
     done = run_or_withdraw(store, planner, spec_status, workers=workers)
     if not isinstance(done.error, MissingInput):
         return _row_of(spec_status, done.outcome, str(done.error or reason), done.run_id)

@@ -22,6 +22,7 @@ from warehouse.plugins.checks import check_inputs, check_recordable
 from warehouse.plugins.remembering import unavailable
 from warehouse.runs.cycles import check_not_circular
 from warehouse.runs.inputs import AsOf, input_versions, lacking_input, todays_versions
+from warehouse.runs.saved import completed
 from warehouse.runs.variants import STEP_OF_TABLE, spec_read, specs_behind, step_spec, steps_behind
 from warehouse.samples.reading import inputs_of
 from warehouse.storage.database import Database
@@ -124,6 +125,7 @@ class Planner:
 
     def __post_init__(self) -> None:
         self.config.check_estimator_names()
+        object.__setattr__(self, "config", completed(self.config, self.database))
 
     def status_of(self, estimator: Estimator, spec: str = DEFAULT_SPEC, settings: Settings | None = None) -> SpecStatus:
         """Compare a specification with its current run, by default under the settings of frictions.toml.

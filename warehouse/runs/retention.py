@@ -10,6 +10,7 @@ from reports.text import counted
 from warehouse.catalog import RUN_RECORDS, maker_name, result_tables
 from warehouse.incremental.unit_cache import UnitMemory
 from warehouse.runs.retiring import retire_unused_variants
+from warehouse.runs.saved import FORGOTTEN_SPECS, SAVED_RUNS
 from warehouse.storage.access import Access
 from warehouse.storage.compaction import shrink
 from warehouse.storage.folder import now
@@ -41,15 +42,17 @@ def drop_runs(
 ) -> pl.DataFrame:
     """Loaded rows are never dropped, and nor is the newest run, so that no number is used twice.
 
-    The `unused` runs are those of variants of the measures that nothing uses. `keep` does not count for them.
+    The `unused` runs are those of variants of the measures that nothing uses. `keep` does not count for them, nor for
+    those of a forgotten specification, whose age counts from then. The run that has a name's saved settings stays.
     """
     if keep < 0 or not 0 <= older_than_days < 100_000:
         raise InputError("The number of runs to keep, and their age in days, must be 0 or more.")
     dropped = store.frame(
-        """WITH RECURSIVE kept(run_id) AS (
-            (SELECT run_id FROM runs
-            QUALIFY finished_at > $2 OR run_id = max(run_id) OVER () OR (
-                NOT list_contains($3::BIGINT[], run_id)
+        f"""WITH RECURSIVE kept(run_id) AS (
+            (SELECT run_id FROM runs LEFT JOIN ({FORGOTTEN_SPECS}) USING (estimator, spec)
+            QUALIFY greatest(finished_at, forgotten_at) > $2 OR run_id = max(run_id) OVER ()
+            OR run_id IN (SELECT run_id FROM ({SAVED_RUNS})) OR (
+                NOT list_contains($3::BIGINT[], run_id) AND coalesce(finished_at > forgotten_at, true)
                 AND (is_current OR row_number() OVER (PARTITION BY estimator, spec, status ORDER BY run_id DESC) <= $1)
             ))
             UNION SELECT source_run_id FROM run_inputs JOIN kept USING (run_id) WHERE source_run_id IS NOT NULL

@@ -1,5 +1,6 @@
 """Write a view as a file to send on."""
 
+import json
 import logging
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,6 +12,7 @@ import polars as pl
 from models.declarations.doubts import WARNING, doubts_in
 from models.execution.errors import InputError, unknown
 from reports.exports import FORMS, export
+from reports.restrictions import restriction_of
 from warehouse.catalog import find_estimator, result_tables
 from warehouse.runs.planning import Planner, Staleness
 from warehouse.storage.access import Access
@@ -61,19 +63,30 @@ def write_view(
     if condition and rows.is_empty():
         raise InputError(f'No row of {name} meets the filter "{condition}". Widen it. Nothing was written.')
     warnings = _warnings(access, database, rows) if any(table.name == name for table in result_tables()) else []
+    is_result = any(table.name == name.removeprefix("history.") for table in result_tables())
+    restrictions = _restrictions(database, rows) if is_result else []
     if columns:
         # No choice of columns drops the label of simulated data, or the note on a LaTeX table's run.
         kept = ["simulated"] if "simulated" in rows.columns and rows["simulated"].any() else []
         if form == "latex":
             kept += [label for label in ("run_id", "spec") if label in rows.columns and rows[label].n_unique() == 1]
         rows = rows.select(*dict.fromkeys([*columns, *kept]))
-    access.folder.checked_output(output).write_bytes(export(rows, form, comments, errors, digits))
+    access.folder.checked_output(output).write_bytes(export(rows, form, comments, errors, digits, restrictions))
     log.info(f"Wrote {rows.height:,} rows of {name} to {output}.")
-    for warning in warnings:
+    for warning in [*restrictions, *warnings]:
         log.warning(warning)
     if form == "latex" and not columns and rows.width > _PAGE_COLUMNS:
         log.warning("The table is probably too wide for a page. Choose fewer columns with --columns.")
     return output
+
+
+def _restrictions(database: Database, rows: pl.DataFrame) -> list[str]:
+    """A sentence for each specification among these rows that is of part of the sample, or of other measures."""
+    sentences = []
+    for run in database.rows("FROM runs WHERE run_id IN ? ORDER BY run_id", rows["run_id"].unique().to_list()):
+        if restriction := restriction_of(find_estimator(run["estimator"]), json.loads(run["settings"])):
+            sentences.append(f"Run {run['run_id']} ({run['spec']}) is restricted: {restriction}.")
+    return sentences
 
 
 def _warnings(access: Access, database: Database, rows: pl.DataFrame) -> list[str]:

@@ -9,12 +9,15 @@ from typing import Any
 
 import polars as pl
 
+from models.declarations.grid_names import grid_of
 from reports.page import Run, render_report
 from reports.page.content import run_of
 from warehouse.catalog import estimators, find_table
+from warehouse.config import Config
 from warehouse.contributions.explaining import latest_drivers
 from warehouse.refresh.status import status
 from warehouse.runs.explaining import moved_between, stored_rows
+from warehouse.sharing.grids import failed_members
 from warehouse.sharing.inventory import inventory_of
 from warehouse.sharing.results import origin_of
 from warehouse.storage.access import Access
@@ -30,9 +33,11 @@ def write_report(access: Access, output: PathLike | None, figures: PathLike | No
     output = Path(output) if output else folder.path / "report.html"
     with access.results() as database:
         states = status(access, database)
-        runs = [_report_run(database, states, run) for run in _current_runs(database)]
+        config = access.config()
+        runs = [_report_run(database, config, states, run) for run in _current_runs(database)]
         inventory, replication = inventory_of(database, states), database.frame("FROM replication")
-        report = render_report(estimators(), runs, inventory, replication, datetime.now(UTC), forms)
+        failed = {name: failed_members(database, name) for name in {run.estimator for run in runs if grid_of(run.spec)}}
+        report = render_report(estimators(), runs, inventory, replication, datetime.now(UTC), forms, failed)
     folder.checked_output(output).write_bytes(report.html.encode())
     if figures:
         Path(figures).mkdir(parents=True, exist_ok=True)
@@ -48,7 +53,7 @@ def _current_runs(database: Database) -> list[dict[str, Any]]:
     return database.rows("FROM runs WHERE is_current AND estimator IN ?", names)
 
 
-def _report_run(database: Database, states: pl.DataFrame, record: dict[str, Any]) -> Run:
+def _report_run(database: Database, config: Config, states: pl.DataFrame, record: dict[str, Any]) -> Run:
     """A current run as the report takes it, with what has moved since the run that was current before."""
     run_id, origin = record["run_id"], origin_of(database, states, record)
 
@@ -58,12 +63,13 @@ def _report_run(database: Database, states: pl.DataFrame, record: dict[str, Any]
 
     run = run_of(origin, (record["notes"] or "").splitlines(), read)
     run = replace(run, drivers=partial(latest_drivers, database, origin.estimator, record))
+    run = replace(run, is_listed=run.spec in config.usual(origin.estimator))
     before = database.value(
         "SELECT arg_max(run_id, promotion_id) FROM promotions SEMI JOIN runs USING (run_id) "
         "WHERE estimator = ? AND spec = ? AND run_id <> ?",
         *(record["estimator"], record["spec"], run_id),
     )
-    if before is None:
+    if before is None or grid_of(run.spec):
         return run
     return replace(
         run,

@@ -9,6 +9,7 @@ import polars as pl
 from models.declarations import Estimator, Result
 from models.declarations.estimators import Origin
 from models.execution.errors import InputError, UnusableQuery, suggestion
+from reports.restrictions import showing_order
 from warehouse.catalog import find_estimator
 from warehouse.refresh.status import status
 from warehouse.runs.breaks import breaks_crossed
@@ -32,7 +33,11 @@ def current_result(access: Access, name: str, spec: str | None) -> Result:
         if not runs:
             raise InputError(f"{estimator.name} has no current run. Estimate it first.")
         if spec is None:
-            spec = min(runs, key=lambda spec: estimator.rank(spec, is_stale=bool(_warning(states, runs[spec]))))
+            order = {
+                spec: showing_order(estimator, spec, json.loads(run["settings"]), bool(_warning(states, run)))
+                for spec, run in runs.items()
+            }
+            spec = min(order, key=order.__getitem__)
         if spec not in runs:
             raise InputError(
                 f'{estimator.name} has no current run of "{spec}". Estimate it first. {suggestion(spec, runs)}'

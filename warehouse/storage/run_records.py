@@ -7,6 +7,7 @@ from typing import Any
 from models.declarations import Estimator, Settings
 from models.declarations.settings import UncheckedSettings
 from models.execution.errors import InputError
+from warehouse.catalog import FORGOTTEN
 from warehouse.storage.database import Database
 
 PLUGIN_CODE = "plugin"  # Among a run's package versions, this key has the digest of its plugin's code.
@@ -23,10 +24,11 @@ def find_run(database: Database, run_id: int, successful: bool = False) -> dict[
 
 def current_run(database: Database, estimator: str, spec: str, *, or_withdrawn: bool = False) -> dict[str, Any] | None:
     """The current run with its promotion. With `or_withdrawn`, a run that was withdrawn since counts too."""
+    counts = f"(r.run_id IS NOT NULL OR p.reason = '{FORGOTTEN}')" if or_withdrawn else "true"
     found = database.rows(
         "SELECT r.*, p.input_versions, p.reason, p.held_in, p.promoted_at FROM stored.promotions p "
-        f"{'' if or_withdrawn else 'LEFT'} JOIN stored.runs r ON r.run_id = p.run_id "
-        "WHERE p.estimator = ? AND p.spec = ? ORDER BY promotion_id DESC LIMIT 1",
+        "LEFT JOIN stored.runs r ON r.run_id = p.run_id "
+        f"WHERE p.estimator = ? AND p.spec = ? AND {counts} ORDER BY promotion_id DESC LIMIT 1",
         estimator,
         spec,
     )
