@@ -119,7 +119,8 @@ def _as_series(rows: pl.DataFrame) -> pl.DataFrame | None:
 
 def _day_in_period(frequency: str) -> pl.Expr:
     year, number = pl.col("period").str.head(4).cast(int), pl.col("period").str.slice(5).cast(int, strict=False)
-    return pl.date(year, {"annual": 1, "quarterly": number * 3, "monthly": number}[frequency], 1).alias("date")
+    month = {"annual": pl.lit(1), "quarterly": number * 3, "monthly": number}[frequency]
+    return pl.date(year, month, 1).alias("date")
 
 
 def _frequency_of(dates: pl.Series) -> str | None:
