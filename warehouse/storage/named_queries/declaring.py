@@ -16,7 +16,6 @@ from models.declarations import DATE, DEFAULT_SPEC, PERIOD, Estimator, Input, Re
 from models.declarations.inputs import ALL_COLUMNS
 from models.execution.errors import InputError, suggestion
 from warehouse import catalog
-from warehouse.config import read_document
 from warehouse.plugins.checks import SQL_NAME
 from warehouse.plugins.remembering import QUERY_CODE, unavailable
 
@@ -46,6 +45,8 @@ class _Entry(QuerySettings):
 
 def queries_in(path: Path, others: Sequence[Estimator]) -> Iterator[Estimator]:
     """`others` are the plugins, and all that the warehouse remembers. A faulty query comes back as unavailable."""
+    from warehouse.config import read_document
+
     try:
         entries = read_document(path).get("queries") if path.exists() else None
     except InputError:  # The commands that need the file report its mistakes.
