@@ -13,7 +13,7 @@ from models.declarations.proxies import is_proxy
 from reports.restrictions import restriction_of
 from reports.text import listed
 
-MOST_ITEMS = 6  # the rows of each specification that are shown, where those are not a series or firms
+MOST_ITEMS = 12  # the rows of each specification that are shown, where those are not a series or firms
 _SIZES = ("n_obs", "n_firms", "n_overall")
 
 
@@ -53,7 +53,8 @@ def comparison(table: Table, members: Sequence[Member], most_items: int | None =
         pl.Series(f"setting {key}" if key in schema else key, [value_text(values[spec]) for spec in frame["spec"]])
         for key, values in settings.items()
     ]
-    unused = [name for name in ("std_error", "n_obs", "n_doubtful") if name in schema and not frame[name].abs().sum()]
+    optional: list[str] = ["std_error", "n_obs", "n_doubtful"]
+    unused = [name for name in optional if name in schema and not frame[name].abs().sum()]
     if not frame["simulated"].any():
         unused.append("simulated")
     return pl.DataFrame([*varied, *frame.drop(unused)])
@@ -93,7 +94,8 @@ def in_order(members: Sequence[Member]) -> list[Member]:
     settings = settings_that_differ(members)
 
     def place(value: object) -> tuple[bool, float, str]:
-        return value is not None, value if isinstance(value, int | float) else 0, value_text(value)
+        size = len(value) if isinstance(value, list) else value if isinstance(value, int | float) else 0
+        return value is not None, size, value_text(value)
 
     return sorted(members, key=lambda member: [place(values[member.spec]) for values in settings.values()])
 

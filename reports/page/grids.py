@@ -71,27 +71,28 @@ def _shown(
     members = in_order([*members, *failed])
     numbers = {member.spec: number for number, member in enumerate(members, 1)}
     runs = [by_spec[member.spec] for member in members if member.spec in by_spec]
-    rows = comparison(table, members, MOST_ITEMS)
+    rows, chart = comparison(table, members, MOST_ITEMS), _chart(estimator, grid)
     names = [
         f"{numbers[member.spec]}: {member.spec}, "
         + (f"run {by_spec[member.spec].run_id}." if member.spec in by_spec else f"failed. {member.error}")
         for member in members
     ]
     return ShownGrid(
-        title=f"The grid {grid.prefix}, by {listed([plain_words(_last_part(key)) for key in grid.keys])}",
+        title=f"Grid {grid.prefix}, by {listed([plain_words(_last_part(key)) for key in grid.keys])}",
         runs=runs,
-        meaning=_meaning(estimator, runs, members),
-        table=_table(rows, numbers),
-        image=_image(estimator, grid, runs, _labels(members), rows, gallery),
+        meaning=_meaning(estimator, chart, runs, members),
+        table=_table(rows, numbers, chart.scale),
+        image=_image(estimator, grid, chart, runs, _labels(members), rows, gallery),
         names=names,
         notes=_notes(runs, numbers),
     )
 
 
-def _meaning(estimator: Estimator, runs: Sequence[Run], members: Sequence[Member]) -> str:
+def _meaning(estimator: Estimator, chart: Chart, runs: Sequence[Run], members: Sequence[Member]) -> str:
     table = estimator.tables[0]
     estimate, shape = next(iter(table.estimates)), shape_of(table)
-    sentences = [f"The table compares {table.name}.{estimate}: {table.column(estimate).comment.rstrip('.')}."]
+    unit = table.column(estimate).comment if chart.scale == 1 else chart.unit
+    sentences = [f"The table compares {table.name}.{estimate}. {unit.rstrip('.')}."]
     if shape == "series":
         sentences.append("The status and the sample are the latest period's, and the mean includes doubtful periods.")
     if shape == "items" and comparison(table, members)["item"].drop_nulls().n_unique() > MOST_ITEMS:
@@ -103,12 +104,14 @@ def _meaning(estimator: Estimator, runs: Sequence[Run], members: Sequence[Member
     return " ".join(sentences)
 
 
-def _table(rows: pl.DataFrame, numbers: Mapping[str, int]) -> Table:
+def _table(rows: pl.DataFrame, numbers: Mapping[str, int], scale: float) -> Table:
+    """Its numbers are in the chart's units. The status comes last, since that cell of a doubtful row is coloured."""
+    rows = rows.select(pl.exclude("status", "spec", "simulated"), "status", "spec")
+    rows = rows.with_columns(pl.col(pl.Float64) * scale)
     doubtful = (rows["status"] != "ok").to_list()
     statuses = [", ".join(map(words, status.split(", "))) for status in rows["status"]]
     headings = {name: _HEADINGS.get(name) or capitalised(plain_words(_last_part(name))) for name in rows.columns}
-    for name in ("spec", "simulated"):
-        headings.pop(name, None)
+    del headings["spec"]
     rows = rows.with_columns(
         pl.Series("status", statuses), pl.Series("grid number", [f"{numbers[spec]}" for spec in rows["spec"]])
     )
@@ -122,16 +125,20 @@ def _labels(members: Sequence[Member]) -> dict[str, str]:
     for number, member in enumerate(members, 1):
         values = {key: by_spec[member.spec] for key, by_spec in settings.items()}
         texts = [
-            value if isinstance(value, str) else f"{plain_words(_last_part(key))} {value_text(value)}"
+            value
+            if isinstance(value, str) and not value[:1].isdigit()
+            else f"{plain_words(_last_part(key))} {value_text(value)}"
             for key, value in values.items()
         ]
-        labels[member.spec] = printable(f"{number}: {', '.join(texts)}")
+        digits = len(str(len(members)))  # Points are drawn in the order of their labels, so 02 must precede 10.
+        labels[member.spec] = printable(f"{number:0{digits}}: {', '.join(texts)}")
     return labels
 
 
 def _image(
     estimator: Estimator,
     grid: Grid,
+    chart: Chart,
     runs: Sequence[Run],
     labels: Mapping[str, str],
     compared: pl.DataFrame,
@@ -139,7 +146,6 @@ def _image(
 ) -> Image | None:
     """Lines for series, and points for any other result."""
     table = estimator.tables[0]
-    chart = _chart(estimator, grid)
     rows = {run.spec: headline_rows(table, run.read(table.name)) for run in runs}
     if not (runs := [run for run in runs if rows[run.spec][next(iter(chart.series))].count()]):
         return None
@@ -161,13 +167,16 @@ def _chart(estimator: Estimator, grid: Grid) -> Chart:
     """The first estimate over time, in the units of the section's own figure of it."""
     table = estimator.tables[0]
     estimate = next(iter(table.estimates))
-    label = capitalised(plain_words(estimate) if estimator.is_plugin else words(estimate))
+    label = capitalised(plain_words(estimate))
     time = "date" if "date" in table.names else table.key[0]
-    chart = Chart("grid", f"{label}, grid {grid.prefix}", table.name, time, {estimate: label}, label, is_verbatim=True)
+    chart = Chart("grid", estimator.title, table.name, time, {estimate: label}, label, is_verbatim=True)
     for part in estimator.section.parts if estimator.section else ():
         if isinstance(part, Chart) and part.view == table.name and estimate in part.series and part.kind != "histogram":
-            return replace(chart, unit=part.unit, scale=part.scale)
-    return chart
+            chart = replace(
+                chart, title=part.title if part.x == time else chart.title, unit=part.unit, scale=part.scale
+            )
+            break
+    return replace(chart, title=f"Grid {grid.prefix}: {chart.title}")
 
 
 def _as_range(chart: Chart, layers: Sequence[Layer]) -> tuple[Chart, list[Layer]]:

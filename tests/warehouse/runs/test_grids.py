@@ -143,7 +143,7 @@ def test_a_plugin_has_grids(estimated, plugin):  # noqa: F811
         ("5", "ok", 60),
         ("1000", "too_few_observations", 60),
     ]
-    assert "The grid benchmark, by min firms" in estimated.report().read_text("utf-8")
+    assert "Grid benchmark, by min firms" in estimated.report().read_text("utf-8")
 
 
 def invented_rows(table, value):
@@ -193,4 +193,15 @@ def test_series_firms_and_parameters_each_get_a_figure(name, count):
     if name == NAME and count > 6:
         assert {f"Median of {count}", "Lowest to highest"} <= set(texts)
     else:
-        assert {f"{k}: k {k}" for k in range(1, count + 1)} <= set(texts)
+        assert [int(text.split()[-1]) for text in texts if ": k " in text] == list(range(1, count + 1))
+
+
+def test_a_grid_of_the_premium_is_named_for_its_source_and_tabled_in_the_charts_units():
+    estimator = next(estimator for estimator in ESTIMATORS if estimator.name == "excess-bond-premium")
+    rows = invented_rows(estimator.tables[0], 0.001)
+    run = Run(1, estimator.name, "g--k-1", True, None, {"k": 1}, (), (), (), None, lambda _: rows)
+    (grid,) = shown_grids(estimator, [run], [], Gallery([]))
+    cells = dict(zip((heading for heading, _ in grid.table.columns), grid.table.rows[0][0], strict=True))
+    assert (float(cells["Latest"]), float(cells["Mean"])) == (0.6, 0.3)
+    assert "Percentage points" in grid.meaning
+    assert "Fed" not in grid.image.description
