@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from estimators.econometrics.effects import Effects, category_codes, group_sums
+from estimators.econometrics.covariances import Errors
+from estimators.econometrics.effects import Effects, category_codes
 from estimators.econometrics.regression import Fit, adjusted_r2, independent_columns, least_squares
-from models.numerics.arrays import Array, Integers
+from models.numerics.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -44,11 +45,9 @@ def panel_regression(
     residuals = y - x @ estimates
     variance = float(residuals @ residuals) / (n - absorbed.rank - len(kept))
 
-    # Effects nested in a cluster cost the clustered errors no degrees of freedom.
-    groups = [codes[name] for name in clusters]
-    free = [codes[name] for name in effects if not any(_is_nested(codes[name], group) for group in groups)]
-    parameters = len(kept) + min(1 + sum(int(effect.max()) for effect in free), absorbed.rank)
-    covariance, status, freedom, cautious = _covariance(x * residuals[:, None], bread, groups, parameters)
+    errors = Errors([codes[name] for name in clusters])
+    parameters = errors.parameters(len(kept), [codes[name] for name in effects], absorbed.rank)
+    covariance, status, freedom, cautious = errors.covariance(x, residuals, bread, parameters)
     r2 = adjusted_r2(variance, data[:, 0])
     fit = Fit(status, n, terms, kept, estimates, covariance, residuals, variance, r2, freedom, cautious)
     parts = absorbed.estimates(data[:, 0] - data[:, 1:] @ fit.spread(estimates, 0))
@@ -60,44 +59,3 @@ def without_singletons(rows: pl.DataFrame, effects: Sequence[str]) -> pl.DataFra
     while (kept := rows.filter(pl.len().over(name) > 1 for name in effects)).height < rows.height:
         rows = kept
     return rows
-
-
-def _covariance(
-    scores: Array, bread: Array, groups: Sequence[Integers], parameters: int
-) -> tuple[Array, str, float, Array | None]:
-    """Cameron, Gelbach and Miller (2011), with the small-sample factor of the fewer clusters.
-
-    After a repair, the last is the sum of the one-way covariances, which errs on the large side.
-    """
-    n = len(scores)
-    if not groups:
-        return bread @ (scores.T @ scores) @ bread * n / (n - parameters), "ok", n - parameters, None
-
-    fewest = min(int(group.max()) + 1 for group in groups)
-    if fewest < 2:
-        return np.full_like(bread, np.nan), "too_few_clusters", np.inf, None
-    meat = one_way = sum(_clustered(scores, group) for group in groups)
-    if len(groups) == 2:
-        cells = np.unique(groups[0] * (groups[1].max() + 1) + groups[1], return_inverse=True)[1]
-        meat = meat - _clustered(scores, cells)
-    covariance, cautious = (
-        bread @ filling @ bread * fewest / (fewest - 1) * (n - 1) / (n - parameters) for filling in (meat, one_way)
-    )
-    # Eigenvalues are clipped on the scale of White's errors, so that the regressors' units do not matter.
-    scale = np.sqrt(np.diag(bread @ (scores.T @ scores) @ bread))
-    scale = np.outer(*[np.where(scale > 0, scale, 1)] * 2)
-    values, vectors = np.linalg.eigh(covariance / scale)
-    if values.min(initial=0) < -1e-10 * values.max(initial=0):
-        return (vectors * values.clip(0)) @ vectors.T * scale, "covariance_repaired", fewest - 1, cautious
-    return covariance, "ok", fewest - 1, None
-
-
-def _clustered(scores: Array, group: Integers) -> Array:
-    sums = group_sums(group, scores, int(group.max()) + 1)
-    return np.asarray(sums.T @ sums)
-
-
-def _is_nested(effect: Integers, group: Integers) -> bool:
-    owner = np.zeros(effect.max() + 1, np.int64)
-    owner[effect] = group
-    return bool((owner[effect] == group).all())
