@@ -37,6 +37,8 @@ class Input:
         is_evidence: If true, it only serves to check the estimates, and a figure names its files last.
         same_sample: If true, the run of this result view must have had the same `where`, and firms' measures are read
             in the variant that it read.
+        marks_sample: If true, this input alone is the sample, and may be any view. It keeps all its rows, so that they
+            can supply lags, and gets a column _in_sample that says which were chosen. Its own columns serve as facts.
         remedies: For a required column, what to tell a user whose data lack it, in place of the general advice.
         wrong: What becomes of loaded values that the audit finds cannot be right. They are emptied; or also marked,
             in a column left_out_items; or kept as they were loaded.
@@ -64,5 +66,6 @@ class Input:
     lagged: tuple[str, ...] = ()
     is_evidence: bool = False
     same_sample: bool = False
+    marks_sample: bool = False
     remedies: Mapping[str, str] = field(default_factory=dict, hash=False)
     wrong: Literal["emptied", "marked", "kept"] = "emptied"

@@ -12,6 +12,7 @@ from models.declarations.settings import Settings
 from models.declarations.tables import Column, Table
 
 SEGMENT = Column("segment", "text", "The value of the setting by; unknown for firms that have none")
+IN_SAMPLE = "_in_sample"  # the column that an input with `marks_sample` gets
 
 
 def _period(value: object) -> object:

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import polars as pl
 
 from models.declarations import Estimator, Input, Settings
-from models.declarations.samples import SEGMENT, choices_made, months_of
-from models.execution.errors import InputError
-from models.execution.parts import StepInput
+from models.declarations.samples import IN_SAMPLE, SEGMENT, choices_made, months_of
+from models.execution.errors import InputError, unknown
+from models.execution.parts import LAST, StepInput
 from warehouse.catalog import find_table
 from warehouse.samples import reading
 from warehouse.samples.conditions import Condition
@@ -42,7 +42,7 @@ class Sample:
         declared = estimator.inputs(settings)
         self._estimator, self._stored, self._choices = estimator, stored, choices_made(settings)
         self._declared = {given.argument or given.name: given for given in declared}
-        self._of_firms = {name: given for name, given in self._declared.items() if reading.is_of_firms(given)}
+        self._of_firms = {given.argument or given.name: given for given in reading.sample_inputs(declared)}
         if not self._of_firms:
             raise InputError(f"{estimator.name} reads no data by firm and date, so it has no sample to choose from.")
         self._condition = Condition(self._choices["where"]) if "where" in self._choices else None
@@ -84,6 +84,8 @@ class Sample:
         """A bond that stays by its own terms still needs its firm's row. That row's own spread is then emptied."""
         judged = self._whole[name]
         kept = judged.kept(segment)
+        if self._declared[name].marks_sample:
+            return judged.rows.hstack([kept.alias(IN_SAMPLE)])
         finer = [other for argument, other in self._whole.items() if self._own[argument] and other.rows.height]
         if not finer or not reading.is_firm_panel(self._declared[name]):
             return judged.rows if kept.all() else judged.rows.filter(kept)
@@ -108,15 +110,17 @@ class Sample:
         return (self._judged(name, frame) for frame in self._stored[name].stream())
 
     def _judged(self, argument: str, rows: pl.DataFrame) -> _Judged:
-        given, values = self._declared[argument], {}
+        given, keys, values = self._declared[argument], _keys(rows), {}
         reason: pl.Expr = pl.when(~self._is_in_periods(given)).then(pl.lit(_PERIODS))
         if self._condition:
             values = {name: self._fact(argument, rows, name) for name in self._condition.names}
             holds = self._condition.holds(values, rows.height)
             reason = pl.coalesce(reason, pl.when(holds.is_null()).then(pl.lit(_OPEN)).when(~holds).then(pl.lit(_UNMET)))
-        reasons = rows.select(KEY).with_columns(reason=reason)["reason"]
+        reasons = keys.with_columns(reason=reason)["reason"]
 
         asked_for = {*find_table(given.name).key, *given.required, *given.optional}
+        if given.marks_sample:
+            asked_for.update(reading.identifying_columns(given))
         shown = rows.drop(name for name in find_table(given.name).names if name in rows and name not in asked_for)
         facts = [
             self._fact(argument, rows, name).alias(given.facts_prefix + name) for name in dict.fromkeys(given.facts)
@@ -128,11 +132,16 @@ class Sample:
             segments = segment_names(of_kept, by)
             if self._estimator.fits_segments:
                 shown = shown.hstack([segments.alias(SEGMENT.name)])
-        return _Judged(shown, rows.select(KEY), reasons, segments, values)
+        return _Judged(shown, keys, reasons, segments, values)
 
     def _is_in_periods(self, given: Input) -> pl.Expr:
         """An input whose values serve the next period's spreads keeps one period more at the start."""
         month, holds = pl.col("date").dt.year() * 12 + pl.col("date").dt.month() - 1, pl.lit(True)
+        is_dated = {"date", "year"} & set(reading.identifying_columns(given))
+        if not is_dated and self._choices.keys() & {"first_period", "last_period"}:
+            raise InputError(
+                f"{given.name} has no dates, so first_period and last_period cannot apply. Leave them out."
+            )
         if first := self._choices.get("first_period"):
             lag = (3 if self._is_quarterly else 1) if given.lagged else 0
             holds &= month >= months_of(first)[0] - lag
@@ -142,17 +151,22 @@ class Sample:
 
     def _fact(self, argument: str, rows: pl.DataFrame, name: str) -> pl.Series:
         """A row's own value where it has one, and otherwise its firm's."""
-        column, facts = name.lower(), self._facts
+        column, facts, keys, given = name.lower(), self._facts, _keys(rows), self._declared[argument]
+        if given.marks_sample and column in self._own[argument]:
+            return rows[column]
         if facts.is_attribute(name):
-            return facts.of(rows, name)
+            return facts.of(keys, name)
         if is_rating_class(name):
             return rating_class(self._fact(argument, rows, "rating"), name)
         if column in self._own[argument]:
-            return rows[column].fill_null(facts.of(rows, name)) if facts.has(name) else rows[column]
+            return rows[column].fill_null(facts.of(keys, name)) if facts.has(name) else rows[column]
         owner = next((other for other, columns in self._own.items() if column in columns), None)
         if owner and not facts.has(name):  # A firm has no maturity, for example.
             return pl.Series(dtype=find_table(self._declared[owner].name).schema[column]).clear(rows.height)
-        return facts.of(rows, name)
+        columns = find_table(given.name).names
+        if "firm_id" not in columns and column not in columns:
+            raise unknown(f"column of {given.name}", name, columns)
+        return facts.of(keys, facts.checked_name(name, columns))
 
     def _survey(self) -> None:
         """Count what is left out, list the segments, and refuse choices that match nothing."""
@@ -178,3 +192,13 @@ class Sample:
             losses = "; ".join(f"{count:,} {reason}" for reason, count in sorted(self.dropped.items()))
             raise InputError(f"No row is left in the sample: {losses}. Widen where, first_period or last_period.")
         self.segments = sorted(segments)
+
+
+def _keys(rows: pl.DataFrame) -> pl.DataFrame:
+    """The firm and date of each row. One without a date gets its year's end, or else its firm's latest attributes."""
+    lacking: dict[str, pl.Expr] = {}
+    if "firm_id" not in rows.columns:
+        lacking["firm_id"] = pl.lit(None, pl.String)
+    if "date" not in rows.columns:
+        lacking["date"] = pl.date("year", 12, 31) if "year" in rows.columns else pl.lit(LAST)
+    return rows.with_columns(**lacking).select(KEY)

@@ -29,6 +29,7 @@ _GRADES = {
 _RATING_CLASSES = {"grade": _GRADES, "letter_grade": _LETTERS}
 _SIZES = ("small", "medium", "large")
 _SIZE_MEASURES = ("assets", "sales")
+_NEARLY_ALL = 0.9  # Assets measure size, unless fewer firms have them than this share of those with sales.
 # The columns that each class is made from.
 _CLASSES = {"grade": ("rating",), "letter_grade": ("rating",), "size": ("spread", *_SIZE_MEASURES)}
 # A condition may name any of these, even if no firm has it.
@@ -91,12 +92,12 @@ class FirmFacts:
     def has(self, name: str) -> bool:
         return self.is_attribute(name) or name.lower() in _CLASSES or bool(_table_with(name.lower(), False))
 
-    def checked_name(self, name: str) -> str:
-        """The name in small letters. An unknown one is an error."""
+    def checked_name(self, name: str, others: Iterable[str] = ()) -> str:
+        """The name in small letters. An unknown one is an error, which may also suggest one of the `others`."""
         if self.has(name):
             return name.lower()
         attributes = [rows["attribute"][0] for rows in self._attributes.values()]
-        known = [*attributes, *_CLASSES, *(column for table in FACT_TABLES for column in table.names)]
+        known = [*others, *attributes, *_CLASSES, *(column for table in FACT_TABLES for column in table.names)]
         raise InputError(
             f'"{name}" is no column or attribute of firms. {suggestion(name, known)} A variable of your own goes in '
             "with `frictions load firm_attributes FILE`, and a text in a condition takes single quotes."
@@ -138,7 +139,8 @@ class FirmFacts:
         has_spread = pl.col("spread").is_not_null()
         is_peer = panel.select(has_spread | ~has_spread.any().over("date")).to_series()
         measures = {name: self.of(panel, name) for name in _SIZE_MEASURES}
-        chosen = max(measures, key=lambda name: measures[name].filter(is_peer).count())
+        counts = {name: values.filter(is_peer).count() for name, values in measures.items()}
+        chosen = "assets" if counts["assets"] >= _NEARLY_ALL * counts["sales"] else "sales"
         if not measures[chosen].count():
             raise MissingInput("Size classes need firms' assets or sales. Load accounts, or an attribute named size.")
         self._note(f"Size classes are thirds of each period's firms, by their {chosen}.")

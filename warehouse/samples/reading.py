@@ -20,12 +20,14 @@ def inputs_of(estimator: Estimator, settings: Settings) -> Sequence[Input]:
     if not shapes_sample(declared, settings):
         return declared
     names = names_used(declared, settings)
-    wanted, inputs = columns_behind(names, is_quarterly(declared)), []
+    sampled, inputs = sample_inputs(declared), []
+    supplied = [name for given in sampled if given.marks_sample for name in own_columns(given, names)]
+    wanted = columns_behind([name for name in names if name.lower() not in supplied], is_quarterly(declared))
     for given in declared:
-        if not is_of_firms(given):
+        if given not in sampled:
             inputs.append(given)
             continue
-        added = [*KEY, *own_columns(given, names)]
+        added = [*identifying_columns(given), *own_columns(given, names)]
         if supplies_facts(given):
             added += wanted.pop(given.name, [])
         # Rows that serve no spread may now decide the sample, so every change in them counts.
@@ -37,7 +39,9 @@ def inputs_of(estimator: Estimator, settings: Settings) -> Sequence[Input]:
 
 def shapes_sample(declared: Sequence[Input], settings: Settings) -> bool:
     """Whether the estimator gets anything other than its inputs as they are stored."""
-    return bool(choices_made(settings).keys() - {"measures"}) or any(given.facts for given in declared)
+    return bool(choices_made(settings).keys() - {"measures"}) or any(
+        given.facts or given.marks_sample for given in declared
+    )
 
 
 def names_used(declared: Sequence[Input], settings: Settings) -> list[str]:
@@ -47,6 +51,17 @@ def names_used(declared: Sequence[Input], settings: Settings) -> list[str]:
         with suppress(InputError):  # The run fails with this error, and other specifications go on.
             names += Condition(choices["where"]).names
     return [*names, choices["by"]] if "by" in choices else names
+
+
+def sample_inputs(declared: Sequence[Input]) -> list[Input]:
+    """The inputs whose rows are chosen."""
+    return [given for given in declared if given.marks_sample] or list(filter(is_of_firms, declared))
+
+
+def identifying_columns(declared: Input) -> list[str]:
+    """Those of a view's columns that say whose a row is, and when."""
+    names = ("bond_id", *KEY, "year", "period") if declared.marks_sample else KEY
+    return [name for name in names if name in find_table(declared.name).names]
 
 
 def is_of_firms(declared: Input) -> bool:
@@ -69,7 +84,7 @@ def supplies_facts(declared: Input) -> bool:
 
 def own_columns(declared: Input, names: Sequence[str]) -> list[str]:
     """Those of the facts that a row has itself, such as a bond's maturity or rating. They come before its firm's."""
-    if is_firm_panel(declared):
+    if is_firm_panel(declared) and not declared.marks_sample:
         return []
-    columns = ("rating" if is_rating_class(name) else name.lower() for name in names)
+    columns = [*(name.lower() for name in names), *("rating" for name in names if is_rating_class(name))]
     return [name for name in columns if name in find_table(declared.name).names and name not in KEY]
