@@ -28,5 +28,6 @@ _PACKAGES = (
     "recession",
     "forecasts",
     "credit_shocks",
+    "regression",
 )
 ESTIMATORS: tuple[Estimator, ...] = tuple(import_module(f"{__name__}.{name}").ESTIMATOR for name in _PACKAGES)

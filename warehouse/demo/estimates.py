@@ -39,7 +39,8 @@ _BENCHMARKS: dict[str, dict[str, Any]] = {
     "credit-shocks": _TO_THE_END,
 }
 _CHANGES = {name: {DEFAULT_SPEC: changes} for name, changes in _BENCHMARKS.items()} | {
-    "bankruptcy-cost": {spec: {"sensitivity": False} for spec in (DEFAULT_SPEC, "no-rating", "steady")}
+    "bankruptcy-cost": {spec: {"sensitivity": False} for spec in (DEFAULT_SPEC, "no-rating", "steady")},
+    "regression": {"investment": {}},
 }
 # What a second process computes. No estimator outside these reads their results.
 _MODELS, _FIRMS = ("selection-bias", "default-losses", "cycle-risk"), ("default-costs",)
@@ -97,7 +98,7 @@ def _prepare(store: Store) -> None:
 
 def _plan(estimator: Estimator, config: Config) -> dict[str, Settings]:
     changes = _CHANGES.get(estimator.name, {})
-    specs = [*estimator.specifications, *estimator.recommended] if estimator.is_quick else [DEFAULT_SPEC]
+    specs = [*estimator.specifications, *estimator.recommended] if estimator.is_quick else list(changes)
     return {spec: config.settings(estimator, spec, changes.get(spec)) for spec in specs}
 
 

@@ -124,7 +124,11 @@ class ConfigText:
         else:
             parent[keys[-1]] = dict(values)
         found = _parsed(text)
-        if found is None or _parsed(self._text) is None or _without_empty(found, keys[:-1]) != _without_empty(expected, keys[:-1]):
+        if (
+            found is None
+            or _parsed(self._text) is None
+            or _without_empty(found, keys[:-1]) != _without_empty(expected, keys[:-1])
+        ):
             raise InputError(
                 f"{self._path.name} has a layout in which [{'.'.join(keys)}] cannot be changed safely, so the file is "
                 "as it was. Make it TOML in UTF-8 with a heading for each table, or change that table by hand."
