@@ -28,7 +28,7 @@ from warehouse.incremental.stored_inputs import (
     sources_of,
 )
 from warehouse.incremental.view_inputs import reads_all_specs
-from warehouse.runs.variants import spec_read, variant_behind
+from warehouse.runs.variants import STEP_OF_TABLE, spec_read, variant_behind
 from warehouse.samples.reading import inputs_of
 from warehouse.storage.database import Database
 from warehouse.storage.fingerprints import content_digest
@@ -97,6 +97,8 @@ def input_versions(
             else:
                 versions[name] = runs.get((maker_of(table).name, spec_read(name, variant, declared.spec)))
     for table in (find_table(declared.name) for declared in inputs if reads_all_specs(declared)):
+        if table.name in STEP_OF_TABLE:  # A step's view shows no variant of the measures.
+            continue
         maker = maker_of(table).name
         for spec in sorted(spec for name, spec in runs if name == maker):
             versions.setdefault(source_name(table, spec), runs[maker, spec])

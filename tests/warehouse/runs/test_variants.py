@@ -134,6 +134,13 @@ def test_the_plain_views_mean_the_base(warehouse):
     assert agreeing("benchmark") == months.height > agreeing("edf_mapping=normal")
 
 
+def test_a_users_query_on_a_steps_view_gets_the_base_alone(warehouse):
+    query = "SELECT spec AS source, count(*) AS n FROM derived_firm_months GROUP BY spec"
+    write(warehouse, f'{BASE}{VARIANTS}{LISTED}[queries.counts]\nsql = "{query}"\nkey = ["source"]\n')
+    warehouse.estimate("counts")
+    assert warehouse.sql("SELECT source, n FROM counts").rows() == warehouse.sql(query).rows()
+
+
 def test_a_variant_in_place_shares_with_named_ones_and_makes_nothing_stale(warehouse):
     last = warehouse.history()["run_id"].max()
     both = {"edf_mapping": "normal", "distance_method": "naive", "factor_loadings": "trailing"}
