@@ -14,15 +14,17 @@ def main_rows(estimator: Estimator, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def latest_by_segment(estimator: Estimator, rows: pl.DataFrame) -> pl.DataFrame:
-    """Each segment's row in the last period with any estimate, the highest first. `rows` are one run's segments."""
+    """Each segment's last row with an estimate, the highest first. `rows` are one run's segments."""
     table = estimator.tables[0]
     shown = [name for name in estimator.shown_columns or table.names if name in table.names and name not in table.later]
     columns = ["segment", *(name for name in shown if name != "date" or "period" not in shown)]
     if not table.is_series:
+        rows = rows.sort("position", maintain_order=True) if "position" in rows.columns else rows
         return (
             rows.sort("segment", maintain_order=True).group_by("segment", maintain_order=True).head(_ROWS_EACH)[columns]
         )
     estimate, rows = next(iter(table.estimates)), main_rows(estimator, rows)
-    dated = rows.drop_nulls(estimate) if rows[estimate].count() else rows
-    latest = rows.filter(pl.col("date") == dated["date"].max()) if rows.height else rows
-    return latest.sort(estimate, "segment", descending=[True, False], nulls_last=True)[columns]
+    # A segment may end before the others, as a grade does when the ratings end.
+    is_known = pl.col(estimate).is_not_null()
+    latest = rows.filter(is_known | ~is_known.any().over("segment")).sort("date").unique("segment", keep="last")
+    return latest.sort(is_known, "date", estimate, "segment", descending=[True, True, True, False])[columns]

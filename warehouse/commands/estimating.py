@@ -191,6 +191,8 @@ def _for_table(estimator: Estimator, results: "pl.DataFrame") -> "pl.DataFrame":
     import polars as pl
 
     shown, headline = results, estimator.tables[0]
+    if "position" in headline.names:
+        shown = shown.sort("run_id", "position")
     if estimator.shown_columns:  # a series, whose periods before its first estimate say nothing
         known = pl.col(next(iter(headline.estimates))).is_not_null()
         shown = shown.filter((known.cum_max() | ~known.any()).over("run_id"))

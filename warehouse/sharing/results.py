@@ -43,8 +43,10 @@ def current_result(access: Access, name: str, spec: str | None) -> Result:
                 f'{estimator.name} has no current run of "{spec}". Estimate it first. {suggestion(spec, runs)}'
             )
         run = runs[spec]
+        has_segments = estimator.fits_segments or json.loads(run["settings"]).get("by")
+        tables = [table for table in estimator.tables if has_segments or not table.segments_of]
         return Result(
-            {table.name: stored_rows(database, table, run["run_id"]) for table in estimator.tables},
+            {table.name: stored_rows(database, table, run["run_id"]) for table in tables},
             tuple((run["notes"] or "").splitlines()),
             dict(database.frame("SELECT reason, n_rows FROM run_drops WHERE run_id = ?", run["run_id"]).rows()),
             origin=origin_of(database, states, run),

@@ -118,7 +118,8 @@ def test_each_segment_equals_its_condition_and_a_thin_one_says_so(loaded, quarte
     printed = frictions("-w", warehouse.path, "estimate", MU, "--by", "industry", "--save-as", "again")
     assert "Mines" in printed.out
     assert "By industry, in the specification again" in warehouse.report().read_text("utf-8")
-    assert run(warehouse, MU)["bankruptcy_cost_segments"].is_empty()
+    assert "bankruptcy_cost_segments" not in run(warehouse, MU).tables
+    assert warehouse.sql("FROM bankruptcy_cost_segments WHERE spec = 'mine'").is_empty()
 
 
 def test_a_change_that_only_moves_a_firm_out_of_the_sample_is_noticed(loaded, quarters):
@@ -268,3 +269,10 @@ def test_a_fit_to_some_firms_is_not_carried_on_with_others(plugin, loaded, quart
     with pytest.raises(InputError, match="needs the same where .* which has industry = 'Oil'"):
         run(warehouse, "leverage-gap")
     assert run(warehouse, "leverage-gap", where="industry = 'Oil'")["leverage_gap"].height == 4
+
+
+def test_a_segment_that_ends_early_is_shown_at_its_own_last_period(loaded, quarters, frictions):
+    ended = quarters.with_columns(industry=pl.when(pl.col("date") < date(1998, 1, 1)).then("industry"))
+    warehouse = loaded(firm_quarters=ended)
+    printed = frictions("-w", warehouse.path, "estimate", MU, "--spec", "benchmark", "--by", "industry").out
+    assert ["Oil", "1997Q4"] in [line.split()[:2] for line in printed.splitlines()]
