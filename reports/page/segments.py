@@ -16,19 +16,30 @@ from reports.segments import latest_by_segment, main_rows
 from reports.text import printable
 
 _LINES_IN_FIGURE = 4
+_HEADINGS = {
+    "n_obs": "Sample",
+    "std_error": "Standard error",
+    "ci_low": "Interval from",
+    "ci_high": "to",
+    "mu": "μ",
+    "ebp": "Premium",
+    "gz_spread": "Spread",
+}
 
 
 def with_segments(section: Shown, estimator: Estimator, runs: Sequence[Run], gallery: Gallery) -> Shown:
     """Add each run's segments to the section: a table of them all, and figures, of which the first is in view."""
-    parts: list[Image | Table] = []
+    figures: list[Image | Table] = []
+    tables: list[Table] = []
     details: list[Image | Table] = []
     for run in runs:
         if not estimator.segment_table or (rows := run.read(estimator.segment_table.name)).is_empty():
             continue
         drawn = shown(Section("", segment_charts(estimator, run)), [run], gallery).parts
-        parts += [*drawn[:1], _table(estimator, run, rows)]
+        figures += drawn[:1]
+        tables.append(_table(estimator, run, rows))
         details += drawn[1:]
-    return section._replace(parts=[*section.parts, *parts], details=[*section.details, *details])
+    return section._replace(parts=[*section.parts, *figures, *tables], details=[*section.details, *details])
 
 
 def segment_charts(estimator: Estimator, run: Run) -> list[Chart]:
@@ -82,6 +93,6 @@ def _table(estimator: Estimator, run: Run, rows: pl.DataFrame) -> Table:
         latest = latest.with_columns(
             pl.Series("status", [code and words(code) for code in latest["status"]], pl.String)
         )
-    headings = {name: capitalised(plain_words(name)) for name in latest.columns}
+    headings = {name: _HEADINGS.get(name) or capitalised(plain_words(name)) for name in latest.columns}
     title = f"By {printable(str(run.settings.get('by')))}, in the specification {run.spec}; rates are decimals"
     return table_of(title, latest, headings, doubtful=doubtful)
