@@ -7,12 +7,13 @@ import re
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
 from models.execution.errors import InputError
 from reports.frames import flat, serialize
-from reports.latex import latex_table
+from reports.latex import check_label, latex_table
 from reports.text_tables import cell_text
 
 FORMS = {".csv": "csv", ".parquet": "parquet", ".xlsx": "excel", ".dta": "stata", ".tex": "latex"}
@@ -27,16 +28,21 @@ def export(
     errors: Mapping[str, str],
     digits: int | None = None,
     notes: Sequence[str] = (),
+    caption: str | None = None,
+    label: str | None = None,
 ) -> bytes:
     """`comments` describes columns, and `errors` names each estimate's column of standard errors.
 
     The `notes` go under a LaTeX table, and on a sheet of a workbook. Stata has room for their start, as its label.
     """
+    if (caption or label) and form != "latex":
+        raise InputError("Only a LaTeX table has a caption and a label. Leave them out, or write a .tex file.")
+    check_label(label, caption)
     if form == "parquet":
         return serialize(frame, form)
     frame = pl.DataFrame([flat(column) if form == "csv" else _simple(column) for column in frame])
     if form == "latex":
-        return latex_table(frame, errors, digits, notes).encode()
+        return latex_table(frame, errors, digits, notes, caption, label).encode()
     if form == "csv":
         # A spreadsheet would run these as formulas, and takes an apostrophe to mean text.
         return serialize(frame.with_columns(pl.col(pl.String).str.replace(r"^(\s*[=+\-@]|[\t\r])", "'${1}")), form)
@@ -85,31 +91,38 @@ def _excel(frame: pl.DataFrame, comments: Mapping[str, str], notes: Sequence[str
     if notes:
         sheets["notes"] = pl.DataFrame({"note": notes})
     with xlsxwriter.Workbook(buffer, {"remove_timezone": True}) as book:
-        styles = {datetime.date: "yyyy-mm-dd", datetime.datetime: "yyyy-mm-dd hh:mm:ss"}
-        dates, bold = (
-            {kind: book.add_format({"num_format": style}) for kind, style in styles.items()},
-            book.add_format({"bold": True}),
-        )
         for title, rows in sheets.items():
-            sheet = book.add_worksheet(title)
-            sheet.freeze_panes(1, 0)
-            for column, values in enumerate(rows):
-                sheet.write_string(0, column, values.name, bold)
-                sheet.set_column(column, column, max(len(values.name) + 2, 20 if values.dtype == pl.Datetime else 12))
-                for row, value in enumerate(values, 1):
-                    if isinstance(value, bool):
-                        sheet.write_boolean(row, column, value)
-                    elif isinstance(value, int | float) and math.isfinite(value):
-                        sheet.write_number(row, column, _Exact(value))
-                    elif isinstance(value, datetime.date) and value.year > 1900:
-                        sheet.write_datetime(row, column, value, dates[type(value)])
-                    elif value is not None:
-                        # XlsxWriter takes a string of this shape for rich-text markup, unless it is itself rich.
-                        if re.fullmatch(r"<r>.*</r>", text := str(value), re.DOTALL):
-                            sheet.write_rich_string(row, column, text[0], text[1], text[2:])
-                        else:
-                            sheet.write_string(row, column, text)
+            write_sheet(book, title, rows)
     return buffer.getvalue()
+
+
+def write_sheet(book: Any, title: str, rows: pl.DataFrame) -> None:
+    """Add a frame to an XlsxWriter workbook."""
+    styles = {datetime.date: "yyyy-mm-dd", datetime.datetime: "yyyy-mm-dd hh:mm:ss"}
+    dates: dict[type, Any] = {kind: book.add_format({"num_format": style}) for kind, style in styles.items()}
+    sheet, bold = book.add_worksheet(title), book.add_format({"bold": True})
+    sheet.freeze_panes(1, 0)
+    for column, values in enumerate(rows):
+        write_cell(sheet, 0, column, values.name, bold)
+        sheet.set_column(column, column, max(len(values.name) + 2, 20 if values.dtype == pl.Datetime else 12))
+        for row, value in enumerate(values, 1):
+            write_cell(sheet, row, column, value, dates.get(type(value)))
+
+
+def write_cell(sheet: Any, row: int, column: int, value: object, style: Any = None) -> None:
+    """Write a number with all its digits, and text so that it is never a formula, a link or markup."""
+    if isinstance(value, bool):
+        sheet.write_boolean(row, column, value, style)
+    elif isinstance(value, int | float) and math.isfinite(value):
+        sheet.write_number(row, column, _Exact(value), style)
+    elif isinstance(value, datetime.date) and value.year > 1900:
+        sheet.write_datetime(row, column, value, style)
+    elif value is not None:
+        # XlsxWriter takes a string of this shape for rich-text markup, unless it is itself rich.
+        if re.fullmatch(r"<r>.*</r>", text := str(value), re.DOTALL):
+            sheet.write_rich_string(row, column, text[0], text[1], text[2:], *([style] if style else []))
+        else:
+            sheet.write_string(row, column, text, style)
 
 
 def _stata(frame: pl.DataFrame, comments: Mapping[str, str], notes: Sequence[str]) -> bytes:

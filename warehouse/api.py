@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import polars as pl
 
     from models.declarations import Result
+    from reports.journal.table import JournalTable
     from warehouse.refresh.steps import Refresh
 
     Frame = pl.DataFrame | pl.LazyFrame | Any  # `Any` stands for pandas, which is no dependency.
@@ -592,6 +593,74 @@ class Warehouse:
 
         return write_report(self._access, output, figures)
 
+    def table(
+        self,
+        estimator: str,
+        spec: str | Sequence[str] = (),
+        output: PathLike | None = None,
+        *,
+        format: str | None = None,
+        models: str | Sequence[str] = (),
+        segments: bool = False,
+        terms: str | Sequence[str] = (),
+        drop: str | Sequence[str] = (),
+        rename: Mapping[str, str] | None = None,
+        titles: str | Sequence[str] = (),
+        stars: bool | Sequence[float] = False,
+        digits: int | None = None,
+        caption: str | None = None,
+        label: str | None = None,
+        notes: str | Sequence[str] = (),
+    ) -> JournalTable:
+        """Set specifications side by side, as a journal's table with standard errors in parentheses.
+
+        Args:
+            estimator: One that has coefficients, such as regression.
+            spec: The columns, in order. Each is a specification, ESTIMATOR:SPEC, run:NUMBER or grid:NAME. By default
+                they are all current specifications.
+            output: A file to write it to.
+            format: That file's: latex, html, excel, markdown or text. By default its ending decides.
+            models: Only these of a run's several models.
+            segments: Whether a run with the setting by also gets a column for each segment.
+            terms: Only these terms, in this order. A * stands for any text.
+            drop: Terms not to show.
+            rename: Labels for terms, outcomes and effects, by their names.
+            titles: A title for each column.
+            stars: True to mark p-values below 0.1, 0.05 and 0.01, or other levels.
+            digits: The number of decimals. By default it is 3, or more where a standard error is small.
+            caption: The caption. Like labels, titles and notes, it is plain text.
+            label: The key by which a paper refers to the table, such as tab:main.
+            notes: Notes of your own, which come before those that the table needs.
+
+        Returns:
+            The table. It prints as text, and a notebook shows it as HTML. Its `render(format)` gives a format's text,
+            and its `estimates` is a frame of the unrounded numbers.
+
+        Example:
+            >>> model = {"formula": "spread ~ lag(edf)", "effects": "date"}
+            >>> _ = warehouse.estimate("regression", settings=model, save_as="lagged")
+            >>> warehouse.table("regression", "lagged", "lagged.tex", stars=True).estimates["term"].to_list()
+            ['lag(edf)']
+        """
+        from reports.journal.layout import USUAL_LEVELS, Choices
+        from warehouse.sharing.journal_tables import make_table
+
+        def listed(given: str | Sequence[str]) -> list[str]:
+            return [given] if isinstance(given, str) else list(given)
+
+        choices = Choices(
+            terms=listed(terms),
+            drop=listed(drop),
+            rename=rename or {},
+            titles=listed(titles),
+            stars=USUAL_LEVELS if stars is True else tuple(stars or ()),
+            digits=digits,
+            caption=caption,
+            label=label,
+            notes=listed(notes),
+        )
+        return make_table(self._access, estimator, listed(spec), listed(models), segments, choices, output, format)
+
     def export(
         self,
         view: str,
@@ -602,6 +671,8 @@ class Warehouse:
         columns: Sequence[str] = (),
         digits: int | None = None,
         filter: str | None = None,
+        caption: str | None = None,
+        label: str | None = None,
     ) -> Path:
         """Write a view as a file to send on.
 
@@ -613,6 +684,8 @@ class Warehouse:
             columns: Only these columns.
             digits: The number of decimals in a LaTeX table.
             filter: An SQL condition on the view's columns.
+            caption: A LaTeX table's caption, as plain text.
+            label: The key by which a paper refers to that table, such as tab:mu.
 
         Returns:
             The file's path.
@@ -624,7 +697,9 @@ class Warehouse:
         from warehouse.sharing.exports import write_view
 
         with self._access.results() as results:
-            return write_view(self._access, results, view, output, format, spec, columns, digits, filter)
+            return write_view(
+                self._access, results, view, output, format, spec, columns, digits, filter, caption, label
+            )
 
     def demo(self, seed: int = 0) -> pl.DataFrame:
         """Simulate an economy, load its files and estimate everything. That takes about a minute.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from estimators.bond_premium.report import SECTION
+from estimators.bond_premium.report import SECTION, describe_model
 from estimators.bond_premium.settings import CURVE_TERMS, BondPremiumSettings
 from estimators.bond_premium.tables import TABLES
 from estimators.samples.control_settings import CONTROL_PREFIX
@@ -83,6 +83,7 @@ ESTIMATOR = Estimator(
     estimate=estimate,
     fits_segments=True,
     section=SECTION,
+    describe_model=describe_model,
     variations={
         "firm-spreads": {"spreads": "firms"},
         "davernas": DAVERNAS_FILTERS,

@@ -1,5 +1,7 @@
-"""What the report shows of excess-bond-premium."""
+"""What the report and `table` show of excess-bond-premium."""
 
+from estimators.bond_premium.tables import TESTS
+from models.declarations.coefficients import FittedModel
 from models.declarations.sections import POINTS, Chart, Finding, Listing, Reading, Section
 
 SECTION = Section(
@@ -68,3 +70,9 @@ SECTION = Section(
         Finding("Its correlation with the Federal Reserve's is {fed_correlation:.2f}.", "excess_bond_premium_fit"),
     ),
 )
+
+
+def describe_model(model: FittedModel) -> dict[str, object]:
+    """An effect that the data could not support was left out, so the effects are read from their tests."""
+    tested = [name.removesuffix(" effects") for name in model.read(TESTS)["terms"] if name.endswith(" effects")]
+    return {"outcome": "log_spread", "effects": ", ".join(tested), "errors": "clustered by firm and month"}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from estimators.common_factor.report import SECTION
+from estimators.common_factor.report import SECTION, describe_model
 from estimators.common_factor.settings import VOLATILITIES, CommonFactorSettings
 from estimators.common_factor.tables import TABLES, YIELDS
 from models.declarations import Estimator, Input, Result, estimator_function
@@ -68,4 +68,5 @@ ESTIMATOR = Estimator(
     tables=TABLES,
     estimate=estimate,
     section=SECTION,
+    describe_model=describe_model,
 )

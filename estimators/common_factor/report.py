@@ -1,5 +1,6 @@
-"""What the report shows of common-factor."""
+"""What the report and `table` show of common-factor."""
 
+from models.declarations.coefficients import FittedModel
 from models.declarations.sections import POINTS, Chart, Reading, Section
 
 SECTION = Section(
@@ -28,3 +29,8 @@ SECTION = Section(
         ),
     ),
 )
+
+
+def describe_model(model: FittedModel) -> dict[str, object]:
+    """The numbered models are of the panel, and the named ones of its effects for the months."""
+    return {"outcome": "log_spread" if model.facts["model"].startswith("(") else "time_effect"}

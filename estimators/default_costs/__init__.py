@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from estimators.default_costs.report import SECTION
+from estimators.default_costs.report import SECTION, describe_model
 from estimators.default_costs.settings import ACCOUNTS, CLASSES, DEBT, LEVERAGES, DefaultCostSettings
 from estimators.default_costs.tables import TABLES
 from models.declarations import Estimator, Input, Result, estimator_function
@@ -86,6 +86,7 @@ ESTIMATOR = Estimator(
     tables=TABLES,
     estimate=estimate,
     section=SECTION,
+    describe_model=describe_model,
     printed=Path(__file__).with_name("printed.toml"),
     variations={"noisy-earnings": {"earnings_moments": "lasting"}},
     is_quick=False,

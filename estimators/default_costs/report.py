@@ -1,5 +1,6 @@
-"""What the report shows of default-costs."""
+"""What the report and `table` show of default-costs."""
 
+from models.declarations.coefficients import FittedModel
 from models.declarations.sections import Chart, Finding, Listing, Percent, Section
 
 SECTION = Section(
@@ -42,3 +43,12 @@ SECTION = Section(
     ),
     is_model=True,
 )
+
+
+def describe_model(model: FittedModel) -> dict[str, object]:
+    return {
+        "outcome": "alpha",
+        "effects": "industry" if model.facts.get("industry_effects") else None,
+        "errors": "robust (HC1)",
+        "note": "Each regressor is divided by its standard deviation.",
+    }

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from estimators.forecasts.predictors import inputs
-from estimators.forecasts.report import SECTION
+from estimators.forecasts.report import SECTION, describe_model
 from estimators.forecasts.settings import ForecastSettings
 from estimators.forecasts.tables import TABLES
 from models.declarations import Estimator, Result, estimator_function
@@ -49,6 +49,7 @@ ESTIMATOR = Estimator(
     tables=TABLES,
     estimate=estimate,
     section=SECTION,
+    describe_model=describe_model,
     printed=Path(__file__).with_name("printed.toml"),
     variations={
         "davernas": {

@@ -1,8 +1,9 @@
-"""What the report shows of forecast."""
+"""What the report and `table` show of forecast."""
 
 from collections.abc import Mapping
 from typing import Any
 
+from models.declarations.coefficients import FittedModel
 from models.declarations.sections import (
     INTERVAL,
     Chart,
@@ -74,3 +75,22 @@ SECTION = Section(
         ),
     ),
 )
+
+
+def describe_model(model: FittedModel) -> dict[str, object]:
+    first, last = model.facts.get("first_origin"), model.facts.get("last_origin")
+    errors = {
+        "bootstrap": "Newey-West, with p-values from placebo predictors",
+        "hansen-hodrick": "Hansen-Hodrick",
+        "newey-west": "Newey-West",
+        "hodrick": "Hodrick",
+    }
+    unit = "month" if model.settings["frequency"] == "monthly" else "quarter"
+    horizon = model.settings["horizon"]
+    return {
+        "effects": None,
+        "errors": errors.get(model.settings.get("errors", "")),
+        "horizon": f"{horizon} {unit}{'' if horizon == 1 else 's'}",
+        "sample": f"{first} to {last}" if first else None,
+        "note": "A predictor was estimated on the full sample." if model.facts.get("full_sample_predictor") else None,
+    }

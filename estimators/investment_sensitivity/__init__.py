@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from estimators.investment_sensitivity.report import SECTION
+from estimators.investment_sensitivity.report import SECTION, describe_model
 from estimators.investment_sensitivity.settings import FLOWS, STOCKS, InvestmentSettings
 from estimators.investment_sensitivity.tables import TABLES
 from models.declarations import Estimator, Input, Result, estimator_function
@@ -66,6 +66,7 @@ ESTIMATOR = Estimator(
     tables=TABLES,
     estimate=estimate,
     section=SECTION,
+    describe_model=describe_model,
     printed=Path(__file__).with_name("printed.toml"),
     variations={
         "paper-years": {"first_year": 1980, "last_year": 2007},

@@ -1,5 +1,6 @@
-"""What the report shows of investment-sensitivity."""
+"""What the report and `table` show of investment-sensitivity."""
 
+from models.declarations.coefficients import FittedModel
 from models.declarations.sections import COEFFICIENT, Finding, Listing, Section
 
 SECTION = Section(
@@ -16,3 +17,10 @@ SECTION = Section(
     ),
     is_model=True,
 )
+
+
+def describe_model(model: FittedModel) -> dict[str, object]:
+    clusters = " and ".join(dict.fromkeys(model.settings["clusters"]))
+    errors = f"clustered by {clusters}" if clusters else "robust (HC1)"
+    sample = f"{model.facts['first_year']} to {model.facts['last_year']}"
+    return {"outcome": "investment", "effects": "firm_id", "errors": errors, "sample": sample}

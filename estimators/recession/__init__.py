@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from estimators.recession.report import SECTION
+from estimators.recession.report import SECTION, describe_model
 from estimators.recession.settings import RecessionSettings
 from estimators.recession.tables import TABLES
 from models.declarations import Estimator, Input, Result, estimator_function
@@ -57,5 +57,6 @@ ESTIMATOR = Estimator(
     tables=TABLES,
     estimate=estimate,
     section=SECTION,
+    describe_model=describe_model,
     variations={"fed": {"premium": "fed"}},
 )

@@ -1,6 +1,9 @@
-"""What the report shows of recession."""
+"""What the report and `table` show of recession."""
 
+from estimators.recession.tables import PROBABILITY
+from models.declarations.coefficients import FittedModel
 from models.declarations.sections import PERCENT, POINTS, Chart, Reading, Section
+from models.declarations.statuses import gravest
 
 SECTION = Section(
     "This is the probability that the economy is in recession at some time in the following months, by default "
@@ -48,3 +51,19 @@ SECTION = Section(
         ),
     ),
 )
+
+
+def describe_model(model: FittedModel) -> dict[str, object]:
+    """The doubts about the probit are in the statuses of its probabilities."""
+    months = model.read(PROBABILITY)
+    fitted = months.drop_nulls("outcome")["period"].to_list()
+    return {
+        "outcome": f"recession within {model.settings['months_ahead']} months",
+        "method": "Probit",
+        "effects": None,
+        "errors": "Newey-West",
+        "sample": f"{fitted[0]} to {fitted[-1]}" if fitted else None,
+        "n_obs": len(fitted),
+        "status": gravest(months["status"]),
+        "note": "The premium is in percentage points.",
+    }

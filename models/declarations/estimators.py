@@ -9,6 +9,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, cast
 
+from models.declarations.coefficients import FittedModel
 from models.declarations.doubts import Break
 from models.declarations.inputs import DEFAULT_SPEC, Input
 from models.declarations.samples import FirmSample, choices_made, segment_table
@@ -47,6 +48,8 @@ class Estimator:
         shown_columns: The columns of the first table that `estimate` prints, if not all.
         shown_rows: How many of each run's last rows it prints.
         verdict: A function that takes the first table's rows, and gives sentences on how far they can be trusted.
+        describe_model: For `table`, a function that gives the facts about a model that its tables lack. It takes an
+            object with the run's `settings`, the `facts` so far and `read(table)`, and returns a dictionary.
         is_quick: If false, a refresh runs it only when the user lists it in frictions.toml.
         simulates: If true, its results describe simulated economies, and are labelled so whatever it reads.
 
@@ -73,6 +76,7 @@ class Estimator:
     shown_columns: tuple[str, ...] = ()
     shown_rows: int = 30
     verdict: Callable[[pl.DataFrame], list[str]] | None = None
+    describe_model: Callable[[FittedModel], Mapping[str, Any]] | None = None
     is_quick: bool = True
     simulates: bool = False
 

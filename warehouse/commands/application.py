@@ -15,7 +15,7 @@ _MODULES = {
     "loading": ("load", "unload", "derive"),
     "refreshing": ("refresh", "schedule"),
     "inspecting": ("sql", "status", "history", "lineage", "diff", "explain"),
-    "sharing": ("report", "export"),
+    "sharing": ("report", "table", "export"),
     "upkeep": ("init", "migrate", "check", "rollback", "forget", "reproduce", "prune"),
 }
 

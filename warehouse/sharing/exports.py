@@ -2,9 +2,10 @@
 
 import json
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import duckdb
 import polars as pl
@@ -35,6 +36,8 @@ def write_view(
     columns: Sequence[str],
     digits: int | None,
     condition: str | None = None,
+    caption: str | None = None,
+    label: str | None = None,
 ) -> Path:
     known = {view.name: view for view in views(published_only=True)}
     if name not in known:
@@ -69,9 +72,10 @@ def write_view(
         # No choice of columns drops the label of simulated data, or the note on a LaTeX table's run.
         kept = ["simulated"] if "simulated" in rows.columns and rows["simulated"].any() else []
         if form == "latex":
-            kept += [label for label in ("run_id", "spec") if label in rows.columns and rows[label].n_unique() == 1]
+            kept += [column for column in ("run_id", "spec") if column in rows.columns and rows[column].n_unique() == 1]
         rows = rows.select(*dict.fromkeys([*columns, *kept]))
-    access.folder.checked_output(output).write_bytes(export(rows, form, comments, errors, digits, restrictions))
+    content = export(rows, form, comments, errors, digits, restrictions, caption, label)
+    access.folder.checked_output(output).write_bytes(content)
     log.info(f"Wrote {rows.height:,} rows of {name} to {output}.")
     for warning in [*restrictions, *warnings]:
         log.warning(warning)
@@ -105,6 +109,15 @@ def _warnings(access: Access, database: Database, rows: pl.DataFrame) -> list[st
             elif reasons := staleness.reasons(spec_status):
                 warnings.append(f"{title} is out of date: {'; '.join(reasons)}. Renew it, and export again.")
     return warnings
+
+
+def why_outdated(staleness: Staleness, run: Mapping[str, Any]) -> str | None:
+    """For a current run, words that follow "It is", such as "out of date: macro changed". None if it is fresh."""
+    spec_status = staleness.planner.stored(find_estimator(run["estimator"]), run["spec"])
+    if problem := spec_status.estimator.unavailable:
+        return f"perhaps out of date, and cannot be renewed: {problem}"
+    reasons = staleness.reasons(spec_status)
+    return f"out of date: {'; '.join(reasons)}" if reasons else None
 
 
 def _rows(database: Database, query: str, condition: str | None) -> pl.DataFrame:
