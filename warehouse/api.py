@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
@@ -374,11 +375,16 @@ class Warehouse:
 
         return schedule(self._access, cron, timezone, print_as, cluster)
 
-    def reproduce(self, run: int, *, cluster: str | None = None, cores: int | None = None) -> pl.DataFrame:
-        """Compute a run again from its recorded inputs and settings. Nothing is stored.
+    def reproduce(
+        self, run: int | PathLike, *, data: PathLike | None = None, cluster: str | None = None, cores: int | None = None
+    ) -> pl.DataFrame:
+        """Compute a run or a bundle again from its recorded inputs and settings.
+
+        For a run, nothing is stored. A bundle needs a new folder, which becomes a warehouse with its runs.
 
         Args:
-            run: Its run_id.
+            run: A run_id, or the path of a bundle.
+            data: For a bundle that lacks its data, the folder that holds the files, under any names.
             cluster: The address of a Dask scheduler to send units of work to.
             cores: The number of local cores to use, if not all.
 
@@ -389,10 +395,48 @@ class Warehouse:
             >>> warehouse.reproduce(1)["reproduced"].all()
             True
         """
+        if isinstance(run, str | os.PathLike) and not str(run).isdecimal():
+            from warehouse.bundles.replaying import reproduce_bundle
+
+            return reproduce_bundle(self._access, run, data, cluster, cores)
+        from models.execution.errors import InputError
         from warehouse.runs.reproducing import reproduce
 
+        if data:
+            raise InputError("--data goes with a bundle. A run is computed from the rows that the warehouse holds.")
         with self._access.store() as store:
-            return reproduce(store, run, cluster, cores)
+            return reproduce(store, int(str(run)), cluster, cores)
+
+    def bundle(
+        self,
+        *targets: int | str,
+        spec: str | Sequence[str] | None = None,
+        output: PathLike | None = None,
+        data: bool = False,
+        include: str | Sequence[str] = (),
+    ) -> Path:
+        """Write a replication package: one zip with some runs, and all that they rest on.
+
+        Args:
+            targets: Estimators or queries, for their current runs, and run_ids. By default all current runs are taken.
+            spec: Only this specification of the estimators, or these.
+            output: The file. By default it is bundle.zip.
+            data: If true, the rows that the runs read go in too. Most data are licensed, so by default none do.
+            include: Datasets whose rows go in even so, and views that would be withheld since they may copy data.
+
+        Returns:
+            The zip's path.
+
+        Example:
+            >>> package = warehouse.bundle("bankruptcy-cost", spec="benchmark", data=True)
+            >>> frictions.Warehouse("editor").reproduce(package)["reproduced"].all()
+            True
+        """
+        from warehouse.bundles.writing import write_bundle
+
+        specs = [spec] if isinstance(spec, str) else spec or ()
+        included = [include] if isinstance(include, str) else include
+        return write_bundle(self._access, targets, specs, output, data, included)
 
     def prune(self, *, keep: int = 5, older_than_days: float = 0, dry_run: bool = False) -> pl.DataFrame:
         """Drop old runs. A run that is current, or that a kept run read, stays.

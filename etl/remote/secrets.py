@@ -32,6 +32,11 @@ class Secrets:
             self._names[base64.b64encode(unquote(login).encode()).decode()] = "***"
         return filled
 
+    @property
+    def spellings(self) -> list[str]:
+        """Each way in which the secrets may be written."""
+        return list(self._names)
+
     def redact(self, text: str) -> str:
         if not self._names:
             return text

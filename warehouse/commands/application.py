@@ -15,7 +15,7 @@ _MODULES = {
     "loading": ("load", "unload", "derive"),
     "refreshing": ("refresh", "schedule"),
     "inspecting": ("sql", "status", "history", "lineage", "diff", "explain"),
-    "sharing": ("report", "table", "export"),
+    "sharing": ("report", "table", "export", "bundle"),
     "upkeep": ("init", "migrate", "check", "rollback", "forget", "reproduce", "prune"),
 }
 

@@ -150,3 +150,24 @@ def export(
         caption=caption,
         label=label,
     )
+
+
+@app.command()
+def bundle(
+    context: typer.Context,
+    targets: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[ESTIMATOR|RUN]...", help="Estimators, queries or runs. Default: all current runs."),
+    ] = None,
+    specs: Annotated[
+        list[str] | None, typer.Option("--spec", metavar="NAME", help="Only this specification. Repeatable.")
+    ] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Default: bundle.zip.")] = None,
+    data: Annotated[bool, typer.Option("--data", help="Put in all the data, if their licences allow that.")] = False,
+    include: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Put in the rows of one dataset, or of a withheld view. Repeatable."),
+    ] = None,
+) -> None:
+    """Write a replication package: results, settings, versions, and the data files' hashes."""
+    warehouse_of(context).bundle(*targets or (), spec=specs, output=output, data=data, include=include or ())

@@ -1,5 +1,6 @@
 """frictions init, migrate, check, rollback, forget, reproduce and prune."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -102,14 +103,24 @@ def forget(
 @app.command()
 def reproduce(
     context: typer.Context,
-    run: Annotated[int, typer.Argument(help="A run_id from `frictions history`.")],
+    run: Annotated[
+        str, typer.Argument(metavar="RUN|BUNDLE", help="A run_id from `frictions history`, or a bundle's zip.")
+    ],
+    data: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="For a bundle: the folder with its data files.")
+    ] = None,
     cluster: ClusterOption = None,
     cores: CoresOption = None,
     form: FormatOption = Format.table,
 ) -> None:
-    """Compute a run again from its recorded inputs, and compare."""
-    views = warehouse_of(context).reproduce(run, cluster=cluster, cores=cores)
+    """Compute a run or a bundle again from its recorded inputs, and compare."""
+    views = warehouse_of(context).reproduce(run, data=data, cluster=cluster, cores=cores)
     show(views, form)
+    if not run.isdecimal():
+        if n_differing := (~views["reproduced"]).sum():
+            raise FrictionsError(f"{run} was not reproduced: {n_differing} of its {views.height} views do not agree.")
+        log.info(f"{run} was reproduced: all {views.height} views agree.")
+        return
     if not views["reproduced"].all():
         raise FrictionsError(f"Run {run} was not reproduced. Its method and package versions are in the view `runs`.")
     log.info(f"Run {run} was reproduced.")

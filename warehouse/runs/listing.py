@@ -25,7 +25,7 @@ def list_specifications(path: Path, config: Config, estimator: Estimator, plan: 
             text.write(("specifications", estimator.name, spec), {})
     for spec, settings in plan.items():
         keys = ("specifications", estimator.name, spec)
-        values = _values(estimator, spec, settings, text.table(keys) or {})
+        values = table_values(estimator, spec, settings, text.table(keys) or {})
         if not _gives(estimator, spec, values, settings):
             raise InputError(
                 f"The settings of {spec} cannot be written in TOML, which lacks empty values within a list or a table. "
@@ -36,7 +36,7 @@ def list_specifications(path: Path, config: Config, estimator: Estimator, plan: 
     log.info(f"{path.name} lists {listed(list(plan))}, which each refresh now keeps up to date.")
 
 
-def _values(estimator: Estimator, spec: str, settings: Settings, written: Mapping[str, Any]) -> dict[str, Any]:
+def table_values(estimator: Estimator, spec: str, settings: Settings, written: Mapping[str, Any]) -> dict[str, Any]:
     """What its table must say. A key that the user has written stays, in their own words if those still hold."""
     built_in, recorded = estimator.built_in.get(spec, {}), json.loads(settings_json(settings))
     values = {}
@@ -54,7 +54,7 @@ def _values(estimator: Estimator, spec: str, settings: Settings, written: Mappin
 
 def _gives(estimator: Estimator, spec: str, values: Mapping[str, Any], settings: Settings) -> bool:
     """Whether a table with these values means these settings."""
-    if any(map(_has_null, values.values())):
+    if any(map(has_null, values.values())):
         return False
     try:
         found = estimator.settings.parse({**estimator.built_in.get(spec, {}), **values}, spec)
@@ -63,7 +63,7 @@ def _gives(estimator: Estimator, spec: str, values: Mapping[str, Any], settings:
     return bool(json.loads(settings_json(found)) == json.loads(settings_json(settings)))
 
 
-def _has_null(value: object) -> bool:
+def has_null(value: object) -> bool:
     if isinstance(value, dict | list):
-        return any(map(_has_null, value.values() if isinstance(value, dict) else value))
+        return any(map(has_null, value.values() if isinstance(value, dict) else value))
     return value is None

@@ -4,6 +4,7 @@ import logging
 
 import polars as pl
 
+from models.declarations import Table
 from models.execution.errors import FrictionsError, InputError, described
 from models.execution.work import working
 from warehouse.catalog import find_estimator
@@ -47,15 +48,19 @@ def reproduce(store: Store, run_id: int, cluster: str | None, cores: int | None)
     # A view, a column or a setting that a later release added has nothing to be compared with.
     for table in (table for table in estimator.tables if table.name in outputs):
         stored = stored_rows(store, table, run_id)
-        later = [pl.lit(None, stored.schema[name]).alias(name) for name in table.later if not stored[name].count()]
         found = in_form_of(table, result[table.name]) if estimator.is_query else result[table.name]
-        found = found.with_columns(later)
-        tied = [pl.lit(None, stored.schema[name]).alias(name) for name in table.may_tie]
-        stored, found = stored.with_columns(tied), found.with_columns(tied)
-        if table.key == ("setting",):
-            found = found.join(stored, "setting", "semi")
-        differing = moved_rows(table, stored, found, TOLERANCE).select(table.key).n_unique()
+        differing = count_differing(table, stored, found)
         rows.append(
             {"view": table.name, "n_rows": stored.height, "n_differing": differing, "reproduced": not differing}
         )
     return pl.DataFrame(rows)
+
+
+def count_differing(table: Table, stored: pl.DataFrame, found: pl.DataFrame) -> int:
+    """The number of keys at which rows that were computed again differ from the stored ones, beyond the tolerance."""
+    later = [pl.lit(None, stored.schema[name]).alias(name) for name in table.later if not stored[name].count()]
+    tied = [pl.lit(None, stored.schema[name]).alias(name) for name in table.may_tie]
+    stored, found = stored.with_columns(tied), found.with_columns(later).with_columns(tied)
+    if table.key == ("setting",):
+        found = found.join(stored, "setting", "semi")
+    return moved_rows(table, stored, found, TOLERANCE).select(table.key).n_unique()

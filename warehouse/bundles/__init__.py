@@ -1,0 +1,1 @@
+"""Replication packages: writing one as a zip, and computing its results again from it."""
