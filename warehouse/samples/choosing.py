@@ -16,6 +16,7 @@ from warehouse.samples.conditions import Condition
 from warehouse.samples.facts import KEY, FirmFacts, is_rating_class, rating_class, segment_names
 
 Arguments = dict[str, pl.DataFrame | Iterator[pl.DataFrame]]
+_CODES = ("sic", "naics")  # These are written as numbers, and are labels.
 _PERIODS, _UNMET, _OPEN = "outside the periods", "that do not meet the condition", "that lack a value for the condition"
 
 
@@ -50,6 +51,8 @@ class Sample:
         self._facts = FirmFacts(self._frames_of_facts(), self._is_quarterly)
         names = reading.names_used(declared, settings)
         self._own = {name: reading.own_columns(given, names) for name, given in self._of_firms.items()}
+        if self._condition:
+            self._condition.check_not_ordered(list(filter(self._facts.possible_values, self._condition.names)))
         self._whole = {
             name: self._judged(name, stored[name].read())
             for name, given in self._of_firms.items()
@@ -181,9 +184,9 @@ class Sample:
                 for reason, count in judged.reasons.drop_nulls().value_counts().rows() if is_counted else ():
                     self.dropped[f"rows of {given.name} {reason}"] += count
                 for name, values in judged.values.items():
-                    if values.dtype == pl.String:
+                    if values.dtype == pl.String or (name.lower() in _CODES and values.dtype.is_integer()):
                         known = texts.setdefault(name, set(self._facts.possible_values(name)))
-                        known.update(values.drop_nulls().unique())
+                        known.update(values.drop_nulls().unique().cast(pl.String))
                 if judged.segments is not None and is_counted:
                     segments.update(judged.segments.filter(judged.kept(None)).unique())
         if self._condition:

@@ -8,9 +8,17 @@ import polars as pl
 
 from models.execution.errors import InputError
 from reports.text import listed
-from warehouse.storage.user_sql import checked_query, column_name, text_constant
+from warehouse.storage.user_sql import checked_query, column_name, integer_constant, text_constant
 
 _COMPARISONS = ("COMPARE_EQUAL", "COMPARE_NOTEQUAL", "COMPARE_DISTINCT_FROM", "COMPARE_NOT_DISTINCT_FROM")
+_ORDERINGS = (
+    "COMPARE_LESSTHAN",
+    "COMPARE_LESSTHANOREQUALTO",
+    "COMPARE_GREATERTHAN",
+    "COMPARE_GREATERTHANOREQUALTO",
+    "COMPARE_BETWEEN",
+    "COMPARE_NOT_BETWEEN",
+)
 _LISTS = ("COMPARE_IN", "COMPARE_NOT_IN")
 # What the tree of a lone expression holds. Any other key is a clause, such as GROUP BY.
 _BARE = {"type", "select_list", "from_table", "aggregate_handling", "cte_map"}
@@ -56,12 +64,24 @@ class Condition:
         return answers
 
     def check_values(self, known: Mapping[str, Collection[str]]) -> None:
-        """Refuse a text that its column never has. `known` has the values of each name that holds text."""
+        """Refuse a value that its column never has. `known` has those of each name that holds text or codes."""
         by_name = {name.lower(): values for name, values in known.items()}
         with self._naming_it():
             for name, text in self._compared_texts():
                 if name.lower() in by_name and text not in by_name[name.lower()]:
                     raise InputError(f'No {name} is "{text}". {_nearest(text, by_name[name.lower()])}')
+
+    def check_not_ordered(self, scales: Collection[str]) -> None:
+        """Refuse < and > on these names. SQL orders texts by the alphabet, in which BBB is below BBB- and CCC."""
+        ordered = (node for node in self._query.nodes() if node.get("type") in _ORDERINGS)
+        sides = (node[side] for node in ordered for side in ("left", "right", "input") if side in node)
+        with self._naming_it():
+            for name in filter(None, map(column_name, sides)):
+                if name.lower() in map(str.lower, scales):
+                    raise InputError(
+                        f"SQL would order {name} by the alphabet, and not by its scale. List the values instead, as in "
+                        "letter_grade IN ('AAA', 'AA', 'A'), grade = 'investment grade' or size <> 'small'."
+                    )
 
     def _compared_texts(self) -> Iterator[tuple[str, str]]:
         for node in self._query.nodes():
@@ -72,7 +92,9 @@ class Condition:
             else:
                 continue
             for column, constant in pairs:
-                if (name := column_name(column)) and (text := text_constant(constant)) is not None:
+                number = integer_constant(constant)
+                text = text_constant(constant) if number is None else str(number)
+                if (name := column_name(column)) and text is not None:
                     yield name, text
 
     @contextmanager

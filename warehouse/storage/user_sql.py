@@ -211,6 +211,16 @@ def text_constant(node: Node) -> str | None:
     return node["value"].get("value", "") if node["value"]["type"]["id"] == "VARCHAR" else None
 
 
+def integer_constant(node: Node) -> int | None:
+    """The number of a node such as 52."""
+    if node.get("class") != "CONSTANT" or text_constant(node) is not None:
+        return None
+    if "literal" in node:
+        text = str(node["literal"].get("text", ""))
+        return int(text) if text.isdecimal() else None
+    return node["value"].get("value") if node["value"]["type"]["id"] in ("INTEGER", "BIGINT") else None
+
+
 def _check_node(node: Node) -> None:
     kind = node.get("type")
     if isinstance(kind, str) and kind.endswith("_NODE") and kind not in _QUERY_NODES:  # DuckDB 2 allows these in WITH.

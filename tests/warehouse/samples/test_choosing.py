@@ -147,6 +147,9 @@ def test_size_classes_are_thirds_of_each_period(loaded, quarters):
         ({"where": "industry = 'Energy'"}, 'No industry is "Energy". The values are Food, Mines and Oil.'),
         ({"where": "industry NOT IN ('Food', 'oil')"}, 'No industry is "oil". The nearest: Oil'),
         ({"where": "grade = 'speculative'"}, "The nearest: speculative grade"),
+        ({"where": "rating >= 'BBB-'"}, "would order rating by the alphabet"),
+        ({"where": "Letter_Grade NOT BETWEEN 'A' AND 'BBB'"}, "would order Letter_Grade by the alphabet"),
+        ({"where": "'small' < size"}, "would order size by the alphabet"),
         ({"where": "levrage > 1"}, 'Did you mean "leverage"?'),
         ({"where": 'industry = "Oil"'}, "single quotes"),
         ({"where": "leverage > 1000"}, "No row is left in the sample: 600 rows"),
@@ -276,3 +279,12 @@ def test_a_segment_that_ends_early_is_shown_at_its_own_last_period(loaded, quart
     warehouse = loaded(firm_quarters=ended)
     printed = frictions("-w", warehouse.path, "estimate", MU, "--spec", "benchmark", "--by", "industry").out
     assert ["Oil", "1997Q4"] in [line.split()[:2] for line in printed.splitlines()]
+
+
+def test_a_code_that_no_firm_has_is_an_error(loaded, quarters):
+    naics = pl.when(industry="Oil").then(211120).otherwise(522110)
+    warehouse = loaded(firm_quarters=quarters.with_columns(naics=naics))
+    with pytest.raises(InputError, match='No naics is "52". The values are 211120 and 522110.'):
+        run(warehouse, MU, where="naics <> 52")
+    dropped = run(warehouse, MU, where="naics NOT IN (522110) AND naics > 52").dropped
+    assert dropped["rows of firm_quarters that do not meet the condition"] == quarters.remove(industry="Oil").height
