@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from etl.datasets import FUNDAMENTALS
 from models.declarations import Estimator, Input, Settings
 from models.declarations.samples import IN_SAMPLE, SEGMENT, choices_made, months_of
 from models.execution.errors import InputError, unknown
@@ -159,6 +160,8 @@ class Sample:
             return rows[column]
         if facts.is_attribute(name):
             return facts.of(keys, name)
+        if given.name == FUNDAMENTALS.name and facts.is_of_accounts(name) and column in rows.columns:
+            return rows[column]  # On a row's own date, the accounts in force may still be the previous ones.
         if is_rating_class(name):
             return rating_class(self._fact(argument, rows, "rating"), name)
         if column in self._own[argument]:

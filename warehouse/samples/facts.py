@@ -89,6 +89,9 @@ class FirmFacts:
     def is_attribute(self, name: str) -> bool:
         return name.lower() in self._attributes
 
+    def is_of_accounts(self, name: str) -> bool:
+        return not self.is_attribute(name) and _table_with(name.lower(), self._is_quarterly) is FUNDAMENTALS
+
     def has(self, name: str) -> bool:
         return self.is_attribute(name) or name.lower() in _CLASSES or bool(_table_with(name.lower(), False))
 
@@ -128,8 +131,7 @@ class FirmFacts:
         if table in _QUARTERLY:
             return month.dt.offset_by("1d").dt.truncate("1q").dt.offset_by("-1d")
         if table is FUNDAMENTALS:
-            in_force = _joined(keys, month, self._frames[DERIVED_FIRM_MONTHS.name].select(*KEY, "fiscal_date"))
-            return in_force.fill_null(month)
+            return _joined(keys, month, self._frames[DERIVED_FIRM_MONTHS.name].select(*KEY, "fiscal_date"))
         return month
 
     @cached_property

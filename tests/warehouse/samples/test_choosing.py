@@ -288,3 +288,25 @@ def test_a_code_that_no_firm_has_is_an_error(loaded, quarters):
         run(warehouse, MU, where="naics <> 52")
     dropped = run(warehouse, MU, where="naics NOT IN (522110) AND naics > 52").dropped
     assert dropped["rows of firm_quarters that do not meet the condition"] == quarters.remove(industry="Oil").height
+
+
+@pytest.mark.parametrize(("view", "kept"), [("firm_months", [4, 5, 6]), ("fundamentals", [3])])
+def test_accounts_choose_months_only_once_they_are_public(view, kept, plugin, loaded):
+    plugin(f"""
+from frictions import Column, Estimator, Input, Result, Table
+columns = (Column("month", "integer", "Month"), Column("n", "integer", "Rows"))
+SEEN = Table(name="seen", comment="Seen", key=("month",), columns=columns, estimates={{"n": None}})
+
+def estimate({view}, settings):
+    return Result.of({{SEEN: {view}["date"].dt.month().alias("month").value_counts(name="n")}})
+
+ESTIMATOR = Estimator(name="seen", summary="Seen", method_version=1, tables=(SEEN,), estimate=estimate,
+    inputs=lambda settings: [Input("{view}", optional=("rating",))])
+""")
+    months = pl.date_range(date(2020, 3, 1), date(2020, 8, 1), "1mo", eager=True).dt.month_end().to_frame("date")
+    accounts = pl.DataFrame(
+        {"date": [date(2020, 3, 31), date(2020, 6, 30)], "report_date": [date(2020, 4, 20), date(2020, 7, 20)]}
+    ).with_columns(firm_id=pl.lit("A"), assets=pl.Series([900.0, 400.0]), long_term_debt=100.0)
+    warehouse = loaded(firm_months=months.with_columns(firm_id=pl.lit("A"), spread=0.01), fundamentals=accounts)
+    result = run(warehouse, "seen", where="assets > 500", measures={"timing": "reported"})
+    assert result["seen"]["month"].to_list() == kept
