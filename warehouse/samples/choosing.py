@@ -69,7 +69,34 @@ class Sample:
         for key, word in (("first_period", "from"), ("last_period", "to")):
             if key in self._choices:
                 parts.append(f"{word} {self._choices[key]}")
-        return [f"The sample is {', '.join(parts)}.", *self._facts.notes] if parts else self._facts.notes
+        notes = [f"The sample is {', '.join(parts)}."] if parts else []
+        if self._condition and not any(reason.endswith(_UNMET) for reason in self.dropped):
+            notes.append("No row fails the condition. Check its values and units: a spread of 5% is 0.05.")
+        return [*notes, *self._facts.notes, *self._lag_notes()]
+
+    @property
+    def losses(self) -> str:
+        return "; ".join(f"{count:,} {reason}" for reason, count in sorted(self.dropped.items()))
+
+    def _lag_notes(self) -> Iterator[str]:
+        """Count the rows whose lagged values lie outside the sample or in another segment, as after a downgrade."""
+        for argument, judged in self._whole.items():
+            given = self._declared[argument]
+            if not given.lagged or given.marks_sample or not self._is_counted(given):
+                continue
+            rows = judged.keys.with_columns(reason=judged.reasons, segment=judged.segments)
+            following = pl.col("date").dt.offset_by("1q" if self._is_quarterly else "1mo").dt.month_end()
+            pairs = rows.filter(pl.col("reason").is_null()).join(rows.with_columns(date=following), on=KEY)
+            if n_joining := pairs["reason_right"].is_in([_UNMET, _OPEN]).sum():
+                yield (
+                    f"In {n_joining:,} rows of {given.name} a firm has just come to meet the condition. They lack the "
+                    "previous period's values, which are outside the sample."
+                )
+            if n_moving := pairs.filter(pl.col("reason_right").is_null(), pl.col("segment") != pl.col("segment_right")).height:
+                yield (
+                    f"In {n_moving:,} rows of {given.name} a firm has just changed its segment. They count in the "
+                    "whole, and lack the previous period's values in their segment."
+                )
 
     def arguments(self, segment: str | None = None) -> Arguments:
         """The frames of the whole sample, or of one segment."""
@@ -90,15 +117,22 @@ class Sample:
         kept = judged.kept(segment)
         if self._declared[name].marks_sample:
             return judged.rows.hstack([kept.alias(IN_SAMPLE)])
-        finer = [other for argument, other in self._whole.items() if self._own[argument] and other.rows.height]
-        if not finer or not reading.is_firm_panel(self._declared[name]):
+        if not (finer := self._finer_than(name)):
             return judged.rows if kept.all() else judged.rows.filter(kept)
-        needed = pl.concat(other.keys.filter(other.kept(segment)) for other in finer).unique()
-        found = judged.keys.join(needed.with_columns(is_needed=True), on=KEY, how="left", maintain_order="left")
         rows = judged.rows
         if "spread" in rows.columns:
             rows = rows.with_columns(spread=pl.when(kept).then("spread"))
-        return rows.filter(kept | found["is_needed"].fill_null(False))
+        return rows.filter(kept | _is_needed(judged, finer, segment))
+
+    def _finer_than(self, name: str) -> list[_Judged]:
+        """Beside a panel of firms, the inputs whose rows are judged by their own terms."""
+        if not reading.is_firm_panel(self._declared[name]):
+            return []
+        return [other for argument, other in self._whole.items() if self._own[argument] and other.rows.height]
+
+    def _is_counted(self, given: Input) -> bool:
+        """The rows of a table such as derived_firm_quarters only add details to those of its dataset."""
+        return all(given.name != f"derived_{other.name}" for other in self._of_firms.values())
 
     def _frames_of_facts(self) -> dict[str, pl.DataFrame]:
         arguments: dict[str, str] = {}
@@ -174,17 +208,24 @@ class Sample:
             raise unknown(f"column of {given.name}", name, columns)
         return facts.of(keys, facts.checked_name(name, columns))
 
+    def _reasons_left_out(self, argument: str, judged: _Judged) -> pl.Series:
+        """The reason for each row that is left out. A firm's row that a bond needs is not."""
+        if not self._is_counted(self._declared[argument]):
+            return judged.reasons.clear()
+        if argument in self._whole and (finer := self._finer_than(argument)):
+            return judged.reasons.filter(~_is_needed(judged, finer, None)).drop_nulls()
+        return judged.reasons.drop_nulls()
+
     def _survey(self) -> None:
         """Count what is left out, list the segments, and refuse choices that match nothing."""
         texts: dict[str, set[str]] = {}
         segments: set[str] = set()
         n_kept = 0
         for argument, given in self._of_firms.items():
-            # The rows of a table such as derived_firm_quarters only add details to those of its dataset.
-            is_counted = all(given.name != f"derived_{other.name}" for other in self._of_firms.values())
+            is_counted = self._is_counted(given)
             for judged in self._parts(argument):
                 n_kept += judged.reasons.null_count()
-                for reason, count in judged.reasons.drop_nulls().value_counts().rows() if is_counted else ():
+                for reason, count in self._reasons_left_out(argument, judged).value_counts().rows():
                     self.dropped[f"rows of {given.name} {reason}"] += count
                 for name, values in judged.values.items():
                     if values.dtype == pl.String or (name.lower() in _CODES and values.dtype.is_integer()):
@@ -195,9 +236,15 @@ class Sample:
         if self._condition:
             self._condition.check_values(texts)
         if not n_kept and self.dropped:
-            losses = "; ".join(f"{count:,} {reason}" for reason, count in sorted(self.dropped.items()))
-            raise InputError(f"No row is left in the sample: {losses}. Widen where, first_period or last_period.")
+            raise InputError(f"No row is left in the sample: {self.losses}. Widen where, first_period or last_period.")
         self.segments = sorted(segments)
+
+
+def _is_needed(firms: _Judged, finer: list[_Judged], segment: str | None) -> pl.Series:
+    """For each row of firms, whether a finer row that stays has its firm and date."""
+    needed = pl.concat(other.keys.filter(other.kept(segment)) for other in finer).unique()
+    found = firms.keys.join(needed.with_columns(is_needed=True), on=KEY, how="left", maintain_order="left")
+    return found["is_needed"].fill_null(False)
 
 
 def _keys(rows: pl.DataFrame) -> pl.DataFrame:

@@ -27,7 +27,12 @@ def estimate_sample(
         raise InputError(f"{estimator.name} has a column or a view of segments of its own, so it cannot take by.")
     if by and sample.segments == [UNKNOWN]:
         raise InputError(f"No firm in the sample has a value of {by}. Load it, or choose another column for by.")
-    result = estimate(sample.arguments())
+    try:
+        result = estimate(sample.arguments())
+    except InputError as error:
+        if not sample.dropped:
+            raise
+        raise type(error)(f"{error} The choice of sample may be the cause. It leaves out {sample.losses}.") from error
     tables, notes = dict(result.tables), [*sample.notes, *result.notes]
     if by and table:
         if not estimator.fits_segments:

@@ -310,3 +310,28 @@ ESTIMATOR = Estimator(name="seen", summary="Seen", method_version=1, tables=(SEE
     warehouse = loaded(firm_months=months.with_columns(firm_id=pl.lit("A"), spread=0.01), fundamentals=accounts)
     result = run(warehouse, "seen", where="assets > 500", measures={"timing": "reported"})
     assert result["seen"]["month"].to_list() == kept
+
+
+def test_firms_rows_that_bonds_need_do_not_count_as_left_out(loaded, bonds):
+    warehouse = loaded(firm_months=bonds.firm_months, bond_months=bonds.bond_months)
+    short = bonds.bond_months.filter(pl.col("years_to_maturity") < 6)
+    unused = bonds.firm_months.join(short, on=["firm_id", "date"], how="anti")
+    dropped = run(warehouse, PREMIUM, where="years_to_maturity < 6").dropped
+    assert 0 < dropped["rows of firm_months that lack a value for the condition"] == unused.height
+    with pytest.raises(InputError, match="There are no spreads.* The choice of sample may be the cause"):
+        run(warehouse, PREMIUM, where="years_to_maturity > 500 OR years_to_maturity IS NULL")
+
+
+def test_a_condition_that_no_row_fails_says_so(loaded, quarters):
+    warehouse = loaded(firm_quarters=quarters)
+    for where, is_said in (("spread < 500", True), ("industry = 'Oil'", False)):
+        assert any("No row fails the condition" in note for note in run(warehouse, MU, where=where).notes) == is_said
+
+
+def test_firms_that_lose_their_lag_by_changing_class_are_counted(loaded, quarters):
+    is_downgraded = (pl.col("firm_id").rank("dense") <= 7) & (pl.col("date") >= date(1997, 9, 30))
+    ratings = pl.when(is_downgraded | (pl.col("firm_id").rank("dense") > 60)).then(pl.lit("BB")).otherwise(pl.lit("A"))
+    warehouse = loaded(firm_quarters=quarters.with_columns(rating=ratings))
+    for settings, words in (({"by": "grade"}, "changed its segment"), ({"where": "rating = 'BB'"}, "come to meet")):
+        notes = run(warehouse, MU, **settings).notes
+        assert [note[:45] for note in notes if words in note] == ["In 7 rows of firm_quarters a firm has just " + words[:2]]
