@@ -1,5 +1,6 @@
 """The command `explain`, and the sentences on the latest moves for the report and for a refresh."""
 
+import json
 import logging
 from collections.abc import Mapping
 from contextlib import suppress
@@ -11,6 +12,7 @@ from models.declarations import Estimator
 from models.declarations.doubts import Break, is_doubt
 from models.execution.errors import InputError, suggestion
 from reports.drivers import change_sentence, drivers_sentence
+from reports.restrictions import restriction_of, showing_order
 from reports.text import printable
 from warehouse import catalog
 from warehouse.config import Config
@@ -42,10 +44,7 @@ def explain(
     parts = move.parts
     notes: list[str] = []
     if by and by.lower() != "firm_id":
-        try:
-            classes, notes = classes_of(database, move, by)
-        except InputError as error:
-            raise InputError(f"{error} If you have just loaded it, run `frictions derive` first.") from None
+        classes, notes = classes_of(database, move, by)
         if classes.height and (classes["segment"] == UNKNOWN).all():
             raise InputError(f"No firm in this change has a value of {by}. Load it, or choose another column.")
         parts = by_class(parts, classes)
@@ -54,6 +53,8 @@ def explain(
     log.info(
         f"{change_sentence(series.mean, move.start, move.end)} This is run {run['run_id']} ({run['spec']}){simulated}."
     )
+    if restriction := restriction_of(series.estimator, json.loads(run["settings"])):
+        notes.insert(0, f"It is restricted: {restriction}.")
     if series.mean.remainder:
         notes.append(f"Contributions are to first order. The remainder comes from {series.mean.remainder}.")
     notes += [str(crossed) for crossed in breaks_crossed(database, run) if _is_within(move, crossed)]
@@ -106,7 +107,13 @@ def _find_run(planner: Planner, estimator: Estimator, spec: str | None) -> dict[
     if not runs:
         raise InputError(f"{estimator.name} has no current run. Run `frictions estimate {estimator.name}` first.")
     if spec is None:
-        spec = min(runs, key=lambda name: estimator.rank(name, bool(_reasons_stale(planner, estimator, runs[name]))))
+        order = {
+            name: showing_order(
+                estimator, name, json.loads(run["settings"]), bool(_reasons_stale(planner, estimator, run))
+            )
+            for name, run in runs.items()
+        }
+        spec = min(order, key=order.__getitem__)
     if spec not in runs:
         raise InputError(f'{estimator.name} has no current run of "{spec}". {suggestion(spec, runs)}')
     return runs[spec]

@@ -163,3 +163,27 @@ def test_a_plugin_declares_a_mean_and_a_false_declaration_is_refused(estimated, 
     assert contributions(estimated.explain("gearing")) == pytest.approx(dict(changes.rows()) | {"entry": 0, "exit": 0})
     with pytest.raises(InputError, match="median is not the weighted mean"):
         estimated.explain("gearing", column="median")
+
+
+def test_an_attribute_that_the_run_did_not_read_is_taken_as_it_is_now(shocked):
+    firms = FIRMS.select("firm_id").unique()
+    shocked.load("firm_attributes", firms.with_columns(listed=1.0), simulated=True)
+    variant = {"where": "listed = 1", "measures": {"distance_method": "naive"}}
+    shocked.estimate("excess-bond-premium", settings=PREMIUM | variant, save_as="naive")
+    for zone in ("east", "north"):
+        shocked.load("firm_attributes", firms.with_columns(zone=pl.lit(zone)), simulated=True)
+        with pytest.raises(InputError, match="has changed since it was linked to firms. Run `frictions derive`"):
+            shocked.explain("excess_bond_premium", by="zone")
+        shocked.derive()
+        for spec in ("benchmark", "naive"):
+            assert shocked.explain("excess_bond_premium", by="zone", spec=spec)["part"][0] == zone
+
+
+def test_a_sub_sample_is_explained_only_on_request_and_says_so(shocked, frictions):
+    whole = shocked.explain("excess_bond_premium")
+    shocked.estimate("excess-bond-premium", settings=PREMIUM, save_as="whole")
+    shocked.estimate("excess-bond-premium", settings=PREMIUM | {"where": "industry <> '211'"}, keep_fresh=True)
+    assert shocked.explain("excess_bond_premium").equals(whole)
+    assert "restricted: only where industry <> '211'" in "".join(
+        frictions("explain", "excess_bond_premium", "--spec", "benchmark")[1:]
+    )
