@@ -7,6 +7,7 @@ import polars as pl
 from estimators.samples.panels import checked_panel
 from estimators.samples.spread_filters import SpreadFilters
 from models.classifications import financial_note, is_defaulted, is_financial, is_senior_unsecured
+from models.declarations.samples import FIRMS_SPREADS
 from models.execution.errors import MissingInput
 from models.execution.ordering import in_date_order
 from models.execution.screens import Screened
@@ -63,7 +64,7 @@ def spread_panel(
                 "There are no spreads. Load them into bond_months, firm_months or spread_days, or load bond prices and "
                 "a yield curve."
             )
-        panel = _screened(SpreadPanel(firms, False, ["Spreads are firms', not bonds'."]), settings)
+        panel = _screened(SpreadPanel(firms, False, [f"{FIRMS_SPREADS}, not bonds'."]), settings)
     else:
         joined = bonds.join(
             firms.drop("spread"), on=["firm_id", "date"], how="left", suffix="_firm", maintain_order="left"
@@ -123,7 +124,7 @@ def _larger(
     of_firms = firms.rows[measure].count()
     if of_bonds < settings.min_bond_coverage * of_firms:
         firms.notes.append(
-            f"Spreads are firms', which cover {of_firms:,} firm-months where bonds cover {of_bonds:,}. Set "
+            f"{FIRMS_SPREADS}, which cover {of_firms:,} firm-months where bonds cover {of_bonds:,}. Set "
             "spreads=bonds to use the bonds."
         )
         return firms

@@ -13,6 +13,7 @@ from models.declarations.tables import Column, Table
 
 SEGMENT = Column("segment", "text", "The value of the setting by; unknown for firms that have none")
 IN_SAMPLE = "_in_sample"  # the column that an input with `marks_sample` gets
+FIRMS_SPREADS = "Spreads are firms'"  # A note that starts so says that an estimator did not use bonds.
 
 
 def _period(value: object) -> object:

@@ -28,13 +28,13 @@ class _Judged:
     rows: pl.DataFrame  # as the estimator gets them
     keys: pl.DataFrame
     reasons: pl.Series  # why a row is left out; null for one that stays
-    segments: pl.Series | None
+    segments: pl.Series | None  # null for a firm's row, if the segments are by bonds' own terms
     values: Mapping[str, pl.Series]  # of the names in the condition
 
     def kept(self, segment: str | None) -> pl.Series:
         if segment is None or self.segments is None:
             return self.reasons.is_null()
-        return self.reasons.is_null() & (self.segments == segment)
+        return self.reasons.is_null() & self.segments.eq_missing(segment)
 
 
 class Sample:
@@ -92,7 +92,9 @@ class Sample:
                     f"In {n_joining:,} rows of {given.name} a firm has just come to meet the condition. They lack the "
                     "previous period's values, which are outside the sample."
                 )
-            if n_moving := pairs.filter(pl.col("reason_right").is_null(), pl.col("segment") != pl.col("segment_right")).height:
+            if n_moving := pairs.filter(
+                pl.col("reason_right").is_null(), pl.col("segment") != pl.col("segment_right")
+            ).height:
                 yield (
                     f"In {n_moving:,} rows of {given.name} a firm has just changed its segment. They count in the "
                     "whole, and lack the previous period's values in their segment."
@@ -153,6 +155,9 @@ class Sample:
         if self._condition:
             values = {name: self._fact(argument, rows, name) for name in self._condition.names}
             holds = self._condition.holds(values, rows.height)
+            # A firm's own spread may average all its bonds, so it meets no condition on their terms, even IS NULL.
+            if any(self._owner(argument, name) for name in values):
+                holds = holds.clear(rows.height)
             reason = pl.coalesce(reason, pl.when(holds.is_null()).then(pl.lit(_OPEN)).when(~holds).then(pl.lit(_UNMET)))
         reasons = keys.with_columns(reason=reason)["reason"]
 
@@ -170,6 +175,8 @@ class Sample:
             segments = segment_names(of_kept, by)
             if self._estimator.fits_segments:
                 shown = shown.hstack([segments.alias(SEGMENT.name)])
+            if self._owner(argument, by):
+                segments = segments.clear(rows.height)
         return _Judged(shown, keys, reasons, segments, values)
 
     def _is_in_periods(self, given: Input) -> pl.Expr:
@@ -200,13 +207,18 @@ class Sample:
             return rating_class(self._fact(argument, rows, "rating"), name)
         if column in self._own[argument]:
             return rows[column].fill_null(facts.of(keys, name)) if facts.has(name) else rows[column]
-        owner = next((other for other, columns in self._own.items() if column in columns), None)
-        if owner and not facts.has(name):  # A firm has no maturity, for example.
+        if owner := self._owner(argument, name):
             return pl.Series(dtype=find_table(self._declared[owner].name).schema[column]).clear(rows.height)
         columns = find_table(given.name).names
         if "firm_id" not in columns and column not in columns:
             raise unknown(f"column of {given.name}", name, columns)
         return facts.of(keys, facts.checked_name(name, columns))
+
+    def _owner(self, argument: str, name: str) -> str | None:
+        """The input that has a column which this one's rows cannot have. A firm has no maturity, for example."""
+        if self._facts.has(name) or name.lower() in self._own[argument]:
+            return None
+        return next((other for other, columns in self._own.items() if name.lower() in columns), None)
 
     def _reasons_left_out(self, argument: str, judged: _Judged) -> pl.Series:
         """The reason for each row that is left out. A firm's row that a bond needs is not."""
@@ -232,7 +244,7 @@ class Sample:
                         known = texts.setdefault(name, set(self._facts.possible_values(name)))
                         known.update(values.drop_nulls().unique().cast(pl.String))
                 if judged.segments is not None and is_counted:
-                    segments.update(judged.segments.filter(judged.kept(None)).unique())
+                    segments.update(judged.segments.filter(judged.kept(None)).drop_nulls().unique())
         if self._condition:
             self._condition.check_values(texts)
         if not n_kept and self.dropped:

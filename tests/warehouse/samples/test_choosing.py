@@ -308,7 +308,7 @@ ESTIMATOR = Estimator(name="seen", summary="Seen", method_version=1, tables=(SEE
         {"date": [date(2020, 3, 31), date(2020, 6, 30)], "report_date": [date(2020, 4, 20), date(2020, 7, 20)]}
     ).with_columns(firm_id=pl.lit("A"), assets=pl.Series([900.0, 400.0]), long_term_debt=100.0)
     warehouse = loaded(firm_months=months.with_columns(firm_id=pl.lit("A"), spread=0.01), fundamentals=accounts)
-    result = run(warehouse, "seen", where="assets > 500", measures={"timing": "reported"})
+    result = run(warehouse, "seen", where="assets > 500", measures={"timing": "point-in-time"})
     assert result["seen"]["month"].to_list() == kept
 
 
@@ -318,8 +318,32 @@ def test_firms_rows_that_bonds_need_do_not_count_as_left_out(loaded, bonds):
     unused = bonds.firm_months.join(short, on=["firm_id", "date"], how="anti")
     dropped = run(warehouse, PREMIUM, where="years_to_maturity < 6").dropped
     assert 0 < dropped["rows of firm_months that lack a value for the condition"] == unused.height
-    with pytest.raises(InputError, match="There are no spreads.* The choice of sample may be the cause"):
-        run(warehouse, PREMIUM, where="years_to_maturity > 500 OR years_to_maturity IS NULL")
+    with pytest.raises(InputError, match="No spread is left.* The choice of sample may be the cause"):
+        run(warehouse, PREMIUM, where="years_to_maturity < 6", min_years=7)
+
+
+def test_firms_own_spreads_do_not_stand_in_for_bonds_of_some_terms(loaded, bonds):
+    """A firm has no maturity, so it would meet this condition, with a spread that averages all its bonds."""
+    warehouse = loaded(firm_months=bonds.firm_months, bond_months=bonds.bond_months)
+    plain = run(warehouse, PREMIUM, where="years_to_maturity < 4")["excess_bond_premium"]
+    result = run(warehouse, PREMIUM, where="years_to_maturity < 4 OR years_to_maturity IS NULL")
+    assert_frame_equal(result["excess_bond_premium"], plain)
+
+
+def test_segments_by_bonds_terms_have_none_for_firms(loaded, bonds):
+    rows = bonds.bond_months.with_columns(callable=pl.col("bond_id").rank("dense") % 2 == 0)
+    result = run(loaded(firm_months=bonds.firm_months, bond_months=rows), "spread-index", by="callable")
+    assert set(result["spread_index_segments"]["segment"]) == {"true", "false"}
+    assert not any("unknown" in note for note in result.notes)
+
+
+def test_a_segment_with_another_source_of_spreads_says_so(plugin, loaded, quarters):
+    notes = """["Spreads are firms', not bonds'."] if firms.height < 20 else []"""
+    plugin(EXAMPLE.replace("{GAPS: gaps},", f"{{GAPS: gaps}}, {notes},"))
+    result = run(loaded(firm_quarters=quarters), "leverage-gap", by="industry")
+    assert [note for note in result.notes if "rests on" in note] == [
+        "Caution: The segment Mines rests on firms' spreads, and the whole on bonds'. Set spreads to choose for all."
+    ]
 
 
 def test_a_condition_that_no_row_fails_says_so(loaded, quarters):
@@ -334,4 +358,6 @@ def test_firms_that_lose_their_lag_by_changing_class_are_counted(loaded, quarter
     warehouse = loaded(firm_quarters=quarters.with_columns(rating=ratings))
     for settings, words in (({"by": "grade"}, "changed its segment"), ({"where": "rating = 'BB'"}, "come to meet")):
         notes = run(warehouse, MU, **settings).notes
-        assert [note[:45] for note in notes if words in note] == ["In 7 rows of firm_quarters a firm has just " + words[:2]]
+        assert [note[:45] for note in notes if words in note] == [
+            "In 7 rows of firm_quarters a firm has just " + words[:2]
+        ]
