@@ -12,10 +12,11 @@ from etl.fields import Dataset
 from etl.measures import STEPS
 from etl.measures.audit.tables import DOUBTFUL_VALUES
 from etl.measures.variants import BASE, Variant
-from models.declarations import Estimator, Input, Settings, Table
+from models.declarations import DEFAULT_SPEC, Estimator, Input, Settings, Table
 from models.declarations.proxies import is_proxy, passed_on
 from models.declarations.samples import choices_made
 from models.execution.errors import MissingInput
+from reports.restrictions import restriction_of
 from reports.text import counted
 from warehouse.catalog import NO_RUN, find_table, maker_of
 from warehouse.datasets.composing import DERIVED
@@ -32,8 +33,11 @@ from warehouse.runs.variants import STEP_OF_TABLE, spec_read, variant_behind
 from warehouse.samples.reading import inputs_of
 from warehouse.storage.database import Database
 from warehouse.storage.fingerprints import content_digest
+from warehouse.storage.run_records import find_run
 from warehouse.storage.sql import literal
 from warehouse.storage.vintages import source_name
+
+_RESTRICTED = "It rests on a restricted run:"
 
 
 @dataclass
@@ -262,9 +266,24 @@ def _trace(
     notes = (database.value(f"SELECT notes FROM stored.runs WHERE run_id = {version}") or "").splitlines()
     if maker_of(table) not in STEPS:  # An estimator passes on all its notes on proxies.
         inputs.notes += filter(is_proxy, notes)
+        inputs.notes += _restrictions(database, declared, table, version, notes)
     # The Treasury proxy may cover only months that this run does not use, so a run that uses it adds the note itself.
     elif not table.name.startswith("treasury_"):
         inputs.notes += passed_on(notes, declared.name, supplied)
+
+
+def _restrictions(database: Database, declared: Input, table: Table, version: int, notes: list[str]) -> list[str]:
+    """Say that a result which is read is of a sub-sample or a variant, or rests on such a one.
+
+    A query reads every specification, and only its SQL knows which count. One that it names is restricted on purpose.
+    """
+    run = find_run(database, version)
+    if declared.as_view and run["spec"] != DEFAULT_SPEC:
+        return []
+    passed = [note for note in notes if note.startswith(_RESTRICTED)]
+    if restriction := restriction_of(maker_of(table), json.loads(run["settings"])):
+        passed.append(f"{_RESTRICTED} {run['estimator']} ({run['spec']}), {restriction}.")
+    return passed
 
 
 def _derived_counts(frame: pl.DataFrame, declared: Input, dataset: Dataset) -> dict[str, int]:

@@ -294,3 +294,19 @@ def test_keys_are_found_and_rows_without_one_are_all_kept():
 def test_rows_that_cannot_be_stored_get_a_remedy(arguments, message):
     with pytest.raises(FrictionsError, match=message):
         shape(**arguments)
+
+
+def test_a_query_that_mixes_specifications_warns(estimated):
+    mixed = "SELECT date, avg(mu) AS mu FROM bankruptcy_cost {} GROUP BY date"
+    write_queries(estimated, mixed=mixed.format(""), one=mixed.format("WHERE spec = 'benchmark'"), by_spec=BY_SPEC)
+    notes = {name: estimated.estimate(name)["notes"].item() or "" for name in ("mixed", "one", "by_spec")}
+    assert "Warning: It mixes the 2 specifications in bankruptcy_cost" in notes.pop("mixed")
+    assert not any("mixes" in text for text in notes.values())
+
+
+def test_what_rests_on_a_sub_sample_says_so(estimated):
+    write_queries(estimated, one="SELECT date, mu FROM bankruptcy_cost WHERE spec = 'benchmark'", two="FROM one")
+    estimated.estimate("bankruptcy-cost", "benchmark", settings={"where": "leverage > 0.2"})
+    for name in ("one", "two"):
+        notes = estimated.estimate(name)["notes"].item()
+        assert "It rests on a restricted run: bankruptcy-cost (benchmark), only where leverage > 0.2." in notes

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from pydantic import Field
 
 from models.declarations import DATE, DEFAULT_SPEC, PERIOD, Estimator, Input, Result, Settings, Table
+from models.declarations.doubts import WARNING
 from models.declarations.inputs import ALL_COLUMNS
 from models.execution.errors import InputError, suggestion
 from warehouse import catalog
@@ -148,4 +149,19 @@ def _estimate(name: str, /, settings: QuerySettings, **frames: pl.DataFrame) -> 
         names = [column for view in frames for column in catalog.find_table(view).names]
         hint = "" if lacking[1].lower() in names else f" {suggestion(lacking[1], names)}"
         raise InputError(f"{str(error).splitlines()[0]}{hint}") from None
-    return shaped_result(name, rows, settings.key, stored.tables[0] if stored else None)
+    result = shaped_result(name, rows, settings.key, stored.tables[0] if stored else None)
+    return replace(result, notes=(*result.notes, *_mixed_specs(settings.sql, frames, rows)))
+
+
+def _mixed_specs(sql: str, frames: Mapping[str, pl.DataFrame], rows: pl.DataFrame) -> list[str]:
+    """Warn if it reads several specifications without telling them apart. Saving one more would change its numbers."""
+    from warehouse.storage.user_sql import checked_query, column_name
+
+    named = [*rows.columns, *filter(None, map(column_name, checked_query(sql).nodes()))]
+    if {"spec", "run_id"} & set(map(str.lower, named)):
+        return []
+    return [
+        f"{WARNING} It mixes the {count} specifications in {view}. Add WHERE spec = 'benchmark', or group by spec."
+        for view, frame in frames.items()
+        if "spec" in frame.columns and (count := frame["spec"].n_unique()) > 1
+    ]
