@@ -44,7 +44,8 @@ def compile_latex(*tables):
     """Fail unless a paper that inputs these files compiles."""
     inputs = "\n\n".join(rf"\input{{{name}}}" for name in tables)
     Path("paper.tex").write_text(
-        rf"\documentclass{{article}}\usepackage{{booktabs,longtable}}\begin{{document}}{inputs}\end{{document}}"
+        r"\documentclass{article}\usepackage{booktabs,graphicx,longtable}"
+        rf"\begin{{document}}{inputs}\end{{document}}"
     )
     done = subprocess.run(
         [tool("pdflatex"), "-halt-on-error", "-no-shell-escape", "paper.tex"],

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from estimators.formulas.sources import variable_inputs
-from estimators.regression.report import SECTION
+from estimators.regression.report import SECTION, describe_model
 from estimators.regression.settings import RegressionSettings
 from estimators.regression.tables import TABLES
 from models.declarations import Estimator, Input, Result, estimator_function
@@ -74,6 +74,7 @@ ESTIMATOR = Estimator(
     tables=TABLES,
     estimate=estimate,
     section=SECTION,
+    describe_model=describe_model,
     variations={"investment": INVESTMENT},
     shown_columns=("term", "estimate", "std_error", "p_value", "ci_low", "ci_high", "status"),
     shown_rows=60,

@@ -1,5 +1,7 @@
-"""What the report shows of regression."""
+"""What the report and `table` show of regression."""
 
+from estimators.formulas.parsing import parse_formula
+from models.declarations.coefficients import FittedModel
 from models.declarations.sections import Listing, Section
 
 SECTION = Section(
@@ -35,3 +37,16 @@ SECTION = Section(
     ),
     specs={"investment": "firms' investment on their lagged spreads, split into default risk and their own premium"},
 )
+
+
+def describe_model(model: FittedModel) -> dict[str, object]:
+    """The weights and the instruments have no row of coefficients, so a note names them."""
+    formula, sentences = parse_formula(model.settings["formula"]), []
+    if weights := model.settings.get("weights"):
+        sentences.append(f"Weighted by {weights}.")
+    if formula.instruments:
+        endogenous, instruments = (
+            ", ".join(":".join(map(str, term)) for term in terms) for terms in (formula.endogenous, formula.instruments)
+        )
+        sentences.append(f"Instruments for {endogenous}: {instruments}.")
+    return {"note": " ".join(sentences)}

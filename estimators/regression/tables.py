@@ -9,6 +9,7 @@ COEFFICIENTS = coefficient_table(
     extra=(
         Column("ci_low", "real", "Lower end of the interval, at the level of the setting confidence"),
         Column("ci_high", "real", "Its upper end"),
+        Column("n_obs", "integer", "Rows in the regression"),
         Column("position", "integer", "Order of the terms in the formula"),
     ),
     statuses=(

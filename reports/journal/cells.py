@@ -1,6 +1,7 @@
 """The cells of a journal's table, and how its numbers are rounded."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from reports.text import printable
@@ -36,11 +37,9 @@ class Row(NamedTuple):
     cells: list[Cell]
 
 
-def decimals_for(value: float, std_error: float | None, digits: int | None) -> int:
-    """By default three, or as many as show two digits of the standard error. An estimate and its error share them."""
-    if digits is not None:
-        return digits
-    return min(max(_USUAL_DECIMALS, _for_two_digits(std_error or value)), _MOST_DECIMALS)
+def decimals_for(sizes: Iterable[float]) -> int:
+    """Three, or as many as show two digits of each of these numbers, up to six."""
+    return min(max([_USUAL_DECIMALS, *map(_for_two_digits, sizes)]), _MOST_DECIMALS)
 
 
 def rounded(value: float, decimals: int, stars: int = 0, in_parentheses: bool = False) -> Number:

@@ -15,7 +15,7 @@ from models.execution.errors import InputError
 from reports.restrictions import restriction_of
 
 # What a segment has in common with the whole sample. Its fit is its own, and is not stored.
-_SHARED_WITH_SEGMENTS = ("outcome", "method", "effects", "errors", "note")
+_SHARED_WITH_SEGMENTS = ("outcome", "shock", "method", "effects", "errors", "note")
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class StoredRun:
     read: Callable[[Table], pl.DataFrame]
     notes: Sequence[str] = ()
     simulated: bool = False
-    outdated: str | None = None  # such as "out of date: firm_quarters changed"
+    outdated: str | None = None  # such as "is out of date: firm_quarters changed"
     title: str | None = None  # what heads its columns, if not the specification's name
 
 
@@ -97,22 +97,31 @@ def _model_name(key: Mapping[str, Any]) -> str:
 
 
 def _facts(run: StoredRun, declared: Coefficients, key: Mapping[str, Any], rows: pl.DataFrame) -> dict[str, Any]:
-    facts = {**key, **_counts(rows)}
+    facts = {**key, **_facts_in(rows)}
     if declared.term not in (None, "term", "parameter"):
         facts.setdefault("outcome", next(iter(declared.estimates)))
     if declared.fits and (fit := _of_model(run.read(declared.fits), key)).height == 1:
         facts |= fit.row(0, named=True)
+    if facts.get("first_period") and facts.get("last_period"):
+        facts["sample"] = f"{facts['first_period']} to {facts['last_period']}"
     if describe := run.estimator.describe_model:
         facts |= describe(FittedModel(run.settings, facts, run.read))
     return facts
 
 
-def _counts(rows: pl.DataFrame) -> dict[str, Any]:
-    """The number of observations, if the coefficients' rows have it. Where it differs among them, it is a range."""
-    if "n_obs" not in rows.columns or not rows["n_obs"].dtype.is_numeric() or not rows["n_obs"].count():
-        return {}
-    counts = rows["n_obs"].drop_nulls().unique().sort().to_list()
-    return {"n_obs": counts[0] if len(counts) == 1 else f"{counts[0]:,.0f}–{counts[-1]:,.0f}"}
+def _facts_in(rows: pl.DataFrame) -> dict[str, Any]:
+    """What the coefficients' own rows say of their model. A number that differs among them becomes a range."""
+    facts = {}
+    for name, style in (("n_obs", ",.0f"), ("shock_size", ".3g")):
+        if name in rows.columns and rows[name].dtype.is_numeric() and rows[name].count():
+            values = rows[name].drop_nulls().unique().sort().to_list()
+            facts[name] = values[0] if len(values) == 1 else f"{values[0]:{style}}–{values[-1]:{style}}"
+    return facts
+
+
+def natural_order(name: str) -> list[str | int]:
+    """A key that sorts lag_2 before lag_10."""
+    return [int(part) if place % 2 else part for place, part in enumerate(re.split(r"([0-9]+)", name))]
 
 
 def _estimates(declared: Coefficients, rows: pl.DataFrame) -> dict[str, Estimate]:
@@ -134,7 +143,9 @@ def _estimates(declared: Coefficients, rows: pl.DataFrame) -> dict[str, Estimate
             numbers = (row[name], row[error] if error else None, p_value)
             value, std_error, p_value = (_number(number) for number in numbers)
             estimates[term] = Estimate(value, std_error, p_value, row.get("status") or "ok")
-    return estimates
+    if order or not declared.term:
+        return estimates
+    return {term: estimates[term] for term in sorted(estimates, key=natural_order)}
 
 
 def _number(value: object) -> float | None:
@@ -152,10 +163,12 @@ def _segments(
         shared["errors"] = re.sub(r", with \d+ lags$", "", shared["errors"])
     columns = []
     for (segment,), rows in (
-        _of_model(run.read(declared.segments), key).sort("segment").group_by("segment", maintain_order=True)
+        _of_model(run.read(declared.segments), key)
+        .sort("segment", maintain_order=True)
+        .group_by("segment", maintain_order=True)
     ):
         start = f"In the segment {segment}. "
         doubts = [note.removeprefix(start) for note in run.notes if note.startswith(start)]
-        facts = {**shared, **_counts(rows)}
+        facts = {**shared, **_facts_in(rows)}
         columns.append(ModelColumn(run, _estimates(declared, rows), facts, _model_name(key), segment, doubts=doubts))
     return columns

@@ -11,7 +11,7 @@ from reports.latex import caption_of, escape, math_of
 
 # Widths are in characters. An article's line holds about this many in its normal type.
 _LINE = 66
-_WIDEST = 104  # in small type, and then shrunk by up to a fifth
+_WIDEST = 114  # in small type, and then shrunk by up to a fifth
 _NAME_WIDTH, _CELL_WIDTH = 30, 13  # Longer texts are broken into lines.
 _PAGE_LINES = 44
 _NOTE_LINE = 90
@@ -63,13 +63,15 @@ def _tabular(part: Content) -> list[str]:
             first += count
         lines += [" & ".join(cells) + r" \\", "".join(rules)]
     lines += map(_line, part.headings)
-    for block in filter(None, (part.body, part.statistics)):
-        lines += [r"\midrule", *map(_line, block)]
+    # A term of several lines ends beside its estimate, so that nothing parts that from its error.
+    lines += [r"\midrule", *(_line(row, "b") for row in part.body)]
+    if part.statistics:
+        lines += [r"\midrule", *map(_line, part.statistics)]
     return [*lines, r"\bottomrule", r"\end{tabular}}%"]
 
 
-def _line(row: Row) -> str:
-    return " & ".join([_text(row.name, _NAME_WIDTH, align="l"), *map(_cell, row.cells)]) + r" \\"
+def _line(row: Row, position: str = "t") -> str:
+    return " & ".join([_text(row.name, _NAME_WIDTH, position, "l"), *map(_cell, row.cells)]) + r" \\"
 
 
 def _cell(cell: Cell) -> str:

@@ -9,7 +9,7 @@ import polars as pl
 
 from models.execution.errors import InputError, unknown
 from reports.journal.cells import Cell, Number, Row, decimals_for, one_line, rounded
-from reports.journal.columns import Estimate, ModelColumn
+from reports.journal.columns import Estimate, ModelColumn, natural_order
 from reports.journal.content import Content
 from reports.journal.notes import NO_ESTIMATE, notes_on
 from reports.latex import check_label
@@ -74,10 +74,12 @@ class _Names:
 def lay_out(columns: Sequence[ModelColumn], choices: Choices, remarks: Sequence[str] = ()) -> Content:
     """`remarks` are further notes, on what was asked for and has no column."""
     names = _Names(choices.rename)
-    every_term = sorted(_distinct(term for column in columns for term in column.estimates), key=_CONSTANTS.__contains__)
+    every_term = _terms_of(columns)
     shown, labels = _chosen(every_term, choices), {term: names(term) for term in every_term}
     errors = [_errors(column, names) for column in columns]
     statistics = [
+        Row("Shock", [names(str(column.facts["shock"])) if column.facts.get("shock") else "" for column in columns]),
+        Row("Size of the shock", [_size(column.facts.get("shock_size")) for column in columns]),
         *_effect_rows(columns, names),
         *_method_rows(columns, errors),
         *_fact_rows(columns, choices.digits),
@@ -111,10 +113,11 @@ def _unrounded(columns: Sequence[ModelColumn], shown: Sequence[str]) -> pl.DataF
 
 def split_list(text: str) -> list[str]:
     """Divide a list at its commas, except those within parentheses or brackets, as in lag(x, 2)."""
+    is_balanced = text.count("(") + text.count("[") == text.count(")") + text.count("]")  # unlike lag(*,log(*
     parts, depth = [""], 0
     for character in text:
         depth += (character in "([") - (character in ")]")
-        if character == "," and depth <= 0:
+        if character == "," and (depth <= 0 or not is_balanced):
             parts.append("")
         else:
             parts[-1] += character
@@ -128,6 +131,14 @@ def _key(name: str) -> str:
 
 def _distinct(names: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(names))
+
+
+def _terms_of(columns: Sequence[ModelColumn]) -> list[str]:
+    """Terms as they first appear, with the constant last; and horizons in their own order."""
+    terms = _distinct(term for column in columns for term in column.estimates)
+    if all(term.startswith("horizon ") for term in terms):
+        return sorted(terms, key=natural_order)
+    return sorted(terms, key=lambda term: term in _CONSTANTS)
 
 
 def _chosen(terms: Sequence[str], choices: Choices) -> list[str]:
@@ -164,8 +175,10 @@ def _titles(columns: Sequence[ModelColumn], given: Sequence[str]) -> list[str]:
         return [one_line(title) for title in titles]
     runs = {column.run.run_id: column.run for column in columns}
     specs = [(run.estimator.name, run.spec) for run in runs.values()]
+    # Models named (1), (2) and so on need no title if each stands in the column of its own number.
+    are_in_place = all(c.model == f"({number})" for number, c in enumerate(columns, 1) if c.model.startswith("("))
     titles = []
-    for number, column in enumerate(columns, 1):
+    for column in columns:
         run, parts = column.run, []
         if len({estimator for estimator, _ in specs}) > 1:
             parts.append(run.estimator.name)
@@ -173,8 +186,10 @@ def _titles(columns: Sequence[ModelColumn], given: Sequence[str]) -> list[str]:
             parts.append(run.title or run.spec)
         if specs.count((run.estimator.name, run.spec)) > 1:
             parts.append(f"run {run.run_id}")
-        if column.model not in ("", f"({number})", column.facts.get("outcome")):
-            parts.append(f"model {column.model}" if column.model.startswith("(") else column.model)
+        if column.model.startswith("("):
+            parts += [] if are_in_place else [f"model {column.model}"]
+        elif column.model not in ("", column.facts.get("outcome")):
+            parts.append(column.model)
         if any(other.segment is not None and other.run is run for other in columns):
             parts.append("all" if column.segment is None else column.segment)
         titles.append(one_line(", ".join(parts)))
@@ -182,6 +197,10 @@ def _titles(columns: Sequence[ModelColumn], given: Sequence[str]) -> list[str]:
 
 
 def _term_rows(label: str, estimates: Sequence[Estimate | None], choices: Choices) -> tuple[Row, Row]:
+    """A term has one number of decimals throughout, which by default suits its smallest standard error."""
+    decimals = choices.digits
+    if decimals is None:
+        decimals = decimals_for(estimate.std_error or estimate.value or 0 for estimate in estimates if estimate)
     above: list[Cell] = []
     below: list[Cell] = []
     for estimate in estimates:
@@ -190,7 +209,6 @@ def _term_rows(label: str, estimates: Sequence[Estimate | None], choices: Choice
             below.append("")
             continue
         error, p_value = estimate.std_error, estimate.p_value
-        decimals = decimals_for(estimate.value, error, choices.digits)
         stars = 0 if p_value is None else sum(p_value < level for level in choices.stars)
         above.append(rounded(estimate.value, decimals, stars))
         below.append("" if error is None else rounded(error, decimals, in_parentheses=True))
@@ -249,6 +267,10 @@ def _fact_rows(columns: Sequence[ModelColumn], digits: int | None) -> list[Row]:
         decimals = None if fact in _SAMPLE else 3 if digits is None else digits
         rows.append(Row(label, [_statistic(value, decimals) for value in values]))
     return rows
+
+
+def _size(value: object) -> Cell:
+    return rounded(value, decimals_for([value])) if isinstance(value, int | float) else _statistic(value, None)
 
 
 def _statistic(value: Any, decimals: int | None) -> Cell:

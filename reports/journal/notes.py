@@ -49,7 +49,7 @@ def _sentences(column: ModelColumn, labels: Mapping[str, str], has_stars: bool) 
     if column.restriction:
         yield f"Restricted: {column.restriction}."
     if column.run.outdated:
-        yield f"The run is {column.run.outdated}."
+        yield f"The run {column.run.outdated}."
 
     by_status: dict[str, list[str]] = {}
     for term, estimate in column.estimates.items():

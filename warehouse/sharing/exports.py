@@ -103,21 +103,19 @@ def _warnings(access: Access, database: Database, rows: pl.DataFrame) -> list[st
     with suppress(InputError):  # a mistake in frictions.toml does not keep results from being written
         staleness = Staleness(Planner(database, access.config()))
         for title, run in zip(titles, runs, strict=True):
-            spec_status = staleness.planner.stored(find_estimator(run["estimator"]), run["spec"])
-            if problem := spec_status.estimator.unavailable:
-                warnings.append(f"{title} may be out of date, and cannot be renewed: {problem}.")
-            elif reasons := staleness.reasons(spec_status):
-                warnings.append(f"{title} is out of date: {'; '.join(reasons)}. Renew it, and export again.")
+            if outdated := why_outdated(staleness, run):
+                remedy = "" if "cannot be renewed" in outdated else " Renew it, and export again."
+                warnings.append(f"{title} {outdated}.{remedy}")
     return warnings
 
 
 def why_outdated(staleness: Staleness, run: Mapping[str, Any]) -> str | None:
-    """For a current run, words that follow "It is", such as "out of date: macro changed". None if it is fresh."""
+    """For a current run, words that follow its name, such as "is out of date: macro changed". None if it is fresh."""
     spec_status = staleness.planner.stored(find_estimator(run["estimator"]), run["spec"])
     if problem := spec_status.estimator.unavailable:
-        return f"perhaps out of date, and cannot be renewed: {problem}"
+        return f"may be out of date, and cannot be renewed: {problem}"
     reasons = staleness.reasons(spec_status)
-    return f"out of date: {'; '.join(reasons)}" if reasons else None
+    return f"is out of date: {'; '.join(reasons)}" if reasons else None
 
 
 def _rows(database: Database, query: str, condition: str | None) -> pl.DataFrame:

@@ -164,8 +164,8 @@ def _outdated(access: Access, database: Database, runs: Sequence[Run]) -> Mappin
         reasons = {run["run_id"]: why_outdated(staleness, run) for run in runs if run["is_current"]}
     except InputError as error:
         log.warning(str(error))
-        reasons = {run["run_id"]: "perhaps out of date: frictions.toml could not be used to check" for run in runs}
-    return {run["run_id"]: reasons[run["run_id"]] if run["is_current"] else "no longer current" for run in runs}
+        reasons = {run["run_id"]: "may be out of date: frictions.toml could not be used to check" for run in runs}
+    return {run["run_id"]: reasons[run["run_id"]] if run["is_current"] else "is not current" for run in runs}
 
 
 def _of_models(columns: Sequence[ModelColumn], models: Sequence[str]) -> list[ModelColumn]:
