@@ -15,7 +15,7 @@ from models.execution.errors import InputError
 from reports.restrictions import restriction_of
 
 # What a segment has in common with the whole sample. Its fit is its own, and is not stored.
-_SHARED_WITH_SEGMENTS = ("outcome", "shock", "method", "effects", "errors", "note")
+_SHARED_WITH_SEGMENTS = ("outcome", "shock", "units", "frequency", "method", "effects", "errors", "note")
 
 
 @dataclass(frozen=True)

@@ -139,7 +139,8 @@ def _by_length(content: Content) -> Iterator[Content]:
     """Each part has the headings. The last has the statistics, and keeps room for the notes."""
     room = _PAGE_LINES - _height([Row("", list(content.outcomes)), *content.headings])
     foot = _height(content.statistics) + math.ceil(len(" ".join(content.notes)) / _NOTE_LINE)
-    terms, used = [], 0
+    terms: list[tuple[Row, Row]] = []
+    used = 0
     for number, pair in enumerate(content.terms, 1):
         needed = _height(pair) + (foot if number == len(content.terms) else 0)
         if terms and used + needed > room:

@@ -238,8 +238,9 @@ def _effect_rows(columns: Sequence[ModelColumn], names: _Names) -> list[Row]:
 def _errors(column: ModelColumn, names: _Names) -> str:
     words = str(column.facts.get("errors") or "")
     if words.startswith(_CLUSTERED):
-        groups = split_list(words.removeprefix(_CLUSTERED).replace(" and ", ","))
-        return _CLUSTERED + " and ".join(map(names.grouping, groups))
+        groups = split_list(words)[0].removeprefix(_CLUSTERED)
+        rest = words.removeprefix(_CLUSTERED + groups)
+        words = _CLUSTERED + " and ".join(map(names.grouping, groups.split(" and "))) + rest
     return one_line(words)
 
 

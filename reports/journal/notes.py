@@ -44,6 +44,10 @@ def notes_on(
 def _sentences(column: ModelColumn, labels: Mapping[str, str], has_stars: bool) -> Iterator[str]:
     if column.run.simulated:
         yield "Simulated data."
+    if units := column.facts.get("units"):
+        yield f"Units of the estimates: {units}."
+    if frequency := column.facts.get("frequency"):
+        yield f"The periods are {frequency}."
     if note := column.facts.get("note"):
         yield str(note)
     if column.restriction:

@@ -31,8 +31,8 @@ _STYLE = """
 
 def as_text(content: Content) -> str:
     """Nothing is cut to the terminal's width. An outcome stands over the first of the columns that share it."""
-    blocks = [content.headings, content.body, content.statistics]
-    blocks = [[[row.name, *map(str, row.cells)] for row in block] for block in blocks if block]
+    parts = (content.headings, content.body, content.statistics)
+    blocks = [[[row.name, *map(str, row.cells)] for row in part] for part in parts if part]
     widths = [max(map(cell_len, texts)) for texts in zip(*(row for block in blocks for row in block), strict=True)]
     outcomes, first = [], 1
     for outcome, count in content.spans:
