@@ -13,6 +13,7 @@ NAMES = (
     "filings",
     "limits",
     "panel_regression",
+    "regression",
     "forecasts",
     "inference",
     "default_costs",
