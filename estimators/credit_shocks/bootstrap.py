@@ -16,11 +16,18 @@ def bootstrap(data: Array, coefficients: Array, residuals: Array, draws: int, se
     Least squares understates persistence, and a plain bootstrap does so twice. So a first round measures that bias.
     """
     rng = np.random.default_rng(seed)
-    bias = _refitted(data, coefficients, residuals, draws, rng)[0].mean(axis=0) - coefficients
-    corrected, mean = _corrected(coefficients[None], bias)[0], data.mean(axis=0)
+    (corrected, bias), mean = without_bias(data, coefficients, residuals, draws, rng), data.mean(axis=0)
     corrected[0] = mean - np.resize(mean, len(corrected) - 1) @ corrected[1:]
     fitted, covariances = _refitted(data, corrected, residuals, draws, rng)
     return _corrected(fitted, bias), covariances
+
+
+def without_bias(
+    data: Array, coefficients: Array, residuals: Array, draws: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """One VAR's corrected coefficients, and the bias that a bootstrap finds in them."""
+    bias = _refitted(data, coefficients, residuals, draws, rng)[0].mean(axis=0) - coefficients
+    return _corrected(coefficients[None], bias)[0], bias
 
 
 def _corrected(coefficients: Array, bias: Array) -> Array:
@@ -39,21 +46,29 @@ def _refitted(
     data: Array, coefficients: Array, residuals: Array, draws: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """The fits of samples that are rebuilt from residuals drawn with replacement."""
-    count, size = residuals.shape
+    count = len(residuals)
     lags, freedom = len(data) - count, count - len(coefficients)
     found = []
     for start in range(0, draws, _BATCH):
         shocks = residuals[rng.integers(count, size=(min(_BATCH, draws - start), count))] * np.sqrt(count / freedom)
-        paths, x = np.tile(data, (len(shocks), 1, 1)), np.ones((len(shocks), count, len(coefficients)))
-        for t in range(count):
-            x[:, t, 1:] = paths[:, t : t + lags][:, ::-1].reshape(len(shocks), lags * size)
-            paths[:, t + lags] = x[:, t] @ coefficients + shocks[:, t]
+        paths, x = rebuilt(data, coefficients, shocks)
         basis, triangle = np.linalg.qr(x)
         fitted = np.linalg.solve(triangle, basis.mT @ paths[:, lags:])
         errors = paths[:, lags:] - x @ fitted
         found.append((fitted, errors.mT @ errors / freedom))
     batch_coefficients, batch_covariances = zip(*found, strict=True)
     return np.concatenate(batch_coefficients), np.concatenate(batch_covariances)
+
+
+def rebuilt(data: Array, coefficients: Array, shocks: Array) -> tuple[Array, Array]:
+    """For each draw of shocks, the sample that follows from the data's first periods, and the VAR's regressors."""
+    draws, count, size = shocks.shape
+    lags = len(data) - count
+    paths, x = np.tile(data, (draws, 1, 1)), np.ones((draws, count, len(coefficients)))
+    for t in range(count):
+        x[:, t, 1:] = paths[:, t : t + lags][:, ::-1].reshape(draws, lags * size)
+        paths[:, t + lags] = x[:, t] @ coefficients + shocks[:, t]
+    return paths, x
 
 
 def responses(coefficients: Array, covariances: Array, horizon: int) -> Array:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _FIRST = ("gdp", "investment")
 
-_VARIABLES = {
+VARIABLE_TITLES = {
     "indicator": ("The credit indicator", "Its own units"),
     "gdp": ("Real GDP", PERCENT),
     "consumption": ("Consumption", PERCENT),
@@ -35,9 +35,9 @@ _VARIABLES = {
 
 def _responses(read: Callable[[str], pl.DataFrame]) -> list[Chart]:
     found = set(read("credit_shocks")["variable"])
-    usual = [name for name in _VARIABLES if name in found and name not in _FIRST]
-    charts = [_response(name.replace("_", "-"), name, *_VARIABLES[name]) for name in usual]
-    for number, name in enumerate(sorted(found - set(_VARIABLES)), 1):
+    usual = [name for name in VARIABLE_TITLES if name in found and name not in _FIRST]
+    charts = [_response(name.replace("_", "-"), name, *VARIABLE_TITLES[name]) for name in usual]
+    for number, name in enumerate(sorted(found - set(VARIABLE_TITLES)), 1):
         unit = PERCENT if name.startswith("growth:") else "Its own units"
         charts.append(_response(f"series-{number}", name, name.removeprefix("growth:"), unit))
     return charts
@@ -63,7 +63,7 @@ SECTION = Section(
     "These charts follow the economy after a credit indicator, by default the bond premium, rises unexpectedly "
     "by a typical amount: one standard deviation. They come from a vector autoregression, and are causal only if "
     "spending and prices cannot react within the quarter.",
-    tuple(_response(name, name, *_VARIABLES[name]) for name in _FIRST),
+    tuple(_response(name, name, *VARIABLE_TITLES[name]) for name in _FIRST),
     details=(
         Listing(
             "Largest responses",

@@ -23,6 +23,7 @@ AFTER = {
     "ten_year": Variable(("GS10", "DGS10"), False),
     "funds_rate": Variable(("FEDFUNDS", "DFF"), False),
 }
+PERIOD_WORDS = {"daily": "days", "monthly": "months", "quarterly": "quarters", "annual": "years"}
 _PREMIUMS = ("ebp", "excess_bond_premium.ebp")
 
 
@@ -34,8 +35,9 @@ def candidates(settings: CreditShockSettings) -> list[Indicator]:
     return [Indicator.named(name) for name in ([settings.indicator] if settings.indicator else _PREMIUMS)]
 
 
-def inputs(settings: CreditShockSettings) -> tuple[Input, ...]:
+def inputs(settings: CreditShockSettings, further: tuple[str, ...] = ()) -> tuple[Input, ...]:
     names = (
+        *further,
         *(BEFORE if settings.before is None else settings.before),
         *(AFTER if settings.after is None else settings.after),
     )

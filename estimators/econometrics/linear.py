@@ -58,7 +58,7 @@ def linear_regression(
     root = np.ones(n) if weights is None else np.sqrt(weights / weights.mean())
     data = np.column_stack([outcome, exogenous.values, endogenous.values, instruments.values])
     sizes = np.sqrt(np.einsum("ij,ij,i->j", data, data, root**2))
-    data, rank = _absorbed(data, effects, None if weights is None else root**2)
+    data, rank = without_effects(data, effects, None if weights is None else root**2)
     data *= root[:, None]
     y, x, z = data[:, 0], data[:, 1 : 1 + len(terms)], data[:, 1 + len(terms) :]
     kept = independent_columns(x, sizes[1 : 1 + len(terms)])
@@ -99,7 +99,7 @@ def linear_regression(
     return LinearFit(fit, r2, within_r2, tests, unused)
 
 
-def _absorbed(data: Array, effects: Sequence[Integers], weights: Array | None) -> tuple[Array, int]:
+def without_effects(data: Array, effects: Sequence[Integers], weights: Array | None) -> tuple[Array, int]:
     """What the effects leave of the columns, and the effects' rank."""
     if not effects:
         return data, 0

@@ -16,7 +16,7 @@ IN_SAMPLE = "_in_sample"  # the column that an input with `marks_sample` gets
 FIRMS_SPREADS = "Spreads are firms'"  # A note that starts so says that an estimator did not use bonds.
 
 
-def _period(value: object) -> object:
+def checked_period(value: object) -> object:
     text = str(value).upper()
     if value is not None and not re.fullmatch(r"(1[89]|2[01])\d\d(Q[1-4]|-0[1-9]|-1[0-2])?", text):
         raise ValueError("Write a year, a quarter or a month, such as 2008, 2008Q4 or 2008-10")
@@ -51,7 +51,7 @@ def _is_unset(value: object) -> bool:
 # A choice that is not made is not recorded, so a run without any is the same as one from before they existed.
 _Text = Annotated[str | None, Field(min_length=1, exclude_if=_is_unset)]
 _Variant = Annotated[str | dict[str, Any] | None, BeforeValidator(_variant), Field(exclude_if=_is_unset)]
-_Period = Annotated[str | None, BeforeValidator(_period), Field(exclude_if=_is_unset)]
+_Period = Annotated[str | None, BeforeValidator(checked_period), Field(exclude_if=_is_unset)]
 
 
 class FirmSample(Settings):
