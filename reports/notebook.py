@@ -19,7 +19,7 @@ from reports.page.content import Run, run_of
 from reports.page.default_section import default_chart, shown_columns
 from reports.page.figures import drawn
 from reports.page.overview import indicator
-from reports.page.results import findings_of, footer_of, further_charts, has_values, layer_of
+from reports.page.results import charts_of_run, findings_of, footer_of, further_charts, has_values, layer_of
 from reports.page.segments import segment_charts
 from reports.restrictions import restriction_of
 from reports.text import counted, printable
@@ -76,7 +76,9 @@ def plot(result: Result, name: str | None) -> Figure:
     if not result.origin:
         raise InputError("This result does not know its estimator. Put @frictions.estimator_function on its function.")
     run, section, table = _run(result), result.origin.estimator.section, result.origin.estimator.tables[0]
-    parts = [*section.parts, *section.details, *further_charts(section, [run])] if section else []
+    parts = []
+    if section:
+        parts = [*charts_of_run(section, run), *section.parts, *section.details, *further_charts(section, [run])]
     parts += segment_charts(result.origin.estimator, run)
     if table.estimates:  # This one comes last, so it is drawn only where the section has no other.
         parts.append(default_chart(table, result[table.name]))

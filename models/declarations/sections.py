@@ -185,6 +185,7 @@ class Section:
         findings: Each `Finding`.
         specs: What some specifications are, in words. Those that have been run lead, in this order.
         further: A function that takes a reader of a run's views, and gives charts that depend on what the run holds.
+        of_each_run: A function like `further`, whose charts are drawn for that run alone, and stand first.
         is_model: If true, it is a structural model, and stands after the page on the data.
 
     Example:
@@ -200,4 +201,5 @@ class Section:
     findings: Sequence[Finding] = ()
     specs: Mapping[str, str] = field(default_factory=dict)
     further: Callable[[Callable[[str], pl.DataFrame]], Sequence[Chart]] | None = None
+    of_each_run: Callable[[Callable[[str], pl.DataFrame]], Sequence[Chart]] | None = None
     is_model: bool = False

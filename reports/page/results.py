@@ -55,9 +55,13 @@ def shown(section: Section, runs: Sequence[Run], gallery: Gallery) -> Shown:
         return list(filter(None, found))
 
     details = [*section.details, *further_charts(section, runs)]
-    return Shown(
-        section, runs, [*findings_of(section, runs[0]), *runs[0].drivers()], made(section.parts), made(details)
-    )
+    images = [_chart(chart, [run], gallery) for run in runs for chart in charts_of_run(section, run)]
+    parts = [*filter(None, images), *made(section.parts)]
+    return Shown(section, runs, [*findings_of(section, runs[0]), *runs[0].drivers()], parts, made(details))
+
+
+def charts_of_run(section: Section, run: Run) -> Sequence[Chart]:
+    return section.of_each_run(run.read) if section.of_each_run else ()
 
 
 def further_charts(section: Section, runs: Sequence[Run]) -> list[Chart]:
