@@ -16,6 +16,7 @@ NAMES = (
     "regression",
     "forecasts",
     "inference",
+    "projections",
     "default_costs",
     "selection_bias",
     "cycle_risk",

@@ -28,6 +28,7 @@ _PACKAGES = (
     "recession",
     "forecasts",
     "credit_shocks",
+    "local_projections",
     "regression",
 )
 ESTIMATORS: tuple[Estimator, ...] = tuple(import_module(f"{__name__}.{name}").ESTIMATOR for name in _PACKAGES)

@@ -18,6 +18,7 @@ GRAVEST_FIRST = (
     "explosive",
     "weakly_identified",
     "weak_predictor",
+    "short_panel",
     "one_firm_decides",
     "poor_fit",
     "one_grade",

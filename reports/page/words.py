@@ -24,6 +24,7 @@ STATUSES = {
     "explosive": ("explosive", "the fitted system is unstable"),
     "weakly_identified": ("not pinned down", "the data do not pin it down"),
     "weak_predictor": ("weak indicator", "the indicator behind it is doubtful itself"),
+    "short_panel": ("short panel", "firms are followed for too few periods, which biases it"),
     "one_firm_decides": ("decided by one firm", "a single firm decides it"),
     "poor_fit": ("poor fit", "the model fits the data poorly"),
     "one_grade": ("one grade only", "it rests on firms of one grade alone"),

@@ -37,6 +37,7 @@ _BENCHMARKS: dict[str, dict[str, Any]] = {
     "default-process": _TO_THE_END,
     "misallocation": {"paths": 500},
     "credit-shocks": _TO_THE_END,
+    "local-projections": {"draws": 199, **_TO_THE_END},
 }
 _CHANGES = {name: {DEFAULT_SPEC: changes} for name, changes in _BENCHMARKS.items()} | {
     "bankruptcy-cost": {spec: {"sensitivity": False} for spec in (DEFAULT_SPEC, "no-rating", "steady")},
