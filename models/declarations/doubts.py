@@ -8,6 +8,8 @@ from typing import NamedTuple
 WARNING = "Warning:"
 # A result with a caution can be used with care.
 CAUTION = "Caution:"
+# A result that reads a run of part of the sample says so, and a table repeats that.
+RESTRICTED = "It rests on a restricted run:"
 
 
 class Break(NamedTuple):

@@ -16,6 +16,7 @@ from reports.latex import check_label
 
 USUAL_LEVELS = (0.1, 0.05, 0.01)
 _CLUSTERED = "clustered by "
+_LONGEST_CELL = 36
 _CONSTANTS = ("Intercept", "constant")
 # The facts that get a row, in order, if any column has them.
 _SAMPLE = {"horizon": "Horizon", "sample": "Sample", "n_obs": "N", "n_firms": "Firms", "n_clusters": "Clusters"}
@@ -77,18 +78,23 @@ def lay_out(columns: Sequence[ModelColumn], choices: Choices, remarks: Sequence[
     every_term = _terms_of(columns)
     shown, labels = _chosen(every_term, choices), {term: names(term) for term in every_term}
     errors = [_errors(column, names) for column in columns]
+    # Errors that are of one kind throughout, or that take many words, go into the notes.
+    has_error_row = (
+        len(set(errors)) > 1 and max(len(words.removeprefix(_CLUSTERED)) for words in errors) <= _LONGEST_CELL
+    )
     statistics = [
         Row("Shock", [names(str(column.facts["shock"])) if column.facts.get("shock") else "" for column in columns]),
         Row("Size of the shock", [_size(column.facts.get("shock_size")) for column in columns]),
         *_effect_rows(columns, names),
-        *_method_rows(columns, errors),
+        *_method_rows(columns),
+        *([_error_row(errors)] if has_error_row else []),
         *_fact_rows(columns, choices.digits),
         *_test_rows(columns, names),
     ]
     outcomes = [names(str(column.facts["outcome"])) if column.facts.get("outcome") else "" for column in columns]
     names.check()
-    common_errors = errors[0] if len(set(errors)) == 1 else ""
-    notes = notes_on(columns, labels, shown, sorted(choices.stars, reverse=True), common_errors)
+    noted_errors = [""] * len(columns) if has_error_row else errors
+    notes = notes_on(columns, labels, shown, sorted(choices.stars, reverse=True), noted_errors)
     return Content(
         outcomes=outcomes,
         numbers=[f"({number})" for number in range(1, len(columns) + 1)],
@@ -244,15 +250,16 @@ def _errors(column: ModelColumn, names: _Names) -> str:
     return one_line(words)
 
 
-def _method_rows(columns: Sequence[ModelColumn], errors: Sequence[str]) -> list[Row]:
-    """Least squares goes without saying, and errors that are of one kind throughout go into the notes."""
+def _method_rows(columns: Sequence[ModelColumn]) -> list[Row]:
+    """Least squares goes without saying."""
     methods: list[Cell] = [one_line(column.facts.get("method") or "") for column in columns]
-    rows = [Row("Method", methods)] if set(methods) != {"OLS"} else []
-    if len(set(errors)) == 1:
-        return rows
+    return [Row("Method", methods)] if set(methods) != {"OLS"} else []
+
+
+def _error_row(errors: Sequence[str]) -> Row:
     if all(words.startswith(_CLUSTERED) for words in errors):
-        return [*rows, Row("Errors clustered by", [words.removeprefix(_CLUSTERED) for words in errors])]
-    return [*rows, Row("Standard errors", list(errors))]
+        return Row("Errors clustered by", [words.removeprefix(_CLUSTERED) for words in errors])
+    return Row("Standard errors", list(errors))
 
 
 def _fact_rows(columns: Sequence[ModelColumn], digits: int | None) -> list[Row]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from models.declarations.doubts import RESTRICTED
 from reports.journal.columns import ModelColumn
 from reports.text import listed
 
@@ -14,12 +15,12 @@ def notes_on(
     labels: Mapping[str, str],
     shown: Sequence[str],
     levels: Sequence[float],
-    errors: str,
+    errors: Sequence[str],
 ) -> list[str]:
-    """`labels` has every term's name, `levels` are the stars', and `errors` is the kind that all columns have."""
-    notes = []
+    """`labels` has every term's name, `levels` are the stars', and `errors` each column's kind, unless a row has it."""
+    notes, common = [], errors[0] if len(set(errors)) == 1 else ""
     if any(estimate.std_error is not None for column in columns for estimate in column.estimates.values()):
-        notes.append(f"Standard errors in parentheses: {errors}." if errors else "Standard errors in parentheses.")
+        notes.append(f"Standard errors in parentheses: {common}." if common else "Standard errors in parentheses.")
     if levels:
         notes.append(", ".join(f"{'*' * count} p < {level:g}" for count, level in enumerate(levels, 1)) + ".")
     if hidden := [label for term, label in labels.items() if term not in shown]:
@@ -27,8 +28,9 @@ def notes_on(
 
     # A sentence that holds for several columns is said once.
     numbers_of: dict[str, list[int]] = {}
-    for number, column in enumerate(columns, 1):
-        for sentence in dict.fromkeys(_sentences(column, labels, bool(levels))):
+    for number, (column, kind) in enumerate(zip(columns, errors, strict=True), 1):
+        on_errors = [f"The errors are {kind}."] if kind != common else []
+        for sentence in dict.fromkeys([*on_errors, *_sentences(column, labels, bool(levels))]):
             numbers_of.setdefault(sentence, []).append(number)
     by_columns: dict[tuple[int, ...], list[str]] = {tuple(range(1, len(columns) + 1)): []}
     for sentence, numbers in numbers_of.items():
@@ -52,6 +54,7 @@ def _sentences(column: ModelColumn, labels: Mapping[str, str], has_stars: bool) 
         yield str(note)
     if column.restriction:
         yield f"Restricted: {column.restriction}."
+    yield from (note for note in column.run.notes if note.startswith(RESTRICTED))
     if column.run.outdated:
         yield f"The run {column.run.outdated}."
 

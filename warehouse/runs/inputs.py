@@ -13,6 +13,7 @@ from etl.measures import STEPS
 from etl.measures.audit.tables import DOUBTFUL_VALUES
 from etl.measures.variants import BASE, Variant
 from models.declarations import DEFAULT_SPEC, Estimator, Input, Settings, Table
+from models.declarations.doubts import RESTRICTED
 from models.declarations.proxies import is_proxy, passed_on
 from models.declarations.samples import choices_made
 from models.execution.errors import MissingInput
@@ -36,8 +37,6 @@ from warehouse.storage.fingerprints import content_digest
 from warehouse.storage.run_records import find_run
 from warehouse.storage.sql import literal
 from warehouse.storage.vintages import source_name
-
-_RESTRICTED = "It rests on a restricted run:"
 
 
 @dataclass
@@ -280,9 +279,9 @@ def _restrictions(database: Database, declared: Input, table: Table, version: in
     run = find_run(database, version)
     if declared.as_view and run["spec"] != DEFAULT_SPEC:
         return []
-    passed = [note for note in notes if note.startswith(_RESTRICTED)]
+    passed = [note for note in notes if note.startswith(RESTRICTED)]
     if restriction := restriction_of(maker_of(table), json.loads(run["settings"])):
-        passed.append(f"{_RESTRICTED} {run['estimator']} ({run['spec']}), {restriction}.")
+        passed.append(f"{RESTRICTED} {run['estimator']} ({run['spec']}), {restriction}.")
     return passed
 
 

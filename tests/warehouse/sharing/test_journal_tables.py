@@ -166,6 +166,30 @@ def test_a_grid_and_a_query_can_stand_beside_a_specification(warehouse):
     assert warehouse.table("mine", models="b,a").content.titles == ["b", "a"]
 
 
+def test_local_projections_have_a_row_for_each_horizon(warehouse):
+    panel = {"data": "firm_quarters", "outcome": "spread", "shock": "leverage", "lags": 1, "effects": "period"}
+    for name, horizon in (("late", 1), ("early", 0)):
+        settings = {**panel, "first_horizon": horizon, "horizon": 1, "cluster": "firm_id"}
+        warehouse.estimate("local-projections", settings=settings, save_as=name)
+    table = warehouse.table("local-projections", digits=6)
+    rows, stored = rows_of(table), warehouse.sql("FROM local_projections WHERE spec = 'early' ORDER BY horizon")
+    assert list(rows)[:2] == ["horizon 0", "horizon 1"]
+    assert rows["horizon 0"] == ["", f"{stored['estimate'][0]:.6f}"]
+    assert rows["Shock"] == ["leverage", "leverage"] and table.content.outcomes == ["spread", "spread"]
+    assert rows["N"] == [str(45 * 4), f"{45 * 4}–{45 * 5}"]
+
+
+def test_a_restriction_of_a_run_that_was_read_is_noted(estimated, configure):
+    configure(
+        '[specifications.bankruptcy-cost.benchmark]\nwhere = "leverage > 0.1"\n[queries.mean]\n'
+        'sql = "SELECT spec AS term, avg(mu) AS estimate FROM bankruptcy_cost GROUP BY spec"'
+    )
+    estimated.estimate("bankruptcy-cost", "benchmark")
+    estimated.estimate("mean")
+    notes = " ".join(estimated.table("mean").content.notes)
+    assert "restricted run: bankruptcy-cost (benchmark), only where leverage > 0.1." in notes
+
+
 def test_no_number_but_zero_is_shown_as_zero():
     generator = np.random.default_rng(1)
     for value in generator.normal(size=500) * 10.0 ** generator.integers(-12, 12, 500):
