@@ -115,9 +115,11 @@ def _check_estimators(manifest: Manifest) -> None:
 def _warn_of_other_packages(manifest: Manifest) -> None:
     here = installed_versions()
     stated = {pair for run in manifest.runs for pair in run.package_versions.items()} | set(manifest.packages.items())
-    differing = [f"{name} {here[name]} for {text}" for name, text in sorted(stated) if here.get(name, text) != text]
+    differing = [
+        f"{name} {here[name]} here and {text} there" for name, text in sorted(stated) if here.get(name, text) != text
+    ]
     if differing:
-        log.warning(f"This environment has other versions than the author's: {', '.join(differing)}.")
+        log.warning(f"Some versions differ from the author's: {'; '.join(differing)}.")
 
 
 @contextmanager
