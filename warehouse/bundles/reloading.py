@@ -51,7 +51,7 @@ def reload(store: Store, bundle: Bundle, paths: Mapping[str, Path]) -> dict[int,
 
 
 def _load_files(store: Store, load: Load, paths: Mapping[str, Path], scratch: Path) -> int | None:
-    files = {}
+    files: dict[Path, str] = {}
     for number, file in enumerate(load.files):
         path = paths[file.sha256]
         if path.name != file.name or path in files:  # Some formats take a ticker or a fund from the file's name.

@@ -15,7 +15,7 @@ def manifest(path):
 
 
 def rewritten(path, target, changes=None, *, edit=None, signed=True):
-    """A copy with other members, where None removes one. `edit` changes the manifest. If `signed`, the checksums fit."""
+    """A copy with other members, where None removes one. `edit` changes the manifest. If `signed`, checksums fit."""
     contents = members(path)
     if edit:
         document = json.loads(contents["manifest.json"])
