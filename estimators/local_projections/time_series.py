@@ -28,7 +28,7 @@ class System:
 
     @property
     def n_regressors(self) -> int:
-        return 1 + self.lags * self.data.shape[1] + self.shock + 1
+        return 1 + self.lags * len(self.data.T) + self.shock + 1
 
     @property
     def past(self) -> Array:
