@@ -33,7 +33,7 @@ class Errors:
     @property
     def n_clusters(self) -> int | None:
         """The number of groups, in the grouping that has the fewest."""
-        return min((np.count_nonzero(np.bincount(group)) for group in self.groups), default=None)
+        return min((int(np.count_nonzero(np.bincount(group))) for group in self.groups), default=None)
 
     def parameters(self, n_terms: int, effects: Sequence[Integers], rank: int) -> int:
         """The degrees of freedom that a fit costs. Effects that are nested in a grouping cost none."""

@@ -43,7 +43,8 @@ def columns_of(variables: Variables, terms: Sequence[Term], rows: Integers, pres
     `present` has all terms that the model holds, with () for its constant. A class's first value is left out if the
     term without that class is among them, since the others are then measured against it.
     """
-    held, names, columns = {frozenset(term) for term in present}, [], []
+    held, columns = {frozenset(term) for term in present}, []
+    names: list[str] = []
     for term in terms:
         choices = []
         for factor in term:

@@ -56,7 +56,7 @@ def estimate_regression(data: pl.DataFrame, others: Mapping[str, pl.DataFrame], 
 
     doubted = _doubts(found, errors, settings)
     fit = replace(found.fit, status=gravest([found.fit.status, *doubted]))
-    margin = stdtrit(fit.freedom, (1 + settings.confidence) / 2) * pl.col("std_error")
+    margin = float(stdtrit(fit.freedom, (1 + settings.confidence) / 2)) * pl.col("std_error")
     coefficients = fit.coefficients().with_columns(n_obs=len(rows)).with_row_index("position", offset=1)
     coefficients = coefficients.with_columns(ci_low=pl.col("estimate") - margin, ci_high=pl.col("estimate") + margin)
     n_units = variables.data.get_column(variables.unit).gather(rows).n_unique() if variables.unit else None

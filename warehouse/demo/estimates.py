@@ -39,7 +39,7 @@ _BENCHMARKS: dict[str, dict[str, Any]] = {
     "credit-shocks": _TO_THE_END,
     "local-projections": {"draws": 199, **_TO_THE_END},
 }
-_CHANGES = {name: {DEFAULT_SPEC: changes} for name, changes in _BENCHMARKS.items()} | {
+_CHANGES: dict[str, dict[str, Any]] = {name: {DEFAULT_SPEC: changes} for name, changes in _BENCHMARKS.items()} | {
     "bankruptcy-cost": {spec: {"sensitivity": False} for spec in (DEFAULT_SPEC, "no-rating", "steady")},
     "regression": {"investment": {}},
 }
