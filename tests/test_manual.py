@@ -48,12 +48,23 @@ def terminal(frictions, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
-    [name for name, page in PAGES.items() if list(commands_of(page)) and name not in ("tutorial", "getting-started")],
+    [
+        name
+        for name, page in PAGES.items()
+        if list(commands_of(page)) and name not in ("tutorial", "getting-started", "paper")
+    ],
 )
 def test_commands_print_what_the_page_shows(name, terminal, request):
     if any("frictions-demo" in words for words, _ in commands_of(PAGES[name])):
         shutil.copytree(request.getfixturevalue("demo").folder, "frictions-demo")
     check_page(PAGES[name], terminal)
+
+
+@pytest.mark.slow
+def test_three_regressions_lead_to_a_compiled_table_and_a_bundle_that_reproduces(demo, terminal):
+    shutil.copytree(demo.folder, "frictions-demo")
+    check_page(PAGES["paper"], terminal)
+    compile_latex("investment.tex")
 
 
 def test_the_tutorial_leads_from_the_demos_files_to_a_table(demo, terminal):

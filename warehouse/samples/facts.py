@@ -100,6 +100,10 @@ class FirmFacts:
         if self.has(name):
             return name.lower()
         attributes = [rows["attribute"][0] for rows in self._attributes.values()]
+        if name.lower() in ("period", "year"):
+            raise InputError(
+                f"Firms have no column {name}. Set first_period and last_period, or write year(date) > 2008."
+            )
         known = [*others, *attributes, *_CLASSES, *(column for table in FACT_TABLES for column in table.names)]
         raise InputError(
             f'"{name}" is no column or attribute of firms. {suggestion(name, known)} A variable of your own goes in '

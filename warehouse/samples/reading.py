@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+from etl.datasets import FUNDAMENTALS
 from models.declarations import Estimator, Input, Settings
 from models.declarations.samples import choices_made
 from models.execution.errors import InputError
@@ -12,6 +13,8 @@ from warehouse.samples.conditions import Condition
 from warehouse.samples.facts import FACT_TABLES, KEY, columns_behind, is_rating_class
 
 FACTS = "facts of "  # With a view's name after it, this is the argument of an input that only supplies facts.
+# Accounts have these only if their file did. The panels gather them from all sources.
+_GATHERED = ("rating", "industry", "sic", "naics")
 
 
 def inputs_of(estimator: Estimator, settings: Settings) -> Sequence[Input]:
@@ -87,4 +90,6 @@ def own_columns(declared: Input, names: Sequence[str]) -> list[str]:
     if is_firm_panel(declared) and not declared.marks_sample:
         return []
     columns = [*(name.lower() for name in names), *("rating" for name in names if is_rating_class(name))]
+    if declared.name == FUNDAMENTALS.name:
+        columns = [name for name in columns if name not in _GATHERED]
     return [name for name in columns if name in find_table(declared.name).names and name not in KEY]

@@ -153,6 +153,7 @@ def test_size_classes_are_thirds_of_each_period(loaded, quarters):
         ({"where": "levrage > 1"}, 'Did you mean "leverage"?'),
         ({"where": 'industry = "Oil"'}, "single quotes"),
         ({"where": "leverage > 1000"}, "No row is left in the sample: 600 rows"),
+        ({"where": "period >= '2008'"}, "Set first_period and last_period"),
         ({"where": "leverage"}, "true or false for each row"),
         ({"where": "leverage > avg(leverage)"}, "cannot be used"),
         ({"where": "leverage >"}, "not valid SQL"),

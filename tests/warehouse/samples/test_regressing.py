@@ -116,3 +116,14 @@ def test_the_built_in_specification_takes_last_quarters_mean_premium(empty):
     assert slopes(result) == pytest.approx(peer.params[["predicted", "ebp", "sales"]].to_list())
     assert slopes(result)[1] < slopes(result)[0] < 0
     assert set(result["regression"]["status"]) == {"ok"}
+
+
+def test_accounts_take_their_firms_rating_from_the_panel(empty):
+    months = simulate(firms=40, months=24, callable_share=0).firm_months
+    ends = months.filter(pl.col("date").dt.month() % 3 == 0).with_columns(
+        sales=100 + 10 * pl.col("distance_to_default")
+    )
+    empty.load("firm_months", months)
+    empty.load("fundamentals", ends.select("firm_id", "date", "sales", assets=1000.0))
+    result = regress(empty, "sales ~ industry", data="fundamentals", where="grade = 'speculative grade'")
+    assert result["regression_fit"]["n_obs"].item() == ends["rating"].str.contains("^(BB|B|CCC)[+-]?$").sum() > 0
