@@ -28,15 +28,15 @@ COMPARISON = pl.Schema(
 )
 
 
-def compare(database: Database, bundle: Bundle, run: Run, run_id: int | None) -> pl.DataFrame:
-    """A row for each view. `run_id` is the run here, if it could be computed. Checksums do not count differing rows."""
-    tables = {table.name: table for table in catalog.find_estimator(run.estimator).tables} if run_id else {}
+def compare(database: Database, bundle: Bundle, run: Run, *, is_computed: bool) -> pl.DataFrame:
+    """A row for each view. Checksums do not count the rows that differ."""
+    tables = {table.name: table for table in catalog.find_estimator(run.estimator).tables} if is_computed else {}
     rows = []
     for view in run.views:
         how, n_differing = "not computed", None
-        if run_id and (table := tables.get(view.name)):
+        if table := tables.get(view.name):
             how = "rows" if view.member else "checksums"
-            n_differing = _differing(bundle, view, table, stored_rows(database, table, run_id))
+            n_differing = _differing(bundle, view, table, stored_rows(database, table, run.run_id))
         rows.append((run.run_id, run.estimator, run.spec, view.name, how, view.n_rows, n_differing, n_differing == 0))
     return pl.DataFrame(rows, COMPARISON, orient="row")
 

@@ -134,7 +134,7 @@ class View(Record):
 class Run(Record):
     """A run of the author's warehouse. Its inputs are given by that warehouse's numbers of loads and runs."""
 
-    run_id: int
+    run_id: int = Field(gt=0, lt=2**31)
     estimator: Name
     spec: Line
     kind: Literal["step", "estimator", "query", "plugin"]
@@ -185,8 +185,10 @@ class Manifest(Record):
         states = {(state.dataset, state.load_id) for state in self.datasets if state.load_id in loads}
         runs: set[int] = set()
         for run in self.runs:
-            if run.run_id in runs or set(run.loads_read.items()) - states or set(run.runs_read.values()) - runs:
-                raise ValueError(f"run {run.run_id} is repeated, or reads a load or a run that is not listed before it")
+            if run.run_id <= max(runs, default=0):
+                raise ValueError(f"run {run.run_id} is out of order")
+            if set(run.loads_read.items()) - states or set(run.runs_read.values()) - runs:
+                raise ValueError(f"run {run.run_id} reads a load or a run that is not listed before it")
             runs.add(run.run_id)
         return self
 

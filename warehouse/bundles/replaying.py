@@ -144,37 +144,30 @@ def _write_configuration(bundle: Bundle, site: Folder) -> None:
 
 
 def _replay(store: Store, bundle: Bundle, loads: Mapping[int, int], workers: Workers | None) -> pl.DataFrame:
-    """`loads` and `runs` give the number here for each of the author's."""
-    runs: dict[int, int] = {}
+    """`loads` gives the number here for each of the author's. Runs keep their numbers, which tables' notes cite."""
+    computed: set[int] = set()
     comparisons = []
     for run in bundle.manifest.runs:
         try:
-            runs[run.run_id] = _compute(store, bundle.manifest, run, loads, runs, workers)
+            if failed := [name for name, run_id in run.runs_read.items() if run_id not in computed]:
+                raise InputError(f"It reads {failed[0]}, which could not.")
+            _compute(store, bundle.manifest, run, loads, workers)
+            computed.add(run.run_id)
         except InputError as error:
             log.error(f"{run.title} could not be computed. {error}")
-        comparisons.append(compare(store, bundle, run, runs.get(run.run_id)))
-        if run.run_id in runs:
+        comparisons.append(compare(store, bundle, run, is_computed=run.run_id in computed))
+        if run.run_id in computed:
             verdict = "reproduced" if comparisons[-1]["reproduced"].all() else "DIFFERS"
             log.info(f"{run.title}: {verdict}{' (simulated data)' if run.simulated else ''}.")
     for run in bundle.manifest.runs:
-        if run.is_current and run.run_id in runs:
-            _make_current(store, bundle.manifest, run, loads, runs)
+        if run.is_current and run.run_id in computed:
+            _make_current(store, bundle.manifest, run, loads, computed)
     return pl.concat(comparisons)
 
 
-def _compute(
-    store: Store,
-    manifest: Manifest,
-    run: Run,
-    loads: Mapping[int, int],
-    runs: Mapping[int, int],
-    workers: Workers | None,
-) -> int:
+def _compute(store: Store, manifest: Manifest, run: Run, loads: Mapping[int, int], workers: Workers | None) -> None:
     """Store a run with the recorded settings, on the very versions of its inputs that the author's read."""
-    if failed := [name for name, run_id in run.runs_read.items() if run_id not in runs]:
-        raise InputError(f"It reads {failed[0]}, which could not.")
-    versions = {name: loads[load_id] for name, load_id in run.loads_read.items()}
-    versions |= {name: runs[run_id] for name, run_id in run.runs_read.items()}
+    versions = {name: loads[load_id] for name, load_id in run.loads_read.items()} | run.runs_read
     read = [other for other in manifest.runs if other.run_id in run.runs_read.values()]
     aliases = {other.former_name: other.estimator for other in read if other.former_name}
     plugins = catalog.plugins()
@@ -185,28 +178,25 @@ def _compute(
             raise InputError(f"{estimator.unavailable.rstrip('.')}.")
         settings = estimator.settings.recorded(run.settings, f"Run {run.run_id}")
         status = SpecStatus(estimator, run.spec, settings, versions, run=None)
-        done = run_estimator(store, status, force=True, workers=workers)
+        done = run_estimator(store, status, force=True, workers=workers, run_id=run.run_id)
     finally:
         plugins.aliases = {}
     if done.error:
         raise InputError(str(done.error))
-    return done.run_id
 
 
-def _make_current(
-    store: Store, manifest: Manifest, run: Run, loads: Mapping[int, int], runs: Mapping[int, int]
-) -> None:
+def _make_current(store: Store, manifest: Manifest, run: Run, loads: Mapping[int, int], computed: set[int]) -> None:
     """Leave the run current, and as up to date as the author's was."""
-    run_id = runs[run.run_id]
-    versions = dict(versions_read(store, run_id))
+    versions = dict(versions_read(store, run.run_id))
     for name, version in run.confirmed.items():
-        numbers = loads if name in run.loads_read else runs
-        if name in versions and numbers.get(version):
-            versions[name] = numbers[version]
+        if name in run.loads_read and loads.get(version):
+            versions[name] = loads[version]
+        elif name in run.runs_read and version in computed:
+            versions[name] = version
     current = current_run(store, run.estimator, run.spec)
-    if not current or (current["run_id"], json.loads(current["input_versions"])) != (run_id, versions):
+    if not current or (current["run_id"], json.loads(current["input_versions"])) != (run.run_id, versions):
         with store.transaction():
-            promote(store, find_run(store, run_id), "reused", versions)
+            promote(store, find_run(store, run.run_id), "reused", versions)
     is_listed = run.spec in manifest.configuration.specifications.get(run.estimator, {})
     if run.kind != "step" and run.spec != DEFAULT_SPEC and not is_listed:
         mark_saved(store, run.estimator, run.spec)

@@ -60,15 +60,18 @@ def run_estimator(
     force: bool = False,
     workers: Workers | None = None,
     as_of: AsOf | None = None,
+    run_id: int | None = None,
 ) -> Outcome:
     """Find a stored run that answers the specification, or else compute a new one and commit it.
 
-    With `force` no run is reused. A run as of the past is stored, but does not become current.
+    With `force` no run is reused. A run as of the past is stored, but does not become current. A run from a
+    bundle keeps its author's `run_id`, which must be above all that are stored.
     """
     estimator, settings = spec_status.estimator, spec_status.settings
     if estimator.unavailable:
         raise MissingInput(f"{estimator.name} cannot be run: {estimator.unavailable}")
     run = _new_record(store, spec_status, as_of)
+    run["run_id"] = run_id or run["run_id"]
 
     # Versions and changed rows may show that the current run holds. If not, the inputs are read and digested.
     if not force and (outcome := _keep_current_run(store, spec_status, run)):

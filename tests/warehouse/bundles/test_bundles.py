@@ -173,6 +173,7 @@ def test_a_run_that_read_an_earlier_form_of_a_query_is_reproduced(estimated, edi
     estimated.estimate("total")
     views = editor.reproduce(estimated.bundle(run_id, data=True))
     assert views.select("view", "reproduced").rows() == [("total_v1", True), ("reader", True)]
+    assert editor.sql("SELECT DISTINCT run_id FROM reader").item() == run_id == 4
 
 
 @pytest.mark.slow
