@@ -297,7 +297,9 @@ def _require(frame: pl.DataFrame, declared: Input, estimator: Estimator) -> None
     if not declared.needed:
         return
     if frame.is_empty() and not declared.as_view:  # A run without rows is an answer, which SQL can count or join.
-        raise MissingInput(f"{estimator.name} needs {_how_to_get(declared)}")
+        is_result = not isinstance(find_table(declared.name), Dataset)
+        further = " Add --force if its run is from a release that did not store this view." if is_result else ""
+        raise MissingInput(f"{estimator.name} needs {_how_to_get(declared)}{further}")
     if lacking := [name for name in declared.required if not frame[name].count()]:
         remedy = f"See whether the estimator that makes {declared.name} still fills that column."
         if isinstance(find_table(declared.name), Dataset):
