@@ -353,6 +353,7 @@ def test_nothing_in_a_warehouse_is_run_or_trusted(extended, monkeypatch, configu
     configure('plugins = ["gap.py"]\n')
     with pytest.raises(InputError, match='unknown key "plugins"'):
         extended.status()
+    configure("")
     with connect(extended.path / "store.duckdb") as store:
         store.execute(
             """UPDATE stored.declarations SET declaration = replace(declaration, '"leverage_gap"', '"a;b"')"""

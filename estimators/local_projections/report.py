@@ -95,6 +95,7 @@ SECTION = Section(
                 "last_period": "To",
             },
             is_verbatim=True,
+            code=("outcome", "shock", "same_period", "effects"),
         ),
     ),
     specs={

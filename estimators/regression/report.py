@@ -13,7 +13,7 @@ SECTION = Section(
             "regression",
             {"term": "Term", "estimate": "Estimate", "std_error": "Standard error", "p_value": "p", "status": "Status"},
             mixed_units=True,
-            is_verbatim=True,
+            code=("term",),
         ),
         Listing(
             "Samples and fit",
@@ -27,12 +27,13 @@ SECTION = Section(
                 "r2": "R²",
             },
             is_verbatim=True,
+            code=("outcome", "effects", "errors"),
         ),
         Listing(
             "Tests of the instruments",
             "regression_tests",
             {"test": "Test", "term": "Term", "statistic": "Statistic", "p_value": "p"},
-            is_verbatim=True,
+            code=("term",),
         ),
     ),
     specs={"investment": "firms' investment on their lagged spreads, split into default risk and their own premium"},

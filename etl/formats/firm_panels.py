@@ -34,7 +34,7 @@ def read_firm_months(path: Path, reading: FileReading) -> Iterator[pl.DataFrame]
 
 def _point_to_attributes(reading: FileReading) -> None:
     if any(note.startswith(NOT_READ) for note in reading.notes):
-        reading.note("To use such a column in --where or --by, load the file as firm_attributes too.")
+        reading.note("To choose or divide a sample by such a column, load the file as firm_attributes too.")
 
 
 def _with_yearly_rate(rows: pl.DataFrame, reading: FileReading) -> pl.DataFrame:

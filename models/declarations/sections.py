@@ -101,6 +101,7 @@ class Listing:
         labels: Words for codes that mean something else in other views.
         last_rows: How many of each run's last rows to show, if not all.
         is_verbatim: If true, its text is shown as it is, and not read as codes such as not_converged.
+        code: Columns that hold formulas or names of columns, and are set as code.
 
     Example:
         >>> listing = frictions.Listing("Lately", "spread_gap", {"period": "Quarter", "gap": "Gap"}, last_rows=4)
@@ -114,6 +115,7 @@ class Listing:
     labels: Mapping[str, str] = field(default_factory=dict)
     last_rows: int | None = None
     is_verbatim: bool = False
+    code: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

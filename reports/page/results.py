@@ -157,6 +157,7 @@ def footer_of(chart: Chart, runs: Sequence[Run]) -> str:
 
 def _listing(listing: Listing, runs: Sequence[Run]) -> Table | None:
     frames = [rows_of(run, listing).with_columns(spec=pl.lit(run.label)) for run in runs]
+    frames = [frame.sort("position") if "position" in frame.columns else frame for frame in frames]
     rows = pl.concat(frame.tail(listing.last_rows or frame.height) for frame in frames)
     if rows.is_empty():
         return None
@@ -164,10 +165,13 @@ def _listing(listing: Listing, runs: Sequence[Run]) -> Table | None:
     def label(code: str) -> str:
         return capitalised(listing.labels[code]) if code in listing.labels else label_of(code)
 
-    codes = [name for name in listing.columns if rows.schema[name] == pl.String and not listing.is_verbatim]
+    texts = [name for name in listing.columns if rows.schema[name] == pl.String and name not in listing.code]
+    codes = [] if listing.is_verbatim else texts
     labelled = rows.with_columns(
         pl.Series(name, [code and label(code) for code in rows[name]], pl.String) for name in codes
     )
     headings = {**({"spec": "Specification"} if len(runs) > 1 else {}), **listing.columns}
     doubtful = (rows["status"] != "ok").to_list() if "status" in listing.columns else None
-    return table_of(listing.title, labelled, headings, mixed_units=listing.mixed_units, doubtful=doubtful)
+    return table_of(
+        listing.title, labelled, headings, mixed_units=listing.mixed_units, doubtful=doubtful, code=listing.code
+    )

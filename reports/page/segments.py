@@ -95,4 +95,4 @@ def _table(estimator: Estimator, run: Run, rows: pl.DataFrame) -> Table:
         )
     headings = {name: _HEADINGS.get(name) or capitalised(plain_words(name)) for name in latest.columns}
     title = f"By {printable(str(run.settings.get('by')))}, in the specification {run.spec}; rates are decimals"
-    return table_of(title, latest, headings, doubtful=doubtful)
+    return table_of(title, latest, headings, doubtful=doubtful, code=("term",))

@@ -1,6 +1,6 @@
 """A frame as the template's table."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import polars as pl
@@ -14,6 +14,7 @@ class Table(NamedTuple):
     title: str
     columns: list[tuple[str, bool]]  # each heading, and whether its cells are numbers
     rows: list[tuple[Sequence[str], bool]]  # the cells, and whether the row is doubtful
+    code: Collection[int] = ()  # the positions of the columns that hold formulas or names of columns
 
 
 def table_of(
@@ -23,17 +24,22 @@ def table_of(
     *,
     mixed_units: bool = False,
     doubtful: Sequence[bool] | None = None,
+    code: Collection[str] = (),
 ) -> Table:
     """Text is shown as it is. A column without values is left out."""
-    columns, cells = [], []
+    columns, of_code = [], []
+    cells: list[list[str]] = []
     for name, heading in headings.items():
         if not (column := rows[name]).count():
             continue
         if isinstance(heading, Percent):
             column, heading = column * 100, f"{heading.text}, %"
+        if name in code:
+            of_code.append(len(cells))
         columns.append((heading, column.dtype.is_numeric()))
         cells.append(_texts(column, mixed_units))
-    return Table(title, columns, list(zip(zip(*cells, strict=True), doubtful or [False] * rows.height, strict=False)))
+    lines = zip(zip(*cells, strict=True), doubtful or [False] * rows.height, strict=False)
+    return Table(title, columns, list(lines), of_code)
 
 
 def _texts(column: pl.Series, mixed_units: bool) -> list[str]:

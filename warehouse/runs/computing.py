@@ -37,7 +37,7 @@ from warehouse.storage.folder import now
 from warehouse.storage.run_records import PLUGIN_CODE, are_alike, method_of
 from warehouse.storage.store import Store
 
-_PACKAGES = ("frictions", "duckdb", "polars", "numpy", "scipy", "numba", "statsmodels")
+_PACKAGES = ("frictions", "duckdb", "polars", "numpy", "scipy", "numba", "statsmodels", "linearmodels", "pyhdfe")
 
 
 @dataclass(frozen=True)

@@ -99,7 +99,8 @@ def test_map_and_constant(read):
     content = "Ticker,spread,OAS (bp),levrage\nA,9,227,1\n"
     options = {"map": {"firm_id": "ticker", "spread": "OAS (bp)"}, "constant": {"date": "2008Q4"}}
     assert read(content, unit={"spread": "bp"}, **options).rows() == [("A", 0.0227, date(2008, 12, 31))]
-    assert "--map leverage=levrage" in read.last.notes[-1]
+    assert "--map leverage=levrage" in read.last.notes[-2]
+    assert "firm_attributes" in read.last.notes[-1]
     with pytest.raises(InputError, match='no column "tickr" for --map. Did you mean "Ticker"'):
         read(content, map={"firm_id": "tickr"})
     with pytest.raises(InputError, match='Unknown column "sprad". Did you mean "spread"'):
