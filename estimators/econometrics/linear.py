@@ -15,6 +15,9 @@ from models.numerics.arrays import Array, Integers
 
 # `Effects` holds a table of the largest effect's groups by all the others', and solves for the latter at once.
 _MOST_CELLS, _MOST_SOLVED = 30_000_000, 2500
+# A column counts as varying down to this share of its size, times the tolerance of `independent_columns`.
+_LEAST_VARIATION = 1e-4
+_ROUNDING = 1e-15  # of the variance that an estimate would have if the regression explained nothing
 
 
 class Columns(NamedTuple):
@@ -39,6 +42,7 @@ class LinearFit:
     within_r2: float = np.nan
     tests: Sequence[Test] = ()
     unused_instruments: Sequence[str] = field(default_factory=list)
+    exact: Sequence[str] = ()  # the terms whose errors are zero but for rounding
 
 
 def linear_regression(
@@ -57,14 +61,19 @@ def linear_regression(
     terms, n_exogenous = [*exogenous.names, *endogenous.names], len(exogenous.names)
     root = np.ones(n) if weights is None else np.sqrt(weights / weights.mean())
     data = np.column_stack([outcome, exogenous.values, endogenous.values, instruments.values])
-    sizes = np.sqrt(np.einsum("ij,ij,i->j", data, data, root**2))
+    constant = None if effects else constant_among(exogenous.values)
+    has_constant = bool(effects) or constant is not None
+    means = root**2 @ data / n if has_constant else np.zeros(data.shape[1])
+    if constant is not None:
+        means[1 + constant] = 0
+    sizes = centre(data, means, root**2)
     data, rank = without_effects(data, effects, None if weights is None else root**2)
     data *= root[:, None]
     y, x, z = data[:, 0], data[:, 1 : 1 + len(terms)], data[:, 1 + len(terms) :]
     kept = independent_columns(x, sizes[1 : 1 + len(terms)])
     if n <= rank + len(kept) + z.shape[1]:
         return LinearFit(Fit("too_few_observations", n, terms))
-    if y @ y <= 1e-20 * sizes[0] ** 2 or not np.ptp(outcome):
+    if y @ y <= 1e-16 * sizes[0] ** 2 or not np.ptp(outcome):
         return LinearFit(Fit("no_variation", n, terms))
     if not kept:
         raise InputError(f"The effects absorb every regressor: {', '.join(terms)}. Leave an effect out.")
@@ -91,12 +100,39 @@ def linear_regression(
     squares, left = float(residuals @ residuals), n - rank - len(kept)
     r2 = within_r2 = adj_r2 = np.nan
     if not tests:  # With instruments, R² measures nothing.
-        has_constant = bool(rank) or any(np.ptp(column) == 0 and column[0] for column in exogenous.values.T)
-        centred = root * (outcome - np.average(outcome, weights=root**2) if has_constant else outcome)
+        centred = root * (outcome - means[0])
         r2, within_r2 = 1 - squares / float(centred @ centred), 1 - squares / float(y @ y) if rank else np.nan
         adj_r2 = 1 - (1 - r2) * (n - has_constant) / left
+    unexplained = np.diag(bread) * float(y @ y) / n
+    exact = [
+        terms[i]
+        for i in np.compress(np.diag(matrix if cautious is None else cautious) <= _ROUNDING * unexplained, kept)
+    ]
+    if constant is not None:
+        place, level = kept.index(constant), exogenous.values[0, constant]
+        back = np.eye(len(kept))  # It puts the means back into the constant's coefficient.
+        back[place] -= means[1:][kept] / level
+        estimates, matrix = back @ estimates, back @ matrix @ back.T
+        cautious = None if cautious is None else back @ cautious @ back.T
+        estimates[place] += means[0] / level
     fit = Fit(status, n, terms, kept, estimates, matrix, residuals / root, squares / left, adj_r2, freedom, cautious)
-    return LinearFit(fit, r2, within_r2, tests, unused)
+    return LinearFit(fit, r2, within_r2, tests, unused, exact)
+
+
+def constant_among(columns: Array) -> int | None:
+    """The position of the first column that is constant, and not zero."""
+    return next((i for i, column in enumerate(columns.T) if column[0] and not np.ptp(column)), None)
+
+
+def centre(data: Array, means: Array, weights: Array) -> Array:
+    """Take the means out of the columns in place, so that a large mean costs no digits and hides no variation.
+
+    It returns the columns' sizes for `independent_columns`. They keep a little of the means, so that a column which
+    varies only by rounding is still found to be constant.
+    """
+    data -= means
+    squares = np.einsum("ij,ij,i->j", data, data, weights)
+    return np.asarray(np.sqrt(squares + weights.sum() * (_LEAST_VARIATION * means) ** 2))
 
 
 def without_effects(data: Array, effects: Sequence[Integers], weights: Array | None) -> tuple[Array, int]:

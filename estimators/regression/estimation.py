@@ -23,6 +23,7 @@ from models.execution.errors import InputError
 from models.numerics.arrays import Array, Integers
 
 _SINGLETONS = "rows that are alone in a group of an effect"
+_MOST_NAMED = 5
 _REJECTED = 0.05  # the level at which the test of overidentification gets a note
 
 
@@ -139,11 +140,17 @@ def _doubts(found: LinearFit, errors: Errors, settings: RegressionSettings) -> d
     weak = [
         test for test in found.tests if test.test == "first_stage" and not test.statistic >= settings.min_first_stage
     ]
+    listed_terms = ", ".join(found.exact[:_MOST_NAMED]) + (" and others" if len(found.exact) > _MOST_NAMED else "")
     return doubts(
         too_few_clusters=(
             count is not None and count < settings.min_clusters,
             f"{CAUTION} The errors rest on {count} {what}. With fewer than {settings.min_clusters} they tend to be "
             "too small, and the tests reject too often.",
+        ),
+        exact_fit=(
+            found.exact,
+            f"{WARNING} The errors of {listed_terms} are zero but for rounding, so their tests mean nothing. The terms "
+            "explain the outcome exactly, as in an identity, or they fit each cluster's own mean.",
         ),
         weakly_identified=(
             weak,

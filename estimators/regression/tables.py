@@ -13,8 +13,8 @@ COEFFICIENTS = coefficient_table(
         Column("position", "integer", "Order of the terms in the formula"),
     ),
     statuses=(
-        "ok; absorbed by effects or earlier terms; too_few_clusters; weakly_identified, for weak instruments; or "
-        "covariance_repaired, by clipping negative eigenvalues"
+        "ok; absorbed by effects or earlier terms; too_few_clusters; exact_fit, if errors are zero but for rounding; "
+        "weakly_identified, for weak instruments; or covariance_repaired, by clipping negative eigenvalues"
     ),
 )
 FIT = Table(

@@ -11,6 +11,7 @@ GRAVEST_FIRST = (
     "too_few_clusters",
     "not_positive",
     "no_variation",
+    "exact_fit",
     "empty_state",
     "at_bound",
     "against_conditions",

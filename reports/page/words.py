@@ -21,6 +21,7 @@ STATUSES = {
     "at_bound": ("at a bound", "an estimate is at the edge of its allowed range"),
     "against_conditions": ("against credit conditions", "it moves against credit conditions"),
     "moments_missed": ("targets missed", "the model misses its targets"),
+    "exact_fit": ("exact fit", "its standard errors are zero but for rounding"),
     "explosive": ("explosive", "the fitted system is unstable"),
     "weakly_identified": ("not pinned down", "the data do not pin it down"),
     "weak_predictor": ("weak indicator", "the indicator behind it is doubtful itself"),

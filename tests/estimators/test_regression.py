@@ -271,3 +271,48 @@ def test_a_term_is_written_one_way_however_it_was_typed():
         "I((-(x ^ 2)) / (1 + `a b`))",
     ]
     assert not formula.has_intercept
+
+
+@pytest.mark.parametrize("settings", [{}, {"effects": "firm_id,date", "weights": "w"}])
+@pytest.mark.parametrize("formula", ["y ~ d + {}", "y ~ {} + [d ~ z1 + z2]"])
+@pytest.mark.parametrize("mean", [1e6, 1e8])
+def test_a_large_mean_changes_neither_a_slope_nor_its_error(data, formula, settings, mean):
+    plain, moved = (
+        fitted(data, formula.format(term), cluster="firm_id", **settings)["regression"].sort("position")
+        for term in ("x", f"I(x + {mean})")
+    )
+    assert set(moved["status"]) == {"ok"}
+    for column in ("estimate", "std_error"):
+        np.testing.assert_allclose(moved[column].tail(2), plain[column].tail(2), rtol=1e-6)
+
+
+def test_fama_macbeth_does_not_depend_on_the_regressors_units(data):
+    plain, scaled = (
+        fitted(data, formula, method="fama-macbeth")["regression"].sort("position")
+        for formula in ("y ~ x + d", "y ~ I(x * 1e11) + I(d / 1e3)")
+    )
+    for column in ("estimate", "std_error"):
+        np.testing.assert_allclose(scaled[column] * pl.Series([1.0, 1e11, 1e-3]), plain[column], rtol=1e-8)
+    moved = fitted(data, "y ~ I(x + 1e8) + d", method="fama-macbeth")
+    agrees(moved, plain["estimate"].tail(2), plain["std_error"].tail(2))
+
+
+def test_fama_macbeth_does_not_let_one_class_stand_in_for_another(data):
+    rows = data[data.group != np.where(data.t < 20, "c", "a")]
+    with pytest.raises(InputError, match="with every class"):
+        fitted(rows, "y ~ group", method="fama-macbeth")
+
+
+@pytest.mark.parametrize(
+    ("formula", "settings"),
+    [
+        ("x + 2 * d ~ x + d", {}),
+        ("x + 2 * d ~ x + d", {"effects": "firm_id", "cluster": "firm_id"}),
+        ("x + 2 * d ~ x + d", {"method": "fama-macbeth"}),
+        ("y ~ period", {"cluster": "date"}),
+    ],
+)
+def test_errors_that_are_only_rounding_are_not_ok(data, formula, settings):
+    result = fitted(data, formula, **settings)
+    assert set(result["regression"]["status"]) == {"exact_fit"}
+    assert "zero but for rounding" in " ".join(result.notes)
