@@ -13,6 +13,7 @@ from models.execution.errors import InputError
 from models.numerics.arrays import Array, Integers
 
 MOST_COLUMNS = 300
+_CODES = ("sic", "naics")
 
 
 def complete_rows(variables: Variables, needed: Iterable[Node]) -> tuple[Integers, dict[str, int]]:
@@ -62,10 +63,14 @@ def columns_of(variables: Variables, terms: Sequence[Term], rows: Integers, pres
 
 def _choices(variables: Variables, factor: Node, rows: Integers, drop_first: bool) -> list[tuple[str, Array]]:
     values = variables.of(factor).gather(rows)
-    is_class = (
-        values.dtype == pl.String or values.dtype.is_temporal() or (factor.kind, factor.value) == ("function", "C")
-    )
+    core = _unshifted(factor)
+    is_class = values.dtype == pl.String or values.dtype.is_temporal() or (core.kind, core.value) == ("function", "C")
     if not is_class:
+        if core.kind == "name" and core.value.lower() in _CODES:
+            raise InputError(
+                f"{core} is a code, so a slope on it means nothing. Write C({core}) for a term for each of its values, "
+                "or name it in the setting effects."
+            )
         return [(str(factor), values.cast(pl.Float64).to_numpy())]
     classes = values.unique().sort()
     if len(classes) > MOST_COLUMNS:
@@ -76,3 +81,10 @@ def _choices(variables: Variables, factor: Node, rows: Integers, drop_first: boo
     # A single class keeps its column, so that the result names it as absorbed.
     first = 1 if drop_first and len(classes) > 1 else 0
     return [(f"{factor}[{labels[i]}]", (values == classes[i]).to_numpy()) for i in range(first, len(classes))]
+
+
+def _unshifted(node: Node) -> Node:
+    """The lag of a class is a class too."""
+    while node.kind == "function" and node.value in ("lag", "lead"):
+        node = node.arguments[0]
+    return node

@@ -52,6 +52,13 @@ class Node:
     def names(self) -> list[str]:
         return [self.value] if self.kind == "name" else [name for part in self.arguments for name in part.names]
 
+    def depends_on(self, other: Node) -> bool:
+        """Whether it is made from the other's value in the same period."""
+        if self == other:
+            return True
+        is_shift = self.kind == "function" and self.value in ("lag", "lead")
+        return not is_shift and any(part.depends_on(other) for part in self.arguments)
+
     @property
     def parameter(self) -> float:
         """A function's second argument, or its default."""

@@ -1,6 +1,7 @@
 """The values of a formula's variables and functions, for each row of its data."""
 
 import operator
+import re
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
@@ -34,6 +35,8 @@ _COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
     ">=": operator.ge,
 }
 _OF_NUMBERS = {"log": np.log, "log1p": np.log1p, "exp": np.exp, "sqrt": np.sqrt, "abs": np.abs, "-": np.negative}
+# Days, months, quarters and years. Texts of one such form are in the order of time.
+_TIMES = (r"\d{4}-\d\d-\d\d", r"\d{4}-\d\d", r"\d{4}Q[1-4]", r"\d{4}")
 
 
 class Variables:
@@ -52,6 +55,8 @@ class Variables:
     ) -> None:
         self.data, self._others, self._frequency = data, others, frequency
         self.unit = unit or next((name for name in ("bond_id", "firm_id") if name in data.columns), None)
+        if unit and unit not in data.columns:
+            raise unknown("column to serve as the unit", unit, (name for name in data.columns if name != IN_SAMPLE))
         self.in_sample = data.get_column(IN_SAMPLE, default=pl.repeat(True, data.height, eager=True))
         self.notes: list[str] = []
         self._known: dict[Node, pl.Series] = {}
@@ -128,7 +133,9 @@ class Variables:
         labels = self.of(other).cast(pl.String)
         if self.of(other).dtype.is_numeric():
             raise InputError(f"{other} holds numbers. Compare it with a number, without quotes.")
-        if node.value in ("==", "!=") and text.value not in labels:
+        if node.value not in ("==", "!="):
+            _check_orderable(other, labels, text.value)
+        elif text.value not in labels:
             raise unknown(f"value of {other}", text.value, labels.drop_nulls().unique().sort())
         return pl.Series(compare(self.of(left).cast(pl.String), self.of(right).cast(pl.String))).cast(pl.Float64)
 
@@ -198,3 +205,17 @@ class Variables:
     def _note(self, note: str) -> None:
         if note not in self.notes:
             self.notes.append(note)
+
+
+def _check_orderable(node: Node, labels: pl.Series, text: str) -> None:
+    """Texts are ordered by the alphabet, in which BBB is below CCC, and 2008-12-31 is below 2008Q3."""
+    if (values := labels.drop_nulls().unique().sort()).is_empty():
+        return
+    form = next((form for form in _TIMES if values.str.contains(f"^{form}$").all()), None)
+    if not form:
+        raise InputError(
+            f"{node} would be ordered by the alphabet. Compare it with ==, as in I(grade == 'speculative grade'), or "
+            "make the variable in a query."
+        )
+    if not re.fullmatch(form, text):
+        raise InputError(f"'{text}' is not written as {node} is. Write it in the form '{values[0]}'.")

@@ -174,6 +174,16 @@ def _notes(found: LinearFit, settings: RegressionSettings) -> list[str]:
         )
     if found.unused_instruments:
         notes.append(f"These instruments are collinear with other terms: {', '.join(found.unused_instruments)}.")
+    instrumented = [term[0] for term in formula.endogenous if len(term) == 1]
+    if tainted := [
+        _label(term)
+        for term in (*formula.exogenous, *formula.instruments)
+        if any(factor.depends_on(node) for factor in term for node in instrumented)
+    ]:
+        notes.append(
+            f"{CAUTION} These terms are taken as exogenous, though they are made from an endogenous regressor: "
+            f"{', '.join(tainted)}. Instrument them too, as in [d + d:x ~ z + z:x]."
+        )
     if fit.status == "covariance_repaired":
         notes.append("The two-way clustered covariance had negative eigenvalues, which were set to zero.")
     for test in found.tests:

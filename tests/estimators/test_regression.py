@@ -219,6 +219,10 @@ def test_a_value_that_is_not_finite_is_counted_and_tails_can_be_cut(data):
         ("y ~ d + [d ~ z1]", {}, "Name it once"),
         ("y ~ z1 + [d ~ z1]", {}, "need at least one instrument each"),
         ("y ~ log(group)", {}, "holds labels"),
+        ("y ~ I(group < 'b')", {}, "group would be ordered by the alphabet"),
+        ("y ~ I(date >= '2008Q3')", {}, "in the form '2000-03-31'"),
+        ("y ~ I(period <= '2008')", {}, "in the form '2000Q1'"),
+        ("y ~ x", {"unit": "frm"}, 'Did you mean "firm"?'),
         ("y ~ I(group == 'bb')", {}, 'Did you mean "b"?'),
         ("y ~ group", {"effects": "firm_id"}, "The effects absorb every regressor"),
         ("t ~ x", {"effects": "date"}, "does not vary"),
@@ -316,3 +320,26 @@ def test_errors_that_are_only_rounding_are_not_ok(data, formula, settings):
     result = fitted(data, formula, **settings)
     assert set(result["regression"]["status"]) == {"exact_fit"}
     assert "zero but for rounding" in " ".join(result.notes)
+
+
+@pytest.mark.parametrize("term", ["I(date > '2004-12-31')", "I(period >= '2005Q1')", "I('2004Q4' < period)"])
+def test_dates_and_periods_compare_in_the_order_of_time(data, term):
+    peer = smf.ols("y ~ I(t >= 20)", data).fit(cov_type="HC1")
+    agrees(fitted(data, f"y ~ {term}"), peer.params, peer.bse)
+
+
+def test_codes_and_lagged_classes_get_no_slope(data):
+    rows = data.assign(sic=1000 * (1 + data.firm % 3))
+    terms = fitted(rows, "y ~ lag(C(sic))")["regression"].sort("position")["term"]
+    assert terms.to_list() == ["Intercept", "lag(C(sic))[2000]", "lag(C(sic))[3000]"]
+    with pytest.raises(InputError, match=r"Write C\(sic\)"):
+        fitted(rows, "y ~ x + sic")
+
+
+def test_an_interaction_with_an_endogenous_regressor_needs_its_own_instrument(data):
+    notes = " ".join(fitted(data, "y ~ x + d:x + I(d ^ 2) + lag(d) + [d ~ z1]").notes)
+    assert "made from an endogenous regressor: d:x, I(d ^ 2). " in notes
+    result = fitted(data, "y ~ x + [d + d:x ~ z1 + z1:x]")
+    peer = IV2SLS.from_formula("y ~ 1 + x + [d + d:x ~ z1 + z1:x]", data).fit(debiased=True)
+    agrees(result, peer.params, peer.std_errors)
+    assert "made from" not in " ".join(result.notes)
