@@ -42,10 +42,17 @@ def decimals_for(sizes: Iterable[float]) -> int:
     return min(max([_USUAL_DECIMALS, *map(_for_two_digits, sizes)]), _MOST_DECIMALS)
 
 
-def rounded(value: float, decimals: int, stars: int = 0, in_parentheses: bool = False) -> Number:
-    """A number that these decimals would show as zero gets two digits of its own, unless it is zero."""
+def rounded(
+    value: float, decimals: int, stars: int = 0, in_parentheses: bool = False, *, is_stated: bool = True
+) -> Number:
+    """A number that these decimals would show as zero gets two digits of its own, unless it is zero.
+
+    Unless the user stated the decimals, so does one of which even the most decimals would show a single digit.
+    """
     shown: int | None = decimals
-    if value and not round(value, decimals):
+    if not is_stated and decimals == _MOST_DECIMALS and _for_two_digits(value) > decimals:
+        shown = None
+    elif value and not round(value, decimals):
         shown = _for_two_digits(value) if _for_two_digits(value) <= _MOST_DECIMALS else None
     elif abs(value) >= _LARGE:
         shown = None

@@ -204,7 +204,7 @@ def _titles(columns: Sequence[ModelColumn], given: Sequence[str]) -> list[str]:
 
 def _term_rows(label: str, estimates: Sequence[Estimate | None], choices: Choices) -> tuple[Row, Row]:
     """A term has one number of decimals throughout, which by default suits its smallest standard error."""
-    decimals = choices.digits
+    decimals, is_stated = choices.digits, choices.digits is not None
     if decimals is None:
         decimals = decimals_for(estimate.std_error or estimate.value or 0 for estimate in estimates if estimate)
     above: list[Cell] = []
@@ -216,8 +216,8 @@ def _term_rows(label: str, estimates: Sequence[Estimate | None], choices: Choice
             continue
         error, p_value = estimate.std_error, estimate.p_value
         stars = 0 if p_value is None else sum(p_value < level for level in choices.stars)
-        above.append(rounded(estimate.value, decimals, stars))
-        below.append("" if error is None else rounded(error, decimals, in_parentheses=True))
+        above.append(rounded(estimate.value, decimals, stars, is_stated=is_stated))
+        below.append("" if error is None else rounded(error, decimals, in_parentheses=True, is_stated=is_stated))
     return Row(label, above), Row("", below)
 
 

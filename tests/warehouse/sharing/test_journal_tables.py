@@ -199,6 +199,16 @@ def test_no_number_but_zero_is_shown_as_zero():
             assert abs(shown - value) <= max(0.5 * 10.0**-decimals * 1.001, 0.05 * abs(value))
 
 
+def test_a_tiny_estimate_and_its_error_keep_two_digits(estimated):
+    settings = {"formula": "spread ~ I(leverage * 10000)", "cluster": ["firm_id"]}
+    estimated.estimate("regression", settings=settings, save_as="tiny")
+    table = estimated.table("regression", "tiny")
+    stored, (above, below) = table.estimates.row(0, named=True), table.content.terms[0]
+    for name, row in (("estimate", above), ("std_error", below)):
+        assert abs(stored[name]) < 1e-5
+        assert row.cells[0].digits == f"{stored[name]:.1e}"
+
+
 def awkward(template):
     labels = {"leverage": AWKWARD, "spread": AWKWARD, "date": AWKWARD}
     titles = [AWKWARD, "<r>x</r>", "[1]\n*"]
