@@ -70,6 +70,9 @@ class Bundle:
         self.manifest = self._read_manifest()
         if lacking := [name for name in self.manifest.members if name not in self._members]:
             raise self.refusal(f"its manifest names {lacking[0]}, which it lacks.")
+        results = {name for name in self._members if name.startswith("results/") and not name.endswith("/run.json")}
+        if unlisted := sorted(results - set(self.manifest.members)):
+            raise self.refusal(f"its manifest does not name {unlisted[0]!r}, so those results would go unchecked.")
 
     def refusal(self, text: str) -> InputError:
         return self.reading.refusal(f"{text} {_ASK_AGAIN}")

@@ -9,7 +9,7 @@ from models.execution.errors import FrictionsError
 from warehouse import catalog
 from warehouse.bundles.archive import Bundle
 from warehouse.bundles.checksums import agree, checksums_of
-from warehouse.bundles.manifest import Run, View
+from warehouse.bundles.manifest import RUN_LABELS, Run, View
 from warehouse.runs.explaining import stored_rows
 from warehouse.runs.reproducing import count_differing
 from warehouse.storage.database import Database
@@ -64,6 +64,8 @@ def _stated_rows(bundle: Bundle, view: View) -> pl.DataFrame:
         raise bundle.refusal(f"{view.member} is not a table that Frictions wrote.")
     try:
         rows = pl.read_csv(text, schema_overrides=view.table.schema, infer_schema=False)
+        if unlisted := [name for name in rows.columns if name not in (*view.columns, *RUN_LABELS)]:
+            raise bundle.refusal(f"{view.member} has the column {unlisted[0]!r}, which would go unchecked.")
         rows = pl.DataFrame([rows[name] for name in view.columns])
     except pl.exceptions.PolarsError as error:
         raise bundle.refusal(f"{view.member} cannot be read: {str(error).splitlines()[0]}") from None

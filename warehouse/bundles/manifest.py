@@ -11,6 +11,7 @@ from models.declarations.tables import ColumnType
 
 MANIFEST = "manifest.json"
 BUNDLE_FORMAT = 1
+RUN_LABELS = ("run_id", "spec", "simulated")  # A file of results has these columns beside its view's own.
 UNSAFE_SIGNS = r'[\x00-\x1f\x7f/\\:*?"<>|]'
 DEVICE_NAME = r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?"  # Windows opens a device for these, in any folder.
 

@@ -22,7 +22,7 @@ from warehouse.bundles.checksums import checksums_of
 from warehouse.bundles.choosing import State, chosen_runs, dataset_named, loads_behind, runs_behind, states_behind
 from warehouse.bundles.citations import citation_file
 from warehouse.bundles.configuration import configuration_of, toml_text
-from warehouse.bundles.manifest import BUNDLE_FORMAT, MANIFEST, DatasetState, Manifest, Run, View
+from warehouse.bundles.manifest import BUNDLE_FORMAT, MANIFEST, RUN_LABELS, DatasetState, Manifest, Run, View
 from warehouse.bundles.packages import installed_versions, requirements_text
 from warehouse.bundles.privacy import Censor, may_copy_data
 from warehouse.bundles.readme import readme_text
@@ -128,7 +128,7 @@ class _Draft:
         if not member:
             compared = Table(name=table.name, comment="", key=table.key, columns=tuple(map(table.column, columns)))
             return View.model_validate(described | {"checksums": checksums_of(compared, rows)})
-        labels = [name for name in ("run_id", "spec", "simulated") if name not in rows.columns]
+        labels = [name for name in RUN_LABELS if name not in rows.columns]
         labelled = rows.with_columns(pl.lit(run[name]).alias(name) for name in labels)
         labelled.write_csv(self._path(member), quote_style="non_numeric")
         return View.model_validate(described | {"member": member})

@@ -85,6 +85,19 @@ def test_faulty_rows_are_refused_and_leave_nothing(paper, refused, tmp_path):
     refused(rewritten(paper.whole, copy, packed), "not a table that Frictions wrote")
 
 
+@pytest.mark.slow
+def test_no_result_in_the_zip_goes_unchecked(paper, refused, tmp_path):
+    def regression(document):
+        return next(run for run in document["runs"] if run["estimator"] == "regression")["views"]
+
+    def without_estimates(document):
+        del regression(document)[0]["columns"]["estimate"]
+
+    copy = tmp_path / "copy.zip"
+    refused(rewritten(paper.whole, copy, edit=lambda document: regression(document).pop(0)), "would go unchecked")
+    refused(rewritten(paper.whole, copy, edit=without_estimates), "'estimate', which would go unchecked")
+
+
 def test_the_size_limits_of_archives_hold(paper, refused, tmp_path, monkeypatch):
     monkeypatch.setattr("etl.files.table.SMALL_BYTES", 1000)
     monkeypatch.setattr("etl.files.table.MAX_PACKING_RATIO", 50)
