@@ -77,6 +77,14 @@ class Calendar:
             distinct, pl.select(period_label(pl.lit(distinct), self.frequency)).to_series()
         )
 
+    def check_dated_at_ends(self, name: str) -> None:
+        """A join by time looks back from each row's date, which from a period's first day reaches the period before."""
+        if self.step > 1 and (self.dates.dt.day() == 1).all():
+            raise InputError(
+                f"The data's rows are {self.frequency} and dated on a month's first day, so {name} would come from the "
+                f"period before. Date each at its period's end, as in last_day(date + INTERVAL {self.step - 1} MONTH)."
+            )
+
     def shifted(self, values: pl.Series, periods: int) -> pl.Series:
         """Each row's value that many periods earlier in its unit; null where the unit has no row then."""
         keys, order = self._sorted

@@ -35,6 +35,8 @@ _COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
     ">=": operator.ge,
 }
 _OF_NUMBERS = {"log": np.log, "log1p": np.log1p, "exp": np.exp, "sqrt": np.sqrt, "abs": np.abs, "-": np.negative}
+# A variable with more than a few values is noted if this share of its rows repeat the one before.
+_OFTEN, _FEW_VALUES = 0.05, 100
 # Days, months, quarters and years. Texts of one such form are in the order of time.
 _TIMES = (r"\d{4}-\d\d-\d\d", r"\d{4}-\d\d", r"\d{4}Q[1-4]", r"\d{4}")
 
@@ -60,6 +62,7 @@ class Variables:
         self.in_sample = data.get_column(IN_SAMPLE, default=pl.repeat(True, data.height, eager=True))
         self.notes: list[str] = []
         self._known: dict[Node, pl.Series] = {}
+        self._looked_at: set[Node] = set()
 
     @property
     def is_dated(self) -> bool:
@@ -110,6 +113,8 @@ class Variables:
             return self._compared(node) if name in _COMPARISONS else self._combined(_ARITHMETIC[name], *node.arguments)
         if name in _OF_NUMBERS:
             return self._combined(_OF_NUMBERS[name], first)
+        if name in ("lag", "lead", "diff"):
+            self._note_if_carried_forward(first)
         if name in ("lag", "lead"):
             return self._shifted(self.of(first), int(node.parameter) * (1 if name == "lag" else -1))
         if name == "diff":
@@ -144,6 +149,19 @@ class Variables:
         self._note(f"Lags, leads and differences are {self.calendar.frequency}{within}.")
         return self.calendar.shifted(values, periods)
 
+    def _note_if_carried_forward(self, node: Node) -> None:
+        """A value that stands in for a missing one has a row, so a lag cannot see the gap that it fills."""
+        values = self.of(node)
+        if node in self._looked_at or not values.dtype.is_float():
+            return
+        self._looked_at.add(node)
+        repeats = (values == self.calendar.shifted(values, 1)).filter(self.in_sample & (values != 0)).drop_nulls()
+        if repeats.sum() > _OFTEN * len(repeats) and values.n_unique() > _FEW_VALUES:
+            self._note(
+                f"{node} repeats its previous value in {repeats.sum():,} of {len(repeats):,} rows. Panels carry "
+                "accounts forward until the next ones; data=fundamentals has each only once."
+            )
+
     def _named(self, name: str) -> pl.Series:
         if name in self.data.columns or not (source := Source.named(name)).view:
             return self._column(name)
@@ -164,6 +182,7 @@ class Variables:
     def _macro(self, macro: pl.DataFrame, name: str) -> pl.Series:
         """The series in the last calendar period that has ended by each row's month."""
         calendar = self.calendar
+        calendar.check_dated_at_ends(f"{MACRO}.{name}")
         if not (series := find_series(macro, [name], calendar.frequency, MACRO_SOURCES)):
             raise MissingInput(
                 f"The macro series {name} is not loaded as {calendar.frequency} or finer values. Load it."
@@ -186,6 +205,7 @@ class Variables:
         if "date" in rows.columns:
             if self.calendar.frequency not in MONTHS:
                 raise InputError(f"{name} cannot be joined to daily rows. Join it in a query.")
+            self.calendar.check_dated_at_ends(name)
             wanted = pl.DataFrame([*wanted, pl.Series("month", self.calendar.months)])
             rows, keys = rows.with_columns(month=month_numbers(rows["date"])), [*keys, "month"]
             months = list(range(self.calendar.step))

@@ -343,3 +343,11 @@ def test_an_interaction_with_an_endogenous_regressor_needs_its_own_instrument(da
     peer = IV2SLS.from_formula("y ~ 1 + x + [d + d:x ~ z1 + z1:x]", data).fit(debiased=True)
     agrees(result, peer.params, peer.std_errors)
     assert "made from" not in " ".join(result.notes)
+
+
+def test_values_that_were_carried_forward_are_noted(data):
+    rows = data.assign(stale=data.groupby([data.firm, data.t // 4]).x.transform("first"))
+    later = rows.merge(rows.assign(t=rows.t + 1), on=["firm", "t"])
+    notes = " ".join(fitted(rows, "y ~ diff(stale) + lag(x)").notes)
+    assert f"stale repeats its previous value in {(later.t % 4 > 0).sum():,} of {len(later):,} rows" in notes
+    assert "x repeats" not in notes

@@ -127,3 +127,15 @@ def test_accounts_take_their_firms_rating_from_the_panel(empty):
     empty.load("fundamentals", ends.select("firm_id", "date", "sales", assets=1000.0))
     result = regress(empty, "sales ~ industry", data="fundamentals", where="grade = 'speculative grade'")
     assert result["regression_fit"]["n_obs"].item() == ends["rating"].str.contains("^(BB|B|CCC)[+-]?$").sum() > 0
+
+
+def test_rows_dated_at_their_periods_start_are_not_joined_to_the_period_before(estimated, configure):
+    query = '[queries.{}]\nsql = "SELECT firm_id, {}::DATE AS date, spread FROM firm_quarters"\n'
+    start = "date_trunc('quarter', date)"
+    configure(query.format("starts", start) + query.format("ends", f"last_day({start} + INTERVAL 2 MONTH)"))
+    estimated.estimate("starts")
+    estimated.estimate("ends")
+    formula = "spread ~ bankruptcy_cost.mu@no-rating"
+    with pytest.raises(InputError, match=r"last_day\(date \+ INTERVAL 2 MONTH\)"):
+        regress(estimated, formula, data="starts")
+    assert slopes(regress(estimated, formula, data="ends")) == pytest.approx(slopes(regress(estimated, formula)))
