@@ -212,7 +212,10 @@ class Sample:
         columns = find_table(given.name).names
         if "firm_id" not in columns and column not in columns:
             raise unknown(f"column of {given.name}", name, columns)
-        return facts.of(keys, facts.checked_name(name, columns))
+        name = facts.checked_name(name, columns)
+        if given.marks_sample and name not in KEY and not {"date", "year"} & set(columns):
+            raise InputError(f"{name} changes over time, and {given.name} has no date. Join it in a query.")
+        return facts.of(keys, name)
 
     def _owner(self, argument: str, name: str) -> str | None:
         """The input that has a column which this one's rows cannot have. A firm has no maturity, for example."""

@@ -139,3 +139,11 @@ def test_rows_dated_at_their_periods_start_are_not_joined_to_the_period_before(e
     with pytest.raises(InputError, match=r"last_day\(date \+ INTERVAL 2 MONTH\)"):
         regress(estimated, formula, data="starts")
     assert slopes(regress(estimated, formula, data="ends")) == pytest.approx(slopes(regress(estimated, formula)))
+
+
+@pytest.mark.parametrize("fact", ["leverage", "grade"])
+def test_a_cross_section_cannot_take_a_fact_that_changes(estimated, configure, fact):
+    configure('[queries.firm_means]\nsql = "SELECT firm_id, avg(spread) AS spread FROM firm_quarters GROUP BY 1"')
+    estimated.estimate("firm_means")
+    with pytest.raises(InputError, match="changes over time, and firm_means has no date"):
+        regress(estimated, f"spread ~ {fact}", data="firm_means")
