@@ -97,6 +97,8 @@ def linear_regression(
         bread, tests = least_squares(explained, y)[1], stages.tests(names)
     residuals = y - x @ estimates
     matrix, status, freedom, cautious = errors.covariance(explained, residuals, bread, parameters)
+    if cautious is not None and np.any(np.diag(matrix) <= 1e-10 * np.diag(cautious)):
+        matrix = cautious  # The repair has left a term without any error, as it must if there is only one.
     squares, left = float(residuals @ residuals), n - rank - len(kept)
     r2 = within_r2 = adj_r2 = np.nan
     if not tests:  # With instruments, R² measures nothing.

@@ -184,7 +184,9 @@ def _notes(found: LinearFit, settings: RegressionSettings) -> list[str]:
             f"{CAUTION} These terms are taken as exogenous, though they are made from an endogenous regressor: "
             f"{', '.join(tainted)}. Instrument them too, as in [d + d:x ~ z + z:x]."
         )
-    if fit.status == "covariance_repaired":
+    if fit.cautious_covariance is not None and np.array_equal(fit.covariance, fit.cautious_covariance):
+        notes.append("A two-way clustered variance was negative, so the sum of the one-way covariances is used.")
+    elif fit.status == "covariance_repaired":
         notes.append("The two-way clustered covariance had negative eigenvalues, which were set to zero.")
     for test in found.tests:
         if test.test == "overidentification" and test.p_value < _REJECTED:

@@ -351,3 +351,14 @@ def test_values_that_were_carried_forward_are_noted(data):
     notes = " ".join(fitted(rows, "y ~ diff(stale) + lag(x)").notes)
     assert f"stale repeats its previous value in {(later.t % 4 > 0).sum():,} of {len(later):,} rows" in notes
     assert "x repeats" not in notes
+
+
+def test_a_negative_two_way_variance_does_not_become_an_error_of_zero():
+    firm, t = (grid.ravel() for grid in np.mgrid[:40, :40])
+    y = (-1.0) ** (firm + t) + np.random.default_rng(0).normal(size=len(t)) / 10
+    rows = pd.DataFrame({"y": y, "firm": firm, "t": t})
+    result = fitted(rows, "y ~ 1", cluster="firm,t")
+    one_way = [smf.ols("y ~ 1", rows).fit(cov_type="cluster", cov_kwds={"groups": g}).bse.item() for g in (firm, t)]
+    agrees(result, [y.mean()], [np.hypot(*one_way)])
+    assert result["regression"]["status"].item() == "covariance_repaired"
+    assert "sum of the one-way" in " ".join(result.notes)
