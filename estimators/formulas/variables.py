@@ -152,14 +152,16 @@ class Variables:
     def _note_if_carried_forward(self, node: Node) -> None:
         """A value that stands in for a missing one has a row, so a lag cannot see the gap that it fills."""
         values = self.of(node)
-        if node in self._looked_at or not values.dtype.is_float():
+        if node in self._looked_at or not values.dtype.is_float() or not values.count():
             return
         self._looked_at.add(node)
-        repeats = (values == self.calendar.shifted(values, 1)).filter(self.in_sample & (values != 0)).drop_nulls()
+        # Zeros repeat by themselves, and so do values at a floor or a cap.
+        is_telling = self.in_sample & (values != 0) & values.is_between(values.min(), values.max(), closed="none")
+        repeats = (values == self.calendar.shifted(values, 1)).filter(is_telling).drop_nulls()
         if repeats.sum() > _OFTEN * len(repeats) and values.n_unique() > _FEW_VALUES:
             self._note(
-                f"{node} repeats its previous value in {repeats.sum():,} of {len(repeats):,} rows. Panels carry "
-                "accounts forward until the next ones; data=fundamentals has each only once."
+                f"{node} repeats its previous value in {repeats.sum():,} of {len(repeats):,} rows. If it was "
+                "carried forward, as accounts are in every view but fundamentals, its lags and differences hide gaps."
             )
 
     def _named(self, name: str) -> pl.Series:

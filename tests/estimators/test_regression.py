@@ -347,10 +347,13 @@ def test_an_interaction_with_an_endogenous_regressor_needs_its_own_instrument(da
 
 def test_values_that_were_carried_forward_are_noted(data):
     rows = data.assign(stale=data.groupby([data.firm, data.t // 4]).x.transform("first"))
-    later = rows.merge(rows.assign(t=rows.t + 1), on=["firm", "t"])
-    notes = " ".join(fitted(rows, "y ~ diff(stale) + lag(x)").notes)
+    inner = rows[rows.stale.between(rows.stale.min(), rows.stale.max(), "neither")]
+    later = inner.merge(rows.assign(t=rows.t + 1), on=["firm", "t"])
+    notes = " ".join(fitted(rows, "y ~ diff(stale) + lag(winsorise(x, 0.3))").notes)
     assert f"stale repeats its previous value in {(later.t % 4 > 0).sum():,} of {len(later):,} rows" in notes
-    assert "x repeats" not in notes
+    assert notes.count("repeats") == 1
+    with pytest.raises(InputError, match="No row"):
+        fitted(rows.assign(empty=np.nan), "y ~ lag(empty)")
 
 
 def test_a_negative_two_way_variance_does_not_become_an_error_of_zero():
