@@ -43,8 +43,8 @@ class Calendar:
         if self._stated:
             return self._stated
         days = self.dates.to_physical().to_numpy()
-        steps = np.diff(np.unique(self.units * _APART + days))
-        if not len(steps := steps[steps < _APART // 2]):
+        steps = np.diff(np.sort(self.units * _APART + days))
+        if not len(steps := steps[(steps > 0) & (steps < _APART // 2)]):
             steps = np.diff(np.unique(days))
         usual = np.bincount(np.round(steps / 30.4).astype(np.int64), minlength=1).argmax() if len(steps) else 1
         return "daily" if usual == 0 else "monthly" if usual % 3 else "quarterly" if usual % 12 else "annual"

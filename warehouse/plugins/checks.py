@@ -29,6 +29,7 @@ def check_declaration(estimator: Estimator, others: Sequence[Estimator], table_n
         raise InputError(f'There is already an estimator named "{estimator.name}". Choose another name.')
     if not (isinstance(estimator.settings, type) and issubclass(estimator.settings, Settings)):
         raise InputError(f"The settings of {estimator.name} must be a class that derives from frictions.Settings.")
+    estimator.settings.model_rebuild(raise_errors=False)  # A type that cannot be checked is found now, and not later.
     if not callable(estimator.inputs):
         raise InputError(f"The inputs of {estimator.name} must be a function, such as lambda settings: [Input(...)].")
     if type(estimator.method_version) is not int or not 0 <= estimator.method_version < 2**63:
