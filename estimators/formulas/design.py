@@ -7,12 +7,13 @@ import numpy as np
 import polars as pl
 
 from estimators.econometrics.linear import Columns
-from estimators.formulas.parsing import Node, Term
+from estimators.formulas.parsing import Node, Term, term_text
 from estimators.formulas.variables import Variables
 from models.execution.errors import InputError
 from models.numerics.arrays import Array, Integers
 
 MOST_COLUMNS = 300
+SINGLETONS = "rows that are alone in a group of an effect"
 _CODES = ("sic", "naics")
 
 
@@ -52,7 +53,7 @@ def columns_of(variables: Variables, terms: Sequence[Term], rows: Integers, pres
             choices.append(_choices(variables, factor, rows, drop_first=frozenset(term) - {factor} in held))
         if len(names) + np.prod([len(choice) for choice in choices], dtype=float) > MOST_COLUMNS:
             raise InputError(
-                f"With {':'.join(map(str, term))} there would be more than {MOST_COLUMNS} regressors. Absorb classes "
+                f"With {term_text(term)} there would be more than {MOST_COLUMNS} regressors. Absorb classes "
                 "through the setting effects."
             )
         for parts in product(*choices):

@@ -6,6 +6,7 @@ Libraries such as formulaic evaluate each term as Python, which a formula from s
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NoReturn
@@ -109,7 +110,7 @@ def parse_formula(text: str) -> Formula:
     formula = Formula(outcome, _distinct(exogenous), _distinct(endogenous), _distinct(instruments), has_intercept)
     for term in formula.endogenous:
         if term in (*formula.exogenous, *formula.instruments):
-            raise InputError(f"{':'.join(map(str, term))} is endogenous, so it cannot also be exogenous. Name it once")
+            raise InputError(f"{term_text(term)} is endogenous, so it cannot also be exogenous. Name it once")
     if (outcome,) in (*formula.exogenous, *formula.endogenous):
         raise InputError(f"{outcome} is both the outcome and a regressor. Did you mean lag({outcome})?")
     return formula
@@ -133,6 +134,14 @@ def parse_grouping(text: str) -> Term:
         factors.append(reader.atom())
     reader.finish()
     return tuple(factors)
+
+
+def parse_groupings(texts: Iterable[str]) -> list[Term]:
+    return list(dict.fromkeys(map(parse_grouping, texts)))
+
+
+def term_text(term: Term) -> str:
+    return ":".join(map(str, term))
 
 
 def _distinct(terms: list[Term]) -> tuple[Term, ...]:

@@ -1,14 +1,14 @@
 """The response of a firm's outcome to a variable of its own, with effects and clustered errors."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import polars as pl
 from scipy.special import stdtrit
 
 from estimators.econometrics.covariances import Errors
-from estimators.formulas.design import complete_rows, without_singletons
-from estimators.formulas.parsing import Node, Term, parse_grouping, parse_variable
+from estimators.formulas.design import SINGLETONS, complete_rows, without_singletons
+from estimators.formulas.parsing import Node, Term, parse_groupings, parse_variable, term_text
 from estimators.formulas.sources import PERIOD, estimates_among
 from estimators.formulas.variables import Variables
 from estimators.local_projections.jackknife import NoEstimate, shock_coefficient, split_panel_jackknife
@@ -21,7 +21,6 @@ from models.numerics.arrays import Array, Integers
 # The jackknife leaves a bias that grows with the square of the horizon over the rows that a firm has.
 _ROWS_FOR_EACH_STEP = 10
 _LARGEST_SHARE = 0.2  # of one firm in the variance of the shock. Clustered errors need every share to be small.
-_SINGLETONS = "rows that are alone in a group of an effect"
 
 
 def project_panel(
@@ -46,8 +45,8 @@ def project_panel(
         "shock": str(panel.shock),
         "same_period": ", ".join(map(str, panel.before)) or None,
         "lagged": ", ".join(map(str, settings.panel_variables)),
-        "effects": ", ".join(map(_label, panel.effects)) or None,
-        "errors": f"clustered by {' and '.join(map(_label, panel.clusters))}{method}",
+        "effects": ", ".join(map(term_text, panel.effects)) or None,
+        "errors": f"clustered by {' and '.join(map(term_text, panel.clusters))}{method}",
         "frequency": variables.calendar.frequency,
         "is_cumulative": panel.is_cumulative,
         "units": f"{OWN_UNITS}, summed" if panel.is_cumulative else OWN_UNITS,
@@ -72,8 +71,8 @@ class _Panel:
         is_change = (self.outcome.kind, self.outcome.value) == ("function", "diff") and self.outcome.parameter == 1
         self.is_cumulative = is_change if settings.cumulate is None else settings.cumulate
         usual: list[Term] = [(Node("name", unit),), (Node("name", PERIOD),)]
-        self.effects = usual if settings.effects is None else _groupings(settings.effects)
-        self.clusters = usual if settings.cluster is None else _groupings(settings.cluster)
+        self.effects = usual if settings.effects is None else parse_groupings(settings.effects)
+        self.clusters = usual if settings.cluster is None else parse_groupings(settings.cluster)
         of_firms = [effect for effect in self.effects if {unit, "firm_id"} & {factor.value for factor in effect}]
         self.firm_effect = max(of_firms, key=len, default=None)
         self.notes: list[str] = []
@@ -105,7 +104,7 @@ class _Panel:
     def shock_sd(self) -> float | None:
         """It is measured once, at horizon 0, so that every horizon answers the same shock."""
         rows = without_singletons(self.variables, self.effects, self.rows)
-        self.dropped[_SINGLETONS] = len(self.rows) - len(rows)
+        self.dropped[SINGLETONS] = len(self.rows) - len(rows)
         try:
             found = shock_coefficient(*self._design(rows, self.outcome_at(0)))
         except NoEstimate as failure:
@@ -124,7 +123,7 @@ class _Panel:
         if len(rows):
             rows = without_singletons(self.variables, self.effects, rows)
         if horizon == self.settings.horizon:
-            lost = len(self.rows) - self.dropped[_SINGLETONS] - len(rows)
+            lost = len(self.rows) - self.dropped[SINGLETONS] - len(rows)
             self.dropped[f"further rows at horizon {horizon}, for want of a later outcome"] = lost
         try:
             return self._estimated(horizon, rows, outcome)
@@ -179,13 +178,5 @@ class _Panel:
         return columns, [self.variables.codes(effect, rows) for effect in self.effects]
 
 
-def _groupings(names: Sequence[str]) -> list[Term]:
-    return list(dict.fromkeys(map(parse_grouping, names)))
-
-
 def _lag(node: Node, periods: int) -> Node:
     return Node("function", "lag", (node, Node("number", str(periods))))
-
-
-def _label(grouping: Term) -> str:
-    return ":".join(map(str, grouping))

@@ -9,8 +9,8 @@ from scipy.special import stdtrit
 
 from estimators.econometrics.covariances import Errors
 from estimators.econometrics.linear import Columns, LinearFit, Test, linear_regression
-from estimators.formulas.design import columns_of, complete_rows, without_singletons
-from estimators.formulas.parsing import Term, parse_variable
+from estimators.formulas.design import SINGLETONS, columns_of, complete_rows, without_singletons
+from estimators.formulas.parsing import Term, parse_variable, term_text
 from estimators.formulas.sources import estimates_among
 from estimators.formulas.variables import Variables
 from estimators.regression.fama_macbeth import fama_macbeth, usable_periods
@@ -22,7 +22,6 @@ from models.declarations.statuses import doubts, gravest
 from models.execution.errors import InputError
 from models.numerics.arrays import Array, Integers
 
-_SINGLETONS = "rows that are alone in a group of an effect"
 _MOST_NAMED = 5
 _REJECTED = 0.05  # the level at which the test of overidentification gets a note
 
@@ -64,13 +63,13 @@ def estimate_regression(data: pl.DataFrame, others: Mapping[str, pl.DataFrame], 
     summary = {
         "outcome": str(formula.outcome),
         "method": _method(found, settings),
-        "effects": ", ".join(map(_label, settings.absorbed)) or None,
+        "effects": ", ".join(map(term_text, settings.absorbed)) or None,
         "errors": _errors_in_words(errors, settings),
         "n_obs": len(rows),
         "n_units": n_units,
         "n_periods": _count_periods(variables, rows),
         "n_clusters": errors.n_clusters,
-        "n_singletons": dropped.get(_SINGLETONS, 0),
+        "n_singletons": dropped.get(SINGLETONS, 0),
         "n_absorbed": len(fit.terms) - len(fit.kept),
         "r2": found.r2,
         "adj_r2": fit.adj_r2,
@@ -92,7 +91,7 @@ def _sample(variables: Variables, settings: RegressionSettings) -> tuple[Integer
         rows, dropped["rows with a weight of zero"] = rows[weights > 0], int((weights == 0).sum())
     if len(rows):
         kept = without_singletons(variables, settings.absorbed, rows)
-        rows, dropped[_SINGLETONS] = kept, len(rows) - len(kept)
+        rows, dropped[SINGLETONS] = kept, len(rows) - len(kept)
     if not len(rows):
         raise InputError(f"No row of {settings.data} is left. {_losses(dropped)} {' '.join(variables.notes)}".strip())
     return rows, dropped
@@ -176,7 +175,7 @@ def _notes(found: LinearFit, settings: RegressionSettings) -> list[str]:
         notes.append(f"These instruments are collinear with other terms: {', '.join(found.unused_instruments)}.")
     instrumented = [term[0] for term in formula.endogenous if len(term) == 1]
     if tainted := [
-        _label(term)
+        term_text(term)
         for term in (*formula.exogenous, *formula.instruments)
         if any(factor.depends_on(node) for factor in term for node in instrumented)
     ]:
@@ -199,10 +198,6 @@ def _notes(found: LinearFit, settings: RegressionSettings) -> list[str]:
     return notes
 
 
-def _label(grouping: Term) -> str:
-    return ":".join(map(str, grouping))
-
-
 def _method(found: LinearFit, settings: RegressionSettings) -> str:
     if settings.method == "fama-macbeth":
         return "Fama-MacBeth"
@@ -217,7 +212,7 @@ def _errors_in_words(errors: Errors, settings: RegressionSettings) -> str:
     if errors.lags is not None:
         return f"Driscoll-Kraay, with {errors.lags} lags"
     if errors.groups:
-        return f"clustered by {' and '.join(map(_label, settings.clusters))}"
+        return f"clustered by {' and '.join(map(term_text, settings.clusters))}"
     return "classical" if errors.is_classical else "robust (HC1)"
 
 

@@ -1,6 +1,6 @@
 """What the report and `table` show of regression."""
 
-from estimators.formulas.parsing import parse_formula
+from estimators.formulas.parsing import parse_formula, term_text
 from models.declarations.coefficients import FittedModel
 from models.declarations.sections import Listing, Section
 
@@ -47,7 +47,7 @@ def describe_model(model: FittedModel) -> dict[str, object]:
         sentences.append(f"Weighted by {weights}.")
     if formula.instruments:
         endogenous, instruments = (
-            ", ".join(":".join(map(str, term)) for term in terms) for terms in (formula.endogenous, formula.instruments)
+            ", ".join(term_text(term) for term in terms) for terms in (formula.endogenous, formula.instruments)
         )
         sentences.append(f"Instruments for {endogenous}: {instruments}.")
     return {"note": " ".join(sentences)}

@@ -5,7 +5,15 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from estimators.formulas.parsing import Formula, Node, Term, parse_formula, parse_grouping, parse_variable
+from estimators.formulas.parsing import (
+    Formula,
+    Node,
+    Term,
+    parse_formula,
+    parse_grouping,
+    parse_groupings,
+    parse_variable,
+)
 from models.declarations import MOST, FirmSample
 
 
@@ -73,11 +81,11 @@ class RegressionSettings(FirmSample):
 
     @property
     def absorbed(self) -> list[Term]:
-        return list(dict.fromkeys(map(parse_grouping, self.effects)))
+        return parse_groupings(self.effects)
 
     @property
     def clusters(self) -> list[Term]:
-        return list(dict.fromkeys(map(parse_grouping, self.cluster)))
+        return parse_groupings(self.cluster)
 
     @property
     def needed(self) -> list[Node]:
