@@ -37,6 +37,8 @@ class Journal:
         self.sources: dict[str, dict[str, Any]] = saved.get("sources", {})
         # Specifications that lacked an input, each with its `SpecStatus.state` at the time and the reason.
         self.skipped: dict[str, list[str]] = saved.get("skipped", {})
+        # The last summary's sentences on what drove each move, by run, so that an idle refresh need not find them anew.
+        self.drivers: dict[str, list[str]] = saved.get("drivers", {})
         self.compacted_at: str | None = saved.get("compacted_at")
 
     def note_skipped(self, spec_status: SpecStatus, reason: str) -> None:
@@ -52,7 +54,7 @@ class Journal:
         return not self.compacted_at or now() - datetime.fromisoformat(self.compacted_at) > timedelta(days=30)
 
     def save(self) -> None:
-        names = ("last", "sources", "skipped", "compacted_at")
+        names = ("last", "sources", "skipped", "drivers", "compacted_at")
         write_whole(self.path, json.dumps({name: getattr(self, name) for name in names}, indent=1))
 
     def source_state(self, name: str, source: Source) -> dict[str, Any]:
@@ -96,8 +98,13 @@ def _is_sound(saved: Any) -> bool:
         and (saved.get("last", {}) == {} or _is_refresh(saved["last"]))
         and _each(saved.get("sources", {}), _is_source)
         and _each(saved.get("skipped", {}), lambda entry: _has_types(entry, str, str))
+        and _each(saved.get("drivers", {}), _are_texts)
         and (saved.get("compacted_at") is None or _is_time(saved["compacted_at"]))
     )
+
+
+def _are_texts(texts: Any) -> bool:
+    return isinstance(texts, list) and all(isinstance(text, str) for text in texts)
 
 
 def _is_refresh(last: Any) -> bool:

@@ -156,17 +156,19 @@ def _refresh(store: Store, config: Config, journal: Journal, workers: Workers | 
         latest,
         pl.concat(material),
         pl.concat([pl.DataFrame(schema=SET_ASIDE), *(set_aside for _, set_aside in pulled)]),
-        _drivers(store, latest),
+        _drivers(store, journal, latest),
     )
 
 
-def _drivers(database: Database, latest: pl.DataFrame) -> pl.DataFrame:
-    rows = []
+def _drivers(database: Database, journal: Journal, latest: pl.DataFrame) -> pl.DataFrame:
+    rows, known, journal.drivers = [], journal.drivers, {}
     for estimator in filter(series_of, catalog.estimators()):
         if runs := latest.filter(estimator=estimator.name).to_dicts():
             leading = min(runs, key=lambda run: estimator.rank(run["spec"], run["stale"]))
-            sentences = latest_drivers(database, estimator, find_run(database, leading["run_id"]))
-            rows += [(estimator.name, leading["spec"], sentence) for sentence in sentences]
+            record = find_run(database, leading["run_id"])
+            key = f"{record['run_id']} {record['finished_at']}"  # A store that was restored may use a number again.
+            journal.drivers[key] = known[key] if key in known else latest_drivers(database, estimator, record)
+            rows += [(estimator.name, leading["spec"], sentence) for sentence in journal.drivers[key]]
     return pl.DataFrame(rows, _DRIVERS, orient="row")
 
 

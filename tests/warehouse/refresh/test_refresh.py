@@ -236,3 +236,12 @@ def test_a_mistaken_source_is_named_without_its_secret(empty, configure, text, m
     with pytest.raises(InputError, match=message) as error:
         empty.refresh(dry_run=True)
     assert "hunter2" not in str(error.value)
+
+
+def test_an_idle_refresh_repeats_what_drove_the_moves_without_finding_it_again(estimated, panel, monkeypatch):
+    first = estimated.refresh().drivers
+    with monkeypatch.context() as patched:
+        patched.setattr("warehouse.refresh.steps.latest_drivers", None)
+        assert first.height and estimated.refresh().drivers.equals(first)
+    estimated.load("firm_quarters", panel.with_columns(pl.col("spread") * 1.2))
+    assert not estimated.refresh().drivers.equals(first)
