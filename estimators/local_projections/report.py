@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -31,7 +32,7 @@ def _charts(read: Callable[[str], pl.DataFrame]) -> list[Chart]:
         "horizon",
         {"estimate": "Local projection", "var_response": f"VAR ({fit['var_spec']})"},
         fit["units"],
-        x_label=f"{periods} after a rise of {size:.3g} in {fit['shock']}",
+        x_label=f"{periods} after a rise of {size:.3g} in {_in_words(fit['shock'])}",
         band=INTERVAL,
         band_label=f"{100 * fit['confidence']:g}% band",
     )
@@ -55,6 +56,13 @@ def _charts(read: Callable[[str], pl.DataFrame]) -> list[Chart]:
         for start in range(0, len(segments), _LINES_IN_FIGURE)
     ]
     return [chart, *of_segments]
+
+
+def _in_words(shock: str) -> str:
+    """A result such as excess_bond_premium.ebp becomes excess bond premium (ebp). Other names stay as written."""
+    if not (match := re.fullmatch(r"([a-z]+_\w+)\.(\w+)", shock)):
+        return shock
+    return f"{match[1]} ({match[2]})".replace("_", " ")
 
 
 def _segments(read: Callable[[str], pl.DataFrame]) -> list[str]:

@@ -34,7 +34,7 @@ class LocalProjectionSettings(FirmSample):
     """Controls that enter only with lags, as the outcome and the shock always do. The default is chosen likewise."""
     lags: int = Field(2, ge=1, le=24)
     """Lags of every variable. The bands need enough of them to make the rest of the shock unpredictable."""
-    first_horizon: int = Field(0, ge=0)
+    first_horizon: int = Field(0, ge=0, le=120)
     """The first horizon, in periods after the shock."""
     horizon: int = Field(12, ge=0, le=120)
     """The last horizon."""
