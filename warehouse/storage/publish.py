@@ -140,13 +140,26 @@ def _attached(store: Database, path: Path, how: str = _WRITING) -> Iterator[None
     try:
         yield
         # An explicit checkpoint reports a full disk, which DETACH alone would pass over.
-        execute("COMMIT; CHECKPOINT draft")
+        with _writing_metadata_anew(store):
+            execute("COMMIT; CHECKPOINT draft")
     except BaseException:
         for step in ("ROLLBACK", "USE store; DETACH draft"):
             with suppress(duckdb.Error):
                 execute(step)
         raise
     execute("USE store; DETACH draft")
+
+
+@contextmanager
+def _writing_metadata_anew(store: Database) -> Iterator[None]:
+    """Metadata that a checkpoint reuses can point on to a freed block. DuckDB 1.0 follows that pointer, and fails."""
+    with suppress(duckdb.CatalogException):  # DuckDB 2 has no such setting.
+        store.duckdb.execute("SET experimental_metadata_reuse = false")
+    try:
+        yield
+    finally:
+        with suppress(duckdb.Error):
+            store.duckdb.execute("RESET experimental_metadata_reuse")
 
 
 @contextmanager
